@@ -1,0 +1,183 @@
+// The contract model: plain data between the type reader and every emitter.
+
+/** One source file that declares at least one service. */
+export interface Contract {
+  /** Absolute path. */
+  readonly file: string;
+  readonly services: readonly Service[];
+  /** Every type that a `ref` of this contract names, in order of first use. */
+  readonly types: readonly NamedType[];
+  /** How this project ends a relative import: `./a.js`, `./a` or `./a.ts`. */
+  readonly importEnding: 'js' | 'none' | 'ts';
+}
+
+/** A place in a source file. Line and column count from 1. */
+export interface Location {
+  readonly file: string;
+  readonly line: number;
+  readonly column: number;
+}
+
+/** Something in a contract that stops generation. */
+export interface Problem extends Location {
+  readonly message: string;
+  /** The way out. */
+  readonly hint: string;
+}
+
+/** Where generated code imports a declaration from. */
+export interface ExportedSymbol {
+  readonly from: { readonly file: string } | { readonly package: string };
+  /** `default` for a default export. */
+  readonly exportName: string;
+}
+
+export interface Service {
+  /** The interface's name, which names the generated functions. */
+  readonly name: string;
+  /** The name on the broker: `@name`, or else the interface's. */
+  readonly queue: string;
+  readonly symbol: ExportedSymbol;
+  /** The doc comment's text, without tags. */
+  readonly doc?: string;
+  readonly methods: readonly Method[];
+  readonly location: Location;
+}
+
+export interface Method {
+  readonly name: string;
+  /** For people: `place(lines: Line[], note?: string): Promise<Order>`. */
+  readonly signature: string;
+  readonly doc?: string;
+  readonly params: readonly Param[];
+  /** The awaited result; `void` is `undefined`. */
+  readonly result: Type;
+  /** Set when the result was written as `void`, so whatever a handler returns is dropped. */
+  readonly returnsVoid: boolean;
+  readonly throws: readonly DeclaredError[];
+  readonly location: Location;
+}
+
+export interface Param {
+  /** Unique in its method. A destructured parameter is `arg0`, `arg1`, … by position. */
+  readonly name: string;
+  /** Only the last parameter is `rest`; its type is then an array or a tuple. */
+  readonly presence: 'required' | 'optional' | 'rest';
+  /** Includes `undefined` when optional. */
+  readonly type: Type;
+}
+
+export interface DeclaredError {
+  /** The class's name, which is also its name on the wire. Unique in its method. */
+  readonly name: string;
+  readonly symbol: ExportedSymbol;
+  /** An object type of its public data fields, less those that `Error` itself declares. */
+  readonly fields: Type;
+}
+
+export interface NamedType {
+  /** Unique in its contract and a valid PascalCase identifier: `Order`, `PageOfUser`. */
+  readonly id: string;
+  /** As a user would write it, for messages: `Page<User>`. */
+  readonly display: string;
+  readonly doc?: string;
+  /** Never itself a `ref`. */
+  readonly type: Type;
+}
+
+/** A finite tree: all recursion goes through `ref`, and so does every object type. */
+export type Type =
+  | { readonly kind: SimpleKind }
+  | { readonly kind: 'literal'; readonly value: string | number | boolean }
+  | { readonly kind: 'bigint-literal'; readonly digits: string }
+  | TemplateType
+  | { readonly kind: 'binary'; readonly class: BinaryClass }
+  | { readonly kind: 'array' | 'set'; readonly element: Type }
+  | { readonly kind: 'map'; readonly key: Type; readonly value: Type }
+  | TupleType
+  | ObjectType
+  | UnionType
+  | { readonly kind: 'ref'; readonly id: string };
+
+export type SimpleKind =
+  | 'string'
+  | 'number'
+  | 'boolean'
+  | 'bigint'
+  | 'null'
+  | 'undefined'
+  | 'date'
+  | 'url'
+  | 'regexp'
+  /** `unknown`, or an `any` that was written as such. */
+  | 'unknown'
+  /** `{}`: like `unknown`, but not `null` or `undefined`. */
+  | 'non-nullish'
+  /** `object`: like `unknown`, but no primitive. */
+  | 'non-primitive'
+  /** No value fits, as in `never[]` or `Record<string, never>`. */
+  | 'never';
+
+export type BinaryClass =
+  | 'Buffer'
+  | 'ArrayBuffer'
+  | 'DataView'
+  | 'Int8Array'
+  | 'Uint8Array'
+  | 'Uint8ClampedArray'
+  | 'Int16Array'
+  | 'Uint16Array'
+  | 'Int32Array'
+  | 'Uint32Array'
+  | 'Float32Array'
+  | 'Float64Array'
+  | 'BigInt64Array'
+  | 'BigUint64Array';
+
+/** `texts` has one entry more than `holes`. `Uppercase<string>` is one hole between empty texts. */
+export interface TemplateType {
+  readonly kind: 'template';
+  readonly texts: readonly string[];
+  readonly holes: readonly TemplateHole[];
+}
+
+export type TemplateHole =
+  'string' | 'number' | 'bigint' | 'uppercase' | 'lowercase' | 'capitalize' | 'uncapitalize';
+
+/** `[A, B?, ...C[]]` or `[A, ...C[], D]`: `trailing` is empty unless there is a `rest`. */
+export interface TupleType {
+  readonly kind: 'tuple';
+  readonly required: readonly Type[];
+  /** Each includes `undefined`. */
+  readonly optional: readonly Type[];
+  readonly rest?: Type;
+  readonly trailing: readonly Type[];
+}
+
+/** Intersections are already merged, and brands dropped. */
+export interface ObjectType {
+  readonly kind: 'object';
+  readonly fields: readonly Field[];
+  readonly indexes: readonly IndexSignature[];
+  /** An importable data-only class: the value arrives with its prototype. */
+  readonly instanceOf?: ExportedSymbol;
+}
+
+export interface Field {
+  readonly name: string;
+  readonly optional: boolean;
+  /** Includes `undefined` when optional. */
+  readonly type: Type;
+  readonly doc?: string;
+}
+
+export interface IndexSignature {
+  readonly key: { readonly kind: 'string' | 'number' } | TemplateType;
+  readonly value: Type;
+}
+
+/** Two or more members, none a union or a `ref` to one. `true | false` is `boolean`. */
+export interface UnionType {
+  readonly kind: 'union';
+  readonly members: readonly Type[];
+}

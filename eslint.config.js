@@ -1,0 +1,49 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import tseslint from 'typescript-eslint';
+
+const folder = (name, message) => ({ regex: `^(\\.\\./)+${name}(/|$)`, message });
+const sibling = (name, message) => ({ regex: `^\\./${name}(/|$)`, message });
+const dependency = (name, message) => ({ regex: `^${name}(/|$)`, message });
+
+const amqplib = dependency('amqplib', 'Only runtime/connection uses amqplib.');
+const tsMorph = dependency('ts-morph', 'Only codegen/read uses ts-morph.');
+const self = dependency('amqp-remoting', 'Source imports its own files by relative path.');
+const above = (...names) =>
+  names.map((name) => folder(name, 'Imports point one way: see docs/architecture.md.'));
+const outsideRuntime = [self, tsMorph, ...above('codegen', 'cli', 'testing', 'examples')];
+const outsideCodegen = [self, amqplib, ...above('cli', 'testing', 'examples')];
+const reader = [folder, sibling].map((from) => from('read', 'Emitters see only the model.'));
+
+const forbid = (files, patterns) => ({
+  files: [files],
+  rules: { 'no-restricted-imports': ['error', { patterns }] },
+});
+
+export default defineConfig(
+  { ignores: ['dist', 'test/.scratch'] },
+  js.configs.recommended,
+  tseslint.configs.recommended,
+  {
+    files: ['**/*.ts'],
+    ignores: ['test/**', '**/*.rpc.ts'],
+    extends: [tseslint.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { project: './tsconfig.check.json' } },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+    },
+  },
+  { files: ['test/**'], rules: { '@typescript-eslint/no-explicit-any': 'off' } },
+  forbid('runtime/**', [...outsideRuntime, amqplib]),
+  forbid('runtime/connection/**', [...outsideRuntime, ...above('listener', 'rpc', 'stubs')]),
+  forbid('runtime/listener/**', [...outsideRuntime, amqplib, ...above('rpc', 'stubs')]),
+  forbid('runtime/values/**', [
+    ...outsideRuntime,
+    amqplib,
+    ...above('connection', 'listener', 'rpc', 'stubs'),
+  ]),
+  forbid('codegen/**', [...outsideCodegen, tsMorph]),
+  forbid('codegen/read/**', [...outsideCodegen, ...above('emit')]),
+  forbid('codegen/emit/**', [...outsideCodegen, tsMorph, ...reader]),
+  forbid('cli/**', [self, amqplib, tsMorph]),
+);

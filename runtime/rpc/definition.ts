@@ -1,0 +1,32 @@
+// What generated stubs tell the runtime about a service. Released stubs hold these shapes, so a
+// change may only add optional members.
+
+import type { Codec } from '../values/convert.js';
+
+export interface ServiceDefinition {
+  /** The name on the broker. */
+  readonly name: string;
+  readonly methods: readonly MethodDefinition[];
+}
+
+export interface MethodDefinition {
+  readonly name: string;
+  /** The declaration as text, for messages. */
+  readonly signature: string;
+  readonly params: readonly ParamDefinition[];
+  /** Absent for `void`: what the handler returns is dropped, and what arrives is ignored. */
+  readonly result?: Codec;
+  readonly throws?: readonly ErrorDefinition[];
+}
+
+export interface ParamDefinition extends Codec {
+  readonly name: string;
+  /** A `rest` parameter's codec takes all remaining arguments as one array. */
+  readonly presence?: 'optional' | 'rest';
+}
+
+/** The codec takes the error itself, and converts an object of its declared fields. */
+export interface ErrorDefinition extends Codec {
+  readonly name: string;
+  readonly class: { readonly prototype: object };
+}
