@@ -1,0 +1,136 @@
+import type * as amqp from 'amqplib';
+import { refusalOf, type Refusal } from './refusal.js';
+
+export type Message = amqp.Message;
+export type PublishProperties = {
+  readonly [Name in keyof amqp.Options.Publish]?: amqp.Options.Publish[Name] | undefined;
+};
+export type QueueOptions = amqp.Options.AssertQueue;
+
+export interface Publication {
+  readonly exchange: string;
+  readonly routingKey: string;
+  readonly body: Buffer;
+  readonly properties: PublishProperties;
+}
+
+export interface ConsumeOptions {
+  readonly prefetch?: number;
+  readonly noAck?: boolean;
+  readonly priority?: number;
+}
+
+/**
+ * An amqplib channel that is safe to outlive: once it has closed, publishing and acknowledging do
+ * nothing. A delivery tag belongs to its channel, so a message is acknowledged where it came from.
+ */
+export class Channel {
+  /** Resolves when the channel has closed or been retired, and should be replaced. */
+  readonly ended: Promise<void>;
+  readonly #channel: amqp.Channel;
+  readonly #closed: Promise<void>;
+  #open = true;
+  #refusal: Refusal | undefined;
+  #end: () => void = () => {};
+
+  constructor(channel: amqp.Channel, onRefusal: (refusal: Refusal | undefined) => void) {
+    this.#channel = channel;
+    // Without an error listener, amqplib drops the whole connection.
+    channel.on('error', (error) => onRefusal((this.#refusal = refusalOf(error))));
+    this.ended = new Promise((resolve) => (this.#end = resolve));
+    this.#closed = new Promise((resolve) => {
+      // Ahead of amqplib's own listener, which fails the unconfirmed publishes.
+      channel.prependListener('close', () => {
+        this.#open = false;
+        this.#end();
+        resolve();
+      });
+    });
+  }
+
+  get open(): boolean {
+    return this.#open;
+  }
+
+  /** Why the broker closed the channel, if it did. */
+  get refusal(): Refusal | undefined {
+    return this.#refusal;
+  }
+
+  /** `onConfirm` needs a confirming channel, and gets false for a nack or a closed channel. */
+  publish(publication: Publication, onConfirm?: (confirmed: boolean) => void): void {
+    if (!this.#open) return onConfirm?.(false);
+    const { exchange, routingKey, body, properties } = publication;
+    const callback = onConfirm && ((error: unknown): void => onConfirm(error === null));
+    (this.#channel as amqp.ConfirmChannel).publish(
+      exchange,
+      routingKey,
+      body,
+      properties as amqp.Options.Publish,
+      callback,
+    );
+  }
+
+  /** A mandatory message that reached no queue comes back here, just before its confirm. */
+  onReturn(listener: (message: Message) => void): void {
+    this.#channel.on('return', listener);
+  }
+
+  ack(message: Message, allUpTo = false): void {
+    if (this.#open) this.#channel.ack(message, allUpTo);
+  }
+
+  /** Returns the consumer's tag. If the broker cancels the consumer, the channel is retired. */
+  async consume(
+    queue: string,
+    { prefetch, ...options }: ConsumeOptions,
+    onMessage: (message: Message) => void,
+  ): Promise<string> {
+    if (prefetch !== undefined) await this.#channel.prefetch(prefetch);
+    const { consumerTag } = await this.#channel.consume(
+      queue,
+      (message) => (message === null ? this.#end() : onMessage(message)),
+      options,
+    );
+    return consumerTag;
+  }
+
+  /** Throws if the broker refused anything sent before it. Call it before consuming. */
+  async roundTrip(): Promise<void> {
+    await this.#channel.prefetch(0);
+  }
+
+  async cancel(consumerTag: string): Promise<void> {
+    await this.#channel.cancel(consumerTag);
+  }
+
+  async declareExchange(name: string, type: string): Promise<void> {
+    await this.#channel.assertExchange(name, type, { durable: true });
+  }
+
+  async checkExchange(name: string): Promise<void> {
+    await this.#channel.checkExchange(name);
+  }
+
+  declareQueue(name: string, options: QueueOptions): Promise<{ consumerCount: number }> {
+    return this.#channel.assertQueue(name, options);
+  }
+
+  async bindQueue(queue: string, exchange: string, routingKey: string): Promise<void> {
+    await this.#channel.bindQueue(queue, exchange, routingKey);
+  }
+
+  async deleteQueue(name: string): Promise<void> {
+    await this.#channel.deleteQueue(name);
+  }
+
+  /** Resolves once the broker has everything sent before it, or the connection has gone. */
+  close(): Promise<void> {
+    if (this.#open) {
+      this.#open = false;
+      this.#end();
+      this.#channel.close().catch(() => {});
+    }
+    return this.#closed;
+  }
+}

@@ -1,0 +1,88 @@
+import { connect, type ChannelModel } from 'amqplib';
+import { libraryError, type RpcError } from '../support/rpc-error.js';
+import type { Address } from './address.js';
+
+export interface DialSettings {
+  /** What the broker's management page calls the connection. */
+  readonly label: string;
+  readonly timeoutMs: number;
+}
+
+/**
+ * Opens one connection, or throws an `RpcError` that names the cause. Aborting `socket` destroys
+ * the socket, then or later: amqplib only ever half-closes it, which can keep a process alive.
+ */
+export async function dial(
+  address: Address,
+  settings: DialSettings,
+  socket: AbortController,
+): Promise<ChannelModel> {
+  let timedOut = false;
+  const timer = setTimeout(() => {
+    timedOut = true;
+    socket.abort();
+  }, settings.timeoutMs);
+  const socketOptions = {
+    // Nagle's algorithm would hold each lone call for some 40 ms.
+    noDelay: true,
+    signal: socket.signal,
+    clientProperties: { connection_name: settings.label },
+  };
+  try {
+    return await connect({ ...address, vhost: encodeURIComponent(address.vhost) }, socketOptions);
+  } catch (error) {
+    socket.abort();
+    throw explain(address, timedOut ? noAnswer(settings.timeoutMs) : diagnose(address, error));
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+interface Diagnosis {
+  readonly cause: string;
+  readonly refused?: true;
+}
+
+function explain(address: Address, { cause, refused }: Diagnosis): RpcError {
+  const message = `Cannot connect to ${address.display}: ${cause}`;
+  return libraryError(refused ? 'permission_denied' : 'unavailable', message);
+}
+
+function noAnswer(timeoutMs: number): Diagnosis {
+  return {
+    cause: `no AMQP broker answered within ${timeoutMs} ms (timed out). Check the host, the port and any firewall, or raise connectTimeoutMs.`,
+  };
+}
+
+function diagnose(address: Address, error: unknown): Diagnosis {
+  const { message, code } = error as NodeJS.ErrnoException;
+  const user = JSON.stringify(address.username);
+  if (code === 'ECONNREFUSED') {
+    return {
+      cause:
+        'the connection was refused (ECONNREFUSED), so no broker listens there. Start RabbitMQ, or point the url option or AMQP_URL at a running one.',
+    };
+  }
+  if (code === 'ENOTFOUND' || code === 'EAI_AGAIN') {
+    return { cause: `the host name could not be resolved (${code}). Check its spelling.` };
+  }
+  if (message.startsWith('Handshake terminated by server: 403')) {
+    const guestHint = address.username === 'guest' ? ' RabbitMQ admits guest only locally.' : '';
+    return {
+      cause: `the broker refused the login of user ${user} (ACCESS_REFUSED). Check the user name and password.${guestHint}`,
+      refused: true,
+    };
+  }
+  if (message.startsWith('Expected ConnectionOpenOk')) {
+    return {
+      cause: `the broker refused the vhost ${JSON.stringify(address.vhost)}. Check that it exists, that user ${user} has permissions on it, and that no connection limit is reached.`,
+      refused: true,
+    };
+  }
+  if (code === undefined || code === 'ECONNRESET' || code === 'ERR_SSL_WRONG_VERSION_NUMBER') {
+    return {
+      cause: `the server broke off the AMQP handshake (${code ?? message}). Check that this is the broker's ${address.protocol} port, and that the broker has finished starting.`,
+    };
+  }
+  return { cause: `${message.trim()} (${code}).` };
+}

@@ -1,0 +1,130 @@
+import { randomBytes } from 'node:crypto';
+import type { Address } from './connection/address.js';
+import { Connection } from './connection/connection.js';
+import type { Limits } from './limits.js';
+import { closeDeadlines, type CloseDeadlines } from './listener/close-deadlines.js';
+import { QueueListener, type ListenerSettings } from './listener/queue-listener.js';
+import type { Listener } from './listener/types.js';
+import type { Logger } from './support/logger.js';
+import { libraryError } from './support/rpc-error.js';
+
+export interface EndpointSettings {
+  readonly name: string;
+  readonly addresses: readonly Address[];
+  readonly logger: Logger;
+  readonly limits: Limits;
+  readonly connectTimeoutMs: number;
+  readonly closeTimeoutMs: number;
+}
+
+/** Something that publishes, and so must finish after the handlers that may use it. */
+export interface Sender {
+  closeBy(deadlines: CloseDeadlines): Promise<void>;
+}
+
+type ListenerRequest = Pick<ListenerSettings, 'queue' | 'concurrency' | 'worker'> & {
+  readonly name: string | undefined;
+};
+
+/** What one `connect()` owns: its connections, its listeners and its senders. */
+export class Endpoint {
+  readonly id = randomId();
+  readonly name: string;
+  readonly logger: Logger;
+  /** For publishing. Listeners have their own, since the broker throttles whole connections. */
+  readonly connection: Connection;
+  readonly #settings: EndpointSettings;
+  readonly #listeners = new Map<string, QueueListener>();
+  readonly #senders: Sender[] = [];
+  #serving: Connection | undefined;
+  #limits: Limits;
+  #closing: Promise<void> | undefined;
+
+  constructor(settings: EndpointSettings) {
+    this.#settings = settings;
+    this.name = settings.name;
+    this.logger = settings.logger;
+    this.#limits = settings.limits;
+    this.connection = this.#createConnection('calls');
+  }
+
+  get limits(): Limits {
+    return this.#limits;
+  }
+
+  get listeners(): ReadonlyMap<string, Listener> {
+    return this.#listeners;
+  }
+
+  get closing(): boolean {
+    return this.#closing !== undefined;
+  }
+
+  /** A new name for a queue of this endpoint's own, in a form that permissions can match. */
+  privateQueueName(kind: string): string {
+    return `rpc.${kind}.${this.name.replace(/[^\w-]/g, '_').slice(0, 100)}.${randomId()}`;
+  }
+
+  addSender(sender: Sender): void {
+    this.#senders.push(sender);
+  }
+
+  /** Resolves once the listener consumes. */
+  async listen(request: ListenerRequest): Promise<Listener> {
+    if (this.closing) {
+      throw libraryError('closed', `${this.name} is closed. Call connect() again to serve.`);
+    }
+    const name = this.#listenerName(request);
+    if (this.#serving === undefined) {
+      this.#serving = this.#createConnection('serving');
+      void this.#serving.keepOpening();
+    }
+    const listener = new QueueListener({
+      ...request,
+      name,
+      connection: this.#serving,
+      logger: this.logger,
+      closeTimeoutMs: this.#settings.closeTimeoutMs,
+      onClosed: () => this.#listeners.delete(name),
+    });
+    this.#listeners.set(name, listener);
+    await listener.started(this.#settings.connectTimeoutMs);
+    return listener;
+  }
+
+  close(timeoutMs = this.#settings.closeTimeoutMs): Promise<void> {
+    return (this.#closing ??= this.#drain(closeDeadlines(timeoutMs)));
+  }
+
+  async #drain(deadlines: CloseDeadlines): Promise<void> {
+    await Promise.all([...this.#listeners.values()].map((listener) => listener.closeBy(deadlines)));
+    await Promise.all(this.#senders.map((sender) => sender.closeBy(deadlines)));
+    await Promise.all([this.connection.close(deadlines.end), this.#serving?.close(deadlines.end)]);
+  }
+
+  #listenerName({ name, queue }: ListenerRequest): string {
+    if (name !== undefined && this.#listeners.has(name)) {
+      throw new TypeError(`A listener named "${name}" exists already. Choose another name.`);
+    }
+    let free = name ?? queue.name;
+    for (let copy = 2; this.#listeners.has(free); copy++) free = `${queue.name}-${copy}`;
+    return free;
+  }
+
+  #createConnection(role: string): Connection {
+    return new Connection({
+      label: `${this.name} (${role})`,
+      addresses: this.#settings.addresses,
+      timeoutMs: this.#settings.connectTimeoutMs,
+      logger: this.logger,
+      onSizeLimit: (maxBytes) => {
+        const maxMessageBytes = Math.min(maxBytes, this.#limits.maxMessageBytes);
+        this.#limits = { ...this.#limits, maxMessageBytes };
+      },
+    });
+  }
+}
+
+function randomId(): string {
+  return randomBytes(8).toString('hex');
+}

@@ -1,0 +1,17 @@
+export { connect, type ConnectOptions, type Rpc } from './connect.js';
+export type { Limits } from './limits.js';
+export type { CloseOptions, Listener, ListenerState, ListenerStats } from './listener/types.js';
+export { withOptions } from './rpc/client/proxy.js';
+export { currentCall } from './rpc/server/incoming-call.js';
+export type {
+  Call,
+  CallOptions,
+  ExportOptions,
+  Implementation,
+  InterceptedCall,
+  Interceptor,
+  ProxyOptions,
+  Remote,
+} from './rpc/types.js';
+export type { Logger } from './support/logger.js';
+export { RpcError, type RpcErrorCode } from './support/rpc-error.js';

@@ -1,0 +1,154 @@
+import { ChannelKeeper } from '../connection/channel-keeper.js';
+import type { Channel, Publication } from '../connection/channel.js';
+import type { Connection } from '../connection/connection.js';
+import {
+  accessRefused,
+  preconditionFailed,
+  sizeLimitIn,
+  type Refusal,
+} from '../connection/refusal.js';
+import { declareExchange, type ExchangeSpec } from '../connection/topology.js';
+import type { Logger } from '../support/logger.js';
+
+/** What became of one publish. `unknown` is a lost channel, or a confirm that never came. */
+export type PublishOutcome = 'confirmed' | 'returned' | 'rejected' | 'unknown';
+
+export interface Outgoing {
+  /**
+   * Called at the moment of writing, so that it can hold the time then remaining. Undefined sends
+   * nothing. A mandatory message needs a correlation id, by which its return is recognised.
+   */
+  publication(): Publication | undefined;
+  published(outcome: PublishOutcome): void;
+  /** The broker will not take it however often it is tried. `written` tells if it was sent. */
+  refused(refusal: Refusal, written: boolean): void;
+}
+
+export interface PublisherSettings {
+  readonly label: string;
+  readonly connection: Connection;
+  readonly logger: Logger;
+  readonly exchanges: readonly ExchangeSpec[];
+  /** While false, messages wait. Call `flush` when it turns true. */
+  readonly mayPublish: () => boolean;
+}
+
+/** amqplib buffers without limit and cannot take a message back, so the rest waits here. */
+const maxUnconfirmedBytes = 4 * 1024 * 1024;
+/** A quorum queue that loses its leader may never answer a publish. */
+const confirmTimeoutSeconds = 10;
+
+interface Unconfirmed {
+  readonly writtenAtSecond: number;
+}
+
+/** Publishes in order with confirms, and holds messages while the broker is away or blocking. */
+export class Publisher {
+  readonly #settings: PublisherSettings;
+  readonly #keeper: ChannelKeeper;
+  readonly #waiting = new Set<Outgoing>();
+  readonly #unconfirmed = new Set<Unconfirmed>();
+  readonly #returned = new Set<unknown>();
+  readonly #watchdog: NodeJS.Timeout;
+  readonly #stopObserving: () => void;
+  #unconfirmedBytes = 0;
+  /** Counted in ticks, so that a blocked broker or a busy event loop is not taken for a loss. */
+  #second = 0;
+
+  constructor(settings: PublisherSettings) {
+    const { connection, logger, label, exchanges } = (this.#settings = settings);
+    this.#keeper = new ChannelKeeper(connection, logger, {
+      label,
+      confirming: true,
+      setUp: async (channel) => {
+        for (const exchange of exchanges) await declareExchange(connection, exchange);
+        channel.onReturn((message) => this.#returned.add(message.properties.correlationId));
+      },
+      ready: () => this.flush(),
+      ended: () => this.#returned.clear(),
+      refused: (refusal) => this.refuseWaiting(refusal),
+    });
+    this.#stopObserving = connection.observe(() => this.flush());
+    this.#watchdog = setInterval(() => this.#checkConfirms(), 1000).unref();
+  }
+
+  send(outgoing: Outgoing): void {
+    const channel = this.#waiting.size === 0 ? this.#writableChannel() : undefined;
+    if (channel === undefined) this.#waiting.add(outgoing);
+    else this.#write(channel, outgoing);
+  }
+
+  /** Takes back a message that is still waiting. */
+  withdraw(outgoing: Outgoing): void {
+    this.#waiting.delete(outgoing);
+  }
+
+  flush(): void {
+    if (this.#waiting.size === 0) return;
+    for (const outgoing of this.#waiting) {
+      const channel = this.#writableChannel();
+      if (channel === undefined) return;
+      this.#waiting.delete(outgoing);
+      this.#write(channel, outgoing);
+    }
+  }
+
+  /** Fails what is waiting, if the broker has refused something that trying again cannot mend. */
+  refuseWaiting(refusal: Refusal): void {
+    if (!isLasting(refusal)) return;
+    const waiting = [...this.#waiting];
+    this.#waiting.clear();
+    for (const outgoing of waiting) outgoing.refused(refusal, false);
+  }
+
+  /** Resolves once the broker has everything that was written. */
+  stop(): Promise<void> {
+    clearInterval(this.#watchdog);
+    this.#stopObserving();
+    return this.#keeper.stop();
+  }
+
+  #writableChannel(): Channel | undefined {
+    const { connection, mayPublish } = this.#settings;
+    const writable = this.#unconfirmedBytes < maxUnconfirmedBytes && !connection.blocked;
+    return writable && mayPublish() ? this.#keeper.current : undefined;
+  }
+
+  #write(channel: Channel, outgoing: Outgoing): void {
+    const publication = outgoing.publication();
+    if (publication === undefined) return;
+    const bytes = publication.body.length;
+    const { correlationId } = publication.properties;
+    const entry: Unconfirmed = { writtenAtSecond: this.#second };
+    this.#unconfirmed.add(entry);
+    this.#unconfirmedBytes += bytes;
+    channel.publish(publication, (confirmed) => {
+      this.#unconfirmed.delete(entry);
+      this.#unconfirmedBytes -= bytes;
+      const { refusal } = channel;
+      if (this.#returned.size > 0 && this.#returned.delete(correlationId)) {
+        outgoing.published('returned');
+      } else if (confirmed) outgoing.published('confirmed');
+      else if (channel.open) outgoing.published('rejected');
+      else if (refusal !== undefined && isLasting(refusal, bytes)) outgoing.refused(refusal, true);
+      else outgoing.published('unknown');
+      this.flush();
+    });
+  }
+
+  #checkConfirms(): void {
+    if (this.#settings.connection.blocked) return;
+    this.#second++;
+    const [oldest] = this.#unconfirmed;
+    if (oldest !== undefined && this.#second - oldest.writtenAtSecond > confirmTimeoutSeconds) {
+      void this.#keeper.current?.close();
+    }
+  }
+}
+
+/** One oversized message closes the channel for all, but only its like should fail for it. */
+function isLasting(refusal: Refusal, bytes = 0): boolean {
+  const sizeLimit = sizeLimitIn(refusal);
+  if (sizeLimit !== undefined) return bytes > sizeLimit;
+  return refusal.code === accessRefused || refusal.code === preconditionFailed;
+}

@@ -1,0 +1,79 @@
+import { libraryError, type RpcError, type RpcErrorCode } from '../support/rpc-error.js';
+import type { InterceptedCall } from './types.js';
+
+export type AbortListener = (reason: RpcError) => void;
+
+export type CallFacts = Omit<InterceptedCall, 'signal' | 'remainingMs'>;
+
+/** A call on either side. Signals are costly and seldom read, so one is made only on request. */
+export class CallState implements InterceptedCall {
+  readonly side: 'client' | 'server';
+  readonly id: string;
+  readonly service: string;
+  readonly method: string;
+  readonly caller: string | undefined;
+  readonly userId: string | undefined;
+  readonly redelivered: boolean;
+  args: unknown[];
+  headers: Record<string, string>;
+  readonly #deadline: number;
+  #controller: AbortController | undefined;
+  #listeners: Set<AbortListener> | undefined;
+  #abortReason: RpcError | undefined;
+
+  /** `deadline` is a `performance.now()` time. */
+  constructor(facts: CallFacts, deadline: number) {
+    this.side = facts.side;
+    this.id = facts.id;
+    this.service = facts.service;
+    this.method = facts.method;
+    this.caller = facts.caller;
+    this.userId = facts.userId;
+    this.redelivered = facts.redelivered;
+    this.args = facts.args;
+    this.headers = facts.headers;
+    this.#deadline = deadline;
+  }
+
+  readonly remainingMs = (): number => Math.max(0, Math.ceil(this.#deadline - performance.now()));
+
+  get signal(): AbortSignal {
+    if (this.#controller === undefined) {
+      this.#controller = new AbortController();
+      if (this.#abortReason !== undefined) this.#controller.abort(this.#abortReason);
+      else this.signalWanted();
+    }
+    return this.#controller.signal;
+  }
+
+  get abortReason(): RpcError | undefined {
+    return this.#abortReason;
+  }
+
+  abort(reason: RpcError): void {
+    if (this.#abortReason !== undefined) return;
+    this.#abortReason = reason;
+    for (const listener of this.#listeners ?? []) listener(reason);
+    this.#controller?.abort(reason);
+  }
+
+  onAbort(listener: AbortListener): void {
+    (this.#listeners ??= new Set()).add(listener);
+  }
+
+  offAbort(listener: AbortListener): void {
+    this.#listeners?.delete(listener);
+  }
+
+  error(code: RpcErrorCode, problem: string, mayHaveRun: boolean, cause?: unknown): RpcError {
+    const { service, method, id: callId } = this;
+    const details = { service, method, callId, mayHaveRun, cause };
+    return libraryError(code, `${service}.${method}: ${problem}`, details);
+  }
+
+  protected signalWanted(): void {}
+
+  protected forgetAbortListeners(): void {
+    this.#listeners = undefined;
+  }
+}

@@ -1,0 +1,98 @@
+import {
+  aBoolean,
+  aDuration,
+  aQueueName,
+  checkOptions,
+  expecting,
+  functions,
+} from '../../support/options.js';
+import type { MethodDefinition, ServiceDefinition } from '../definition.js';
+import type { CallOptions, Interceptor, ProxyOptions } from '../types.js';
+import { areHeaders } from '../wire/request.js';
+import type { Caller } from './caller.js';
+import type { Route } from './outgoing-call.js';
+
+interface Origin {
+  readonly caller: Caller;
+  readonly methods: readonly MethodDefinition[];
+  readonly route: Route;
+}
+
+const defaultTimeoutMs = 30_000;
+const origins = new WeakMap<object, Origin>();
+
+const callOptionChecks = {
+  timeoutMs: aDuration,
+  signal: expecting(
+    'an AbortSignal',
+    (signal) => typeof (signal as Partial<AbortSignal> | null)?.addEventListener === 'function',
+  ),
+  headers: expecting('a plain object whose values are strings', areHeaders),
+  waitForService: aBoolean,
+};
+
+export function buildProxy(
+  caller: Caller,
+  { name, methods }: ServiceDefinition,
+  options: ProxyOptions,
+  sharedInterceptors: readonly Interceptor[],
+): object {
+  checkOptions(`The proxy of ${name}`, options, {
+    ...callOptionChecks,
+    queue: aQueueName,
+    interceptors: functions,
+  });
+  const defaults: Route = {
+    service: options.queue ?? name,
+    interceptors: [...sharedInterceptors, ...(options.interceptors ?? [])],
+    timeoutMs: defaultTimeoutMs,
+    signals: [],
+    headers: {},
+    waitForService: false,
+  };
+  caller.prepare();
+  return proxyFor({ caller, methods, route: applyOptions(defaults, options) });
+}
+
+/**
+ * A copy of a proxy whose calls take these options. Headers and signals add to the proxy's own,
+ * and the other options replace them.
+ */
+export function withOptions<Proxy extends object>(proxy: Proxy, options: CallOptions): Proxy {
+  const origin = origins.get(proxy);
+  if (origin === undefined) {
+    throw new TypeError('withOptions() takes a proxy made by a generated create…Proxy function.');
+  }
+  checkOptions('withOptions()', options, callOptionChecks);
+  const copy = proxyFor({ ...origin, route: applyOptions(origin.route, options) });
+  // What a test has stubbed on the proxy must not go out to the broker from its copy.
+  for (const [name, member] of Object.entries(proxy)) {
+    if (!remoteMethods.has(member as object)) copy[name] = member;
+  }
+  return copy as Proxy;
+}
+
+const remoteMethods = new WeakSet<object>();
+
+function proxyFor(origin: Origin): Record<string, unknown> {
+  const { caller, methods, route } = origin;
+  const proxy = Object.fromEntries(
+    methods.map((method) => {
+      const call = (...args: unknown[]): Promise<unknown> => caller.call(route, method, args);
+      remoteMethods.add(call);
+      return [method.name, call];
+    }),
+  );
+  origins.set(proxy, origin);
+  return proxy;
+}
+
+function applyOptions(route: Route, options: CallOptions): Route {
+  return {
+    ...route,
+    timeoutMs: options.timeoutMs ?? route.timeoutMs,
+    signals: options.signal ? [...route.signals, options.signal] : route.signals,
+    headers: { ...route.headers, ...options.headers },
+    waitForService: options.waitForService ?? route.waitForService,
+  };
+}

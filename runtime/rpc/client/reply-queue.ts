@@ -1,0 +1,136 @@
+import { ChannelKeeper } from '../../connection/channel-keeper.js';
+import type { Channel, Message } from '../../connection/channel.js';
+import { notFound, type Refusal } from '../../connection/refusal.js';
+import { declareQueue } from '../../connection/topology.js';
+import type { Endpoint } from '../../endpoint.js';
+import { controlExchange, replyQueue } from '../topology.js';
+
+export interface ReplyQueueOwner {
+  reply(correlationId: string, body: Buffer): void;
+  /** `intact` is false if replies, and so perhaps requests, were lost since it was last ready. */
+  ready(intact: boolean): void;
+  refused(refusal: Refusal): void;
+}
+
+const markerType = 'rpc.marker';
+/** Well inside the broker's limit on holding a message, which is 30 minutes by default. */
+const markerIntervalMs = 60_000;
+const acksPerBatch = 100;
+const ackDelayMs = 100;
+
+/**
+ * The queue that replies come to. They are acknowledged, so that those sent into a dying
+ * connection come again.
+ *
+ * A durable queue survives a broker restart but its transient messages do not, and AMQP does not
+ * tell a restart from a cut. So the newest message is always left unacknowledged, with a marker
+ * sent to oneself to begin with: if it comes back after a reconnect, nothing was lost.
+ */
+export class ReplyQueue {
+  readonly #endpoint: Endpoint;
+  readonly #owner: ReplyQueueOwner;
+  readonly #keeper: ChannelKeeper;
+  readonly #markerTimer: NodeJS.Timeout;
+  #name: string;
+  #consumers = 0;
+  /** Whether the held message dates from a time that the owner's calls were accounted for. */
+  #trusted = false;
+  #intact = false;
+
+  constructor(endpoint: Endpoint, owner: ReplyQueueOwner) {
+    this.#endpoint = endpoint;
+    this.#owner = owner;
+    this.#name = endpoint.privateQueueName('reply');
+    this.#keeper = new ChannelKeeper(endpoint.connection, endpoint.logger, {
+      label: `The reply queue of ${endpoint.name}`,
+      setUp: (channel) => this.#setUp(channel),
+      ready: () => {
+        this.#trusted = true;
+        owner.ready(this.#intact);
+      },
+      ended: (channel) => void channel.close(),
+      refused: (refusal) => {
+        // In a cluster, the queue's home node is down.
+        if (refusal.code === notFound) this.#name = endpoint.privateQueueName('reply');
+        owner.refused(refusal);
+      },
+    });
+    this.#markerTimer = setInterval(() => {
+      if (!endpoint.connection.blocked) this.#sendMarker(this.#keeper.current, 'idle');
+    }, markerIntervalMs).unref();
+  }
+
+  get name(): string {
+    return this.#name;
+  }
+
+  get ready(): boolean {
+    return this.#keeper.current !== undefined;
+  }
+
+  /** If the broker cannot be reached, the queue expires by itself. */
+  async delete(): Promise<void> {
+    clearInterval(this.#markerTimer);
+    await this.#keeper.stop();
+    const channel = await this.#endpoint.connection.openChannel();
+    await channel.deleteQueue(this.#name);
+  }
+
+  async #setUp(channel: Channel): Promise<void> {
+    // A consumer that is still there is our own, on a connection that the broker thinks alive.
+    let intact = (await declareQueue(this.#endpoint.connection, replyQueue(this.#name))) > 0;
+    const trusted = this.#trusted;
+    this.#trusted = false;
+    const priority = this.#consumers++;
+    const markerId = String(priority);
+    const acknowledgeAllBefore = lazyAcks(channel);
+    let markerArrived = (): void => {};
+    const marker = new Promise<boolean>((resolve) => (markerArrived = () => resolve(true)));
+
+    // The priority keeps replies away from such a consumer until the broker drops it.
+    await channel.consume(this.#name, priority === 0 ? {} : { priority }, (message) => {
+      const { type, correlationId } = message.properties as {
+        type?: string;
+        correlationId?: string;
+      };
+      intact ||= message.fields.redelivered;
+      acknowledgeAllBefore(message);
+      if (type !== markerType) this.#owner.reply(correlationId ?? '', message.content);
+      else if (correlationId === markerId) markerArrived();
+    });
+    this.#sendMarker(channel, markerId);
+    if (!(await Promise.race([marker, channel.ended]))) throw new Error('its channel closed');
+    this.#intact = trusted && intact;
+  }
+
+  #sendMarker(channel: Channel | undefined, correlationId: string): void {
+    channel?.publish({
+      exchange: controlExchange.name,
+      routingKey: this.#name,
+      body: Buffer.alloc(0),
+      properties: { type: markerType, correlationId },
+    });
+  }
+}
+
+/** One acknowledgement covers many replies, since each costs the broker as much as a message. */
+function lazyAcks(channel: Channel): (newest: Message) => void {
+  let newest: Message | undefined;
+  let due: Message | undefined;
+  let count = 0;
+  let timer: NodeJS.Timeout | undefined;
+  const flush = (): void => {
+    if (due !== undefined) channel.ack(due, true);
+    due = undefined;
+    count = 0;
+  };
+  const onTimer = (): void => {
+    timer = undefined;
+    flush();
+  };
+  return (message) => {
+    [due, newest] = [newest, message];
+    if (++count >= acksPerBatch) flush();
+    else timer ??= setTimeout(onTimer, ackDelayMs).unref();
+  };
+}

@@ -1,0 +1,31 @@
+/** A live node declares its deleted queue again well within this time. */
+const redeclareMs = 2000;
+/** Nodes reconnect with back-off, so a broker that comes back empty fills again slowly. */
+const reconnectMs = 30_000;
+const maxServices = 10_000;
+
+/** Tells a service that is on its way back from one that is not there. */
+export class ServicePresence {
+  /** For each service whose queue was once found: since when it has been missing, if it is. */
+  readonly #missingSince = new Map<string, number | undefined>();
+  #brokerLostStateAt = -Infinity;
+
+  found(service: string): void {
+    if (this.#missingSince.size >= maxServices) this.#missingSince.clear();
+    this.#missingSince.set(service, undefined);
+  }
+
+  brokerLostState(): void {
+    this.#brokerLostStateAt = performance.now();
+  }
+
+  /** Asked when the service's queue turns out to be missing. */
+  isComingBack(service: string): boolean {
+    const now = performance.now();
+    if (now - this.#brokerLostStateAt < reconnectMs) return true;
+    if (!this.#missingSince.has(service)) return false;
+    const since = this.#missingSince.get(service) ?? now;
+    this.#missingSince.set(service, since);
+    return now - since < redeclareMs;
+  }
+}

@@ -1,0 +1,58 @@
+import { randomUUID } from 'node:crypto';
+import type { Message } from '../../connection/channel.js';
+import type { Request } from '../wire/request.js';
+import { IncomingCall } from './incoming-call.js';
+
+/** The AMQP properties that a call reads. amqplib types them all as `any`. */
+export interface Properties {
+  readonly appId?: string;
+  readonly userId?: string;
+  readonly messageId?: string;
+  readonly correlationId?: string;
+  readonly replyTo?: string;
+  readonly expiration?: string;
+  readonly headers?: Record<string, unknown>;
+}
+
+export interface Origin {
+  readonly service: string;
+  readonly message: Message;
+  readonly receivedAt: number;
+  /** The request's place in its batch. */
+  readonly index: number | undefined;
+}
+
+/** A plain JSON-RPC client has no `meta`, so its AMQP properties say what they can. */
+export function callFrom(request: Request, origin: Origin): IncomingCall {
+  const { meta, method } = request;
+  const { message, service, receivedAt } = origin;
+  const properties = message.properties as Properties;
+  const timeoutMs = meta?.timeoutMs ?? Number(properties.expiration ?? Infinity);
+  return new IncomingCall(
+    {
+      side: 'server',
+      id: meta && typeof request.id === 'string' ? request.id : foreignId(request, origin),
+      service,
+      method,
+      caller: properties.appId,
+      userId: properties.userId,
+      redelivered: message.fields.redelivered || meta?.redelivered === true,
+      args: [],
+      headers: meta ? (meta.headers ?? {}) : textHeaders(properties.headers ?? {}),
+    },
+    receivedAt + timeoutMs,
+  );
+}
+
+/** JSON-RPC ids tend to be 1, 2, 3 from every client, so the message's own ids come first. */
+function foreignId({ id }: Request, { message, index }: Origin): string {
+  const { messageId, correlationId } = message.properties as Properties;
+  const base = messageId || correlationId;
+  if (base) return index === undefined ? base : `${base}#${index}`;
+  return typeof id === 'string' || typeof id === 'number' ? String(id) : randomUUID();
+}
+
+function textHeaders(headers: Record<string, unknown>): Record<string, string> {
+  const entries = Object.entries(headers).filter(([, value]) => typeof value === 'string');
+  return Object.fromEntries(entries) as Record<string, string>;
+}

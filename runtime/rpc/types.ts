@@ -1,0 +1,82 @@
+/** What a handler learns from `currentCall()`. */
+export interface Call {
+  /** The same on both sides, and for every run of one call. */
+  readonly id: string;
+  /** The service's name on the broker. */
+  readonly service: string;
+  readonly method: string;
+  /** The name that the caller gave to `connect`. Nothing verifies it. */
+  readonly caller: string | undefined;
+  /** The caller's broker user, as the broker verified it. Undefined if it was not sent. */
+  readonly userId: string | undefined;
+  readonly headers: Readonly<Record<string, string>>;
+  /** Aborts when the deadline passes or the caller gives up. Its reason is an `RpcError`. */
+  readonly signal: AbortSignal;
+  /** An upper bound on the time left; `Infinity` if a foreign caller set no deadline. */
+  readonly remainingMs: () => number;
+  /** True if this call may have run before. */
+  readonly redelivered: boolean;
+}
+
+/** What an interceptor sees. It may change `args` and `headers` before it calls `next`. */
+export interface InterceptedCall extends Call {
+  readonly side: 'client' | 'server';
+  args: unknown[];
+  headers: Record<string, string>;
+}
+
+/** Runs around a call, on either side. What it returns or throws is the call's outcome. */
+export type Interceptor = (
+  call: InterceptedCall,
+  next: (changes?: Partial<Pick<InterceptedCall, 'args' | 'headers'>>) => Promise<unknown>,
+) => unknown;
+
+export interface CallOptions {
+  /** The time for the whole call, any wait for the broker included. Default 30,000. */
+  timeoutMs?: number | undefined;
+  /** Fails the call with `cancelled`, and aborts the handler's signal. */
+  signal?: AbortSignal | undefined;
+  /** Reach the handler as `currentCall().headers`. They add to the proxy's own. */
+  headers?: Readonly<Record<string, string>> | undefined;
+  /** If the service has no queue yet, wait for it until the timeout. Default: fail at once. */
+  waitForService?: boolean | undefined;
+}
+
+export interface ProxyOptions extends CallOptions {
+  /** The service's name on the broker, in place of the contract's. */
+  queue?: string | undefined;
+  interceptors?: readonly Interceptor[] | undefined;
+}
+
+export interface ExportOptions {
+  /** The service's name on the broker, in place of the contract's. */
+  queue?: string | undefined;
+  /** The listener's key in `rpc.listeners`. Default: the queue's name. */
+  name?: string | undefined;
+  /** The most handlers that run at once on this exporter. Default 128. */
+  concurrency?: number | undefined;
+  interceptors?: readonly Interceptor[] | undefined;
+  /** Sends callers the message of an undeclared error. Default: only this node logs it. */
+  exposeErrors?: boolean | undefined;
+}
+
+/** A contract as its callers see it: every method returns a promise. */
+export type Remote<Contract> = {
+  -readonly [Name in keyof Contract]-?: NonNullable<Contract[Name]> extends (
+    ...args: infer Args
+  ) => infer Result
+    ? (...args: Args) => Promise<Awaited<Result>>
+    : never;
+};
+
+/** A contract as its server writes it: each method returns its result, or a promise of it. */
+export type Implementation<Contract> = {
+  [Name in keyof Contract]: NonNullable<Contract[Name]> extends (
+    ...args: infer Args
+  ) => infer Result
+    ? (...args: Args) => Returned<Awaited<Result>>
+    : never;
+};
+
+// A `void` method may return anything, as it may where the interface is implemented directly.
+type Returned<Result> = [void] extends [Result] ? unknown : Result | PromiseLike<Result>;

@@ -1,0 +1,152 @@
+import type { Limits } from '../../limits.js';
+import { isRecord } from '../../support/options.js';
+import { checkSize, parseJson, readText, stringify, WireError, wireVersion } from './json.js';
+import { invalidRequest, parseError, type Failure } from './response.js';
+
+/** What this library's callers add to a request, as its member `meta`. */
+export interface RequestMeta {
+  readonly v: typeof wireVersion;
+  /** The time remaining when it was sent. */
+  readonly timeoutMs?: number;
+  readonly headers?: Record<string, string>;
+  /** The caller sent it before, and that copy may have run. */
+  readonly redelivered?: boolean;
+}
+
+export interface Request {
+  /** The id as JSON text, to be echoed. Undefined for a notification. */
+  readonly idJson: string | undefined;
+  readonly id: unknown;
+  readonly method: string;
+  readonly params: unknown[] | Record<string, unknown>;
+  readonly meta: RequestMeta | undefined;
+}
+
+export interface BadRequest {
+  readonly idJson: string;
+  readonly failure: Failure;
+}
+
+export type Entry = Request | BadRequest;
+
+export const maxBatchLength = 1000;
+/** Ids are echoed, and a reply must fit in a message even when the request barely did. */
+const maxIdLength = 255;
+
+/** A request as far as it stays the same for each copy that is sent. */
+export class RequestBody {
+  readonly bytes: number;
+  readonly #head: string;
+
+  constructor(
+    id: string,
+    method: string,
+    params: unknown[],
+    headers: Record<string, string>,
+    limits: Limits,
+  ) {
+    const paramsJson = stringify(params, 'the request', limits);
+    const headersJson = JSON.stringify(headers);
+    this.#head =
+      `{"jsonrpc":"2.0","id":"${id}","method":${JSON.stringify(method)},"params":${paramsJson},` +
+      `"meta":{"v":${wireVersion}${headersJson === '{}' ? '' : `,"headers":${headersJson}`}`;
+    this.bytes = Buffer.byteLength(this.#head) + longestTailBytes;
+    checkSize(this.bytes, 'the request', limits);
+  }
+
+  toBuffer(timeoutMs: number, redelivered: boolean): Buffer {
+    return Buffer.from(this.#head + tail(timeoutMs, redelivered));
+  }
+}
+
+function tail(timeoutMs: number, redelivered: boolean): string {
+  return `,"timeoutMs":${timeoutMs}${redelivered ? ',"redelivered":true' : ''}}}`;
+}
+
+const longestTailBytes = tail(2 ** 31, true).length;
+
+/** An array is a batch. Whatever is wrong comes back as an entry that says so. */
+export function readRequests(body: Buffer, limits: Limits): Entry | Entry[] {
+  let text: string;
+  let json: unknown;
+  try {
+    text = readText(body, 'the request', limits);
+    json = parseJson(text, 'the request');
+  } catch (error) {
+    const { kind, message } = error as WireError;
+    return {
+      idJson: 'null',
+      failure: kind === 'malformed' ? parseError(message) : tooLarge(message),
+    };
+  }
+  let exact: unknown;
+  const exactIds = (): unknown => (exact ??= parseWithNumericIdsAsText(text));
+  if (!Array.isArray(json)) return readEntry(json, exactIds);
+  if (json.length === 0) return { idJson: 'null', failure: invalidRequest('the batch is empty') };
+  if (json.length > maxBatchLength) {
+    const problem = `the batch holds ${json.length} requests, over the limit of ${maxBatchLength}`;
+    return { idJson: 'null', failure: tooLarge(problem) };
+  }
+  return json.map((entry, index) => readEntry(entry, () => (exactIds() as unknown[])[index]));
+}
+
+function tooLarge(problem: string): Failure {
+  return { code: 'too_large', message: `${problem}.`, mayHaveRun: false };
+}
+
+/** JSON.parse rounds a 64-bit id, which must be echoed as it came. */
+function parseWithNumericIdsAsText(text: string): unknown {
+  return JSON.parse(text.replace(/(?<=[{,]\s*)("id"\s*:\s*)(-?\d[\d.eE+-]*)/g, '$1"$2"'));
+}
+
+function readEntry(json: unknown, withExactId: () => unknown): Entry {
+  const bad = (idJson: string | undefined, problem: string): BadRequest => ({
+    idJson: idJson ?? 'null',
+    failure: invalidRequest(problem),
+  });
+  if (!isRecord(json)) return bad(undefined, 'a request must be an object');
+  const { jsonrpc, id, method, params = [], meta } = json;
+
+  let idJson: string | undefined;
+  if (typeof id === 'number' && !Number.isSafeInteger(id)) {
+    idJson = String((withExactId() as { id: unknown }).id);
+  } else if (id === null || typeof id === 'string' || typeof id === 'number') {
+    idJson = JSON.stringify(id);
+  } else if (id !== undefined) {
+    return bad(undefined, '"id" must be a string, a number or null');
+  }
+  if (idJson !== undefined && Buffer.byteLength(idJson) > maxIdLength + 2) {
+    return bad(undefined, `"id" is longer than ${maxIdLength} bytes`);
+  }
+
+  if (jsonrpc !== '2.0') return bad(idJson, '"jsonrpc" must be "2.0"');
+  if (typeof method !== 'string') return bad(idJson, '"method" must be a string');
+  if (!Array.isArray(params) && !isRecord(params)) {
+    return bad(idJson, '"params" must be an array or an object');
+  }
+  // Without a version, it is some other library's member of the same name.
+  if (!isRecord(meta) || meta['v'] === undefined) {
+    return { idJson, id, method, params, meta: undefined };
+  }
+  const problem = problemWithMeta(meta);
+  if (problem !== undefined) return bad(idJson, problem);
+  return { idJson, id, method, params, meta: meta as unknown as RequestMeta };
+}
+
+function problemWithMeta({ v, timeoutMs, headers }: Record<string, unknown>): string | undefined {
+  if (v !== wireVersion) {
+    return `this node reads only version ${wireVersion} of "meta". Upgrade amqp-remoting on it`;
+  }
+  if (timeoutMs !== undefined && !(typeof timeoutMs === 'number' && timeoutMs >= 0)) {
+    return '"meta.timeoutMs" must be a number, 0 or more';
+  }
+  if (headers !== undefined && !areHeaders(headers)) return '"meta.headers" must hold only strings';
+  return undefined;
+}
+
+export function areHeaders(value: unknown): value is Record<string, string> {
+  return (
+    Object.prototype.toString.call(value) === '[object Object]' &&
+    Object.values(value as object).every((header) => typeof header === 'string')
+  );
+}

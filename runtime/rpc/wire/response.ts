@@ -1,0 +1,104 @@
+import type { Limits } from '../../limits.js';
+import { isRecord } from '../../support/options.js';
+import { rpcErrorCodes, type RpcErrorCode } from '../../support/rpc-error.js';
+import { parseJson, readText, WireError } from './json.js';
+
+/** What becomes an `RpcError` at the caller. */
+export interface Failure {
+  readonly code: RpcErrorCode;
+  readonly message: string;
+  readonly mayHaveRun: boolean;
+  /** Where JSON-RPC has a more exact number than the code's. */
+  readonly number?: number;
+}
+
+/** An error that the contract declares. */
+export interface Thrown {
+  readonly type: string;
+  readonly name: string;
+  readonly message: string;
+  readonly fields: unknown;
+}
+
+export type Outcome =
+  { readonly result: unknown } | { readonly failure: Failure } | { readonly thrown: Thrown };
+
+const parseErrorNumber = -32700;
+const invalidRequestNumber = -32600;
+const serverErrorNumber = -32000;
+const declaredErrorNumber = 1;
+const standardNumbers: Partial<Record<RpcErrorCode, number>> = {
+  unimplemented: -32601,
+  invalid_argument: -32602,
+  internal: -32603,
+  invalid_result: -32603,
+};
+/** For a server that sends only JSON-RPC's number. None of these lets a handler start. */
+const codesByNumber = new Map<unknown, RpcErrorCode>([
+  [parseErrorNumber, 'invalid_argument'],
+  [invalidRequestNumber, 'invalid_argument'],
+  [-32601, 'unimplemented'],
+  [-32602, 'invalid_argument'],
+]);
+
+export function parseError(problem: string): Failure {
+  return {
+    ...invalidRequest(problem),
+    number: parseErrorNumber,
+    message: `Parse error: ${problem}.`,
+  };
+}
+
+export function invalidRequest(problem: string): Failure {
+  return {
+    code: 'invalid_argument',
+    number: invalidRequestNumber,
+    message: `Invalid Request: ${problem}.`,
+    mayHaveRun: false,
+  };
+}
+
+export function resultResponse(idJson: string, resultJson: string): string {
+  return `{"jsonrpc":"2.0","id":${idJson},"result":${resultJson}}`;
+}
+
+export function errorResponse(idJson: string, errorJson: string): string {
+  return `{"jsonrpc":"2.0","id":${idJson},"error":${errorJson}}`;
+}
+
+export function failureObject({ code, message, mayHaveRun, number }: Failure): object {
+  return {
+    code: number ?? standardNumbers[code] ?? serverErrorNumber,
+    message,
+    data: { code, mayHaveRun },
+  };
+}
+
+export function thrownObject({ message, ...data }: Thrown): object {
+  return { code: declaredErrorNumber, message, data };
+}
+
+/** Throws `WireError`. */
+export function readResponse(body: Buffer, limits: Limits): Outcome {
+  const json = parseJson(readText(body, 'the reply', limits), 'the reply');
+  if (isRecord(json) && isRecord(json['error'])) return readError(json['error']);
+  if (isRecord(json) && 'result' in json) return { result: json['result'] };
+  throw new WireError('malformed', 'the reply is not a JSON-RPC response');
+}
+
+function readError(error: Record<string, unknown>): Outcome {
+  const message = typeof error['message'] === 'string' ? error['message'] : '';
+  const { type, name, fields, code, mayHaveRun } = isRecord(error['data']) ? error['data'] : {};
+  if (error['code'] === declaredErrorNumber && typeof type === 'string') {
+    return { thrown: { type, name: typeof name === 'string' ? name : type, message, fields } };
+  }
+  const ownCode = rpcErrorCodes.find((known) => known === code);
+  const standardCode = codesByNumber.get(error['code']);
+  return {
+    failure: {
+      code: ownCode ?? standardCode ?? 'internal',
+      message,
+      mayHaveRun: typeof mayHaveRun === 'boolean' ? mayHaveRun : standardCode === undefined,
+    },
+  };
+}

@@ -1,0 +1,59 @@
+import { inspect } from 'node:util';
+
+/** Fields come first, as pino takes them. A failure's cause is the field `err`. */
+export type LogMethod = (fields: Record<string, unknown>, message: string) => void;
+
+/** `console` and a pino logger both fit. */
+export interface Logger {
+  debug: LogMethod;
+  info: LogMethod;
+  warn: LogMethod;
+  error: LogMethod;
+}
+
+const toStderr: LogMethod = (_fields, message) => console.error('amqp-remoting: %s', message);
+
+export const defaultLogger: Logger = {
+  debug: () => {},
+  info: toStderr,
+  warn: toStderr,
+  error: (fields, message) => {
+    toStderr(fields, message);
+    if (fields['err'] instanceof Error) console.error(fields['err']);
+  },
+};
+
+/** A logger that throws must not take a call or a connection down with it. */
+export function guardLogger(logger: Logger): Logger {
+  const guarded =
+    (level: keyof Logger): LogMethod =>
+    (fields, message) => {
+      try {
+        logger[level](fields, message);
+      } catch {
+        // There is nowhere left to report this.
+      }
+    };
+  return {
+    debug: guarded('debug'),
+    info: guarded('info'),
+    warn: guarded('warn'),
+    error: guarded('error'),
+  };
+}
+
+/** One line about anything that can be thrown. */
+export function describeThrown(thrown: unknown): string {
+  try {
+    return thrown instanceof Error
+      ? `${thrown.name}: ${thrown.message}`
+      : inspect(thrown, { breakLength: Infinity, depth: 1, maxStringLength: 500 });
+  } catch {
+    return 'a value that cannot be printed';
+  }
+}
+
+/** Quotes a peer's text for a message, so that it can neither flood a log nor forge a line. */
+export function quote(text: string): string {
+  return JSON.stringify(text.length > 100 ? `${text.slice(0, 100)}…` : text);
+}
