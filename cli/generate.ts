@@ -1,0 +1,70 @@
+import { ContractError, generate } from '../codegen/index.js';
+import type { GeneratedFile, GenerateResult } from '../codegen/index.js';
+import { InputError } from '../codegen/input-error.js';
+import { shownPath } from '../codegen/paths.js';
+import { watchContracts } from '../codegen/watch.js';
+
+export interface GenerateFlags {
+  readonly out?: string;
+  readonly tsconfig?: string;
+  readonly watch?: boolean;
+  readonly check?: boolean;
+}
+
+/** Resolves to the exit code. */
+export async function runGenerate(inputs: string[], flags: GenerateFlags): Promise<number> {
+  const options = { inputs, out: flags.out, tsconfig: flags.tsconfig, check: flags.check };
+  if (flags.watch) {
+    return watchContracts(options, {
+      onResult(result) {
+        printResult(result);
+        console.log('Watching for changes.');
+      },
+      onError(error) {
+        printError(error);
+        console.log('Watching for changes.');
+      },
+    });
+  }
+  try {
+    const result = await generate(options);
+    printResult(result);
+    return result.files.some(isStale) ? 1 : 0;
+  } catch (error) {
+    printError(error);
+    return 1;
+  }
+}
+
+function printResult({ files }: GenerateResult): void {
+  for (const file of files) {
+    const line = `${file.status.padEnd(9)} ${shownPath(file.output, process.cwd())}`;
+    if (isStale(file)) console.error(line);
+    else console.log(line);
+  }
+  const stale = files.filter(isStale).length;
+  if (stale > 0) {
+    console.error(`\n${count(stale, 'stub')} out of date. Run this command without --check.`);
+  }
+}
+
+function printError(error: unknown): void {
+  if (error instanceof ContractError) {
+    console.error(
+      `${error.message}\n\n${count(error.problems.length, 'problem')}. Nothing was written.`,
+    );
+  } else if (error instanceof InputError || (error instanceof Error && 'syscall' in error)) {
+    console.error(error.message);
+  } else {
+    // Not the user's mistake, so the stack is worth having.
+    console.error(error);
+  }
+}
+
+function isStale({ status }: GeneratedFile): boolean {
+  return status === 'stale';
+}
+
+function count(amount: number, noun: string): string {
+  return `${amount} ${noun}${amount === 1 ? '' : 's'}`;
+}

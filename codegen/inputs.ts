@@ -1,0 +1,131 @@
+import { realpathSync, statSync } from 'node:fs';
+import path from 'node:path';
+import { glob, isDynamicPattern } from 'tinyglobby';
+import { InputError } from './input-error.js';
+import type { PathObserver } from './paths.js';
+import { ancestorsOf, isDeclarationFile, isSourceFile, isStubFile, isWithin } from './paths.js';
+
+export interface Inputs {
+  /** Absolute and sorted. */
+  readonly sources: readonly string[];
+  /** Stubs that the folders and globs hold. */
+  readonly stubs: readonly string[];
+  /**
+   * The deepest folder that holds every input as it was written. It does not depend on what a folder
+   * holds, so a new contract never moves the stubs of the others.
+   */
+  readonly root: string;
+}
+
+interface Match {
+  readonly base: string;
+  readonly sources: readonly string[];
+  readonly stubs: readonly string[];
+}
+
+const ignore = ['**/node_modules/**'];
+
+/** Expands files, folders and globs. */
+export async function findInputs(
+  inputs: readonly string[],
+  cwd: string,
+  observer?: PathObserver,
+): Promise<Inputs> {
+  if (inputs.length === 0) throw new InputError('Name at least one file, folder or glob to read.');
+  const matches = await Promise.all(inputs.map((input) => expand(input, cwd, observer)));
+  const empty = inputs.filter((_, index) => isEmpty(matches[index]));
+  if (empty.length > 0) {
+    throw new InputError(empty.map((input) => explainEmpty(input, cwd)).join('\n'));
+  }
+  return {
+    sources: onceEach(matches.flatMap((match) => match.sources)),
+    stubs: onceEach(matches.flatMap((match) => match.stubs)),
+    root: commonFolder(matches.map((match) => match.base)),
+  };
+}
+
+export async function findStubs(folder: string): Promise<string[]> {
+  return (await search(folder, '**/*.rpc.*')).filter(isSourceFile);
+}
+
+async function expand(input: string, cwd: string, observer?: PathObserver): Promise<Match> {
+  const target = path.resolve(cwd, input);
+  observer?.file(target);
+  // What exists is taken literally: `[id].ts` and `(shop)` are real names in some frameworks.
+  const found = statSync(target, { throwIfNoEntry: false });
+  if (found?.isFile()) return sortOut(path.dirname(target), [target]);
+  if (!found && !isDynamicPattern(input)) return sortOut(target, []);
+
+  const { base, pattern } = found ? { base: target, pattern: '**/*' } : splitGlob(input, cwd);
+  if (observer) await observeFolders(base, observer);
+  const files = await search(base, pattern);
+  return sortOut(
+    base,
+    files.filter((file) => !isDeclarationFile(file) || /\.d\.[cm]?ts$/.test(input)),
+  );
+}
+
+function sortOut(base: string, files: readonly string[]): Match {
+  const typeScript = files.filter(isSourceFile);
+  return {
+    base,
+    sources: typeScript.filter((file) => !isStubFile(file)),
+    stubs: typeScript.filter(isStubFile),
+  };
+}
+
+/** A shell expands `src/*.ts` to the stubs as well, so naming one is no mistake. */
+function isEmpty(match: Match | undefined): boolean {
+  return !match?.sources.length && !match?.stubs.length;
+}
+
+function splitGlob(input: string, cwd: string): { base: string; pattern: string } {
+  const segments = input.split(path.sep === '\\' ? /[\\/]/ : '/');
+  const isFixed = (segment: string, index: number): boolean =>
+    !isDynamicPattern(segment) ||
+    statSync(path.resolve(cwd, segments.slice(0, index + 1).join('/')), {
+      throwIfNoEntry: false,
+    }) !== undefined;
+  const firstDynamic = segments.findIndex((segment, index) => segment && !isFixed(segment, index));
+  const fixed = segments.slice(0, firstDynamic).map((segment) => `${segment}/`);
+  return {
+    base: path.resolve(cwd, fixed.join('')),
+    pattern: segments.slice(firstDynamic).join('/'),
+  };
+}
+
+async function search(base: string, pattern: string): Promise<string[]> {
+  const files = await glob(pattern, { cwd: base, ignore, expandDirectories: false });
+  return files.map((file) => path.resolve(base, file));
+}
+
+async function observeFolders(base: string, observer: PathObserver): Promise<void> {
+  observer.folder(base);
+  for (const folder of await glob('**', { cwd: base, ignore, onlyDirectories: true })) {
+    observer.folder(path.resolve(base, folder));
+  }
+}
+
+/** Two routes to one file, through a symbolic link, would look like two services of one name. */
+function onceEach(files: readonly string[]): string[] {
+  const byRealPath = new Map<string, string>();
+  for (const file of [...files].sort()) {
+    const real = realpathSync(file);
+    if (real === file || !byRealPath.has(real)) byRealPath.set(real, file);
+  }
+  return [...byRealPath.values()].sort();
+}
+
+function commonFolder(folders: readonly string[]): string {
+  const [first = ''] = folders;
+  const holdsAll = (parent: string): boolean => folders.every((folder) => isWithin(parent, folder));
+  return ancestorsOf(first).find(holdsAll) ?? first;
+}
+
+function explainEmpty(input: string, cwd: string): string {
+  const found = statSync(path.resolve(cwd, input), { throwIfNoEntry: false });
+  if (found?.isFile()) return `${input} is not a TypeScript file (.ts, .mts, .cts or .tsx).`;
+  if (found) return `The folder ${input} holds no TypeScript source.`;
+  if (isDynamicPattern(input)) return `No TypeScript source matches ${input} in ${cwd}.`;
+  return `${input} does not exist in ${cwd}.`;
+}

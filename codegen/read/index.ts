@@ -1,0 +1,92 @@
+import type { Contract, Problem, Service } from '../model.js';
+import type { PathObserver } from '../paths.js';
+import { compareText, shownPath } from '../paths.js';
+import { Project } from './project/project.js';
+import { ConfigFinder } from './project/tsconfig.js';
+import type { ProjectConfig } from './project/tsconfig.js';
+import { readContract } from './services/contract.js';
+import type { BaseOnly } from './services/contract.js';
+import { findNearServices } from './services/near-services.js';
+
+export interface ReadOptions {
+  readonly cwd: string;
+  readonly tsconfig?: string | undefined;
+  readonly observer?: PathObserver | undefined;
+}
+
+export interface Reading {
+  /** Sound only when there are no problems. */
+  readonly contracts: readonly Contract[];
+  readonly problems: readonly Problem[];
+  /** Declarations that may have been meant as services, to explain a run that finds none. */
+  readonly nearServices: readonly Problem[];
+}
+
+/** Reads the services of `sources`, which are absolute paths, each with its own project's options. */
+export function readContracts(sources: readonly string[], options: ReadOptions): Reading {
+  const contracts: Contract[] = [];
+  const problems: Problem[] = [];
+  const nearServices: Problem[] = [];
+  const baseOnly: BaseOnly[] = [];
+  const extended = new Set<string>();
+
+  for (const [config, files] of groupByProject(sources, options)) {
+    // With half of its options, a project would only add problems that are not there.
+    if (config.problems.length > 0) {
+      problems.push(...config.problems);
+      continue;
+    }
+    const project = new Project(config, files, options.observer);
+    for (const file of files) {
+      const reading = readContract(project, file);
+      problems.push(...reading.problems);
+      baseOnly.push(...reading.baseOnly);
+      for (const base of reading.bases) extended.add(base);
+      if (reading.contract) contracts.push(reading.contract);
+      else if (contracts.length === 0) {
+        nearServices.push(...findNearServices(project, file, options.cwd));
+      }
+    }
+  }
+
+  contracts.sort((a, b) => compareText(a.file, b.file));
+  problems.push(...baseOnly.filter(({ key }) => !extended.has(key)).map(({ problem }) => problem));
+  problems.push(...findSharedQueues(contracts, options.cwd));
+  return { contracts, problems, nearServices };
+}
+
+function groupByProject(
+  sources: readonly string[],
+  { cwd, tsconfig, observer }: ReadOptions,
+): Map<ProjectConfig, string[]> {
+  const finder = new ConfigFinder(cwd, tsconfig, observer);
+  const groups = new Map<ProjectConfig, string[]>();
+  for (const source of sources) {
+    const config = finder.configFor(source);
+    const group = groups.get(config) ?? [];
+    group.push(source);
+    groups.set(config, group);
+  }
+  return groups;
+}
+
+function findSharedQueues(contracts: readonly Contract[], cwd: string): Problem[] {
+  const owners = new Map<string, Service>();
+  const problems: Problem[] = [];
+  for (const service of contracts.flatMap((contract) => contract.services)) {
+    const owner = owners.get(service.queue);
+    if (!owner) {
+      owners.set(service.queue, service);
+      continue;
+    }
+    const { file, line, column } = owner.location;
+    problems.push({
+      ...service.location,
+      message:
+        `${service.name} would share the queue "${service.queue}" with ${owner.name} ` +
+        `at ${shownPath(file, cwd)}:${line}:${column}.`,
+      hint: `Rename one, or give it a queue of its own: /** @name billing.${service.name} */.`,
+    });
+  }
+  return problems;
+}

@@ -1,0 +1,72 @@
+import path from 'node:path';
+import { ts } from 'ts-morph';
+import type { ExportedSymbol } from '../../model.js';
+import { isAmbient, resolveAlias } from '../symbols.js';
+import type { Project } from './project.js';
+
+interface Reachable {
+  readonly files: ReadonlySet<ts.SourceFile>;
+  readonly packages: ReadonlyMap<string, ts.Symbol>;
+}
+
+/** Finds where the stub of one contract can import a class from, as a run-time value. */
+export class ClassLocator {
+  private reachable: Reachable | undefined;
+
+  constructor(
+    private readonly project: Project,
+    private readonly contractFile: ts.SourceFile,
+  ) {}
+
+  locate(symbol: ts.Symbol): ExportedSymbol | undefined {
+    const declaration = symbol.valueDeclaration;
+    if (!declaration) return undefined;
+    const file = declaration.getSourceFile();
+    const { files, packages } = (this.reachable ??= this.followImports());
+
+    if (files.has(file)) {
+      if (isAmbient(declaration) && !file.isDeclarationFile) return undefined;
+      const exportName = this.exportNameIn(this.project.checker.getSymbolAtLocation(file), symbol);
+      return exportName ? { from: { file: path.resolve(file.fileName) }, exportName } : undefined;
+    }
+    // A package is entered the way the user's code enters it: a path into it may not be exported,
+    // or may load a second copy of the class.
+    for (const [name, module] of packages) {
+      const exportName = this.exportNameIn(module, symbol);
+      if (exportName) return { from: { package: name }, exportName };
+    }
+    return undefined;
+  }
+
+  private followImports(): Reachable {
+    const files = new Set([this.contractFile]);
+    const packages = new Map<string, ts.Symbol>();
+    for (const file of files) {
+      for (const { specifier, isPackage } of this.project.importsOf(file)) {
+        // The compiler adds imports of its own, such as `tslib`, which have no place in the text.
+        const module = specifier.pos >= 0 && this.project.checker.getSymbolAtLocation(specifier);
+        if (!module) continue;
+        const imported = module.declarations?.find(ts.isSourceFile);
+        if (imported && !isPackage) files.add(imported);
+        else if (!packages.has(specifier.text)) packages.set(specifier.text, module);
+      }
+    }
+    return { files, packages };
+  }
+
+  private exportNameIn(module: ts.Symbol | undefined, symbol: ts.Symbol): string | undefined {
+    const { checker } = this.project;
+    const names = (module ? checker.getExportsOfModule(module) : [])
+      .filter((exported) => resolveAlias(checker, exported) === symbol)
+      .filter((exported) => !this.isTypeOnly(exported))
+      .map((exported) => exported.name);
+    return names.find((name) => name === symbol.name) ?? names[0];
+  }
+
+  private isTypeOnly(exported: ts.Symbol): boolean {
+    if (!(exported.flags & ts.SymbolFlags.Alias)) return false;
+    if (exported.declarations?.some(ts.isTypeOnlyImportOrExportDeclaration)) return true;
+    const next = this.project.checker.getImmediateAliasedSymbol(exported);
+    return next !== undefined && this.isTypeOnly(next);
+  }
+}

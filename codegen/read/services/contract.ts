@@ -1,0 +1,120 @@
+import type { ts } from 'ts-morph';
+import type { Contract, Problem, Service } from '../../model.js';
+import { locate, reportTo } from '../problems.js';
+import { ClassLocator } from '../project/class-locator.js';
+import { importEndingOf } from '../project/import-ending.js';
+import type { Project } from '../project/project.js';
+import { lineageOf } from '../symbols.js';
+import { TypeReader } from '../types/reader.js';
+import { UnresolvedFinder } from '../unresolved.js';
+import { exportedInterfacesOf, hasMethods } from './candidates.js';
+import type { Context } from './context.js';
+import { readService } from './service.js';
+import { checkStrayTags } from './tag-rules.js';
+
+/** An interface that cannot be a service itself. That is a problem unless a service extends it. */
+export interface BaseOnly {
+  /** Identifies the interface across projects. */
+  readonly key: string;
+  readonly problem: Problem;
+}
+
+export interface ContractReading {
+  /** Absent when the file declares no service. */
+  readonly contract?: Contract;
+  readonly problems: readonly Problem[];
+  readonly baseOnly: readonly BaseOnly[];
+  /** The keys of the interfaces that this file's services extend. */
+  readonly bases: readonly string[];
+}
+
+export function readContract(project: Project, path: string): ContractReading {
+  const file = project.sourceFile(path);
+  const syntaxProblems = project.syntaxProblemsOf(file);
+  if (syntaxProblems.length > 0) return { problems: syntaxProblems, baseOnly: [], bases: [] };
+
+  const problems: Problem[] = [];
+  const context = createContext(project, file, problems);
+  const { checker, types, unresolved, report } = context;
+  const services: Service[] = [];
+  const baseOnly: BaseOnly[] = [];
+  const bases: string[] = [];
+  const serviceSymbols = new Set<ts.Symbol>();
+
+  for (const candidate of exportedInterfacesOf(project, file)) {
+    const { name, symbol, declarations, namespace } = candidate;
+    const [declaration] = declarations;
+    const type = checker.getDeclaredTypeOfSymbol(symbol);
+    // Even with no method in sight: a base that cannot be resolved may hold them all.
+    for (const clause of declarations.flatMap((each) => each.heritageClauses ?? [])) {
+      unresolved.checkSurface(clause, name);
+    }
+    if (!hasMethods(project, type)) continue;
+    serviceSymbols.add(symbol);
+
+    if (declaration.typeParameters) {
+      const message = `${name} is generic, so the types of its values are not known.`;
+      const hint = `Export an interface that extends it with concrete types, or mark it /** @internal */.`;
+      baseOnly.push({
+        key: keyOf(declaration),
+        problem: { ...locate(declaration), message, hint },
+      });
+    } else if (namespace !== undefined) {
+      const message = `${namespace}.${name} is inside a namespace, and a service must be a top-level export.`;
+      const hint = `Add "export interface ${name} extends ${namespace}.${name} {}" to the file, or mark it /** @internal */.`;
+      baseOnly.push({
+        key: keyOf(declaration),
+        problem: { ...locate(declaration), message, hint },
+      });
+    } else {
+      services.push(readService(context, candidate, path));
+      for (const base of lineageOf(checker, type)) {
+        bases.push(...(base.getSymbol()?.declarations ?? []).map(keyOf));
+      }
+    }
+  }
+
+  checkStrayTags(context, file, serviceSymbols);
+  for (const reached of unresolved.filesReached)
+    problems.push(...project.syntaxProblemsOf(reached));
+  if (!unresolved.foundAny) {
+    for (const site of types.errorSites) {
+      types.refuse(site, {
+        message: 'the compiler cannot work out this type',
+        hint: 'Run the TypeScript compiler on this file, and fix what it reports.',
+      });
+    }
+  }
+  checkNamesDiffer(services, report);
+
+  if (services.length === 0) return { problems, baseOnly, bases };
+  const importEnding = importEndingOf(project, file);
+  const contract = { file: path, services, types: types.namedTypes, importEnding };
+  return { contract, problems, baseOnly, bases };
+}
+
+function createContext(project: Project, file: ts.SourceFile, problems: Problem[]): Context {
+  const report = reportTo(problems);
+  const unresolved = new UnresolvedFinder(project, report);
+  const types = new TypeReader(project, new ClassLocator(project, file), unresolved, report);
+  return { project, checker: project.checker, types, unresolved, report };
+}
+
+function keyOf(declaration: ts.Node): string {
+  return `${declaration.getSourceFile().fileName}:${declaration.pos}`;
+}
+
+/** Queue names are compared across the run, but `@name` lets two services of one file differ there. */
+function checkNamesDiffer(services: readonly Service[], report: Context['report']): void {
+  const capitalized = ({ name }: Service): string => name.charAt(0).toUpperCase() + name.slice(1);
+  const owners = new Map<string, Service>();
+  for (const service of services) {
+    const owner = owners.get(capitalized(service));
+    owners.set(capitalized(service), service);
+    if (!owner || owner.queue === service.queue) continue;
+    report(service.location, {
+      message: `${service.name} and ${owner.name} would generate functions of the same names.`,
+      hint: 'Rename one of them.',
+    });
+  }
+}

@@ -1,0 +1,159 @@
+import { ts } from 'ts-morph';
+import type { Method, Param } from '../../model.js';
+import { locate } from '../problems.js';
+import type { Refusal } from '../problems.js';
+import {
+  callSignaturesOf,
+  docOf,
+  hasSymbolKey,
+  isErrorType,
+  isOptional,
+  writtenName,
+} from '../symbols.js';
+import { toPascalCase } from '../types/names.js';
+import { REFUSED } from '../types/reader.js';
+import type { Site } from '../types/site.js';
+import type { Context } from './context.js';
+import { signatureTextOf } from './signature-text.js';
+import { checkMethodTags } from './tag-rules.js';
+import type { ServiceKind } from './tag-rules.js';
+import { tagsOf } from './tags.js';
+import { readThrows } from './throws.js';
+import { refuseStream, refuseUnsupportedTags } from './unsupported.js';
+
+export interface Owner {
+  readonly name: string;
+  readonly kind: ServiceKind;
+  readonly declaration: ts.InterfaceDeclaration;
+}
+
+const RESERVED_NAMES = new Map([
+  ['then', 'await would take the proxy for a promise, and call it'],
+  ['toJSON', 'logging the proxy as JSON would call it'],
+  ['__proto__', 'JavaScript gives that name a meaning of its own'],
+]);
+
+export function readMethod(context: Context, owner: Owner, member: ts.Symbol): Method | undefined {
+  const { checker, project, report, types, unresolved } = context;
+  const label = `${owner.name}.${writtenName(member)}`.replace('.[', '[');
+  const anchor = project.userDeclarationOf(member) ?? owner.declaration;
+  const declarations = member.declarations ?? [];
+  const signatures = callSignaturesOf(checker, member);
+  const [signature] = signatures;
+
+  if (isErrorType(checker, checker.getTypeOfSymbol(member))) {
+    for (const declaration of declarations) unresolved.checkInDepth(declaration, label);
+    if (unresolved.foundAny) return undefined;
+  }
+  const refusals = refusalsOf(member, signatures);
+  for (const { message, hint } of refusals)
+    report(anchor, { message: `${label} ${message}.`, hint });
+  if (!signature || signatures.length > 1 || signature.typeParameters) return undefined;
+
+  const returned = checker.getReturnTypeOfSignature(signature);
+  const awaited = checker.getAwaitedType(returned) ?? returned;
+  const returnsVoid = (awaited.flags & ts.TypeFlags.Void) !== 0;
+  const tags = declarations.flatMap(tagsOf);
+  checkMethodTags(report, { label, kind: owner.kind, returnsVoid }, declarations, tags);
+  refuseUnsupportedTags(report, label, tags, 'method');
+
+  const siteOf = (path: string): Site => ({
+    method: label,
+    path,
+    anchor,
+    declaration: anchor,
+    name: toPascalCase(`${owner.name} ${member.name} ${path}`),
+    trail: [],
+  });
+  const params = readParams(context, signature, siteOf);
+  const result = refuseStream(context, label, awaited, anchor)
+    ? REFUSED
+    : types.readDeclared(awaited, signature.declaration, siteOf('result'));
+  const throws = readThrows(context, tags, siteOf('error'));
+  for (const declaration of declarations) unresolved.checkInDepth(declaration, label);
+
+  return {
+    name: member.name,
+    signature: signatureTextOf(checker, member.name, signature, params),
+    ...docOf(checker, member),
+    params,
+    result,
+    returnsVoid,
+    throws,
+    location: locate(anchor),
+  };
+}
+
+/** Each message continues a sentence that starts with the member's name. */
+function refusalsOf(member: ts.Symbol, signatures: readonly ts.Signature[]): Refusal[] {
+  if (signatures.length === 0) {
+    const hint =
+      'Turn it into a method that returns the value. To leave it out, or if the interface is no service, mark that /** @internal */.';
+    return [{ message: 'is not a method, and a service can have nothing else', hint }];
+  }
+  const refusals: Refusal[] = [];
+  const refuse = (message: string, hint: string): void => void refusals.push({ message, hint });
+  const rename = 'Rename the method, or mark it /** @internal */.';
+  const reserved = RESERVED_NAMES.get(member.name);
+  if (reserved) refuse(`cannot be a remote method: ${reserved}`, rename);
+  if (member.name.startsWith('rpc.')) refuse('starts with "rpc.", which JSON-RPC reserves', rename);
+  if (hasSymbolKey(member)) {
+    refuse(
+      'has a symbol for a key, and a remote method needs a name',
+      'Give it a string name, mark it /** @internal */, or move it to the implementing class.',
+    );
+  }
+  if (isOptional(member)) {
+    refuse(
+      'is optional, but a proxy cannot know whether the serving node has it',
+      'Make it required: a call to a node that lacks it fails with the code "unimplemented". Or mark it /** @internal */.',
+    );
+  }
+  if (signatures.length > 1) {
+    refuse(
+      'is overloaded, and a call carries only the name of its method',
+      'Give each overload its own name, or merge them into one signature with union or optional parameters.',
+    );
+  } else if (signatures[0]?.typeParameters) {
+    refuse(
+      'is generic, so the types of its values are not known',
+      'Replace each type parameter with a concrete type, a union or unknown.',
+    );
+  }
+  return refusals;
+}
+
+function readParams(
+  { checker, types }: Context,
+  signature: ts.Signature,
+  siteOf: (path: string) => Site,
+): Param[] {
+  const taken = new Set(signature.parameters.map((parameter) => parameter.name));
+  return signature.parameters.map((parameter, position): Param => {
+    const declaration = parameter.declarations?.find(ts.isParameter);
+    let { name } = parameter;
+    if (declaration && !ts.isIdentifier(declaration.name)) {
+      for (name = `arg${position}`; taken.has(name);) name += '_';
+    }
+    const site = siteOf(name);
+    const declared = checker.getTypeOfSymbol(parameter);
+
+    if (declaration?.dotDotDotToken) {
+      const type = types.readDeclared(declared, declaration, site);
+      if (type.kind === 'unknown') {
+        return { name, presence: 'rest', type: { kind: 'array', element: type } };
+      }
+      if (type.kind !== 'array' && type.kind !== 'tuple' && type !== REFUSED) {
+        const message = 'a rest parameter must be one array or tuple, written in place';
+        const hint = 'Take one ordinary parameter of this type instead.';
+        types.refuse(site, { message, hint });
+      }
+      return { name, presence: 'rest', type };
+    }
+    if (declaration && checker.isOptionalParameter(declaration)) {
+      const type = types.readDeclared(types.withUndefined(declared), declaration, site);
+      return { name, presence: 'optional', type };
+    }
+    return { name, presence: 'required', type: types.readDeclared(declared, declaration, site) };
+  });
+}

@@ -1,0 +1,62 @@
+import type { ts } from 'ts-morph';
+import type { Method, Service } from '../../model.js';
+import { locate } from '../problems.js';
+import { docOf, lineageOf } from '../symbols.js';
+import type { ExportedInterface } from './candidates.js';
+import type { Context } from './context.js';
+import { readMethod } from './method.js';
+import { readQueueName } from './queue-name.js';
+import { checkServiceTags } from './tag-rules.js';
+import { isInternal, tagsOf } from './tags.js';
+import { refuseUnsupportedTags } from './unsupported.js';
+
+export function readService(context: Context, exported: ExportedInterface, file: string): Service {
+  const { checker, report, unresolved } = context;
+  const { name, exportName, symbol, declarations } = exported;
+  const [declaration] = declarations;
+  const type = checker.getDeclaredTypeOfSymbol(symbol);
+  const tags = declarations.flatMap(tagsOf);
+  const kind = checkServiceTags(report, name, declarations, tags);
+  refuseUnsupportedTags(report, name, tags, 'service');
+
+  if (type.getCallSignatures().length + type.getConstructSignatures().length > 0) {
+    report(declaration, {
+      message: `${name} has a call or construct signature, which has no name to be called by.`,
+      hint: 'Turn it into a named method, or mark the interface /** @internal */.',
+    });
+  }
+  for (const { declaration: index } of checker.getIndexInfosOfType(type)) {
+    report(index ?? declaration, {
+      message: `${name} has an index signature, but a service must list its methods.`,
+      hint: 'Declare each method by name, or mark the interface /** @internal */.',
+    });
+  }
+
+  const methods = type
+    .getProperties()
+    .filter((member) => !isInternal(member))
+    .flatMap(
+      (member): Method | [] => readMethod(context, { name, kind, declaration }, member) ?? [],
+    );
+  for (const argument of baseArgumentsOf(checker, type)) unresolved.checkInDepth(argument, name);
+
+  return {
+    name,
+    queue: readQueueName(report, name, declaration, tags),
+    symbol: { from: { file }, exportName },
+    ...docOf(checker, symbol),
+    methods,
+    location: locate(declaration),
+  };
+}
+
+/** `User` in `extends Crud<User>`: inherited methods use it without naming it. */
+function baseArgumentsOf(checker: ts.TypeChecker, type: ts.Type): ts.TypeNode[] {
+  return lineageOf(checker, type)
+    .flatMap((base) => base.getSymbol()?.declarations ?? [])
+    .flatMap(
+      (declaration) => (declaration as Partial<ts.InterfaceDeclaration>).heritageClauses ?? [],
+    )
+    .flatMap((clause) => clause.types)
+    .flatMap((base) => base.typeArguments ?? []);
+}

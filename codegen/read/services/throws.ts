@@ -1,0 +1,124 @@
+import { ts } from 'ts-morph';
+import type { DeclaredError } from '../../model.js';
+import { declaredName, isClassInstance, resolveAlias } from '../symbols.js';
+import { realPropertiesOf } from '../types/brands.js';
+import { toIdentifier } from '../types/names.js';
+import { flawOf, readFields } from '../types/objects.js';
+import { extendsError } from '../types/platform-refusals.js';
+import type { Site } from '../types/site.js';
+import type { Context } from './context.js';
+import type { Tag } from './tags.js';
+
+const NAME = /^[\p{ID_Start}$_][\p{ID_Continue}$]*(?:\.[\p{ID_Start}$_][\p{ID_Continue}$]*)*/u;
+const ERROR_FIELDS = new Set(['name', 'message', 'stack', 'cause']);
+
+/** These say that a method can fail, not how. Such failures reach the caller as an `RpcError`. */
+const ANY_FAILURE = new Set(['*', 'any', 'unknown', 'never', 'RpcError']);
+
+export function readThrows(context: Context, tags: readonly Tag[], site: Site): DeclaredError[] {
+  const declared = new Map<string, { symbol: ts.Symbol; error: DeclaredError }>();
+  for (const tag of tags.filter(({ name }) => name === 'throws' || name === 'exception')) {
+    const refuse = (message: string, hint: string): void =>
+      context.report(tag.location, { message: `${site.method}: ${message}.`, hint });
+
+    for (const { written, type } of classesNamedBy(context, tag, refuse)) {
+      const { symbol } = type;
+      const name = declaredName(symbol) === 'default' ? written : declaredName(symbol);
+      const exported = context.types.classes.locate(symbol);
+      const earlier = declared.get(name);
+      if (!exported) {
+        refuse(
+          `@throws names ${name}, which the stub cannot import`,
+          `Export the class ${name} as a value, from the top level of its module.`,
+        );
+      } else if (!earlier) {
+        const fields = readErrorFields(context, type, { ...site, path: name });
+        declared.set(name, { symbol, error: { name, symbol: exported, fields } });
+      } else if (earlier.symbol !== symbol) {
+        refuse(
+          `@throws names two classes called ${name}, and an error travels under its class's name`,
+          'Rename one of the classes.',
+        );
+      }
+    }
+  }
+  return [...declared.values()].map(({ error }) => error);
+}
+
+function classesNamedBy(
+  context: Context,
+  tag: Tag,
+  refuse: (message: string, hint: string) => void,
+): { written: string; type: ts.Type }[] {
+  const { checker, project, unresolved } = context;
+  const { names, mayBeProse } = parseThrows(tag.body);
+  const isErrorClass = (type: ts.Type): boolean =>
+    isClassInstance(type) && extendsError(project, type);
+
+  return names.flatMap((written) => {
+    if (ANY_FAILURE.has(written)) return [];
+    const symbol = resolveName(checker, written, tag.owner);
+    const type = symbol && checker.getDeclaredTypeOfSymbol(symbol);
+    const members = type?.isUnion() ? type.types : type ? [type] : [];
+    // Every handler can throw `Error` or `TypeError` by accident, with a message not meant for callers.
+    const own = members.filter((member) => !project.isPlatformSymbol(member.getSymbol()));
+    if (symbol && own.every(isErrorClass)) return own.map((member) => ({ written, type: member }));
+    if (mayBeProse) return [];
+
+    if (symbol) {
+      for (const declaration of symbol.declarations ?? [])
+        unresolved.checkSurface(declaration, written);
+      refuse(
+        `@throws names ${written}, which is not a class that extends Error`,
+        `Declare it as "export class ${written} extends Error", or describe the failure without braces.`,
+      );
+    } else {
+      refuse(
+        `@throws names ${written || 'nothing'}, which is not a class in scope here`,
+        `Import or declare ${written || 'a class'} in this file and write @throws {TheClass}, or describe the failure without braces.`,
+      );
+    }
+    return [];
+  });
+}
+
+/** Takes JSDoc's `{A | B}`, TSDoc's `{@link A}`, and Javadoc's bare `A`, which may be just a word. */
+function parseThrows(body: string): { names: string[]; mayBeProse: boolean } {
+  if (!body.startsWith('{')) {
+    const word = NAME.exec(body.replace(/^`/, ''))?.[0];
+    return { names: word === undefined ? [] : [word], mayBeProse: true };
+  }
+  const braces = /^(?:\{[^}]*\}(?:\s*(?:[|,]|or)\s*(?=\{))?)+/.exec(body)?.[0] ?? body;
+  const names = [...braces.matchAll(/\{([^}]*)/g)].flatMap(([, inside = '']) => {
+    const link = /^@link\w*\s+([^\s|]+)/.exec(inside)?.[1];
+    return link === undefined ? inside.replace(/^\s*\(|\)\s*$/g, '').split(/[|,]/) : [link];
+  });
+  return { names: names.map((name) => name.trim()), mayBeProse: false };
+}
+
+function resolveName(checker: ts.TypeChecker, name: string, scope: ts.Node): ts.Symbol | undefined {
+  const [first = '', ...members] = name.split('.');
+  const meaning = members.length > 0 ? ts.SymbolFlags.Namespace : ts.SymbolFlags.Type;
+  let symbol = checker.resolveName(first, scope, meaning, false);
+  for (const member of members) {
+    symbol &&= checker.tryGetMemberInModuleExports(member, resolveAlias(checker, symbol));
+  }
+  symbol &&= resolveAlias(checker, checker.getExportSymbolOfSymbol(symbol));
+  return symbol?.declarations?.length ? symbol : undefined;
+}
+
+/** Methods and accessors come with the prototype, and what is not public stays behind. */
+function readErrorFields(context: Context, type: ts.Type, site: Site): DeclaredError['fields'] {
+  const { project, types, unresolved } = context;
+  const name = { id: `${toIdentifier(site.path)}Fields`, display: site.path };
+  return types.define(type.symbol, name, () => {
+    const properties = realPropertiesOf(project, type).filter(
+      (property) => !ERROR_FIELDS.has(property.name) && flawOf(property) === undefined,
+    );
+    const fields = readFields(types, properties, { ...site, name: toIdentifier(site.path) });
+    for (const declaration of properties.flatMap((property) => property.declarations ?? [])) {
+      unresolved.checkInDepth(declaration, site.method);
+    }
+    return { kind: 'object', fields, indexes: [] };
+  });
+}

@@ -1,0 +1,169 @@
+import { ts } from 'ts-morph';
+import type { NamedType, Type } from '../../model.js';
+import type { Refusal, Report } from '../problems.js';
+import type { ClassLocator } from '../project/class-locator.js';
+import type { Project } from '../project/project.js';
+import { displayOf, isErrorType } from '../symbols.js';
+import type { UnresolvedFinder } from '../unresolved.js';
+import { withoutBrands } from './brands.js';
+import { builtInBehind, readBuiltIn } from './built-ins.js';
+import { isGenericInstance, TypeNames } from './names.js';
+import type { TypeName } from './names.js';
+import { readObject, refuseBehaviour } from './objects.js';
+import { readScalar } from './scalars.js';
+import { describeSite } from './site.js';
+import type { Site } from './site.js';
+import { readTuple } from './tuples.js';
+import { readUnion } from './unions.js';
+
+/** How often one declaration may nest in itself, with new type arguments each time. */
+const MAX_GENERIC_NESTING = 24;
+
+/** Stands in for a refused type, so that reading goes on and finds the other problems. */
+export const REFUSED: Type = { kind: 'never' };
+
+/** Turns the checker's types into the model's, for one contract. */
+export class TypeReader {
+  readonly checker: ts.TypeChecker;
+  /** Where the checker gave up. Worth reporting only if no unresolved name explains it. */
+  readonly errorSites: Site[] = [];
+  private readonly names: TypeNames;
+  private readonly ids = new Map<ts.Type | ts.Symbol, string>();
+  private readonly definitions = new Map<string, NamedType>();
+  private readonly open = new Set<ts.Type>();
+  private readonly growing = new Set<ts.Node>();
+
+  constructor(
+    readonly project: Project,
+    readonly classes: ClassLocator,
+    private readonly unresolved: UnresolvedFinder,
+    readonly report: Report,
+  ) {
+    this.checker = project.checker;
+    this.names = new TypeNames(project);
+  }
+
+  /** In order of first use. */
+  get namedTypes(): NamedType[] {
+    return [...this.definitions.values()];
+  }
+
+  /** Reads the type of a field, a parameter or a result, which `declaration` declares. */
+  readDeclared(type: ts.Type, declaration: ts.Node | undefined, outer: Site): Type {
+    if (!declaration) return this.read(type, outer);
+    const isUsers = this.project.isUserFile(declaration.getSourceFile());
+    const site = { ...outer, declaration, anchor: isUsers ? declaration : outer.anchor };
+    const { type: written, initializer } = declaration as Partial<ts.VariableDeclaration>;
+    const source = written ?? initializer;
+    if (source) this.unresolved.checkSurface(source, describeSite(site));
+    if (written) this.names.noteAliasesIn(written);
+    if (!source && type === this.checker.getAnyType() && !ts.isExpression(declaration.parent)) {
+      return this.refuse(site, {
+        message: 'no type is written, so it is implicitly any',
+        hint: 'Write its type. Use unknown for a value that may be anything.',
+      });
+    }
+    return this.read(type, site);
+  }
+
+  read(branded: ts.Type, site: Site): Type {
+    if (isErrorType(this.checker, branded)) {
+      this.errorSites.push(site);
+      return REFUSED;
+    }
+    const type = withoutBrands(this.project, branded);
+    return readScalar(this, type, site) ?? this.readComposite(type, site);
+  }
+
+  withUndefined(type: ts.Type): ts.Type {
+    const members = type.isUnion() ? type.types : [type];
+    if (members.some((member) => member.flags & ts.TypeFlags.Undefined)) return type;
+    return this.checker.getNullableType(type, ts.TypeFlags.Undefined);
+  }
+
+  /** Adds a named type that the checker does not have, once for each `owner`. */
+  define(owner: ts.Symbol, name: TypeName, readBody: () => Type): Type {
+    const known = this.ids.get(owner);
+    if (known !== undefined) return { kind: 'ref', id: known };
+    const id = this.reserve(name);
+    this.ids.set(owner, id);
+    return this.complete(id, readBody());
+  }
+
+  /** `message` continues a sentence that names the method and the path. */
+  refuse(site: Site, { message, hint }: Refusal, at: ts.Node = site.anchor): Type {
+    this.report(at, { message: `${describeSite(site)}: ${message}.`, hint });
+    return REFUSED;
+  }
+
+  display(type: ts.Type): string {
+    return displayOf(this.checker, type);
+  }
+
+  private readComposite(type: ts.Type, outer: Site): Type {
+    // A container is written in place, unless it turns out to contain itself.
+    if (this.open.has(type) && !this.ids.has(type)) this.name(type, outer);
+    const known = this.ids.get(type);
+    if (known !== undefined) return { kind: 'ref', id: known };
+
+    const isFixed = this.names.hasOwnName(type) && !isGenericInstance(this.checker, type);
+    let site: Site = { ...outer, trail: isFixed ? [] : [...outer.trail, outer.declaration] };
+    if (this.growsForEver(site)) return REFUSED;
+
+    const builtIn = builtInBehind(this.project, type);
+    const isObject = !builtIn && !type.isUnion() && !this.checker.isTupleType(type);
+    if (isObject && refuseBehaviour(this, type, site)) return REFUSED;
+    if (isObject || (type.isUnion() && this.names.hasOwnName(type))) {
+      site = { ...site, name: this.name(type, site) };
+    }
+
+    this.open.add(type);
+    let body: Type;
+    if (type.isUnion()) body = readUnion(this, type, site);
+    else if (this.checker.isTupleType(type)) body = readTuple(this, type, site);
+    else if (builtIn) body = readBuiltIn(this, type, builtIn, site);
+    else body = readObject(this, type, site);
+    this.open.delete(type);
+
+    const id = this.ids.get(type);
+    return id === undefined ? body : this.complete(id, body);
+  }
+
+  private growsForEver(site: Site): boolean {
+    const { declaration, trail } = site;
+    if (this.growing.has(declaration)) return trail.length > 0;
+    if (trail.filter((passed) => passed === declaration).length <= MAX_GENERIC_NESTING)
+      return false;
+    this.growing.add(declaration);
+    const firstSteps = site.path.split('.').slice(0, 3).join('.').slice(0, 60);
+    this.refuse(
+      { ...site, path: `${firstSteps}…` },
+      {
+        message: 'this generic type has new type arguments at each level, so it never ends',
+        hint: 'Make it refer to itself with the same type arguments, or write out the levels you need.',
+      },
+    );
+    return true;
+  }
+
+  private name(type: ts.Type, site: Site): string {
+    const id = this.reserve(this.names.nameOf(type, site));
+    this.ids.set(type, id);
+    return id;
+  }
+
+  private reserve(name: TypeName): string {
+    let id = name.id;
+    for (let count = 2; this.definitions.has(id); count++) id = `${name.id}${count}`;
+    this.definitions.set(id, { ...name, id, type: REFUSED });
+    return id;
+  }
+
+  private complete(id: string, body: Type): Type {
+    // A union of one object under two brands is just that object, and a name is never for a `ref`.
+    const type = body.kind === 'ref' ? (this.definitions.get(body.id)?.type ?? body) : body;
+    const reserved = this.definitions.get(id);
+    if (reserved) this.definitions.set(id, { ...reserved, type });
+    return { kind: 'ref', id };
+  }
+}

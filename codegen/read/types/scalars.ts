@@ -1,0 +1,114 @@
+import { ts } from 'ts-morph';
+import type { SimpleKind, TemplateHole, Type } from '../../model.js';
+import { objectFlagsOf } from '../symbols.js';
+import { withoutBrands } from './brands.js';
+import type { TypeReader } from './reader.js';
+import type { Site } from './site.js';
+
+const { TypeFlags } = ts;
+
+const SIMPLE_KINDS: readonly (readonly [ts.TypeFlags, SimpleKind])[] = [
+  [TypeFlags.Any | TypeFlags.Unknown, 'unknown'],
+  [TypeFlags.String, 'string'],
+  // An enum's computed member can be any number.
+  [TypeFlags.Number | TypeFlags.NumberLiteral | TypeFlags.Enum, 'number'],
+  [TypeFlags.Boolean, 'boolean'],
+  [TypeFlags.BigInt, 'bigint'],
+  [TypeFlags.Null, 'null'],
+  [TypeFlags.Undefined | TypeFlags.Void, 'undefined'],
+  [TypeFlags.NonPrimitive, 'non-primitive'],
+  [TypeFlags.Never, 'never'],
+];
+
+const CASE_HOLES: Partial<Record<string, TemplateHole>> = {
+  Uppercase: 'uppercase',
+  Lowercase: 'lowercase',
+  Capitalize: 'capitalize',
+  Uncapitalize: 'uncapitalize',
+};
+
+/** Reads a type that holds no other. Gives nothing for unions, containers and objects. */
+export function readScalar(reader: TypeReader, type: ts.Type, site: Site): Type | undefined {
+  const literal = literalOf(reader.checker, type);
+  if (literal) return literal;
+  if (type.isUnion() && !(type.flags & TypeFlags.Boolean)) return undefined;
+  const simple = SIMPLE_KINDS.find(([flags]) => type.flags & flags);
+  if (simple) return { kind: simple[1] };
+  if (isEmptyTypeLiteral(reader.checker, type)) return { kind: 'non-nullish' };
+  if (type.flags & TypeFlags.Object) return undefined;
+
+  if (type.isIntersection()) {
+    const isObject = (part: ts.Type): boolean =>
+      (part.flags & (TypeFlags.Object | TypeFlags.NonPrimitive)) !== 0;
+    if (!type.types.every(isObject)) return refusePattern(reader, type, site);
+    // Members that contradict each other, as in `{ kind: 'a' } & { kind: 'b' }`.
+    const isEmpty = reader.checker.isTypeAssignableTo(type, reader.checker.getNeverType());
+    return isEmpty ? { kind: 'never' } : undefined;
+  }
+  if (type.flags & (TypeFlags.TemplateLiteral | TypeFlags.StringMapping)) {
+    return readTemplate(reader, type, site);
+  }
+  if (type.flags & TypeFlags.ESSymbolLike) {
+    return reader.refuse(site, {
+      message: 'a symbol exists only in its own process, so it cannot travel',
+      hint: 'Use a string, or a union of string literals.',
+    });
+  }
+  return reader.refuse(site, {
+    message: `${reader.display(type)} depends on a type parameter, so its values cannot be checked`,
+    hint: 'Use a concrete type, or unknown.',
+  });
+}
+
+function literalOf(checker: ts.TypeChecker, type: ts.Type): Type | undefined {
+  if (type.isStringLiteral() || (type.isNumberLiteral() && Number.isFinite(type.value))) {
+    return { kind: 'literal', value: type.value };
+  }
+  if (type.flags & TypeFlags.BooleanLiteral) {
+    return { kind: 'literal', value: checker.isTypeAssignableTo(type, checker.getTrueType()) };
+  }
+  if (type.flags & TypeFlags.BigIntLiteral) {
+    const { negative, base10Value } = (type as ts.BigIntLiteralType).value;
+    return { kind: 'bigint-literal', digits: negative ? `-${base10Value}` : base10Value };
+  }
+  return undefined;
+}
+
+/** `{}`. An empty interface or mapped type is instead an object with no fields. */
+function isEmptyTypeLiteral(checker: ts.TypeChecker, type: ts.Type): boolean {
+  const flags = objectFlagsOf(type);
+  return (
+    (flags & ts.ObjectFlags.Anonymous) !== 0 &&
+    !(flags & ts.ObjectFlags.ObjectLiteral) &&
+    type.getProperties().length === 0 &&
+    type.getCallSignatures().length === 0 &&
+    type.getConstructSignatures().length === 0 &&
+    checker.getIndexInfosOfType(type).length === 0
+  );
+}
+
+function readTemplate(reader: TypeReader, type: ts.Type, site: Site): Type {
+  const { texts, types } =
+    type.flags & TypeFlags.TemplateLiteral
+      ? (type as ts.TemplateLiteralType)
+      : { texts: ['', ''], types: [type] };
+  const holes = types.map((hole) => holeOf(withoutBrands(reader.project, hole)));
+  if (!holes.every((hole) => hole !== undefined)) return refusePattern(reader, type, site);
+  return { kind: 'template', texts: [...texts], holes };
+}
+
+function holeOf(type: ts.Type): TemplateHole | undefined {
+  if (type.flags & (TypeFlags.String | TypeFlags.Any)) return 'string';
+  if (type.flags & (TypeFlags.Number | TypeFlags.Enum)) return 'number';
+  if (type.flags & TypeFlags.BigInt) return 'bigint';
+  if (!(type.flags & TypeFlags.StringMapping)) return undefined;
+  const mapping = type as ts.StringMappingType;
+  return holeOf(mapping.type) === 'string' ? CASE_HOLES[mapping.symbol.name] : undefined;
+}
+
+function refusePattern(reader: TypeReader, type: ts.Type, site: Site): Type {
+  return reader.refuse(site, {
+    message: `${reader.display(type)} combines patterns in a way that cannot be checked`,
+    hint: 'Write it as one template literal type, or use string.',
+  });
+}

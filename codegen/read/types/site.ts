@@ -1,0 +1,31 @@
+import type { ts } from 'ts-morph';
+
+/** Where a type is used. */
+export interface Site {
+  /** The method and the way from it to here: `Orders.place(lines[].sku)`. */
+  readonly method: string;
+  readonly path: string;
+  /** The nearest declaration in the user's code, which a problem points at. */
+  readonly anchor: ts.Node;
+  /** The nearest declaration anywhere. */
+  readonly declaration: ts.Node;
+  /** What an anonymous type here is called: `OrderAddress`. */
+  readonly name: string;
+  /** The declarations passed since the last type that is not generic. */
+  readonly trail: readonly ts.Node[];
+}
+
+export function describeSite({ method, path }: Site): string {
+  return `${method}, at ${path}`;
+}
+
+/** A step into a container, which has no declaration of its own. */
+export function within(site: Site, step: string, nameSuffix: string): Site {
+  return { ...site, path: site.path + step, name: site.name + nameSuffix };
+}
+
+export function stepTo(key: string): string {
+  return /^[\p{ID_Start}$_][\p{ID_Continue}$]*$/u.test(key)
+    ? `.${key}`
+    : `[${JSON.stringify(key)}]`;
+}

@@ -1,0 +1,91 @@
+import { rm } from 'node:fs/promises';
+import path from 'node:path';
+import { ContractError } from './contract-error.js';
+import { emitStubs } from './emit/index.js';
+import type { GeneratedFile, GenerateOptions, GenerateResult } from './generate.js';
+import { InputError } from './input-error.js';
+import { findInputs } from './inputs.js';
+import type { Contract, Problem } from './model.js';
+import { isGenerated, normalize, outputPathOf, readOutput, writeOutputs } from './outputs.js';
+import type { PathObserver } from './paths.js';
+import { shownPath } from './paths.js';
+import { readContracts } from './read/index.js';
+
+interface Target {
+  readonly contract: Contract;
+  readonly output: string;
+  readonly existing: string | undefined;
+}
+
+/** One whole run: find, read, emit, compare and write. */
+export async function runGeneration(
+  options: GenerateOptions,
+  observer?: PathObserver,
+): Promise<GenerateResult> {
+  const cwd = path.resolve(options.cwd ?? '');
+  const out = options.out === undefined ? undefined : path.resolve(cwd, options.out);
+  const inputs = await findInputs(options.inputs, cwd, observer);
+  const reading = readContracts(inputs.sources, { cwd, tsconfig: options.tsconfig, observer });
+
+  const targets: Target[] = [];
+  for (const contract of reading.contracts) {
+    const output = outputPathOf(contract.file, inputs.root, out);
+    targets.push({ contract, output, existing: await readOutput(output) });
+  }
+  const problems = [...reading.problems, ...findClashes(targets, cwd)];
+  if (problems.length > 0) throw new ContractError(problems, cwd);
+  if (targets.length === 0) {
+    if (reading.nearServices.length > 0) throw new ContractError(reading.nearServices, cwd);
+    throw new InputError(
+      `No service found in ${options.inputs.join(', ')}. ` +
+        'A service is an exported interface with at least one method.',
+    );
+  }
+
+  const stubs = targets.map(({ contract, output, existing }) => {
+    const text = emitStubs(contract, output);
+    return { source: contract.file, output, text, isCurrent: existing === normalize(text) };
+  });
+  const leftovers: { source: string; output: string }[] = [];
+  if (!options.check) {
+    await writeOutputs(stubs.filter((stub) => !stub.isCurrent));
+    for (const { output } of leftovers) await rm(output, { force: true });
+  }
+  const changed = options.check ? 'stale' : 'written';
+  const left = options.check ? 'stale' : 'removed';
+  return {
+    files: [
+      ...stubs.map(({ source, output, isCurrent }): GeneratedFile => {
+        return { source, output, status: isCurrent ? 'unchanged' : changed };
+      }),
+      ...leftovers.map((leftover): GeneratedFile => ({ ...leftover, status: left })),
+    ],
+  };
+}
+
+function findClashes(targets: readonly Target[], cwd: string): Problem[] {
+  const problems: Problem[] = [];
+  const sourceByOutput = new Map<string, string>();
+  for (const { contract, output, existing } of targets) {
+    const rival = sourceByOutput.get(output);
+    sourceByOutput.set(output, contract.file);
+    if (rival !== undefined) {
+      problems.push({
+        ...startOf(contract.file),
+        message: `This file and ${shownPath(rival, cwd)} would both generate ${shownPath(output, cwd)}.`,
+        hint: 'Rename one of them.',
+      });
+    } else if (existing !== undefined && !isGenerated(existing)) {
+      problems.push({
+        ...startOf(output),
+        message: `The stub of ${shownPath(contract.file, cwd)} belongs here, but amqp-remoting did not generate this file.`,
+        hint: 'Rename or delete it, or write the stubs elsewhere with --out.',
+      });
+    }
+  }
+  return problems;
+}
+
+function startOf(file: string): Pick<Problem, 'file' | 'line' | 'column'> {
+  return { file, line: 1, column: 1 };
+}
