@@ -1,12 +1,8 @@
 import type { Limits } from '../limits.js';
+import { explain } from './failure.js';
+import { Walk, type Converter } from './walk.js';
 
-/** The state of one pass over one value. */
-export interface Walk {
-  readonly limits: Limits;
-}
-
-/** Checks a value against one type and returns its other form, or throws. */
-export type Converter = (value: unknown, walk: Walk) => unknown;
+export type { Converter, Walk };
 
 /** `encode` makes plain JSON data from a value, and `decode` makes the value from that. */
 export interface Codec {
@@ -16,6 +12,8 @@ export interface Codec {
 
 /** A value that does not fit its type, or exceeds a limit. It never quotes the value. */
 export class ValueError extends Error {
+  override readonly name = 'ValueError';
+
   constructor(
     readonly kind: 'mismatch' | 'too_large',
     /** Such as `lines[2].sku`. */
@@ -33,6 +31,9 @@ export function convert(
   root: string,
   limits: Limits,
 ): unknown {
-  void root;
-  return converter(value, { limits });
+  const walk = new Walk(limits);
+  const result = converter(value, walk, root);
+  if (walk.failure === undefined) return result;
+  const { kind, path, problem } = explain(walk.failure, limits);
+  throw new ValueError(kind, path, problem);
 }

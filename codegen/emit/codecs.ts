@@ -1,0 +1,164 @@
+import type { Contract, TupleType, Type } from '../model.js';
+import { nameFromStructure } from './codec-names.js';
+import { arrayLiteral, block, call, objectLiteral, type Code, type Line } from './layout.js';
+import { fromStubSupport } from './library.js';
+import { objectBody } from './objects.js';
+import type { Scope } from './scope.js';
+import { templateCode } from './templates.js';
+import { docComment, literalCode, quote } from './text.js';
+import { TypeTable } from './type-table.js';
+import { unionBody } from './unions.js';
+
+/** `check` copies a value as it is, and serves the unions that travel in the `$superjson` form. */
+export type Direction = 'encode' | 'decode' | 'check';
+
+/** The function being written. */
+export interface Site {
+  readonly direction: Direction;
+  /** What a type with no name of its own is named after, such as `OrderStatus`. */
+  readonly name: string;
+}
+
+interface Codec {
+  readonly name: string;
+  readonly type: Type;
+  readonly functions: Partial<Record<Direction, Line[]>>;
+}
+
+const directions: readonly Direction[] = ['encode', 'decode', 'check'];
+
+/** The types that the runtime converts with no more said, by the names that it gives them. */
+const builtIns: Partial<Record<Type['kind'], string>> = {
+  string: 'string',
+  number: 'number',
+  boolean: 'boolean',
+  bigint: 'bigint',
+  undefined: 'undefined',
+  never: 'never',
+  date: 'date',
+  url: 'url',
+  regexp: 'regexp',
+  unknown: 'unknown',
+  'non-nullish': 'nonNullish',
+  'non-primitive': 'nonPrimitive',
+};
+
+/** Writes the codecs of one stub file: only those that are asked for, and each of them once. */
+export class Codecs {
+  readonly table: TypeTable;
+  private readonly names = new Map<string, string>();
+  private readonly codecs = new Map<string, Codec>();
+  private readonly unwritten: [Codec, Direction][] = [];
+
+  constructor(
+    contract: Contract,
+    readonly scope: Scope,
+  ) {
+    this.table = new TypeTable(contract.types);
+    for (const { id } of contract.types) this.names.set(id, scope.claim(id, directions));
+  }
+
+  /** A building block of the runtime, such as `encode.string`. */
+  helper({ direction }: Site, name: string): string {
+    return `${this.scope.useValue(fromStubSupport(direction))}.${name}`;
+  }
+
+  /** The name of a function that converts `type`. A union remembers results by that function. */
+  converter(type: Type, site: Site): string {
+    const builtIn = builtIns[type.kind];
+    if (builtIn !== undefined) return this.helper(site, builtIn);
+
+    const key = this.table.keyOf(type);
+    const codec = this.codecs.get(key) ?? { name: this.nameFor(type, site), type, functions: {} };
+    this.codecs.set(key, codec);
+    if (codec.functions[site.direction] === undefined) {
+      codec.functions[site.direction] = [];
+      this.unwritten.push([codec, site.direction]);
+    }
+    return site.direction + codec.name;
+  }
+
+  /** An expression that converts `value`, which sits at `key` in its parent. */
+  convert(type: Type, site: Site, value: Code = 'value', key = 'key', shown = type): Code {
+    const helper = (name: string, ...details: Code[]): Code =>
+      call(this.helper(site, name), value, 'walk', key, ...details);
+    const part = (inner: Type, suffix: string): string =>
+      this.converter(inner, { ...site, name: site.name + suffix });
+    const expected = quote(this.table.display(shown));
+    switch (type.kind) {
+      case 'null':
+        return helper('literal', 'null');
+      case 'literal':
+        return helper('literal', literalCode(type.value));
+      case 'bigint-literal':
+        return helper('bigintLiteral', quote(type.digits));
+      case 'template':
+        return helper('template', templateCode(type));
+      case 'binary':
+        return helper('binary', quote(type.class));
+      case 'array':
+      case 'set':
+        return helper(type.kind, expected, part(type.element, 'Element'));
+      case 'map':
+        return helper('map', expected, part(type.key, 'Key'), part(type.value, 'Value'));
+      case 'tuple':
+        return helper(
+          'tuple',
+          expected,
+          tupleParts(type, (inner) => part(inner, 'Element')),
+        );
+      default:
+        return call(this.converter(type, site), value, 'walk', key);
+    }
+  }
+
+  /** Every function asked for so far, and all that those ask for in turn. */
+  declarations(): Line[] {
+    for (const [codec, direction] of this.unwritten) {
+      codec.functions[direction] = this.declare(codec, direction);
+    }
+    return [...this.codecs.values()].flatMap(({ type, functions }) => {
+      const doc = docComment(type.kind === 'ref' ? this.table.lookUp(type.id).doc : undefined);
+      const written = directions
+        .map((direction) => functions[direction])
+        .filter((lines) => !!lines);
+      return written.flatMap((lines, index) => ['', ...(index === 0 ? doc : []), ...lines]);
+    });
+  }
+
+  private nameFor(type: Type, site: Site): string {
+    const known = type.kind === 'ref' ? this.names.get(type.id) : undefined;
+    return known ?? this.scope.claim(nameFromStructure(type) ?? site.name, directions);
+  }
+
+  private declare({ name, type }: Codec, direction: Direction): Line[] {
+    const site = { direction, name };
+    const walk = this.scope.useType(fromStubSupport('Walk'));
+    const key = this.scope.useType(fromStubSupport('Key'));
+    const head = call(
+      `function ${direction}${name}`,
+      'value: unknown',
+      `walk: ${walk}`,
+      `key: ${key}`,
+    );
+    return block([head, ': unknown'], this.bodyOf(type, site));
+  }
+
+  private bodyOf(type: Type, site: Site): Line[] {
+    const shape = this.table.shapeOf(type);
+    if (shape.kind === 'object') return objectBody(this, type, shape, site);
+    if (shape.kind === 'union') return unionBody(this, type, site);
+    return [['return ', this.convert(shape, site, 'value', 'key', type), ';']];
+  }
+}
+
+function tupleParts(tuple: TupleType, converter: (element: Type) => string): Code {
+  const list = (name: 'required' | 'optional' | 'trailing'): Code[] =>
+    tuple[name].length === 0 ? [] : [[`${name}: `, arrayLiteral(tuple[name].map(converter))]];
+  return objectLiteral([
+    ...list('required'),
+    ...list('optional'),
+    ...(tuple.rest ? [`rest: ${converter(tuple.rest)}`] : []),
+    ...list('trailing'),
+  ]);
+}

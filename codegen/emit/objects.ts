@@ -1,0 +1,102 @@
+import type { Field, IndexSignature, ObjectType, Type } from '../model.js';
+import type { Codecs, Site } from './codecs.js';
+import { arrayLiteral, call, objectLiteral, when, type Code, type Line } from './layout.js';
+import { fromStubSupport } from './library.js';
+import { templateCode } from './templates.js';
+import { pascalCase, propertyName, quote } from './text.js';
+
+/** The statements that convert an object: one for each field, in the order of their declaration. */
+export function objectBody(codecs: Codecs, type: Type, object: ObjectType, site: Site): Line[] {
+  const helper = (name: string, ...args: Code[]): Code => call(codecs.helper(site, name), ...args);
+  const expected = quote(codecs.table.display(type));
+
+  // As many fields as possible go into one literal, so that every result has the same shape. When
+  // encoding that includes the absent ones, which JSON.stringify leaves out.
+  const firstAssigned = object.fields.findIndex(
+    (field) => isInherited(field.name) || (field.optional && site.direction !== 'encode'),
+  );
+  const inLiteral = firstAssigned < 0 ? object.fields : object.fields.slice(0, firstAssigned);
+  const properties = inLiteral.map((field) => [
+    `${propertyName(field.name)}: `,
+    fieldValue(codecs, field, site),
+  ]);
+  const fields = codecs.scope.useType(fromStubSupport('Fields'));
+
+  const lines: Line[] = [
+    ...when(['!', helper('enter', 'value', 'walk', 'key', expected)], 'return undefined;'),
+    [`const result: ${fields} = `, objectLiteral(properties, true), ';'],
+    ...object.fields.slice(inLiteral.length).flatMap((field) => assignment(codecs, field, site)),
+  ];
+  if (object.indexes.length > 0) {
+    const declared = object.fields.map(({ name }) => quote(name));
+    const details = [signatures(codecs, object.indexes, site)];
+    if (declared.length > 0) details.push(arrayLiteral(declared));
+    lines.push([helper('entries', 'value', 'walk', 'result', ...details), ';']);
+  }
+  if (object.instanceOf !== undefined && site.direction !== 'encode') {
+    const name = type.kind === 'ref' ? type.id : site.name;
+    const dataClass = codecs.scope.useValue(object.instanceOf, name);
+    lines.push([helper('instance', 'value', 'walk', 'result', dataClass, quote(name)), ';']);
+  }
+  return [...lines, ['return ', helper('leave', 'value', 'walk', 'key', 'result'), ';']];
+}
+
+/** Reads a field of `value`, without mistaking what every object inherits for it. */
+export function readField(codecs: Codecs, name: string, site: Site): Code {
+  if (!isInherited(name)) return `value[${quote(name)}]`;
+  return call(codecs.helper(site, 'getOwn'), 'value', quote(name));
+}
+
+function isInherited(name: string): boolean {
+  return name in Object.prototype;
+}
+
+function assignment(codecs: Codecs, field: Field, site: Site): Line[] {
+  const name = quote(field.name);
+  const value = field.optional
+    ? presentValue(codecs, field, site)
+    : fieldValue(codecs, field, site);
+  const statement = isInherited(field.name)
+    ? [call(codecs.helper(site, 'setOwn'), 'result', name, value), ';']
+    : [`result[${name}] = `, value, ';'];
+  return field.optional ? when(isPresent(codecs, field, site), statement) : [statement];
+}
+
+function fieldValue(codecs: Codecs, field: Field, site: Site): Code {
+  const value = presentValue(codecs, field, site);
+  const mayBeAbsent = field.optional || codecs.table.allows(field.type, 'undefined');
+  return mayBeAbsent ? [isPresent(codecs, field, site), ' ? ', value, ' : undefined'] : value;
+}
+
+function isPresent(codecs: Codecs, field: Field, site: Site): Code {
+  const value = readField(codecs, field.name, site);
+  if (site.direction === 'encode' || codecs.table.allows(field.type, 'null')) {
+    return [value, ' !== undefined'];
+  }
+  return call(codecs.helper(site, 'isPresent'), value, 'walk');
+}
+
+function presentValue(codecs: Codecs, field: Field, site: Site): Code {
+  return codecs.convert(
+    codecs.table.withoutUndefined(field.type),
+    { ...site, name: site.name + (pascalCase(field.name) || 'Field') },
+    readField(codecs, field.name, site),
+    quote(field.name),
+  );
+}
+
+/** The narrowest come first, since a key is converted by the first signature that covers it. */
+function signatures(codecs: Codecs, indexes: readonly IndexSignature[], site: Site): Code {
+  const breadth = ({ key }: IndexSignature): number =>
+    key.kind === 'template' ? -key.texts.join('').length : key.kind === 'number' ? -Infinity : 1;
+  return arrayLiteral(
+    indexes
+      .toSorted((a, b) => breadth(a) - breadth(b))
+      .map(({ key, value }) =>
+        objectLiteral([
+          ['key: ', key.kind === 'template' ? templateCode(key) : quote(key.kind)],
+          `value: ${codecs.converter(value, { ...site, name: `${site.name}Value` })}`,
+        ]),
+      ),
+  );
+}

@@ -1,0 +1,136 @@
+import { displayTemplate } from '../../runtime/values/templates.js';
+import type { NamedType, Type } from '../model.js';
+import { literalCode } from './text.js';
+
+/** A type with its `ref` followed. */
+export type Shape = Exclude<Type, { kind: 'ref' }>;
+
+/** The one value of a type that `===` can test, as it stands, on either side of the wire. */
+export interface Unit {
+  readonly value: string | number | boolean | null | undefined;
+}
+
+const maxDisplayLength = 120;
+
+const keywords: Partial<Record<Type['kind'], string>> = {
+  date: 'Date',
+  url: 'URL',
+  regexp: 'RegExp',
+  'non-nullish': '{}',
+  'non-primitive': 'object',
+};
+
+/** Answers questions about the types of one contract. */
+export class TypeTable {
+  private readonly named: ReadonlyMap<string, NamedType>;
+  private readonly keys = new WeakMap<Type, string>();
+
+  constructor(types: readonly NamedType[]) {
+    this.named = new Map(types.map((type) => [type.id, type]));
+  }
+
+  lookUp(id: string): NamedType {
+    const named = this.named.get(id);
+    if (named === undefined) throw new Error(`The contract model has no type ${id}.`);
+    return named;
+  }
+
+  shapeOf(type: Type): Shape {
+    return type.kind === 'ref' ? this.shapeOf(this.lookUp(type.id).type) : type;
+  }
+
+  /** Equal for types that are written alike. */
+  keyOf(type: Type): string {
+    const key = this.keys.get(type) ?? JSON.stringify(type, keepInfinity);
+    this.keys.set(type, key);
+    return key;
+  }
+
+  /** A type that is no union is its own only member, and `never` has none. */
+  membersOf(type: Type): readonly Type[] {
+    const shape = this.shapeOf(type);
+    if (shape.kind === 'union') return shape.members.flatMap((member) => this.membersOf(member));
+    return shape.kind === 'never' ? [] : [type];
+  }
+
+  allows(type: Type, kind: 'null' | 'undefined'): boolean {
+    return this.membersOf(type).some((member) =>
+      [kind, 'unknown'].includes(this.shapeOf(member).kind),
+    );
+  }
+
+  withoutUndefined(type: Type): Type {
+    const all = this.membersOf(type);
+    const members = all.filter((member) => this.shapeOf(member).kind !== 'undefined');
+    if (members.length === all.length) return type;
+    return members.length > 1 ? { kind: 'union', members } : (members[0] ?? { kind: 'never' });
+  }
+
+  unitOf(type: Type): Unit | undefined {
+    const shape = this.shapeOf(type);
+    if (shape.kind === 'null') return { value: null };
+    if (shape.kind === 'undefined') return { value: undefined };
+    const isUnit =
+      shape.kind === 'literal' && shape.value !== Infinity && shape.value !== -Infinity;
+    return isUnit ? { value: shape.value } : undefined;
+  }
+
+  /** `unknown`, `{}` and `object`, which say nothing of what is inside a value. */
+  isOpen(type: Type): boolean {
+    return ['unknown', 'non-nullish', 'non-primitive'].includes(this.shapeOf(type).kind);
+  }
+
+  /** The type as a message names it. */
+  display(type: Type): string {
+    const text = this.spell(type);
+    return text.length > maxDisplayLength ? `${text.slice(0, maxDisplayLength)}…` : text;
+  }
+
+  private spell(type: Type): string {
+    switch (type.kind) {
+      case 'ref':
+        return this.lookUp(type.id).display;
+      case 'literal':
+        return literalCode(type.value);
+      case 'bigint-literal':
+        return `${type.digits}n`;
+      case 'template':
+        return displayTemplate(type);
+      case 'binary':
+        return type.class;
+      case 'array':
+        return `${this.spellOperand(type.element)}[]`;
+      case 'set':
+        return `Set<${this.spell(type.element)}>`;
+      case 'map':
+        return `Map<${this.spell(type.key)}, ${this.spell(type.value)}>`;
+      case 'tuple':
+        return `[${[
+          ...type.required.map((element) => this.spell(element)),
+          ...type.optional.map(
+            (element) => `${this.spellOperand(this.withoutUndefined(element))}?`,
+          ),
+          ...(type.rest ? [`...${this.spellOperand(type.rest)}[]`] : []),
+          ...type.trailing.map((element) => this.spell(element)),
+        ].join(', ')}]`;
+      case 'object':
+        return 'an object';
+      case 'union': {
+        const rank = ({ kind }: Type): number => ['null', 'undefined'].indexOf(kind);
+        const members = type.members.toSorted((a, b) => rank(a) - rank(b));
+        return members.map((member) => this.spell(member)).join(' | ');
+      }
+      default:
+        return keywords[type.kind] ?? type.kind;
+    }
+  }
+
+  private spellOperand(type: Type): string {
+    const text = this.spell(type);
+    return type.kind === 'union' || /^[^<{[(]* [|&] /.test(text) ? `(${text})` : text;
+  }
+}
+
+function keepInfinity(_name: string, value: unknown): unknown {
+  return value === Infinity || value === -Infinity ? [String(value)] : value;
+}

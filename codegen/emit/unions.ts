@@ -1,0 +1,169 @@
+import type { Type } from '../model.js';
+import { isAmbiguous } from './ambiguity.js';
+import type { Codecs, Direction, Site } from './codecs.js';
+import { findDiscriminant } from './discriminants.js';
+import { arrayLiteral, block, call, when, type Code, type Line } from './layout.js';
+import { readField } from './objects.js';
+import { jsonKindsOf } from './overlap.js';
+import { literalCode, quote } from './text.js';
+import type { Shape, Unit } from './type-table.js';
+
+const typeofKinds = ['string', 'number', 'boolean', 'bigint'];
+const maxInlineComparisons = 3;
+/** Each further discriminant can multiply the code, and trying the members is always right. */
+const maxNestedDiscriminants = 2;
+
+/** The statements that convert a union, by the cheapest test that finds the right members. */
+export function unionBody(codecs: Codecs, union: Type, site: Site): Line[] {
+  return new UnionWriter(codecs, union, site).body();
+}
+
+class UnionWriter {
+  private readonly expected: string;
+
+  constructor(
+    private readonly codecs: Codecs,
+    private readonly union: Type,
+    private readonly site: Site,
+  ) {
+    // A list of literals says more than the name of that list.
+    const { table } = codecs;
+    const isLiterals = table.membersOf(union).every((member) => table.unitOf(member));
+    this.expected = quote(table.display(isLiterals ? table.shapeOf(union) : union));
+  }
+
+  body(): Line[] {
+    const { codecs, union, site } = this;
+    const { table } = codecs;
+    const defined = table.withoutUndefined(union);
+    const isNullish = table.allows(union, 'undefined') && table.allows(union, 'null');
+    const lines = table.allows(union, 'undefined') && !isNullish ? this.undefinedAsNull() : [];
+    if (site.direction !== 'check') {
+      if (isAmbiguous(table, union)) {
+        const check = codecs.converter(union, { ...site, direction: 'check' });
+        return [...lines, this.returning('ambiguous', check)];
+      }
+      if (isNullish) {
+        const name = `Defined${site.name}`;
+        return [this.returning('nullish', codecs.converter(defined, { ...site, name }))];
+      }
+    }
+    return [...lines, ...this.dispatch(table.membersOf(isNullish ? union : defined))];
+  }
+
+  private undefinedAsNull(): Line[] {
+    if (this.site.direction === 'encode') return when('value === undefined', 'return null;');
+    const isPresent = call(this.codecs.helper(this.site, 'isPresent'), 'value', 'walk');
+    return when(['!', isPresent], 'return undefined;');
+  }
+
+  private dispatch(members: readonly Type[]): Line[] {
+    const { table } = this.codecs;
+    const units = members.flatMap((member) => table.unitOf(member) ?? []);
+    const others = members.filter((member) => table.unitOf(member) === undefined);
+    const lines = passUnits(units);
+    if (others.some((member) => table.isOpen(member))) return [...lines, this.tryAll(others)];
+
+    const byKind = new Map<string, Type[]>();
+    const hasNumber = others.some((member) => table.shapeOf(member).kind === 'number');
+    for (const member of others) {
+      const shape = table.shapeOf(member);
+      for (const kind of kindsOf(shape, this.site.direction)) {
+        if (kind === 'number' && hasNumber && shape.kind !== 'number') continue;
+        byKind.set(kind, [...(byKind.get(kind) ?? []), member]);
+      }
+    }
+    for (const [kind, candidates] of byKind) lines.push(...this.branch(kind, candidates));
+    return [...lines, this.returning('refuse', this.expected)];
+  }
+
+  private branch(kind: string, candidates: readonly Type[]): Line[] {
+    const { codecs, site } = this;
+    if (kind === 'object') {
+      const isObject = call(codecs.helper(site, 'isObject'), 'value');
+      const body = this.objects(candidates, maxNestedDiscriminants);
+      return body.length === 1
+        ? when(isObject, body as Code)
+        : block(['if (', isObject, ')'], body);
+    }
+    const test = typeofKinds.includes(kind)
+      ? `typeof value === '${kind}'`
+      : `${codecs.helper(site, 'kindOf')}(value) === '${kind}'`;
+    // A string that is not "NaN" was hardly meant for `number`, so the refusal names the union.
+    const isUsualKind = candidates.every(
+      (member) => kindsOf(codecs.table.shapeOf(member), site.direction)[0] === kind,
+    );
+    return when(test, isUsualKind ? this.choose(candidates) : this.tryAll(candidates));
+  }
+
+  private objects(members: readonly Type[], levels: number): Line[] {
+    const { codecs, site } = this;
+    const discriminant = levels > 0 ? findDiscriminant(codecs.table, members) : undefined;
+    if (discriminant === undefined) return [this.choose(members)];
+
+    const { name, branches } = discriminant;
+    const allTags = branches.flatMap(({ tags }) => tags);
+    const nullMeansAbsent = site.direction !== 'encode' && !allTags.includes(null);
+    const cases = branches.flatMap(({ tags, members: selected }): Line[] => [
+      ...tags.map((tag) => `case ${literalCode(tag)}:`),
+      ...(nullMeansAbsent && tags.includes(undefined) ? ['case null:'] : []),
+      { indented: this.objects(selected, levels - 1) },
+    ]);
+    const tagTypes = allTags.map(typeOfUnit);
+    const expected = quote(codecs.table.display({ kind: 'union', members: tagTypes }));
+    return block(
+      ['switch (', readField(codecs, name, site), ')'],
+      [...cases, 'default:', { indented: [this.returning('refuseTag', quote(name), expected)] }],
+    );
+  }
+
+  private choose(candidates: readonly Type[]): Code {
+    const [only, ...more] = candidates;
+    if (only === undefined || more.length > 0) return this.tryAll(candidates);
+    return ['return ', this.codecs.convert(only, this.site), ';'];
+  }
+
+  private tryAll(candidates: readonly Type[]): Code {
+    const site = { ...this.site, name: `${this.site.name}Member` };
+    const converters = candidates.map((member) => this.codecs.converter(member, site));
+    return this.returning('anyOf', this.expected, arrayLiteral(converters));
+  }
+
+  private returning(helper: string, ...details: Code[]): Code {
+    const callee = this.codecs.helper(this.site, helper);
+    return ['return ', call(callee, 'value', 'walk', 'key', ...details), ';'];
+  }
+}
+
+function passUnits(units: readonly Unit[]): Line[] {
+  const literals = [...new Set(units.map(({ value }) => literalCode(value)))];
+  if (literals.length === 0) return [];
+  if (literals.length <= maxInlineComparisons) {
+    return when(literals.map((literal) => `value === ${literal}`).join(' || '), 'return value;');
+  }
+  const cases = literals.map((literal) => `case ${literal}:`);
+  return block('switch (value)', [...cases, { indented: ['return value;'] }]);
+}
+
+function typeOfUnit(value: Unit['value']): Type {
+  if (value === undefined) return { kind: 'undefined' };
+  return value === null ? { kind: 'null' } : { kind: 'literal', value };
+}
+
+/** The answers of the runtime's `kindOf` that a member may accept, its usual one first. */
+function kindsOf(shape: Shape, direction: Direction): readonly string[] {
+  if (direction === 'decode') return jsonKindsOf(shape);
+  switch (shape.kind) {
+    case 'literal':
+      return [typeof shape.value];
+    case 'template':
+      return ['string'];
+    case 'tuple':
+      return ['array'];
+    case 'bigint':
+    case 'bigint-literal':
+      return direction === 'check' ? ['bigint', 'number'] : ['bigint'];
+    default:
+      return [shape.kind];
+  }
+}

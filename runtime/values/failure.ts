@@ -1,0 +1,87 @@
+import type { Limits } from '../limits.js';
+import { describeKind } from './kinds.js';
+
+/** A field's name or an element's position. At the root, the name of the whole value. */
+export type Key = string | number;
+
+export type Problem =
+  | { readonly kind: 'mismatch'; readonly expected: string; readonly found: string | undefined }
+  | { readonly kind: 'depth' | 'size' | 'digits' };
+
+/** One step of the path to a problem. Immutable, so that a union can remember it. */
+export interface Failure {
+  readonly problem: Problem;
+  readonly key: Key;
+  readonly value: unknown;
+  readonly inner: Failure | undefined;
+  /** How many steps there are, from this one inwards. */
+  readonly length: number;
+}
+
+export interface Explanation {
+  readonly kind: 'mismatch' | 'too_large';
+  readonly path: string;
+  readonly problem: string;
+}
+
+const maxKeyLength = 48;
+const stepsShownAtEachEnd = 8;
+
+export function explain(failure: Failure, limits: Limits): Explanation {
+  const steps: Failure[] = [];
+  let last = failure;
+  for (let step: Failure | undefined = failure; step; step = step.inner) steps.push((last = step));
+
+  const { problem } = failure;
+  if (problem.kind === 'mismatch') {
+    const found = problem.found ?? describeKind(last.value);
+    const outcome = last.value === undefined ? 'but it is missing' : `got ${found}`;
+    const text = `expected ${problem.expected}, ${outcome}`;
+    return { kind: 'mismatch', path: formatPath(steps), problem: text };
+  }
+  if (problem.kind === 'digits') {
+    return tooLarge(steps, `has more than ${limits.maxBigintDigits} digits (maxBigintDigits)`);
+  }
+  return (
+    explainCycle(steps) ??
+    (problem.kind === 'depth'
+      ? tooLarge(steps, `is nested more than ${limits.maxDepth} levels deep (maxDepth)`)
+      : tooLarge([failure], `takes more than ${limits.maxMessageBytes} bytes (maxMessageBytes)`))
+  );
+}
+
+function explainCycle(steps: readonly Failure[]): Explanation | undefined {
+  const positions = new Map<unknown, number>();
+  for (const [position, { value }] of steps.entries()) {
+    if (typeof value !== 'object') continue;
+    const first = positions.get(value);
+    if (first !== undefined) {
+      const target = formatPath(steps.slice(0, first + 1));
+      const problem = `refers back to ${target}, and a cycle cannot be sent`;
+      return tooLarge(steps.slice(0, position + 1), problem);
+    }
+    positions.set(value, position);
+  }
+  return undefined;
+}
+
+function tooLarge(steps: readonly Failure[], problem: string): Explanation {
+  return { kind: 'too_large', path: formatPath(steps), problem };
+}
+
+function formatPath(steps: readonly Failure[]): string {
+  const parts = steps.map(({ key }, position) => (position === 0 ? String(key) : formatKey(key)));
+  const hidden = parts.length - 2 * stepsShownAtEachEnd;
+  if (hidden > 1) parts.splice(stepsShownAtEachEnd, hidden, `(…${hidden} more…)`);
+  return parts.join('');
+}
+
+/** A record's keys come from the peer, so they are cut short and cannot break a log line. */
+function formatKey(key: Key): string {
+  if (typeof key === 'number') return `[${key}]`;
+  const shown = key.length > maxKeyLength ? `${key.slice(0, maxKeyLength)}…` : key;
+  if (/^[A-Za-z_$][\w$]*$/.test(shown)) return `.${shown}`;
+  const escape = (character: string): string =>
+    `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  return `[${JSON.stringify(shown).replace(/[\u007f-\u009f\u2028\u2029]/g, escape)}]`;
+}

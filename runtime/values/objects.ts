@@ -1,0 +1,110 @@
+import type { Key } from './failure.js';
+import { isObject, type Fields } from './kinds.js';
+import { matchesTemplate, type Template } from './templates.js';
+import type { Converter, Walk } from './walk.js';
+
+export interface IndexSignature {
+  readonly key: 'string' | 'number' | Template;
+  readonly value: Converter;
+}
+
+export interface DataClass {
+  readonly prototype: object;
+}
+
+/** Below this size, counting the names of fields would cost more than it could save. */
+const sizeWorthCounting = 65_536;
+
+export function enterObject(
+  value: unknown,
+  walk: Walk,
+  key: Key,
+  expected: string,
+): value is Fields {
+  if (isObject(value)) return walk.descend(value, key, 2);
+  walk.refuse(value, key, expected);
+  return false;
+}
+
+export function isJsonObject(value: unknown): value is Fields {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+export function enterJsonObject(
+  value: unknown,
+  walk: Walk,
+  key: Key,
+  expected: string,
+): value is Fields {
+  if (isJsonObject(value)) return walk.descend(value, key, 0);
+  walk.refuse(value, key, expected);
+  return false;
+}
+
+export function leaveObject(value: Fields, walk: Walk, key: Key, result: Fields): unknown {
+  if (walk.size > sizeWorthCounting && walk.checking === 'sent') {
+    for (const name in result) if (result[name] !== undefined) walk.size += name.length + 3;
+  }
+  return walk.ascend(value, key, result);
+}
+
+export function leaveJsonObject(value: Fields, walk: Walk, key: Key, result: Fields): unknown {
+  return walk.ascend(value, key, result);
+}
+
+export function getOwnField(object: Fields, name: string): unknown {
+  return Object.hasOwn(object, name) ? object[name] : undefined;
+}
+
+/** Assignment would run the `__proto__` setter, or throw where `Object.prototype` is frozen. */
+export function setOwnField(object: Fields, name: string, value: unknown): void {
+  if (name in Object.prototype) {
+    const descriptor = { value, writable: true, enumerable: true, configurable: true };
+    Object.defineProperty(object, name, descriptor);
+  } else {
+    object[name] = value;
+  }
+}
+
+/** Converts each key that is not `declared` by the first signature that covers it, if any. */
+export function convertEntries(
+  value: Fields,
+  walk: Walk,
+  result: Fields,
+  signatures: readonly IndexSignature[],
+  declared?: readonly string[],
+): void {
+  for (const name of Object.keys(value)) {
+    if (walk.failure !== undefined) return;
+    if (declared?.includes(name)) continue;
+    const signature = signatures.find(({ key }) => coversKey(key, name));
+    if (signature) setOwnField(result, name, signature.value(value[name], walk, name));
+  }
+}
+
+export function coversKey(key: IndexSignature['key'], name: string): boolean {
+  if (key === 'string') return true;
+  return key === 'number' ? String(Number(name)) === name : matchesTemplate(name, key);
+}
+
+/** Comes after the fields are set, so that none of the class's own code runs. */
+export function decodeInstance(result: Fields, dataClass: DataClass): void {
+  Object.setPrototypeOf(result, dataClass.prototype);
+}
+
+/** Also notes whether the value was of this very class, as others may have the same fields. */
+export function checkInstance(
+  value: Fields,
+  walk: Walk,
+  result: Fields,
+  dataClass: DataClass,
+  name: string,
+): void {
+  const { prototype } = dataClass;
+  const isSent = walk.checking === 'sent';
+  const isInstance = isSent
+    ? Object.prototype.isPrototypeOf.call(prototype, value)
+    : walk.classTags?.get(value)?.name === name;
+  if (isInstance) walk.tagClass(result, { name, prototype });
+  if (!isSent) decodeInstance(result, dataClass);
+}

@@ -1,0 +1,88 @@
+import type { Limits } from '../limits.js';
+import type { Failure, Key, Problem } from './failure.js';
+
+/**
+ * Checks a value against one type and returns its other form. `key` is where the value sits in its
+ * parent. After a failure, which the walk records, the result means nothing.
+ */
+export type Converter = (value: unknown, walk: Walk, key: Key) => unknown;
+
+/** What one member of a union made of one value. */
+export interface Attempt {
+  readonly result: unknown;
+  readonly failure: Failure | undefined;
+  readonly size: number;
+  readonly depth: number;
+}
+
+/** Which data class an object is. One that was just received has only the name. */
+export interface ClassTag {
+  readonly name: string;
+  readonly prototype?: object;
+}
+
+/**
+ * The state of one pass over one value. Generated code only hands it on.
+ *
+ * A failure is recorded rather than thrown, since trying the members of a union must be cheap. The
+ * first one stands, no container is entered after it, and each container that is left adds its key:
+ * a value that fits never pays for a path.
+ */
+export class Walk {
+  failure: Failure | undefined = undefined;
+  depth = 0;
+  /** A low estimate of the JSON's length, which stops shared references from multiplying. */
+  size = 0;
+  /** The size of all that unions built and threw away. */
+  discarded = 0;
+  /** Set while the members of a union are being tried. */
+  attempts: Map<Converter, Map<unknown, Attempt>> | undefined = undefined;
+  /** Whose value `check` is looking at. `lenient` is a received one that did not fit exactly. */
+  checking: 'sent' | 'received' | 'lenient' = 'sent';
+  classTags: Map<unknown, ClassTag> | undefined = undefined;
+
+  constructor(readonly limits: Limits) {}
+
+  /** `found` describes the value where its kind alone would not explain the refusal. */
+  refuse(value: unknown, key: Key, expected: string, found?: string): undefined {
+    return this.fail(value, key, { kind: 'mismatch', expected, found });
+  }
+
+  fail(value: unknown, key: Key, problem: Problem): undefined {
+    this.failure ??= { problem, key, value, inner: undefined, length: 1 };
+    return undefined;
+  }
+
+  /** Counts output before the work of making it. False means stop. */
+  spend(value: unknown, key: Key, size: number): boolean {
+    this.size += size;
+    if (this.size > this.limits.maxMessageBytes) this.fail(value, key, { kind: 'size' });
+    return this.failure === undefined;
+  }
+
+  /** Enters a container of at least `size` bytes. Unless it returns false, `ascend` must follow. */
+  descend(container: unknown, key: Key, size: number): boolean {
+    if (this.depth >= this.limits.maxDepth) this.fail(container, key, { kind: 'depth' });
+    if (!this.spend(container, key, size)) return false;
+    this.depth++;
+    return true;
+  }
+
+  ascend(container: unknown, key: Key, result: unknown): unknown {
+    this.depth--;
+    if (this.failure !== undefined) this.prefixFailure(container, key);
+    return result;
+  }
+
+  /** Puts one more step at the front of the failure's path. */
+  prefixFailure(container: unknown, key: Key): void {
+    const inner = this.failure;
+    if (inner === undefined) return;
+    const length = inner.length + 1;
+    this.failure = { problem: inner.problem, key, value: container, inner, length };
+  }
+
+  tagClass(object: unknown, tag: ClassTag): void {
+    (this.classTags ??= new Map()).set(object, tag);
+  }
+}
