@@ -8,8 +8,8 @@ import { ancestorsOf, isDeclarationFile, isSourceFile, isStubFile, isWithin } fr
 export interface Inputs {
   /** Absolute and sorted. */
   readonly sources: readonly string[];
-  /** Stubs that the folders and globs hold. */
-  readonly stubs: readonly string[];
+  /** The folders that were searched: each folder input, and the fixed start of each glob. */
+  readonly folders: readonly string[];
   /**
    * The deepest folder that holds every input as it was written. It does not depend on what a folder
    * holds, so a new contract never moves the stubs of the others.
@@ -19,8 +19,8 @@ export interface Inputs {
 
 interface Match {
   readonly base: string;
-  readonly sources: readonly string[];
-  readonly stubs: readonly string[];
+  readonly isSearch: boolean;
+  readonly files: readonly string[];
 }
 
 const ignore = ['**/node_modules/**'];
@@ -33,13 +33,18 @@ export async function findInputs(
 ): Promise<Inputs> {
   if (inputs.length === 0) throw new InputError('Name at least one file, folder or glob to read.');
   const matches = await Promise.all(inputs.map((input) => expand(input, cwd, observer)));
-  const empty = inputs.filter((_, index) => isEmpty(matches[index]));
+  const empty = inputs.filter((_, index) => !matches[index]?.files.some(isSourceFile));
   if (empty.length > 0) {
     throw new InputError(empty.map((input) => explainEmpty(input, cwd)).join('\n'));
   }
   return {
-    sources: onceEach(matches.flatMap((match) => match.sources)),
-    stubs: onceEach(matches.flatMap((match) => match.stubs)),
+    // A shell expands `src/*.ts` to the stubs as well, so naming one is no mistake.
+    sources: onceEach(
+      matches.flatMap(({ files }) =>
+        files.filter((file) => isSourceFile(file) && !isStubFile(file)),
+      ),
+    ),
+    folders: matches.filter(({ isSearch }) => isSearch).map(({ base }) => base),
     root: commonFolder(matches.map((match) => match.base)),
   };
 }
@@ -53,30 +58,14 @@ async function expand(input: string, cwd: string, observer?: PathObserver): Prom
   observer?.file(target);
   // What exists is taken literally: `[id].ts` and `(shop)` are real names in some frameworks.
   const found = statSync(target, { throwIfNoEntry: false });
-  if (found?.isFile()) return sortOut(path.dirname(target), [target]);
-  if (!found && !isDynamicPattern(input)) return sortOut(target, []);
+  if (found?.isFile()) return { base: path.dirname(target), isSearch: false, files: [target] };
+  if (!found && !isDynamicPattern(input)) return { base: target, isSearch: false, files: [] };
 
   const { base, pattern } = found ? { base: target, pattern: '**/*' } : splitGlob(input, cwd);
   if (observer) await observeFolders(base, observer);
   const files = await search(base, pattern);
-  return sortOut(
-    base,
-    files.filter((file) => !isDeclarationFile(file) || /\.d\.[cm]?ts$/.test(input)),
-  );
-}
-
-function sortOut(base: string, files: readonly string[]): Match {
-  const typeScript = files.filter(isSourceFile);
-  return {
-    base,
-    sources: typeScript.filter((file) => !isStubFile(file)),
-    stubs: typeScript.filter(isStubFile),
-  };
-}
-
-/** A shell expands `src/*.ts` to the stubs as well, so naming one is no mistake. */
-function isEmpty(match: Match | undefined): boolean {
-  return !match?.sources.length && !match?.stubs.length;
+  const isWanted = (file: string): boolean => !isDeclarationFile(file) || isDeclarationFile(input);
+  return { base, isSearch: true, files: files.filter(isWanted) };
 }
 
 function splitGlob(input: string, cwd: string): { base: string; pattern: string } {

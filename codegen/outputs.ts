@@ -27,6 +27,13 @@ export function isGenerated(text: string): boolean {
   return text.startsWith(GENERATED_HEADER);
 }
 
+/** The contract that the stub at `output` says it came from. */
+export function sourceNamedIn(output: string, text: string): string | undefined {
+  if (!isGenerated(text)) return undefined;
+  const source = /^ from (.+\.[cm]?tsx?)\. /.exec(text.slice(GENERATED_HEADER.length))?.[1];
+  return source && path.resolve(path.dirname(output), source);
+}
+
 /** Stages every file before replacing any, so a full disk or a locked folder changes no stub. */
 export async function writeOutputs(
   files: readonly { readonly output: string; readonly text: string }[],

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import path from 'node:path';
 import { ContractError } from './contract-error.js';
@@ -5,8 +6,16 @@ import { emitStubs } from './emit/index.js';
 import type { GeneratedFile, GenerateOptions, GenerateResult } from './generate.js';
 import { InputError } from './input-error.js';
 import { findInputs } from './inputs.js';
+import { findLeftovers } from './leftovers.js';
 import type { Contract, Problem } from './model.js';
-import { isGenerated, normalize, outputPathOf, readOutput, writeOutputs } from './outputs.js';
+import {
+  isGenerated,
+  normalize,
+  outputPathOf,
+  readOutput,
+  sourceNamedIn,
+  writeOutputs,
+} from './outputs.js';
 import type { PathObserver } from './paths.js';
 import { shownPath } from './paths.js';
 import { readContracts } from './read/index.js';
@@ -34,19 +43,25 @@ export async function runGeneration(
   }
   const problems = [...reading.problems, ...findClashes(targets, cwd)];
   if (problems.length > 0) throw new ContractError(problems, cwd);
+  const contractFiles = new Set(reading.contracts.map(({ file }) => file));
+  const leftovers = await findLeftovers(inputs, contractFiles, out);
   if (targets.length === 0) {
     if (reading.nearServices.length > 0) throw new ContractError(reading.nearServices, cwd);
-    throw new InputError(
-      `No service found in ${options.inputs.join(', ')}. ` +
-        'A service is an exported interface with at least one method.',
-    );
+    const lines = [
+      `No service found in ${options.inputs.join(', ')}. A service is an exported interface with at least one method.`,
+      ...leftovers.map(
+        ({ output }) =>
+          `${shownPath(output, cwd)} is left from an earlier run, and can be deleted.`,
+      ),
+    ];
+    throw new InputError(lines.join('\n'));
   }
 
   const stubs = targets.map(({ contract, output, existing }) => {
     const text = emitStubs(contract, output);
     return { source: contract.file, output, text, isCurrent: existing === normalize(text) };
   });
-  const leftovers: { source: string; output: string }[] = [];
+
   if (!options.check) {
     await writeOutputs(stubs.filter((stub) => !stub.isCurrent));
     for (const { output } of leftovers) await rm(output, { force: true });
@@ -69,6 +84,7 @@ function findClashes(targets: readonly Target[], cwd: string): Problem[] {
   for (const { contract, output, existing } of targets) {
     const rival = sourceByOutput.get(output);
     sourceByOutput.set(output, contract.file);
+    const owner = sourceNamedIn(output, existing ?? '');
     if (rival !== undefined) {
       problems.push({
         ...startOf(contract.file),
@@ -80,6 +96,12 @@ function findClashes(targets: readonly Target[], cwd: string): Problem[] {
         ...startOf(output),
         message: `The stub of ${shownPath(contract.file, cwd)} belongs here, but amqp-remoting did not generate this file.`,
         hint: 'Rename or delete it, or write the stubs elsewhere with --out.',
+      });
+    } else if (owner !== undefined && owner !== contract.file && existsSync(owner)) {
+      problems.push({
+        ...startOf(output),
+        message: `The stub of ${shownPath(contract.file, cwd)} belongs here, but this is the stub of ${shownPath(owner, cwd)}.`,
+        hint: 'Name both contracts in one command, which keeps their folders apart, or delete this stub.',
       });
     }
   }

@@ -99,5 +99,6 @@ export function docOf(checker: ts.TypeChecker, symbol: ts.Symbol | undefined): {
 export function displayOf(checker: ts.TypeChecker, type: ts.Type): string {
   return checker
     .typeToString(type, undefined, ts.TypeFormatFlags.UseAliasDefinedOutsideCurrentScope)
-    .replace(/import\("[^"]*"[^)]*\)\.?/g, '');
+    .replace(/import\("[^"]*"[^)]*\)\.?/g, '')
+    .replaceAll('; }', ' }');
 }

@@ -10,6 +10,8 @@ import { isErrorType, resolveAlias } from './symbols.js';
 interface Search {
   /** Names the method and path in a message. */
   readonly path: string;
+  /** Where a problem inside a package is shown. */
+  readonly anchor: ts.Node;
   readonly entersMembers: boolean;
   readonly seen: Set<ts.Node>;
 }
@@ -31,13 +33,13 @@ export class UnresolvedFinder {
   }
 
   /** Follows aliases and bases but not members, which the caller visits, each with its own path. */
-  checkSurface(node: ts.Node, path: string): void {
-    this.visit(node, { path, entersMembers: false, seen: this.seenOnSurface });
+  checkSurface(node: ts.Node, path: string, anchor = node): void {
+    this.visit(node, { path, anchor, entersMembers: false, seen: this.seenOnSurface });
   }
 
   /** Follows members too, for those that shape a type without being in it, as in `User['id']`. */
-  checkInDepth(node: ts.Node, path: string): void {
-    this.visit(node, { path, entersMembers: true, seen: this.seenInDepth });
+  checkInDepth(node: ts.Node, path: string, anchor = node): void {
+    this.visit(node, { path, anchor, entersMembers: true, seen: this.seenInDepth });
   }
 
   private visit(root: ts.Node, search: Search): void {
@@ -90,7 +92,7 @@ export class UnresolvedFinder {
     return symbol !== undefined && ['undefined', 'globalThis', 'arguments'].includes(symbol.name);
   }
 
-  private refuseName(name: ts.Node, { path }: Search): void {
+  private refuseName(name: ts.Node, { path, anchor }: Search): void {
     const start = leftmostOf(name);
     if (this.broken.has(start)) return;
     this.broken.add(start);
@@ -101,8 +103,11 @@ export class UnresolvedFinder {
         ? `: no types were found for the module ${specifier.getText()}`
         : `: the module ${specifier.getText()} does not provide it`
       : '';
-    this.report(start, {
-      message: `${path}: ${name.getText()} cannot be resolved${cause}.`,
+    const { fileName } = start.getSourceFile();
+    const isUsers = this.project.isUserFile(start.getSourceFile());
+    const place = isUsers ? '' : ` in ${fileName.split('/node_modules/').at(-1)}`;
+    this.report(isUsers ? start : anchor, {
+      message: `${path}: ${name.getText()} cannot be resolved${place}${cause}.`,
       hint: isMissing
         ? 'Correct the import, install the package or its types, or name the right tsconfig with --tsconfig.'
         : 'Declare or import it. A global type needs its package installed, and allowed by "types" and "lib" in the tsconfig.',

@@ -42,7 +42,7 @@ export function readMethod(context: Context, owner: Owner, member: ts.Symbol): M
   const [signature] = signatures;
 
   if (isErrorType(checker, checker.getTypeOfSymbol(member))) {
-    for (const declaration of declarations) unresolved.checkInDepth(declaration, label);
+    for (const declaration of declarations) unresolved.checkInDepth(declaration, label, anchor);
     if (unresolved.foundAny) return undefined;
   }
   const refusals = refusalsOf(member, signatures);
@@ -70,7 +70,7 @@ export function readMethod(context: Context, owner: Owner, member: ts.Symbol): M
     ? REFUSED
     : types.readDeclared(awaited, signature.declaration, siteOf('result'));
   const throws = readThrows(context, tags, siteOf('error'));
-  for (const declaration of declarations) unresolved.checkInDepth(declaration, label);
+  for (const declaration of declarations) unresolved.checkInDepth(declaration, label, anchor);
 
   return {
     name: member.name,
@@ -124,7 +124,7 @@ function refusalsOf(member: ts.Symbol, signatures: readonly ts.Signature[]): Ref
 }
 
 function readParams(
-  { checker, types }: Context,
+  { checker, project, types }: Context,
   signature: ts.Signature,
   siteOf: (path: string) => Site,
 ): Param[] {
@@ -146,7 +146,7 @@ function readParams(
       if (type.kind !== 'array' && type.kind !== 'tuple' && type !== REFUSED) {
         const message = 'a rest parameter must be one array or tuple, written in place';
         const hint = 'Take one ordinary parameter of this type instead.';
-        types.refuse(site, { message, hint });
+        types.refuse(site, { message, hint }, project.userDeclarationOf(parameter));
       }
       return { name, presence: 'rest', type };
     }

@@ -15,6 +15,7 @@ export function signatureTextOf(
     const written = (declaration as Partial<ts.ParameterDeclaration> | undefined)?.type;
     const writtenType = written && checker.getTypeFromTypeNode(written);
     const isAsWritten =
+      !ts.findAncestor(written, hasTypeParameters) ||
       writtenType === type ||
       (isOptional &&
         writtenType !== undefined &&
@@ -35,10 +36,15 @@ export function signatureTextOf(
   return `${name}(${list.join(', ')}): ${result}`;
 }
 
+function hasTypeParameters(node: ts.Node): boolean {
+  return (node as Partial<ts.InterfaceDeclaration>).typeParameters !== undefined;
+}
+
 /** The printer evens out spacing and drops comments, so reformatting a contract changes no stub. */
 function print(node: ts.TypeNode): string {
   return printer
     .printNode(ts.EmitHint.Unspecified, node, node.getSourceFile())
+    .replace(/(?<=\[)[\r\n]\s*|[\r\n]\s*(?=\])/g, '')
     .replace(/\s*[\r\n]\s*/g, ' ')
     .replaceAll('; }', ' }');
 }

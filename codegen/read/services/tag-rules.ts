@@ -3,7 +3,7 @@ import type { Report } from '../problems.js';
 import type { Context } from './context.js';
 import { intendedTag, isTagName } from './tag-spelling.js';
 import type { TagName } from './tag-spelling.js';
-import { hasInternalTag, tagsInPlainComments, tagsOf } from './tags.js';
+import { detachedTagsOf, hasInternalTag, tagsOf } from './tags.js';
 import type { Tag } from './tags.js';
 
 export type ServiceKind = 'calls' | 'events' | 'queries';
@@ -48,7 +48,8 @@ export function checkServiceTags(
   declarations: readonly ts.Node[],
   tags: readonly Tag[],
 ): ServiceKind {
-  checkPlacement(report, service, declarations, tags, SERVICE_TAGS);
+  const closingBraces = declarations.flatMap((declaration) => declaration.getLastToken() ?? []);
+  checkPlacement(report, service, [...declarations, ...closingBraces], tags, SERVICE_TAGS);
   for (const tag of tags) {
     const plural = SINGULARS.get(tag.name);
     if (plural) refuseSpelling(report, service, tag, plural);
@@ -110,8 +111,10 @@ export function checkStrayTags(
       checker.getTypeAtLocation(node).getCallSignatures().length > 0);
 
   const visit = (node: ts.Node): void => {
-    if (hasInternalTag(node)) return;
-    for (const tag of tagsOf(node)) {
+    // A comment is about the largest thing that starts after it.
+    const ownsComments = ts.isSourceFile(node.parent) || node.pos !== node.parent.pos;
+    if (ownsComments && hasInternalTag(node)) return;
+    for (const tag of ownsComments ? tagsOf(node) : []) {
       if (!isTagName(tag.name) || isOrdinaryUse(tag, node)) continue;
       if (isService(node) || isMethod(node)) continue;
       const name = ts.getNameOfDeclaration(node as ts.Declaration)?.getText();
@@ -119,7 +122,7 @@ export function checkStrayTags(
     }
     ts.forEachChild(node, visit);
   };
-  visit(file);
+  file.statements.forEach(visit);
 }
 
 /** JSDoc has `@throws` and `@name` too. `@name` is ours only on what looks like a service. */
@@ -143,11 +146,11 @@ function checkPlacement(
     if (isTagName(tag.name) && !allowed.includes(tag.name))
       refusePlace(report, label, tag, tag.name);
   }
-  for (const { name, location } of declarations.flatMap(tagsInPlainComments)) {
+  for (const { name, location } of declarations.flatMap(detachedTagsOf)) {
     if (!isTagName(name)) continue;
     report(location, {
-      message: `@${name} on ${label} is in a plain comment, where it has no effect.`,
-      hint: `Put it in a doc comment: /** @${name} */.`,
+      message: `@${name} has no effect in a plain comment, or after a declaration.`,
+      hint: `Put it in a doc comment before what it applies to: /** @${name} */.`,
     });
   }
 }

@@ -1,4 +1,7 @@
-// Finds the tags of doc comments. What they mean, and where they may stand, is in tag-rules.ts.
+// Finds the tags in comments. What they mean, and where they may stand, is in tag-rules.ts.
+//
+// The compiler's own accessors would lose some without a word: they see only the last of several doc
+// comments, and none that shares its line with the code before it, as in a one-line interface.
 
 import { ts } from 'ts-morph';
 import type { Location } from '../../model.js';
@@ -16,36 +19,30 @@ export interface Tag {
   readonly owner: ts.Node;
 }
 
-export function tagsOf(owner: ts.Node): Tag[] {
-  // The public accessors see only the last of several doc comments, and add those of parents.
-  const comments = (owner as { jsDoc?: readonly ts.JSDoc[] }).jsDoc ?? [];
-  return comments.flatMap(({ tags = [], end: commentEnd }) => {
-    const file = owner.getSourceFile();
-    return [...tags].map((tag, index) => {
-      const end = tags[index + 1]?.pos ?? commentEnd;
-      const written = file.text.slice(tag.tagName.end, end).replace(/\*+\/$/, '');
-      const lines = written
-        .split(/\r\n?|\n/)
-        .map((line, row) => (row ? line.replace(/^\s*\*/, '') : line));
-      return {
-        name: tag.tagName.text,
-        text: lines[0]?.trim() ?? '',
-        body: lines.join(' ').trim(),
-        location: locateOffset(file, tag.pos),
-        owner,
-      };
-    });
-  });
+interface Comment {
+  readonly pos: number;
+  readonly text: string;
+  /** A doc comment that is plainly about the declaration after it. */
+  readonly isAttached: boolean;
 }
 
-/** Tags that open a `//` or `/*` comment before `owner`, where they have no effect. */
-export function tagsInPlainComments(owner: ts.Node): Pick<Tag, 'name' | 'location'>[] {
-  const file = owner.getSourceFile();
-  return (ts.getLeadingCommentRanges(file.text, owner.pos) ?? []).flatMap(({ pos, end }) => {
-    const [, opening, name] =
-      /^(\/\/+\s*|\/\*(?!\*)[\s*]*)@([\w-]+)/.exec(file.text.slice(pos, end)) ?? [];
-    return opening && name ? [{ name, location: locateOffset(file, pos + opening.length) }] : [];
-  });
+/** Code spans come first, so that an `@` inside one is passed over. */
+const CODE_OR_TAG = /```[^]*?```|`[^`\r\n]*`|(?<=[\s*/])@([a-z][\w-]*)(?![\w/-])/gi;
+const FILE_TAGS = new Set(['file', 'fileoverview', 'module', 'packageDocumentation', 'license']);
+
+export function tagsOf(owner: ts.Node): Tag[] {
+  return commentsBefore(owner)
+    .filter(({ isAttached }) => isAttached)
+    .map((comment) => tagsIn(comment, owner))
+    .filter((tags) => !tags.some(({ name }) => FILE_TAGS.has(name)))
+    .flat();
+}
+
+/** Tags before `node` that have no effect: in a plain comment, or after what they were meant for. */
+export function detachedTagsOf(node: ts.Node): Tag[] {
+  return commentsBefore(node)
+    .filter(({ isAttached, text }) => !isAttached && /^[\s*/]*@/.test(text))
+    .flatMap((comment) => tagsIn(comment, node));
 }
 
 export function isInternal(symbol: ts.Symbol): boolean {
@@ -57,4 +54,37 @@ export function isInternal(symbol: ts.Symbol): boolean {
 
 export function hasInternalTag(node: ts.Node): boolean {
   return tagsOf(node).some(({ name }) => name === 'internal');
+}
+
+function commentsBefore(node: ts.Node): Comment[] {
+  const { text } = node.getSourceFile();
+  const onPreviousLine = node.pos > 0 ? (ts.getTrailingCommentRanges(text, node.pos) ?? []) : [];
+  const ranges = [...onPreviousLine, ...(ts.getLeadingCommentRanges(text, node.pos) ?? [])];
+  return ranges.map((range) => {
+    const comment = text.slice(range.pos, range.end);
+    const endsPreviousLine =
+      onPreviousLine.includes(range) &&
+      text[node.pos - 1] !== '{' &&
+      /[\r\n]/.test(text.slice(range.end, node.getStart()));
+    const isLast = node.kind === ts.SyntaxKind.CloseBraceToken;
+    const isAttached = comment.startsWith('/**') && !endsPreviousLine && !isLast;
+    return { pos: range.pos, text: comment, isAttached };
+  });
+}
+
+function tagsIn(comment: Comment, owner: ts.Node): Tag[] {
+  const text = comment.text.replace(/\*+\/$/, '');
+  const matches = [...text.matchAll(CODE_OR_TAG)].filter(([, name]) => name !== undefined);
+  return matches.map(({ 0: written, index }, position) => {
+    const [first = '', ...others] = text
+      .slice(index + written.length, matches[position + 1]?.index)
+      .split(/\r\n?|\n/);
+    return {
+      name: written.slice(1),
+      text: first.trim(),
+      body: [first, ...others.map((line) => line.replace(/^\s*\*/, ''))].join(' ').trim(),
+      location: locateOffset(owner.getSourceFile(), comment.pos + index),
+      owner,
+    };
+  });
 }

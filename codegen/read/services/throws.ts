@@ -67,7 +67,7 @@ function classesNamedBy(
 
     if (symbol) {
       for (const declaration of symbol.declarations ?? [])
-        unresolved.checkSurface(declaration, written);
+        unresolved.checkSurface(declaration, written, tag.owner);
       refuse(
         `@throws names ${written}, which is not a class that extends Error`,
         `Declare it as "export class ${written} extends Error", or describe the failure without braces.`,
@@ -117,7 +117,7 @@ function readErrorFields(context: Context, type: ts.Type, site: Site): DeclaredE
     );
     const fields = readFields(types, properties, { ...site, name: toIdentifier(site.path) });
     for (const declaration of properties.flatMap((property) => property.declarations ?? [])) {
-      unresolved.checkInDepth(declaration, site.method);
+      unresolved.checkInDepth(declaration, site.method, site.anchor);
     }
     return { kind: 'object', fields, indexes: [] };
   });

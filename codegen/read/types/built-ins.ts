@@ -82,7 +82,14 @@ export function readBuiltIn(reader: TypeReader, type: ts.Type, builtIn: BuiltIn,
 
   if (typeof shape === 'object') return shape;
   if (shape === 'array') return readArray(reader, type, leading, site);
-  const [key, value] = entryTypesOf(reader.checker, type, builtIn.type);
+  const entry = entryTypesOf(reader.checker, type);
+  if (!entry) {
+    return reader.refuse(site, {
+      message: `${reader.display(type)} maps over the methods of a ${builtIn.type.symbol.name}, which hides what it holds`,
+      hint: 'Give sets and maps a case of their own in the mapped type, such as ReadonlySet<T>.',
+    });
+  }
+  const [key, value] = entry;
   if (shape === 'set')
     return { kind: 'set', element: reader.read(key, within(site, '[]', 'Item')) };
   return {
@@ -124,15 +131,13 @@ function leadingElements(properties: readonly ts.Symbol[]): ts.Symbol[] {
 }
 
 /** A set's key and value are the same. */
-function entryTypesOf(checker: ts.TypeChecker, type: ts.Type, base: ts.Type): [ts.Type, ts.Type] {
+function entryTypesOf(checker: ts.TypeChecker, type: ts.Type): [ts.Type, ts.Type] | undefined {
   const parametersOf = (callable: ts.Symbol | undefined): readonly ts.Symbol[] =>
     (callable && checker.getTypeOfSymbol(callable).getCallSignatures()[0]?.parameters) ?? [];
   // A base's own type arguments are not yet instantiated; those in an inherited member are.
   const [callback] = parametersOf(type.getProperty('forEach'));
   const [value, key] = parametersOf(callback).map((each) => checker.getTypeOfSymbol(each));
-  if (key && value) return [key, value];
-  const [first = base, second = first] = checker.getTypeArguments(base as ts.TypeReference);
-  return [first, second];
+  return key && value && [key, value];
 }
 
 /** The built-in whose every member a mapped type has kept. */

@@ -54,7 +54,7 @@ export class TypeNames {
     const text = isSpelled || isUsers || !symbol ? displayOf(this.checker, type) : id;
     return {
       id,
-      display: text.length <= MAX_NAME_LENGTH ? text : id,
+      display: text.length <= MAX_NAME_LENGTH && !text.includes('...') ? text : id,
       ...docOf(this.checker, isUsers ? symbol : undefined),
     };
   }
@@ -109,7 +109,7 @@ function namingSymbolOf(type: ts.Type): ts.Symbol | undefined {
   return symbol && symbol.flags & NAMING_SYMBOLS ? symbol : undefined;
 }
 
-function typeArgumentsOf(checker: ts.TypeChecker, type: ts.Type): readonly ts.Type[] {
+export function typeArgumentsOf(checker: ts.TypeChecker, type: ts.Type): readonly ts.Type[] {
   if (type.aliasSymbol) return type.aliasTypeArguments ?? [];
   if (!(objectFlagsOf(type) & ts.ObjectFlags.Reference)) return [];
   const reference = type as ts.TypeReference;

@@ -55,7 +55,7 @@ export class TypeReader {
     const site = { ...outer, declaration, anchor: isUsers ? declaration : outer.anchor };
     const { type: written, initializer } = declaration as Partial<ts.VariableDeclaration>;
     const source = written ?? initializer;
-    if (source) this.unresolved.checkSurface(source, describeSite(site));
+    if (source) this.unresolved.checkSurface(source, describeSite(site), site.anchor);
     if (written) this.names.noteAliasesIn(written);
     if (!source && type === this.checker.getAnyType() && !ts.isExpression(declaration.parent)) {
       return this.refuse(site, {
@@ -115,6 +115,8 @@ export class TypeReader {
     if (isObject && refuseBehaviour(this, type, site)) return REFUSED;
     if (isObject || (type.isUnion() && this.names.hasOwnName(type))) {
       site = { ...site, name: this.name(type, site) };
+    } else if (isFixed) {
+      site = { ...site, name: this.names.nameOf(type, site).id };
     }
 
     this.open.add(type);

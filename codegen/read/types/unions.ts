@@ -1,10 +1,13 @@
 import path from 'node:path';
 import { ts } from 'ts-morph';
 import type { Type } from '../../model.js';
-import { compareText } from '../../paths.js';
-import { toPascalCase } from './names.js';
+import { compareText, isInNodeModules } from '../../paths.js';
+import { displayOf } from '../symbols.js';
+import { toPascalCase, typeArgumentsOf } from './names.js';
 import type { TypeReader } from './reader.js';
 import type { Site } from './site.js';
+
+const MAX_PLACE_DEPTH = 5;
 
 export function readUnion(reader: TypeReader, union: ts.UnionType, site: Site): Type {
   const isObject = (type: ts.Type): boolean =>
@@ -13,7 +16,9 @@ export function readUnion(reader: TypeReader, union: ts.UnionType, site: Site): 
   const tag = objects.length > 1 ? discriminantOf(reader.checker, objects) : undefined;
   const read = (type: ts.Type): Type => {
     const variant = tag === undefined ? undefined : tagValueOf(reader.checker, type, tag);
-    return reader.read(type, { ...site, name: site.name + toPascalCase(variant ?? '') });
+    // The union itself has taken the plain name.
+    const fallback = union.aliasSymbol && !reader.checker.isArrayLikeType(type) ? 'Object' : '';
+    return reader.read(type, { ...site, name: site.name + toPascalCase(variant ?? fallback) });
   };
 
   // Objects are ordered before they are read, since the first to be read gets the first name.
@@ -22,7 +27,7 @@ export function readUnion(reader: TypeReader, union: ts.UnionType, site: Site): 
       .filter((type) => !isObject(type))
       .map(read)
       .sort(compareScalars),
-    ...inStableOrder(objects, site).map(read),
+    ...inStableOrder(reader.checker, objects, site).map(read),
   ];
   return unionOf(members.sort((a, b) => nullishRank(a) - nullishRank(b)));
 }
@@ -57,20 +62,35 @@ function compareScalars(a: Type, b: Type): number {
 }
 
 /** By where each is declared. The checker's own order can depend on the other files of the run. */
-function inStableOrder(types: readonly ts.Type[], site: Site): ts.Type[] {
+function inStableOrder(checker: ts.TypeChecker, types: readonly ts.Type[], site: Site): ts.Type[] {
+  if (types.length < 2) return [...types];
   const here = site.declaration.getSourceFile().fileName;
-  const placeOf = (type: ts.Type): string => {
-    if (type.isIntersection()) return type.types.map(placeOf).join();
+  const placeOf = (type: ts.Type, depth: number): string => {
+    if (depth > MAX_PLACE_DEPTH) return '';
+    const placesOf = (parts: readonly ts.Type[]): string[] =>
+      parts.map((part) => placeOf(part, depth + 1));
+    if (type.isUnionOrIntersection()) return placesOf(type.types).sort().join();
+    if (!(type.flags & ts.TypeFlags.Object)) return displayOf(checker, type);
     const declaration = type.getSymbol()?.declarations?.[0];
-    if (!declaration) return '';
-    const { fileName, isDeclarationFile } = declaration.getSourceFile();
-    const file = isDeclarationFile ? path.basename(fileName) : path.posix.relative(here, fileName);
-    return `${file}:${String(declaration.pos).padStart(10, '0')}`;
+    // Instances of one generic type share its declaration, and differ in their arguments.
+    return [
+      declaration ? positionOf(declaration, here) : '',
+      ...placesOf(typeArgumentsOf(checker, type)),
+    ].join(' ');
   };
   return types
-    .map((type) => ({ type, place: placeOf(type) }))
+    .map((type) => ({ type, place: placeOf(type, 0) }))
     .sort((a, b) => compareText(a.place, b.place))
     .map(({ type }) => type);
+}
+
+/** Sorts alike wherever the project and its packages are installed. */
+function positionOf(declaration: ts.Node, here: string): string {
+  const { fileName } = declaration.getSourceFile();
+  const file = isInNodeModules(fileName)
+    ? fileName.split('/node_modules/').at(-1)
+    : path.posix.relative(here, fileName);
+  return `${file}:${String(declaration.pos).padStart(10, '0')}`;
 }
 
 /** The field that tells the members apart, which names those that have no name: `ShapeCircle`. */
