@@ -115,17 +115,11 @@ describe('generate: what a contract comes to', () => {
 
   it('names types after their declarations, or after where they stand', () => {
     const stub = project.read('names.rpc.ts');
-    const names = [
-      'PageOfUser',
-      'User',
-      'UserHome',
-      'Shape',
-      'ShapeCircle',
-      'OrderAddress',
-      'Order2',
-    ];
+    const names = ['PageOfUser', 'User', 'UserHome', 'Shape', 'ShapeCircle', 'OrderAddress'];
     for (const name of names) assert.match(stub, new RegExp(`function encode${name}\\(`));
-    assert.match(stub, /\bera\b/);
+    // A second Order and a user's own Date are each read by their fields.
+    assert.match(stub, /'code'/);
+    assert.match(stub, /'era'/);
   });
 
   it('finds services however they are exported, with merged and inherited methods', () => {

@@ -95,6 +95,11 @@ describe('generate: types that cannot travel', () => {
           (_, n) => `interface M${n} { next: Page<M${(n + 1) % 60}> }`,
         ).join('\n') + `\ninterface Page<T> { items: T[] }\n${reaching('Page<Page<Page<M0>>>')}`,
       ],
+      'a field at the end of a chain longer than the stack is deep': [
+        Array.from({ length: 2000 }, (_, n) => `interface M${n} { next: M${n + 1}[] }\n`).join('') +
+          reaching('M0', 'interface M2000 { »last: symbol }'),
+        /last: a symbol/,
+      ],
       'nothing in a written any': [reaching('{ a: any; b: Record<string, any>; c: Partial<any> }')],
     },
     {

@@ -74,6 +74,7 @@ export function readContract(project: Project, path: string): ContractReading {
     }
   }
 
+  const namedTypes = types.finish();
   checkStrayTags(context, file, serviceSymbols);
   for (const reached of unresolved.filesReached)
     problems.push(...project.syntaxProblemsOf(reached));
@@ -89,7 +90,7 @@ export function readContract(project: Project, path: string): ContractReading {
 
   if (services.length === 0) return { problems, baseOnly, bases };
   const importEnding = importEndingOf(project, file);
-  const contract = { file: path, services, types: types.namedTypes, importEnding };
+  const contract = { file: path, services, types: namedTypes, importEnding };
   return { contract, problems, baseOnly, bases };
 }
 

@@ -19,6 +19,9 @@ import { readUnion } from './unions.js';
 /** How often one declaration may nest in itself, with new type arguments each time. */
 const MAX_GENERIC_NESTING = 24;
 
+/** Types that refer to each other can form a chain longer than the stack is deep. */
+const MAX_OPEN_TYPES = 100;
+
 /** Stands in for a refused type, so that reading goes on and finds the other problems. */
 export const REFUSED: Type = { kind: 'never' };
 
@@ -32,6 +35,7 @@ export class TypeReader {
   private readonly definitions = new Map<string, NamedType>();
   private readonly open = new Set<ts.Type>();
   private readonly growing = new Set<ts.Node>();
+  private readonly postponed: (() => void)[] = [];
 
   constructor(
     readonly project: Project,
@@ -43,9 +47,13 @@ export class TypeReader {
     this.names = new TypeNames(project);
   }
 
-  /** In order of first use. */
-  get namedTypes(): NamedType[] {
-    return [...this.definitions.values()];
+  /** Reads what was postponed, and gives every named type in order of first use. */
+  finish(): NamedType[] {
+    for (let next; (next = this.postponed.shift());) next();
+    // A union of one object under two brands is just that object, and a name is never for a `ref`.
+    const bodyOf = (type: Type): Type =>
+      type.kind === 'ref' ? (this.definitions.get(type.id)?.type ?? type) : type;
+    return [...this.definitions.values()].map((named) => ({ ...named, type: bodyOf(named.type) }));
   }
 
   /** Reads the type of a field, a parameter or a result, which `declaration` declares. */
@@ -119,6 +127,11 @@ export class TypeReader {
       site = { ...site, name: this.names.nameOf(type, site).id };
     }
 
+    if (isObject && this.open.size >= MAX_OPEN_TYPES) {
+      this.postponed.push(() => this.complete(site.name, readObject(this, type, site)));
+      return { kind: 'ref', id: site.name };
+    }
+
     this.open.add(type);
     let body: Type;
     if (type.isUnion()) body = readUnion(this, type, site);
@@ -161,9 +174,7 @@ export class TypeReader {
     return id;
   }
 
-  private complete(id: string, body: Type): Type {
-    // A union of one object under two brands is just that object, and a name is never for a `ref`.
-    const type = body.kind === 'ref' ? (this.definitions.get(body.id)?.type ?? body) : body;
+  private complete(id: string, type: Type): Type {
     const reserved = this.definitions.get(id);
     if (reserved) this.definitions.set(id, { ...reserved, type });
     return { kind: 'ref', id };
