@@ -1,8 +1,7 @@
 export { connect, type ConnectOptions, type Rpc } from './connect.js';
 export type { Limits } from './limits.js';
 export type { CloseOptions, Listener, ListenerState, ListenerStats } from './listener/types.js';
-export { withOptions } from './rpc/client/proxy.js';
-export { currentCall } from './rpc/server/incoming-call.js';
+export { currentCall, withOptions } from './rpc/index.js';
 export type {
   Call,
   CallOptions,

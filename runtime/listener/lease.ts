@@ -1,6 +1,6 @@
 import type { Channel, Message } from '../connection/channel.js';
 
-/** One channel of a listener: its consumer, and the messages that are not yet acknowledged on it. */
+/** One channel of a listener: its consumer, and the messages that are being handled. */
 export class Lease {
   readonly channel: Channel;
   readonly #start: () => Promise<string>;
@@ -38,12 +38,12 @@ export class Lease {
     return change;
   }
 
-  ack(message: Message): void {
-    this.channel.ack(message);
+  /** The handling of one message is over. */
+  release(): void {
     if (--this.#held === 0 && this.#retired) void this.channel.close();
   }
 
-  /** Closes the channel once its messages are acknowledged, so that their replies still go out. */
+  /** Closes the channel once its messages are handled, so that their replies still go out. */
   retire(): void {
     this.#retired = true;
     if (this.#held === 0) void this.channel.close();

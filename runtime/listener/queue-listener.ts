@@ -19,6 +19,8 @@ export interface Delivery {
   readonly receivedAt: number;
   /** Publishes ahead of the acknowledgement on its channel, so that neither is lost alone. */
   readonly reply: (publication: Publication) => void;
+  /** Acknowledges before the handling has settled. */
+  readonly ack: () => void;
   readonly spread: Slots['spread'];
   /** Counts one call or message in the listener's statistics. */
   readonly count: (succeeded: boolean) => void;
@@ -180,12 +182,17 @@ export class QueueListener implements Listener {
   };
 
   #receive(lease: Lease, message: Message): void {
+    let acknowledged = false;
     const delivery: Delivery = {
       message,
       receivedAt: performance.now(),
       // If the channel has gone the message will run again, but its caller need not wait for that.
       reply: (publication) =>
         (lease.channel.open ? lease.channel : this.#keeper.current)?.publish(publication),
+      ack: () => {
+        if (!acknowledged) lease.channel.ack(message);
+        acknowledged = true;
+      },
       spread: this.#spread,
       count: this.#count,
     };
@@ -198,7 +205,8 @@ export class QueueListener implements Listener {
         const text = `Listener ${this.name} dropped a message: ${describeThrown(error)}`;
         this.#settings.logger.error({ err: error, listener: this.name }, text);
       }
-      lease.ack(message);
+      delivery.ack();
+      lease.release();
     });
   }
 

@@ -1,5 +1,5 @@
 // Only generated code imports this entry point. Released stubs depend on every name in it.
 
-export { createProxy, exportService } from '../rpc/bindings.js';
+export { createProxy, exportService } from './services.js';
 export type { ServiceDefinition } from '../rpc/definition.js';
 export * from '../values/index.js';

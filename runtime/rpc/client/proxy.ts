@@ -20,6 +20,7 @@ interface Origin {
 
 const defaultTimeoutMs = 30_000;
 const origins = new WeakMap<object, Origin>();
+const remoteMethods = new WeakSet<object>();
 
 const callOptionChecks = {
   timeoutMs: aDuration,
@@ -54,11 +55,7 @@ export function buildProxy(
   return proxyFor({ caller, methods, route: applyOptions(defaults, options) });
 }
 
-/**
- * A copy of a proxy whose calls take these options. Headers and signals add to the proxy's own,
- * and the other options replace them.
- */
-export function withOptions<Proxy extends object>(proxy: Proxy, options: CallOptions): Proxy {
+export function copyProxy(proxy: object, options: CallOptions): object {
   const origin = origins.get(proxy);
   if (origin === undefined) {
     throw new TypeError('withOptions() takes a proxy made by a generated create…Proxy function.');
@@ -69,10 +66,8 @@ export function withOptions<Proxy extends object>(proxy: Proxy, options: CallOpt
   for (const [name, member] of Object.entries(proxy)) {
     if (!remoteMethods.has(member as object)) copy[name] = member;
   }
-  return copy as Proxy;
+  return copy;
 }
-
-const remoteMethods = new WeakSet<object>();
 
 function proxyFor(origin: Origin): Record<string, unknown> {
   const { caller, methods, route } = origin;

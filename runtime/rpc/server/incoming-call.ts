@@ -1,14 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { longestTimerMs } from '../../support/waiting.js';
 import { CallState } from '../call-state.js';
-import type { Call } from '../types.js';
 
 const storage = new AsyncLocalStorage<IncomingCall>();
-
-/** The call that the running handler serves. Undefined outside one, and once it has settled. */
-export function currentCall(): Call | undefined {
-  return servedCall();
-}
 
 export function servedCall(): IncomingCall | undefined {
   const call = storage.getStore();

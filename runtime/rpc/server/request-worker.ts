@@ -11,6 +11,7 @@ import { readRequests, type Entry } from '../wire/request.js';
 import type { Outcome } from '../wire/response.js';
 import { callFrom, type Properties } from './call-facts.js';
 import type { Dispatcher } from './dispatcher.js';
+import { canReplyTo, isDirectReply } from './reply-address.js';
 import { answer, batchText, type Answer } from './reply-body.js';
 import { RunningCalls } from './running-calls.js';
 
@@ -85,8 +86,10 @@ export class RequestWorker implements Worker {
     return response;
   }
 
-  #reply({ message, reply }: Delivery, text: string): void {
+  #reply({ message, reply, ack }: Delivery, text: string): void {
     const { replyTo = '', correlationId } = message.properties as Properties;
+    // Replying to a forged address may be what dropped the connection, and would do so for ever.
+    if (message.fields.redelivered && isDirectReply(replyTo)) ack();
     reply({
       exchange: '',
       routingKey: replyTo,
@@ -106,10 +109,4 @@ export class RequestWorker implements Worker {
     const what = wantedAnswer ? 'a message without a usable reply_to' : 'a notification';
     this.#endpoint.logger.warn({ service }, `${service} cannot answer ${what}: ${problem}`);
   }
-}
-
-/** Bytes that are not UTF-8 grow when they are decoded, and then cannot be sent back. */
-function canReplyTo({ replyTo, correlationId = '' }: Properties): boolean {
-  const fits = (text: string): boolean => text.length <= 85 || Buffer.byteLength(text) <= 255;
-  return !!replyTo && fits(replyTo) && fits(correlationId);
 }

@@ -27,8 +27,10 @@ export class RunningCalls {
   cancel(cancellations: readonly Cancellation[], userId: string | undefined): void {
     const codes = new Map(cancellations.map(({ id, code }) => [keyOf(id, userId), code]));
     for (const [key, code] of codes) {
-      if (this.#recent.size >= maxRemembered / 2)
-        [this.#older, this.#recent] = [this.#recent, new Map()];
+      if (this.#recent.size >= maxRemembered / 2) {
+        this.#older = this.#recent;
+        this.#recent = new Map();
+      }
       this.#recent.set(key, code);
     }
     for (const call of this.#calls) {

@@ -1,0 +1,26 @@
+import type { Rpc } from '../connect.js';
+import type { Listener } from '../listener/types.js';
+import { callsOf } from '../rpc/bindings.js';
+import { buildProxy } from '../rpc/client/proxy.js';
+import type { ServiceDefinition } from '../rpc/definition.js';
+import { startExporter } from '../rpc/server/exporter.js';
+import type { ExportOptions, ProxyOptions, Remote } from '../rpc/types.js';
+
+export function createProxy<Contract>(
+  rpc: Rpc,
+  service: ServiceDefinition,
+  options: ProxyOptions = {},
+): Remote<Contract> {
+  const { caller, interceptors } = callsOf(rpc);
+  return buildProxy(caller, service, options, interceptors) as Remote<Contract>;
+}
+
+export async function exportService(
+  rpc: Rpc,
+  service: ServiceDefinition,
+  implementation: object,
+  options: ExportOptions = {},
+): Promise<Listener> {
+  const { endpoint, interceptors } = callsOf(rpc);
+  return startExporter(endpoint, service, implementation, options, interceptors);
+}
