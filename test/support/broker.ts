@@ -9,7 +9,10 @@ export function brokerUrl() {
 
 /** A queue name that no other test or run uses. The queue is deleted after the run. */
 export function uniqueQueue(prefix = 'Test') {
-  const queue = `${prefix}-${randomBytes(6).toString('hex')}`;
+  return deleteAfterRun(`${prefix}-${randomBytes(6).toString('hex')}`);
+}
+
+export function deleteAfterRun(queue) {
   queues.push(queue);
   return queue;
 }
