@@ -1,0 +1,28 @@
+import { cpSync, existsSync, mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { root, run } from '../support/processes.js';
+
+export const npmFlags = ['--prefer-offline', '--no-audit', '--no-fund'];
+
+/** A folder outside the checkout, for the tests of the enclosing `describe`. */
+export function outsideFolder() {
+  const folder = { path: '' };
+  before(() => void (folder.path = mkdtempSync(join(tmpdir(), 'amqp-remoting-'))));
+  after(() => rmSync(folder.path, { recursive: true, force: true }));
+  return (...parts) => join(folder.path, ...parts);
+}
+
+/** Copies what a clone would hold if everything were committed. */
+export async function copyCheckout(target) {
+  const listing = await run('git', [
+    'ls-files',
+    '-z',
+    '--cached',
+    '--others',
+    '--exclude-standard',
+  ]);
+  for (const file of listing.split('\0')) {
+    if (file !== '' && existsSync(join(root, file))) cpSync(join(root, file), join(target, file));
+  }
+}

@@ -1,0 +1,162 @@
+import assert from 'node:assert/strict';
+import { spawnSync } from 'node:child_process';
+import { cpSync, mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { uniqueQueue } from '../support/broker.js';
+import { snippets } from '../support/docs.js';
+import { root, run, start } from '../support/processes.js';
+import { copyCheckout, npmFlags, outsideFolder } from './checkout.js';
+
+const tsc = (compiler, cwd, ...args) =>
+  run(process.execPath, [join(root, 'node_modules', compiler, 'bin/tsc'), ...args], { cwd });
+const generate = (cwd, ...inputs) =>
+  run('npx', ['--no-install', 'amqp-remoting', 'generate', ...inputs], { cwd });
+
+function writeFiles(folder, files) {
+  mkdirSync(folder, { recursive: true });
+  for (const [name, content] of Object.entries(files)) {
+    writeFileSync(
+      join(folder, name),
+      typeof content === 'string' ? content : JSON.stringify(content),
+    );
+  }
+}
+
+/** Follows the README in a package of this module type, and leaves its server running. */
+async function followReadme(project, type) {
+  const cwd = join(project, `readme-${type}`);
+  const queue = uniqueQueue('Greeter');
+  const files = snippets('README.md');
+  writeFiles(cwd, {
+    ...files,
+    'greeter.ts': `/** @name ${queue} */\n${files['greeter.ts']}`,
+    'package.json': { type },
+    'tsconfig.json': {
+      compilerOptions: { strict: true, module: 'nodenext', outDir: 'out', skipLibCheck: true },
+    },
+  });
+  await generate(project, join(cwd, 'greeter.ts'));
+  await tsc('typescript', cwd);
+  await start(process.execPath, ['out/server.js'], { cwd }).printed(/^Serving$/m);
+  assert.equal(await run(process.execPath, ['out/client.js'], { cwd }), 'Hello, Ada! true\n');
+  return { cwd, queue };
+}
+
+describe('the package, installed in an empty project', function () {
+  this.timeout(300_000);
+  const outside = outsideFolder();
+
+  async function install(project, source) {
+    writeFiles(outside(project), { 'package.json': { private: true } });
+    await run('npm', ['install', ...npmFlags, source], { cwd: outside(project) });
+  }
+
+  describe('from a git URL', () => {
+    before(async () => {
+      const cwd = outside('repository');
+      await copyCheckout(cwd);
+      const identity = ['-c', 'user.name=test', '-c', 'user.email=test@localhost'];
+      for (const args of [['init'], ['add', '.'], [...identity, 'commit', '-m', 'All']]) {
+        await run('git', args, { cwd });
+      }
+      await install('from-git', `git+${pathToFileURL(cwd)}`);
+    });
+
+    it('runs the README with import', () => followReadme(outside('from-git'), 'module'));
+    it('runs the README with require', () => followReadme(outside('from-git'), 'commonjs'));
+  });
+
+  describe('from npm pack', () => {
+    const project = () => outside('from-pack');
+
+    before(async () => {
+      const cwd = outside('source');
+      await copyCheckout(cwd);
+      symlinkSync(join(root, 'node_modules'), join(cwd, 'node_modules'), 'junction');
+      await run('npm', ['pack'], { cwd });
+      await install(
+        'from-pack',
+        join(
+          cwd,
+          readdirSync(cwd).find((file) => file.endsWith('.tgz')),
+        ),
+      );
+    });
+
+    it('runs the README with import', () => followReadme(project(), 'module'));
+    it('runs the README with require', () => followReadme(project(), 'commonjs'));
+
+    it("answers the protocol page's Python caller", async function () {
+      const python = ['python3', '/usr/bin/python3'].find(
+        (command) => spawnSync(command, ['-c', 'import pika']).status === 0,
+      );
+      if (python === undefined) this.skip();
+      const { cwd, queue } = await followReadme(project(), 'module');
+      const script = snippets('docs/protocol.md')['greet.py'].replace('"Greeter"', `"${queue}"`);
+      assert.equal(await run(python, ['-c', script], { cwd }), 'Hello, Ada!\n');
+    });
+
+    it('gives import and require the same few exports, and loads no compiler', async () => {
+      const script = `
+        const required = require('amqp-remoting');
+        require('amqp-remoting/stubs/v1');
+        import('amqp-remoting').then((imported) => console.log(JSON.stringify({
+          names: Object.keys(imported),
+          same: imported.RpcError === required.RpcError,
+          compiler: Object.keys(require.cache).some((file) => file.includes('ts-morph')),
+        })));`;
+      assert.deepEqual(
+        JSON.parse(await run(process.execPath, ['-e', script], { cwd: project() })),
+        {
+          names: ['RpcError', 'connect', 'currentCall', 'withOptions'],
+          same: true,
+          compiler: false,
+        },
+      );
+    });
+
+    const strictest = {
+      strict: true,
+      exactOptionalPropertyTypes: true,
+      noUncheckedIndexedAccess: true,
+      noPropertyAccessFromIndexSignature: true,
+      noImplicitOverride: true,
+      noImplicitReturns: true,
+      noFallthroughCasesInSwitch: true,
+      noUnusedLocals: true,
+      noUnusedParameters: true,
+      allowUnreachableCode: false,
+      isolatedModules: true,
+      declaration: true,
+      skipLibCheck: false,
+      skipDefaultLibCheck: true,
+      noEmit: true,
+      target: 'es2020',
+      types: [],
+    };
+    const all = ['typescript-5', 'typescript', 'typescript-7'];
+    const esm = { verbatimModuleSyntax: true };
+    for (const [name, type, options, compilers] of [
+      ['NodeNext', 'module', { ...esm, module: 'nodenext' }, all],
+      ['Node16 CommonJS', 'commonjs', { module: 'node16' }, all],
+      ['bundler', 'module', { ...esm, module: 'esnext', moduleResolution: 'bundler' }, all],
+      ['classic CommonJS', 'commonjs', { module: 'commonjs', moduleResolution: 'node' }, [all[0]]],
+    ]) {
+      it(`compiles stubs and their use under ${name}, on ${compilers.join(', ')}`, async () => {
+        const cwd = join(project(), `compile ${name}`);
+        const compilerOptions = { ...strictest, ...options };
+        writeFiles(cwd, { 'package.json': { type }, 'tsconfig.json': { compilerOptions } });
+        for (const file of [
+          'values/kitchen-sink.ts',
+          'contracts/lab.ts',
+          'package/type-checks.ts',
+        ]) {
+          cpSync(join(root, 'test', file), join(cwd, file));
+        }
+        await generate(project(), join(cwd, 'values'), join(cwd, 'contracts'));
+        for (const compiler of compilers) await tsc(compiler, cwd);
+      });
+    }
+  });
+});
