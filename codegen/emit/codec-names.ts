@@ -12,7 +12,7 @@ export function nameFromStructure(type: Type): string | undefined {
 function spell(type: Type): string | undefined {
   switch (type.kind) {
     case 'ref':
-      return type.id;
+      return /\d$/.test(type.id) ? undefined : type.id;
     case 'binary':
       return type.class;
     case 'array':

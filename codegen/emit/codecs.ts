@@ -55,7 +55,11 @@ export class Codecs {
     readonly scope: Scope,
   ) {
     this.table = new TypeTable(contract.types);
-    for (const { id } of contract.types) this.names.set(id, scope.claim(id, directions));
+    for (const { id, display } of contract.types) {
+      // A numbered id stands for a type that had no name, and says less than the place of use.
+      const isNumbered = /\d$/.test(id) && !display.startsWith(id);
+      if (!isNumbered) this.names.set(id, scope.claim(id, directions));
+    }
   }
 
   /** A building block of the runtime, such as `encode.string`. */

@@ -8,8 +8,13 @@ interface List {
   readonly alwaysBreaks: boolean;
 }
 
+/** Pieces with a space between them, or else each on a line of its own, indented after the first. */
+interface Chain {
+  readonly pieces: readonly Code[];
+}
+
 /** Part of one statement. An array is its parts side by side. */
-export type Code = string | List | readonly Code[];
+export type Code = string | List | Chain | readonly Code[];
 
 /** Statements, with `{ indented }` for the inside of a block. */
 export type Line = Code | { readonly indented: readonly Line[] };
@@ -22,7 +27,12 @@ export function call(callee: Code, ...args: readonly Code[]): Code {
 }
 
 export function arrayLiteral(items: readonly Code[]): Code {
-  return { open: '[', items, close: ']', alwaysBreaks: false };
+  const isTable = items.length > 1 && items.every(isObjectLiteral);
+  return { open: '[', items, close: ']', alwaysBreaks: isTable };
+}
+
+export function chain(...pieces: readonly Code[]): Code {
+  return { pieces };
 }
 
 export function objectLiteral(properties: readonly Code[], alwaysBreaks = false): Code {
@@ -39,7 +49,8 @@ export function block(head: Code, body: readonly Line[]): Line[] {
 export function when(condition: Code, statement: Code): Line[] {
   const head = ['if (', condition, ')'];
   const line = [head, ' ', statement];
-  return flatten(line).length <= width - indentation.length ? [line] : block(head, [statement]);
+  const fits = flatten(line).length <= width - indentation.length && !mustBreak(line);
+  return fits ? [line] : block(head, [statement]);
 }
 
 export function render(lines: readonly Line[], indent = ''): string {
@@ -59,8 +70,22 @@ function fit(code: Code, indent: string, column: number, trailing: number): stri
   const flat = flatten(code);
   if (column + flat.length + trailing <= width && !mustBreak(code)) return flat;
 
+  const inner = indent + indentation;
+  if ('pieces' in code) {
+    const [first = '', ...rest] = code.pieces;
+    const lines = rest.map((piece) => `\n${inner}${fit(piece, inner, inner.length, 1)}`);
+    return fit(first, indent, column, 0) + lines.join('');
+  }
   if ('items' in code) {
-    const inner = indent + indentation;
+    const last = code.items.at(-1);
+    if (
+      code.open === '(' &&
+      last !== undefined &&
+      (isObjectLiteral(last) || isArrayLiteral(last))
+    ) {
+      const head = `(${code.items.slice(0, -1).map(flatten).join(', ')}, `;
+      if (column + head.length < width) return `${head}${fit(last, indent, width, 0)})`;
+    }
     const items = code.items.map((item) => `${inner}${fit(item, inner, inner.length, 1)},\n`);
     return `${code.open.trim()}\n${items.join('')}${indent}${code.close.trim()}`;
   }
@@ -68,24 +93,27 @@ function fit(code: Code, indent: string, column: number, trailing: number): stri
   for (const [index, part] of code.entries()) {
     const lineStart = text.lastIndexOf('\n');
     const at = lineStart < 0 ? column + text.length : text.length - lineStart - 1;
-    const rest = code.slice(index + 1);
-    // Of two lists in one statement, the last is the first to break.
-    text += fit(part, indent, at, rest.some(hasList) ? 0 : flatten(rest).length + trailing);
+    text += fit(part, indent, at, flatten(code.slice(index + 1)).length + trailing);
   }
   return text;
 }
 
 function flatten(code: Code): string {
   if (typeof code === 'string') return code;
+  if ('pieces' in code) return code.pieces.map(flatten).join(' ');
   if (!('items' in code)) return code.map(flatten).join('');
   return `${code.open}${code.items.map(flatten).join(', ')}${code.close}`;
 }
 
-function hasList(code: Code): boolean {
-  return typeof code !== 'string' && ('items' in code || code.some(hasList));
+function isObjectLiteral(code: Code): boolean {
+  return typeof code !== 'string' && 'items' in code && code.open === '{ ';
+}
+
+function isArrayLiteral(code: Code): boolean {
+  return typeof code !== 'string' && 'items' in code && code.open === '[';
 }
 
 function mustBreak(code: Code): boolean {
-  if (typeof code === 'string') return false;
+  if (typeof code === 'string' || 'pieces' in code) return false;
   return 'items' in code ? code.alwaysBreaks || code.items.some(mustBreak) : code.some(mustBreak);
 }

@@ -1,6 +1,6 @@
 import type { Field, IndexSignature, ObjectType, Type } from '../model.js';
 import type { Codecs, Site } from './codecs.js';
-import { arrayLiteral, call, objectLiteral, when, type Code, type Line } from './layout.js';
+import { arrayLiteral, call, chain, objectLiteral, when, type Code, type Line } from './layout.js';
 import { fromStubSupport } from './library.js';
 import { templateCode } from './templates.js';
 import { pascalCase, propertyName, quote } from './text.js';
@@ -16,10 +16,11 @@ export function objectBody(codecs: Codecs, type: Type, object: ObjectType, site:
     (field) => isInherited(field.name) || (field.optional && site.direction !== 'encode'),
   );
   const inLiteral = firstAssigned < 0 ? object.fields : object.fields.slice(0, firstAssigned);
-  const properties = inLiteral.map((field) => [
-    `${propertyName(field.name)}: `,
-    fieldValue(codecs, field, site),
-  ]);
+  const properties = inLiteral.map((field) => {
+    const name = `${propertyName(field.name)}:`;
+    const value = fieldValue(codecs, field, site);
+    return mayBeAbsent(codecs, field) ? chain(name, value) : [name, ' ', value];
+  });
   const fields = codecs.scope.useType(fromStubSupport('Fields'));
 
   const lines: Line[] = [
@@ -64,8 +65,12 @@ function assignment(codecs: Codecs, field: Field, site: Site): Line[] {
 
 function fieldValue(codecs: Codecs, field: Field, site: Site): Code {
   const value = presentValue(codecs, field, site);
-  const mayBeAbsent = field.optional || codecs.table.allows(field.type, 'undefined');
-  return mayBeAbsent ? [isPresent(codecs, field, site), ' ? ', value, ' : undefined'] : value;
+  if (!mayBeAbsent(codecs, field)) return value;
+  return chain(isPresent(codecs, field, site), ['? ', value], ': undefined');
+}
+
+function mayBeAbsent(codecs: Codecs, field: Field): boolean {
+  return field.optional || codecs.table.allows(field.type, 'undefined');
 }
 
 function isPresent(codecs: Codecs, field: Field, site: Site): Code {

@@ -1,6 +1,6 @@
 import type { DeclaredError, Method, Param, Service, Type } from '../model.js';
 import type { Codecs } from './codecs.js';
-import { arrayLiteral, block, call, objectLiteral, type Code, type Line } from './layout.js';
+import { arrayLiteral, block, call, chain, objectLiteral, type Code, type Line } from './layout.js';
 import { fromLibrary, fromStubSupport } from './library.js';
 import type { Scope } from './scope.js';
 import { capitalize, docComment, pascalCase, quote } from './text.js';
@@ -24,7 +24,7 @@ export function serviceLines(service: Service, names: ServiceNames, codecs: Code
   const { scope } = codecs;
   const type = (name: string): string => scope.useType(fromLibrary(name));
   const support = (name: string): string => scope.useValue(fromStubSupport(name));
-  const contract = scope.useType(service.symbol, service.name);
+  const contract = contractType(service, scope);
   const doc = (summary: string): string[] =>
     docComment(service.doc ? `${summary}\n\n${service.doc}` : summary);
 
@@ -73,11 +73,18 @@ export function serviceLines(service: Service, names: ServiceNames, codecs: Code
   ];
 }
 
+/** An interface with `@internal` members is narrowed, so that no type offers or demands them. */
+function contractType(service: Service & { hasInternalMembers?: boolean }, scope: Scope): string {
+  const name = scope.useType(service.symbol, service.name);
+  if (service.hasInternalMembers !== true) return name;
+  return `Pick<${name}, ${service.methods.map((method) => quote(method.name)).join(' | ') || 'never'}>`;
+}
+
 function methodCode(method: Method, codecs: Codecs): Code {
   const prefix = pascalCase(method.name);
   const properties: Code[] = [
     `name: ${quote(method.name)}`,
-    `signature: ${quote(method.signature)}`,
+    chain('signature:', quote(method.signature)),
     ['params: ', arrayLiteral(method.params.map((param) => paramCode(param, prefix, codecs)))],
   ];
   if (!method.returnsVoid) {

@@ -23,10 +23,14 @@ const keywords: Partial<Record<Type['kind'], string>> = {
 /** Answers questions about the types of one contract. */
 export class TypeTable {
   private readonly named: ReadonlyMap<string, NamedType>;
+  private readonly unionIds = new Map<string, string>();
   private readonly keys = new WeakMap<Type, string>();
 
   constructor(types: readonly NamedType[]) {
     this.named = new Map(types.map((type) => [type.id, type]));
+    for (const { id, type } of types.toReversed()) {
+      if (type.kind === 'union') this.unionIds.set(this.keyOfMembers(type.members), id);
+    }
   }
 
   lookUp(id: string): NamedType {
@@ -63,7 +67,10 @@ export class TypeTable {
     const all = this.membersOf(type);
     const members = all.filter((member) => this.shapeOf(member).kind !== 'undefined');
     if (members.length === all.length) return type;
-    return members.length > 1 ? { kind: 'union', members } : (members[0] ?? { kind: 'never' });
+    if (members.length < 2) return members[0] ?? { kind: 'never' };
+    // The compiler flattens `Status | undefined`, and this finds `Status` again.
+    const id = this.unionIds.get(this.keyOfMembers(members));
+    return id === undefined ? { kind: 'union', members } : { kind: 'ref', id };
   }
 
   unitOf(type: Type): Unit | undefined {
@@ -84,6 +91,13 @@ export class TypeTable {
   display(type: Type): string {
     const text = this.spell(type);
     return text.length > maxDisplayLength ? `${text.slice(0, maxDisplayLength)}…` : text;
+  }
+
+  private keyOfMembers(members: readonly Type[]): string {
+    return members
+      .map((member) => this.keyOf(member))
+      .sort()
+      .join();
   }
 
   private spell(type: Type): string {
@@ -115,14 +129,23 @@ export class TypeTable {
         ].join(', ')}]`;
       case 'object':
         return 'an object';
-      case 'union': {
-        const rank = ({ kind }: Type): number => ['null', 'undefined'].indexOf(kind);
-        const members = type.members.toSorted((a, b) => rank(a) - rank(b));
-        return members.map((member) => this.spell(member)).join(' | ');
-      }
+      case 'union':
+        return this.spellUnion(type.members);
       default:
         return keywords[type.kind] ?? type.kind;
     }
+  }
+
+  private spellUnion(members: readonly Type[]): string {
+    const nullish = ['null', 'undefined'].filter((kind) =>
+      members.some((type) => type.kind === kind),
+    );
+    const others = members.filter(({ kind }) => !nullish.includes(kind));
+    const id = others.every((type) => this.unitOf(type))
+      ? undefined
+      : this.unionIds.get(this.keyOfMembers(others));
+    const names = id ? [this.lookUp(id).display] : others.map((member) => this.spell(member));
+    return [...names, ...nullish].join(' | ');
   }
 
   private spellOperand(type: Type): string {

@@ -5,7 +5,7 @@ import { findDiscriminant } from './discriminants.js';
 import { arrayLiteral, block, call, when, type Code, type Line } from './layout.js';
 import { readField } from './objects.js';
 import { jsonKindsOf } from './overlap.js';
-import { literalCode, quote } from './text.js';
+import { literalCode, pascalCase, quote } from './text.js';
 import type { Shape, Unit } from './type-table.js';
 
 const typeofKinds = ['string', 'number', 'boolean', 'bigint'];
@@ -96,10 +96,10 @@ class UnionWriter {
     return when(test, isUsualKind ? this.choose(candidates) : this.tryAll(candidates));
   }
 
-  private objects(members: readonly Type[], levels: number): Line[] {
-    const { codecs, site } = this;
+  private objects(members: readonly Type[], levels: number, site = this.site): Line[] {
+    const { codecs } = this;
     const discriminant = levels > 0 ? findDiscriminant(codecs.table, members) : undefined;
-    if (discriminant === undefined) return [this.choose(members)];
+    if (discriminant === undefined) return [this.choose(members, site)];
 
     const { name, branches } = discriminant;
     const allTags = branches.flatMap(({ tags }) => tags);
@@ -107,7 +107,12 @@ class UnionWriter {
     const cases = branches.flatMap(({ tags, members: selected }): Line[] => [
       ...tags.map((tag) => `case ${literalCode(tag)}:`),
       ...(nullMeansAbsent && tags.includes(undefined) ? ['case null:'] : []),
-      { indented: this.objects(selected, levels - 1) },
+      {
+        indented: this.objects(selected, levels - 1, {
+          ...site,
+          name: site.name + labelOf(name, tags),
+        }),
+      },
     ]);
     const tagTypes = allTags.map(typeOfUnit);
     const expected = quote(codecs.table.display({ kind: 'union', members: tagTypes }));
@@ -117,10 +122,10 @@ class UnionWriter {
     );
   }
 
-  private choose(candidates: readonly Type[]): Code {
+  private choose(candidates: readonly Type[], site = this.site): Code {
     const [only, ...more] = candidates;
     if (only === undefined || more.length > 0) return this.tryAll(candidates);
-    return ['return ', this.codecs.convert(only, this.site), ';'];
+    return ['return ', this.codecs.convert(only, site), ';'];
   }
 
   private tryAll(candidates: readonly Type[]): Code {
@@ -143,6 +148,11 @@ function passUnits(units: readonly Unit[]): Line[] {
   }
   const cases = literals.map((literal) => `case ${literal}:`);
   return block('switch (value)', [...cases, { indented: ['return value;'] }]);
+}
+
+/** What to name a member after: `Card` for `kind: 'card'`, and `OkFalse` for `ok: false`. */
+function labelOf(discriminant: string, [tag]: readonly Unit['value'][]): string {
+  return pascalCase(typeof tag === 'string' ? tag : `${discriminant} ${tag}`);
 }
 
 function typeOfUnit(value: Unit['value']): Type {

@@ -32,7 +32,14 @@ export function convert(
   limits: Limits,
 ): unknown {
   const walk = new Walk(limits);
-  const result = converter(value, walk, root);
+  let result: unknown;
+  try {
+    result = converter(value, walk, root);
+  } catch (error) {
+    // With `maxDepth` near its greatest, a type of very many fields can exhaust the stack first.
+    if (!(error instanceof RangeError && error.message.includes('call stack'))) throw error;
+    throw new ValueError('too_large', root, 'is nested too deeply for the call stack');
+  }
   if (walk.failure === undefined) return result;
   const { kind, path, problem } = explain(walk.failure, limits);
   throw new ValueError(kind, path, problem);

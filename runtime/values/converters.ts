@@ -96,7 +96,7 @@ export const check: Direction = {
   set: collections.checkSet,
   map: collections.checkMap,
   enter: objects.enterObject,
-  leave: objects.leaveObject,
+  leave: objects.leaveCheckedObject,
   isPresent: (field, walk) =>
     field !== undefined && (field !== null || walk.checking !== 'lenient'),
   instance: objects.checkInstance,

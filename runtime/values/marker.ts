@@ -20,7 +20,7 @@ export function encodeAmbiguous(value: unknown, walk: Walk, key: Key, check: Con
 
 export function decodeAmbiguous(json: unknown, walk: Walk, key: Key, check: Converter): unknown {
   if (walk.failure !== undefined) return undefined;
-  const { size, attempts } = walk;
+  const { size, outcomes } = walk;
   const value = isMarked(json) ? readSuperjson(json[marker], walk, key) : json;
   if (walk.failure !== undefined) return undefined;
 
@@ -28,13 +28,13 @@ export function decodeAmbiguous(json: unknown, walk: Walk, key: Key, check: Conv
   let result: unknown;
   for (const checking of ['received', 'lenient'] as const) {
     walk.failure = undefined;
-    walk.attempts = undefined;
+    walk.outcomes = undefined;
     walk.size = size;
     walk.checking = checking;
     result = check(value, walk, key);
     if (!hasMismatch(walk)) break;
   }
-  walk.attempts = attempts;
+  walk.outcomes = outcomes;
   return result;
 }
 

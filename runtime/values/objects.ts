@@ -48,6 +48,16 @@ export function leaveObject(value: Fields, walk: Walk, key: Key, result: Fields)
   return walk.ascend(value, key, result);
 }
 
+/** A key that only the type put there could stop another member from matching at the receiver. */
+export function leaveCheckedObject(value: Fields, walk: Walk, key: Key, result: Fields): unknown {
+  if (walk.checking === 'sent') {
+    for (const name in result) {
+      if (result[name] === undefined && !Object.hasOwn(value, name)) delete result[name];
+    }
+  }
+  return leaveObject(value, walk, key, result);
+}
+
 export function leaveJsonObject(value: Fields, walk: Walk, key: Key, result: Fields): unknown {
   return walk.ascend(value, key, result);
 }

@@ -12,6 +12,14 @@ export class BadAnnotations extends Error {}
 
 export class AnnotationsTooDeep extends Error {}
 
+/** Annotations that are still to be read, and the place that they are about. */
+interface Subtree {
+  readonly node: Annotation;
+  readonly json: unknown;
+  readonly tree: unknown;
+  readonly steps: number;
+}
+
 interface Rules {
   /** Before version 1, a backslash escaped only a dot. */
   readonly isLegacy: boolean;
@@ -26,19 +34,15 @@ export function parseAnnotations(json: unknown, meta: unknown, maxSteps: number)
   const { values, referentialEqualities, v: version = 0 } = meta;
   if (version !== 0 && version !== 1) throw new BadAnnotations('an unknown version');
   const rules = { isLegacy: version === 0, maxSteps };
-  if (values !== undefined) addTree(root, json, values, 0, rules);
+  const pending: Subtree[] =
+    values === undefined ? [] : [{ node: root, json, tree: values, steps: 0 }];
+  for (let next = pending.pop(); next; next = pending.pop()) addTree(next, pending, rules);
   if (referentialEqualities !== undefined) checkEqualities(json, referentialEqualities, rules);
   return root;
 }
 
 /** A tree is `[type]`, `[type, children]`, or just the children: trees by dotted path. */
-function addTree(
-  node: Annotation,
-  json: unknown,
-  tree: unknown,
-  steps: number,
-  rules: Rules,
-): void {
+function addTree({ node, json, tree, steps }: Subtree, pending: Subtree[], rules: Rules): void {
   let children = tree;
   if (Array.isArray(tree)) {
     if (node.type !== undefined) throw new BadAnnotations('two annotations for one value');
@@ -56,7 +60,12 @@ function addTree(
       target = siblings.get(segment) ?? {};
       siblings.set(segment, target);
     }
-    addTree(target, place, children[path], steps + segments.length, rules);
+    pending.push({
+      node: target,
+      json: place,
+      tree: children[path],
+      steps: steps + segments.length,
+    });
   }
 }
 

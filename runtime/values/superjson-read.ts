@@ -119,7 +119,10 @@ function readEntries(json: unknown, walk: Walk, key: Key, { children }: Annotati
 
 function readInstance(json: unknown, walk: Walk, key: Key, { children }: Annotation): unknown {
   const { name, fields } = isJsonObject(json) ? json : ({} as Fields);
-  const result = read(fields, walk, key, children?.get('fields'));
+  const annotation = children?.get('fields');
+  // An Instance is no level of the value, so the depth limit would not end a chain of them.
+  const isNested = Array.isArray(annotation?.type) && annotation.type[1] === 'Instance';
+  const result = isNested ? undefined : read(fields, walk, key, annotation);
   if (typeof name !== 'string' || !isObject(result)) {
     return walk.refuse(json, key, expected, 'a malformed Instance');
   }

@@ -42,7 +42,7 @@ for (const name of binaryClasses) {
 
 /** Makes superjson's `{ json, meta }` from a checked copy. */
 export function writeSuperjson(copy: unknown, walk: Walk, key: Key): unknown {
-  const prepared = prepare(copy, walk, 0);
+  const prepared = prepare(copy, walk, 0, 0);
   if (!walk.spend(copy, key, 0)) return undefined;
   const { json, meta } = superjson.serialize(prepared);
   // What was shared is written out in full, as it is under every other type.
@@ -50,47 +50,60 @@ export function writeSuperjson(copy: unknown, walk: Walk, key: Key): unknown {
 }
 
 /**
- * Rebuilds a value from the classes that superjson knows, which are those of this realm. Each
- * annotation repeats its whole path, so `pathLength` is counted before superjson does that work.
+ * Rebuilds a value from the classes that superjson knows, which are those of this realm.
+ *
+ * Each annotation repeats its path from the last annotated container, so that `length` is counted
+ * before superjson does the work. `outer` is the length of the path up to that container.
  */
-function prepare(value: unknown, walk: Walk, pathLength: number): unknown {
+function prepare(value: unknown, walk: Walk, outer: number, length: number): unknown {
   const kind = kindOf(value);
   if (kind === 'string' || kind === 'boolean' || kind === 'null') return value;
   if (kind === 'number' && isJsonNumber(value as number)) return value;
-  if (kind === 'array') return prepareList(value as unknown[], walk, pathLength);
-  if (kind === 'object') return prepareObject(value as Fields, walk, pathLength);
+  if (kind === 'array') return prepareList(value as unknown[], walk, outer, length);
+  if (kind === 'object') return prepareObject(value as Fields, walk, outer, length);
 
-  walk.size += pathLength;
+  walk.size += length;
   switch (kind) {
     case 'set':
-      return new Set(prepareList(value as Set<unknown>, walk, pathLength));
+      return new Set(prepareList(value as Set<unknown>, walk, outer + length, 0));
     case 'map':
-      return new Map(prepareList(value as Map<unknown, unknown>, walk, pathLength) as []);
+      return new Map(prepareList(value as Map<unknown, unknown>, walk, outer + length, 0) as []);
     case 'date':
       return new Date((value as Date).getTime());
     case 'url':
       return new URL((value as URL).href);
     case 'regexp':
       return new RegExp(value as RegExp);
+    case 'undefined':
+      return value;
     default:
+      // These are not copied, so superjson may find them shared and spell out their whole paths.
+      walk.size += outer;
       return value;
   }
 }
 
-function prepareList(list: Iterable<unknown>, walk: Walk, pathLength: number): unknown[] {
+function prepareList(
+  list: Iterable<unknown>,
+  walk: Walk,
+  outer: number,
+  length: number,
+): unknown[] {
   const result: unknown[] = [];
-  for (const element of list) result.push(prepare(element, walk, pathLength + 2));
+  for (const element of list) result.push(prepare(element, walk, outer, length + 2));
   return result;
 }
 
-function prepareObject(object: Fields, walk: Walk, pathLength: number): unknown {
+function prepareObject(object: Fields, walk: Walk, outer: number, length: number): unknown {
   const keys = Object.keys(object);
-  const values: unknown[] = [];
-  for (const key of keys) values.push(prepare(object[key], walk, pathLength + key.length + 1));
-
   const needsEntries = keys.some((key) => refusedKeys.has(key));
   const tag = walk.classTags?.get(object);
-  if (needsEntries || tag !== undefined) walk.size += pathLength;
+  if (needsEntries || tag !== undefined) {
+    walk.size += length;
+    [outer, length] = [outer + length, 0];
+  }
+  const values: unknown[] = [];
+  for (const key of keys) values.push(prepare(object[key], walk, outer, length + key.length + 1));
   const fields = needsEntries
     ? new Entries(keys, values)
     : Object.fromEntries(keys.map((key, index) => [key, values[index]]));

@@ -2,12 +2,16 @@ import type { Failure, Key } from './failure.js';
 import type { Fields } from './kinds.js';
 import { merge } from './merge.js';
 import { getOwnField } from './objects.js';
-import type { Attempt, Converter, Walk } from './walk.js';
+import type { Converter, Outcome, Walk } from './walk.js';
 
 /** How many messages' worth of work the unions in one value may throw away. */
 const maxDiscardedMessages = 64;
 
-/** Tries every member, and keeps all that the matching ones declare. */
+/**
+ * Tries every member, and keeps all that the matching ones declare. Inside another union the outcome
+ * is remembered: members that overlap and recurse would otherwise each convert the same children,
+ * which doubles the work at every level.
+ */
 export function convertAnyOf(
   value: unknown,
   walk: Walk,
@@ -16,71 +20,71 @@ export function convertAnyOf(
   members: readonly Converter[],
 ): unknown {
   if (walk.failure !== undefined) return undefined;
-  const isOutermost = walk.attempts === undefined;
-  if (isOutermost && typeof value === 'object') walk.attempts = new Map();
-
-  const failures: Failure[] = [];
-  let matched = false;
-  let result: unknown;
-  let size = 0;
-  for (const member of members) {
-    const attempt = tryMember(value, walk, key, member, !isOutermost);
-    if (attempt.failure === undefined) {
-      result = matched ? merge(result, attempt.result, walk) : attempt.result;
-      size = Math.max(size, attempt.size);
-      matched = true;
-    } else if (attempt.failure.problem.kind === 'mismatch') {
-      failures.push(attempt.failure);
-    } else {
-      walk.failure = attempt.failure;
-      break;
+  const { outcomes } = walk;
+  let outcome: Outcome | undefined;
+  if (typeof value !== 'object') {
+    outcome = tryMembers(value, walk, key, members);
+  } else if (outcomes === undefined) {
+    walk.outcomes = new Map();
+    outcome = tryMembers(value, walk, key, members);
+    walk.outcomes = undefined;
+  } else {
+    outcome = outcomes.get(value)?.find((earlier) => stillHolds(earlier, members, walk));
+    if (outcome === undefined) {
+      outcome = tryMembers(value, walk, key, members);
+      outcomes.set(value, [outcome, ...(outcomes.get(value) ?? [])]);
     }
   }
-  if (isOutermost) walk.attempts = undefined;
 
-  walk.size += size;
-  walk.discarded -= size;
+  if (!walk.spend(value, key, outcome.size)) return undefined;
+  walk.discarded -= outcome.size;
   if (walk.discarded > maxDiscardedMessages * walk.limits.maxMessageBytes) {
     return walk.fail(value, key, { kind: 'size' });
   }
-  if (matched || walk.failure !== undefined) return result;
-  const closest = closestFailure(failures);
-  if (closest === undefined) return walk.refuse(value, key, expected, describeMisfit(value));
-  walk.failure = { ...closest, key };
-  return undefined;
+  if (outcome.fits) return outcome.result;
+  if (outcome.failure !== undefined) walk.failure = { ...outcome.failure, key };
+  return walk.refuse(value, key, expected, describeMisfit(value));
 }
 
-/**
- * Leaves the walk as it found it. Without `remember`, members that overlap and recurse would each
- * convert the same children, which doubles the work at every level.
- */
-function tryMember(
-  value: unknown,
-  walk: Walk,
-  key: Key,
-  member: Converter,
-  remember: boolean,
-): Attempt {
-  let known: Map<unknown, Attempt> | undefined;
-  if (remember && typeof value === 'object' && walk.attempts !== undefined) {
-    known = walk.attempts.get(member);
-    if (known === undefined) walk.attempts.set(member, (known = new Map<unknown, Attempt>()));
-    const earlier = known.get(value);
-    // A shared object that fitted at one depth may be too deep at a greater one.
-    if (earlier !== undefined && earlier.depth >= walk.depth) return earlier;
+/** A shared object that fitted at one depth may be too deep at a greater one. */
+function stillHolds(earlier: Outcome, members: readonly Converter[], walk: Walk): boolean {
+  return (
+    earlier.depth >= walk.depth &&
+    earlier.members.length === members.length &&
+    earlier.members.every((member, index) => member === members[index])
+  );
+}
+
+/** Leaves no failure on the walk, and counts all that the members built as discarded. */
+function tryMembers(value: unknown, walk: Walk, key: Key, members: readonly Converter[]): Outcome {
+  const { size: sizeBefore, depth } = walk;
+  const failures: Failure[] = [];
+  let fits = false;
+  let result: unknown;
+  let size = 0;
+  for (const member of members) {
+    const converted = member(value, walk, key);
+    const { failure } = walk;
+    const memberSize = walk.size - sizeBefore;
+    walk.failure = undefined;
+    walk.size = sizeBefore;
+    walk.discarded += memberSize;
+    if (failure === undefined) {
+      result = fits ? merge(result, converted, walk) : converted;
+      size = Math.max(size, memberSize);
+      fits = true;
+    } else if (failure.problem.kind === 'mismatch') {
+      failures.push(failure);
+    } else {
+      // A limit ends the search: this member might have matched, and its fields would be lost.
+      return { members, depth, fits: false, result: undefined, size: 0, failure };
+    }
   }
-  const { size, depth } = walk;
-  const result = member(value, walk, key);
-  const attempt = { result, failure: walk.failure, size: walk.size - size, depth };
-  known?.set(value, attempt);
-  walk.failure = undefined;
-  walk.size = size;
-  walk.discarded += attempt.size;
-  return attempt;
+  return { members, depth, fits, result, size, failure: fits ? undefined : closestOf(failures) };
 }
 
 /** The failure of the member that the value was evidently meant for, if one stands out. */
-function closestFailure(failures: readonly Failure[]): Failure | undefined {
+function closestOf(failures: readonly Failure[]): Failure | undefined {
   let closest: Failure | undefined;
   let best = 0;
   for (const failure of failures) {

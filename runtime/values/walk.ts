@@ -7,12 +7,15 @@ import type { Failure, Key, Problem } from './failure.js';
  */
 export type Converter = (value: unknown, walk: Walk, key: Key) => unknown;
 
-/** What one member of a union made of one value. */
-export interface Attempt {
-  readonly result: unknown;
-  readonly failure: Failure | undefined;
-  readonly size: number;
+/** What the members of a union made of one value, at one depth. */
+export interface Outcome {
+  readonly members: readonly Converter[];
   readonly depth: number;
+  readonly fits: boolean;
+  readonly result: unknown;
+  readonly size: number;
+  /** Absent if the value fits, or if no member came closer than the others. */
+  readonly failure: Failure | undefined;
 }
 
 /** Which data class an object is. One that was just received has only the name. */
@@ -35,8 +38,8 @@ export class Walk {
   size = 0;
   /** The size of all that unions built and threw away. */
   discarded = 0;
-  /** Set while the members of a union are being tried. */
-  attempts: Map<Converter, Map<unknown, Attempt>> | undefined = undefined;
+  /** By value. Set while the members of a union are being tried. */
+  outcomes: Map<unknown, readonly Outcome[]> | undefined = undefined;
   /** Whose value `check` is looking at. `lenient` is a received one that did not fit exactly. */
   checking: 'sent' | 'received' | 'lenient' = 'sent';
   classTags: Map<unknown, ClassTag> | undefined = undefined;

@@ -1,0 +1,71 @@
+// For a longer search: CONTRACT_SEEDS=2,3,4 CONTRACT_TYPES=500 npx mocha <this file>
+
+import assert from 'node:assert/strict';
+import fc from 'fast-check';
+import { echoService } from './echo.js';
+import { randomTypes } from './random-types.js';
+import { buildType, sharedDeclarations, type Sample } from './random-values.js';
+
+const seeds = (process.env.CONTRACT_SEEDS ?? '1').split(',').map(Number);
+const typesPerContract = Number(process.env.CONTRACT_TYPES ?? 100);
+const valuesPerType = 8;
+
+/** A value that also matches a member with a `T | undefined` field gains that key. */
+function withoutUndefinedFields(value: any): unknown {
+  if (Array.isArray(value)) return value.map(withoutUndefinedFields);
+  if (value instanceof Set) return { set: withoutUndefinedFields([...value]) };
+  if (value instanceof Map) return { map: withoutUndefinedFields([...value]) };
+  if (!value || Object.getPrototypeOf(value) !== Object.prototype) return value;
+  const entries = Object.entries(value).filter(([, field]) => field !== undefined);
+  return Object.fromEntries(entries.map(([name, field]) => [name, withoutUndefinedFields(field)]));
+}
+
+function replaceAt(json: any, [step, ...rest]: (string | number)[], wrong: unknown): unknown {
+  if (step === undefined) return wrong;
+  const replaced = replaceAt(json[step], rest, wrong);
+  return Array.isArray(json) ? json.with(Number(step), replaced) : { ...json, [step]: replaced };
+}
+
+for (const seed of seeds) {
+  describe(`a random contract (seed ${seed})`, function () {
+    this.timeout(200 * typesPerContract);
+    const declarations = [sharedDeclarations];
+    const echo = echoService(() => declarations.join('\n'));
+    const cases = fc.sample(randomTypes, { seed, numRuns: typesPerContract }).map((tree) => {
+      const { source, samples } = buildType(tree, declarations);
+      const hasUnion = JSON.stringify(tree).includes('"union"');
+      return { source, samples, hasUnion, type: echo.type(source) };
+    });
+
+    async function forEachValue(
+      check: (type: (typeof cases)[0], sample: Sample, pick: number) => Promise<void>,
+    ) {
+      for (const [index, each] of cases.entries()) {
+        const property = fc.asyncProperty(each.samples, fc.nat(), (sample, pick) =>
+          check(each, sample, pick),
+        );
+        await fc.assert(property, { seed: seed + index, numRuns: valuesPerType }).catch((error) => {
+          const named = declarations.filter((text) => each.source.includes(text.split(' ')[1]));
+          assert.fail(`For ${[each.source, ...named].join('\n')}\n${error.cause ?? error}`);
+        });
+      }
+    }
+
+    it('round-trips valid values, less their undeclared fields', () =>
+      forEachValue(async ({ type, hasUnion }, { sent, expected }, pick) => {
+        const comparable = hasUnion ? withoutUndefinedFields : (value) => value;
+        const received = await (pick % 2 ? type.send(sent) : type.fetch(sent));
+        assert.deepEqual(comparable(received), comparable(expected));
+      }));
+
+    it('refuses a spoiled value with its path, at the sender and at the receiver', () =>
+      forEachValue(async ({ type }, { sent, spoils }, pick) => {
+        const spoil = spoils[pick % spoils.length];
+        if (spoil === undefined) return;
+        const text = ` value${spoil.path}: expected `;
+        await type.assertSenderRefuses(spoil.sent, text);
+        const json = replaceAt(await type.toWire(sent), spoil.jsonPath, spoil.wrong);
+        await type.assertReceiverRefuses(json, text.trimStart());
+      }));
+  });
+}
