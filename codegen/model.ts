@@ -41,6 +41,8 @@ export interface Service {
   /** The doc comment's text, without tags. */
   readonly doc?: string;
   readonly methods: readonly Method[];
+  /** The interface also has `@internal` members, which are no part of the service. */
+  readonly hasInternalMembers: boolean;
   readonly location: Location;
 }
 
@@ -49,8 +51,10 @@ export interface Method {
   /** For people: `place(lines: Line[], note?: string): Promise<Order>`. */
   readonly signature: string;
   readonly doc?: string;
+  readonly kind: 'call' | 'stream';
+  readonly atMostOnce: boolean;
   readonly params: readonly Param[];
-  /** The awaited result; `void` is `undefined`. */
+  /** The awaited result, or a stream's item; `void` is `undefined`. */
   readonly result: Type;
   /** Set when the result was written as `void`, so whatever a handler returns is dropped. */
   readonly returnsVoid: boolean;

@@ -74,9 +74,9 @@ export function serviceLines(service: Service, names: ServiceNames, codecs: Code
 }
 
 /** An interface with `@internal` members is narrowed, so that no type offers or demands them. */
-function contractType(service: Service & { hasInternalMembers?: boolean }, scope: Scope): string {
+function contractType(service: Service, scope: Scope): string {
   const name = scope.useType(service.symbol, service.name);
-  if (service.hasInternalMembers !== true) return name;
+  if (!service.hasInternalMembers) return name;
   return `Pick<${name}, ${service.methods.map((method) => quote(method.name)).join(' | ') || 'never'}>`;
 }
 
@@ -85,6 +85,8 @@ function methodCode(method: Method, codecs: Codecs): Code {
   const properties: Code[] = [
     `name: ${quote(method.name)}`,
     chain('signature:', quote(method.signature)),
+    ...(method.kind === 'call' ? [] : [`kind: ${quote(method.kind)}`]),
+    ...(method.atMostOnce ? ['atMostOnce: true'] : []),
     ['params: ', arrayLiteral(method.params.map((param) => paramCode(param, prefix, codecs)))],
   ];
   if (!method.returnsVoid) {

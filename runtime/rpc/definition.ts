@@ -13,6 +13,9 @@ export interface MethodDefinition {
   readonly name: string;
   /** The declaration as text, for messages. */
   readonly signature: string;
+  /** Absent for an ordinary call. A stream's `result` is the codec of one item. */
+  readonly kind?: 'stream';
+  readonly atMostOnce?: boolean;
   readonly params: readonly ParamDefinition[];
   /** Absent for `void`: what the handler returns is dropped, and what arrives is ignored. */
   readonly result?: Codec;

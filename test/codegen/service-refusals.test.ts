@@ -41,10 +41,18 @@ describe('generate: services and methods', () => {
       `${service('a(): void')}\n/** @name Svc */ export interface »Other { a(): void }`,
       /would share the queue "Svc" with Svc at case\d+\.ts:2:18/,
     ],
-    'a stream': [
-      service('»track(): AsyncIterable<string>'),
-      /stream.*not supported in this version/,
+    'nothing in the three ways to write a stream': [
+      service(
+        'a(): AsyncIterable<Date>;\nb(): AsyncGenerator<1, void>;\nc(): AsyncIterableIterator<1>',
+      ),
     ],
+    'a promise of a stream': [service('»a(): Promise<AsyncIterable<1>>'), /promise of a stream/],
+    'a stream with a final value': [service('»a(): AsyncGenerator<1, number>'), /final value/],
+    'a stream with more to it': [
+      service('»a(): AsyncIterable<1> & { size: number }'),
+      /only the items could travel/,
+    ],
+    'a stream whose items cannot travel': [service('»a(): AsyncIterable<symbol>'), /at item/],
     'nothing in a generic base that a service extends': [
       'export interface Crud<T> { get(id: string): T }\nexport interface Svc extends Crud<Date> {}',
     ],
@@ -93,8 +101,7 @@ describe('generate: tags', () => {
       /exported interface/,
     ],
     '@atMostOnce with @oneway': [
-      throwing('»@atMostOnce »»@oneway'),
-      /@atMostOnce is not supported in this version/,
+      throwing('@atMostOnce »»@oneway'),
       /cannot be both/,
       /@oneway is not supported in this version/,
     ],

@@ -16,15 +16,22 @@ import type { Lab, NewerLab } from './lab.js';
 /** Serves `Lab` from this process. */
 export function exportLab(
   rpc: Rpc,
-  implementation: Implementation<Lab>,
+  implementation: Implementation<Pick<Lab, 'echo' | 'add' | 'sum' | 'work' | 'touch' | 'keep' | 'count'>>,
   options?: ExportOptions,
 ): Promise<Listener> {
   return exportService(rpc, labService, implementation, options);
 }
 
 /** Calls `Lab` on whichever node serves it. */
-export function createLabProxy(rpc: Rpc, options?: ProxyOptions): Remote<Lab> {
-  return createProxy<Lab>(rpc, labService, options);
+export function createLabProxy(
+  rpc: Rpc,
+  options?: ProxyOptions,
+): Remote<Pick<Lab, 'echo' | 'add' | 'sum' | 'work' | 'touch' | 'keep' | 'count'>> {
+  return createProxy<Pick<Lab, 'echo' | 'add' | 'sum' | 'work' | 'touch' | 'keep' | 'count'>>(
+    rpc,
+    labService,
+    options,
+  );
 }
 
 const labService: ServiceDefinition = {

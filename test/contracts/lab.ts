@@ -24,6 +24,8 @@ export interface Lab {
   touch(): Promise<void>;
   keep(value: unknown): Promise<unknown>;
   count(total: bigint): Promise<bigint>;
+  /** @internal */
+  onChange(listener: () => void): void;
 }
 
 /** `Lab` as a later release of its team might have it. */

@@ -15,6 +15,8 @@ export async function use(rpc: Rpc, service: Lab, interceptor: Interceptor): Pro
   const allAsynchronous: NewerLab = createNewerLabProxy(rpc);
   // @ts-expect-error `add` is synchronous in the contract, and never on a proxy.
   const notAll: Lab = lab;
+  // @ts-expect-error It is @internal.
+  void lab.onChange;
   // @ts-expect-error The argument must be a string.
   await lab.echo(1);
 

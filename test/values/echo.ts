@@ -3,12 +3,11 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import amqp from 'amqplib';
+import { connect, RpcError } from 'amqp-remoting';
 import { generate } from 'amqp-remoting/codegen';
 import { brokerUrl, uniqueQueue } from '../support/broker.js';
 
 const scratch = fileURLToPath(new URL('../.scratch', import.meta.url));
-// Mocha may require() a test, which gives it another copy of the library than imported stubs get.
-const library = () => import('amqp-remoting');
 const quiet = { debug() {}, info() {}, warn() {}, error() {} };
 
 /** Writes a project inside the checkout, where its stubs can import the library, and generates. */
@@ -30,8 +29,8 @@ export async function generateProject(files: Record<string, string>, inputs = ['
   };
 }
 
-export const connectQuietly = async (options = {}) =>
-  (await library()).connect({ url: brokerUrl(), logger: quiet, ...options });
+export const connectQuietly = (options = {}) =>
+  connect({ url: brokerUrl(), logger: quiet, ...options });
 
 /** Asserts that a call fails with this code, and with a message that holds this text. */
 export async function assertRefused(call: Promise<unknown>, code: string, text: string) {
@@ -39,7 +38,7 @@ export async function assertRefused(call: Promise<unknown>, code: string, text: 
     () => assert.fail(`The call went through. Expected "${text}".`),
     (thrown) => thrown,
   );
-  assert.ok(error instanceof (await library()).RpcError, error);
+  assert.ok(error instanceof RpcError, error);
   assert.ok(error.message.includes(text), `"${error.message}" lacks "${text}"`);
   assert.equal(error.code, code);
   return error;

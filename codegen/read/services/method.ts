@@ -15,11 +15,12 @@ import { REFUSED } from '../types/reader.js';
 import type { Site } from '../types/site.js';
 import type { Context } from './context.js';
 import { signatureTextOf } from './signature-text.js';
+import { streamItemOf } from './stream.js';
 import { checkMethodTags } from './tag-rules.js';
 import type { ServiceKind } from './tag-rules.js';
 import { tagsOf } from './tags.js';
 import { readThrows } from './throws.js';
-import { refuseStream, refuseUnsupportedTags } from './unsupported.js';
+import { refuseUnsupportedTags } from './unsupported.js';
 
 export interface Owner {
   readonly name: string;
@@ -66,9 +67,15 @@ export function readMethod(context: Context, owner: Owner, member: ts.Symbol): M
     trail: [],
   });
   const params = readParams(context, signature, siteOf);
-  const result = refuseStream(context, label, awaited, anchor)
-    ? REFUSED
-    : types.readDeclared(awaited, signature.declaration, siteOf('result'));
+  const item = streamItemOf(context, label, returned, anchor);
+  const result =
+    item === 'refused'
+      ? REFUSED
+      : types.readDeclared(
+          item ?? awaited,
+          signature.declaration,
+          siteOf(item ? 'item' : 'result'),
+        );
   const throws = readThrows(context, tags, siteOf('error'));
   for (const declaration of declarations) unresolved.checkInDepth(declaration, label, anchor);
 
@@ -76,6 +83,8 @@ export function readMethod(context: Context, owner: Owner, member: ts.Symbol): M
     name: member.name,
     signature: signatureTextOf(checker, member.name, signature, params),
     ...docOf(checker, member),
+    kind: item ? 'stream' : 'call',
+    atMostOnce: tags.some(({ name }) => name === 'atMostOnce'),
     params,
     result,
     returnsVoid,

@@ -46,6 +46,7 @@ export function readService(context: Context, exported: ExportedInterface, file:
     symbol: { from: { file }, exportName },
     ...docOf(checker, symbol),
     methods,
+    hasInternalMembers: type.getProperties().some(isInternal),
     location: locate(declaration),
   };
 }

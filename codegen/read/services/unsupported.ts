@@ -1,8 +1,6 @@
 // What a contract can say but the runtime cannot do yet. Each entry goes when its feature arrives.
 
-import type { ts } from 'ts-morph';
 import type { Report } from '../problems.js';
-import type { Context } from './context.js';
 import type { Tag } from './tags.js';
 
 const UNSUPPORTED_TAGS = {
@@ -10,10 +8,7 @@ const UNSUPPORTED_TAGS = {
     ['events', 'Remove the tag to call it as a service, or mark the interface /** @internal */.'],
     ['queries', 'Remove the tag to call it as a service, or mark the interface /** @internal */.'],
   ]),
-  method: new Map([
-    ['atMostOnce', 'Remove the tag, and make the handler safe to run twice for one call id.'],
-    ['oneway', 'Remove the tag; the caller then waits for the handler to finish.'],
-  ]),
+  method: new Map([['oneway', 'Remove the tag; the caller then waits for the handler to finish.']]),
 };
 
 export function refuseUnsupportedTags(
@@ -27,21 +22,4 @@ export function refuseUnsupportedTags(
     const message = `${label}: @${name} is not supported in this version.`;
     if (hint) report(location, { message, hint });
   }
-}
-
-/** Reports a result that is a stream, and says whether it was. */
-export function refuseStream(
-  { report }: Context,
-  label: string,
-  result: ts.Type,
-  at: ts.Node,
-): boolean {
-  const isStream = result.getProperties().some(({ name }) => name.startsWith('__@asyncIterator@'));
-  if (isStream) {
-    report(at, {
-      message: `${label}: a stream (an AsyncIterable result) is not supported in this version.`,
-      hint: 'Return an array, or one page of items per call.',
-    });
-  }
-  return isStream;
 }
