@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { Command, Option } from 'commander';
+import type { BrokerFlags } from './broker.js';
 import type { GenerateFlags } from './generate.js';
 import { packageVersion } from './version.js';
 
@@ -27,6 +28,17 @@ program
   .action(async (inputs: string[], flags: GenerateFlags) => {
     const { runGenerate } = await import('./generate.js');
     process.exitCode = await runGenerate(inputs, flags);
+  });
+
+program
+  .command('broker')
+  .description('run an in-memory AMQP broker on loopback, for development and tests only')
+  .option('--port <number>', 'the port to listen on; 0 takes a free one', '5672')
+  .option('--username <name>', 'the only user that can log in (default: guest)')
+  .option('--password <password>', "that user's password (default: as on a new RabbitMQ)")
+  .action(async (flags: BrokerFlags) => {
+    const { runBroker } = await import('./broker.js');
+    process.exitCode = await runBroker(flags);
   });
 
 await program.parseAsync();

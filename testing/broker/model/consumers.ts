@@ -1,0 +1,49 @@
+import type { Entry } from './message.js';
+
+/** What a queue knows of a consumer. */
+export interface Consumer {
+  readonly priority: number;
+  readonly exclusive: boolean;
+  /** Whether its prefetch and its socket both have room for another message. */
+  ready(): boolean;
+  deliver(entry: Entry): void;
+  queueDeleted(): void;
+}
+
+/** A queue's consumers, in the order of their turns: by priority, then round-robin. */
+export class Consumers {
+  readonly #turns: Consumer[] = [];
+
+  get count(): number {
+    return this.#turns.length;
+  }
+
+  admits(exclusive: boolean): boolean {
+    const [first] = this.#turns;
+    return first === undefined || !(exclusive || first.exclusive);
+  }
+
+  add(consumer: Consumer): void {
+    const after = this.#turns.findLastIndex(({ priority }) => priority >= consumer.priority);
+    this.#turns.splice(after + 1, 0, consumer);
+  }
+
+  remove(consumer: Consumer): void {
+    const index = this.#turns.indexOf(consumer);
+    if (index >= 0) this.#turns.splice(index, 1);
+  }
+
+  removeAll(): Consumer[] {
+    return this.#turns.splice(0);
+  }
+
+  /** The first that is ready, which goes behind its equals. */
+  takeTurn(): Consumer | undefined {
+    const consumer = this.#turns.find((candidate) => candidate.ready());
+    if (consumer !== undefined && this.#turns.length > 1) {
+      this.remove(consumer);
+      this.add(consumer);
+    }
+    return consumer;
+  }
+}

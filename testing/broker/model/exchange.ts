@@ -1,0 +1,74 @@
+import type { Queue } from './queue.js';
+import { hasWildcard, matchesTopic, wordsOf } from './topic.js';
+
+export const exchangeTypes: readonly string[] = ['direct', 'fanout', 'topic'];
+
+export interface ExchangeSettings {
+  readonly type: string;
+  readonly durable: boolean;
+  readonly autoDelete: boolean;
+  readonly internal: boolean;
+}
+
+export interface Binding {
+  readonly exchange: Exchange;
+  readonly queue: Queue;
+  readonly routingKey: string;
+  /** Tells it from the queue's other bindings. */
+  readonly id: string;
+}
+
+export class Exchange {
+  readonly name: string;
+  readonly settings: ExchangeSettings;
+  readonly #bindingsByKey = new Map<string, Set<Binding>>();
+  /** The words of each topic key that a lookup would not find. */
+  readonly #patterns = new Map<string, readonly string[]>();
+
+  constructor(name: string, settings: ExchangeSettings) {
+    this.name = name;
+    this.settings = settings;
+  }
+
+  get inUse(): boolean {
+    return this.#bindingsByKey.size > 0;
+  }
+
+  bindings(): Binding[] {
+    return [...this.#bindingsByKey.values()].flatMap((bindings) => [...bindings]);
+  }
+
+  add(binding: Binding): void {
+    const key = this.#indexKey(binding.routingKey);
+    this.#bindingsByKey.set(key, (this.#bindingsByKey.get(key) ?? new Set<Binding>()).add(binding));
+    const words = wordsOf(key);
+    if (this.settings.type === 'topic' && hasWildcard(words)) this.#patterns.set(key, words);
+  }
+
+  remove(binding: Binding): void {
+    const key = this.#indexKey(binding.routingKey);
+    const bindings = this.#bindingsByKey.get(key);
+    bindings?.delete(binding);
+    if (bindings?.size !== 0) return;
+    this.#bindingsByKey.delete(key);
+    this.#patterns.delete(key);
+  }
+
+  /** Adds the queues that `routingKey` leads to. */
+  route(routingKey: string, queues: Set<Queue>): void {
+    this.#collect(this.#indexKey(routingKey), queues);
+    if (this.#patterns.size === 0) return;
+    const words = wordsOf(routingKey);
+    for (const [key, pattern] of this.#patterns) {
+      if (matchesTopic(pattern, words)) this.#collect(key, queues);
+    }
+  }
+
+  #indexKey(routingKey: string): string {
+    return this.settings.type === 'fanout' ? '' : routingKey;
+  }
+
+  #collect(key: string, queues: Set<Queue>): void {
+    for (const { queue } of this.#bindingsByKey.get(key) ?? []) queues.add(queue);
+  }
+}

@@ -1,0 +1,46 @@
+export type DeathReason = 'rejected' | 'expired' | 'maxlen' | 'delivery_limit';
+
+/** One entry of `x-death`: the first time that a queue gave a message up for this reason. */
+export interface Death {
+  readonly queue: string;
+  readonly reason: DeathReason;
+  readonly count: number;
+  readonly epochSeconds: number;
+  readonly exchange: string;
+  readonly routingKeys: readonly string[];
+  readonly originalExpiration: string | undefined;
+}
+
+export interface Content {
+  /** Encoded, and as the publisher sent them unless the broker had to change one. */
+  readonly properties: Buffer;
+  readonly body: Buffer;
+}
+
+/** Shared by all the queues that it was routed to. */
+export interface Message extends Content {
+  readonly exchange: string;
+  readonly routingKey: string;
+  readonly cc: readonly string[];
+  readonly bcc: readonly string[];
+  readonly persistent: boolean;
+  readonly ttlMs: number | undefined;
+  /** Kept apart from the headers, since RabbitMQ 4 does not believe a publisher's `x-death`. */
+  readonly history?: { readonly first: Death; readonly latestFirst: readonly Death[] };
+}
+
+/** A message's stay in one queue. */
+export interface Entry {
+  readonly message: Message;
+  /** Rises with each arrival, and gives a requeued message its old place. */
+  readonly position: number;
+  /** On the clock of `performance.now()`, and infinite without a TTL. */
+  readonly expiresAt: number;
+  redelivered: boolean;
+  /** How often it came back from a consumer. */
+  returns: number;
+  /** How many of those times count towards a quorum queue's delivery limit. */
+  failures: number;
+}
+
+export const noKeys: readonly string[] = [];

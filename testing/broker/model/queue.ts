@@ -1,0 +1,184 @@
+import { field } from '../wire/field-table.js';
+import { decodeProperties, encodeProperties } from '../wire/properties.js';
+import { Backlog } from './backlog.js';
+import { Consumers, type Consumer } from './consumers.js';
+import { Deadline } from './deadline.js';
+import type { Memory } from './memory.js';
+import type { Content, DeathReason, Entry, Message } from './message.js';
+import type { QueueSettings } from './queue-settings.js';
+
+export interface QueueHost {
+  readonly memory: Memory;
+  deadLetter(from: Queue, message: Message, reason: DeathReason): void;
+  deleteQueue(queue: Queue): void;
+}
+
+/** What becomes of a delivered message. `failed` requeues it too, but counts against it. */
+export type Outcome = 'acknowledged' | 'rejected' | 'requeued' | 'failed';
+
+export class Queue {
+  readonly name: string;
+  readonly settings: QueueSettings;
+  readonly #host: QueueHost;
+  readonly #consumers = new Consumers();
+  readonly #backlog = new Backlog();
+  readonly #headExpiry = new Deadline(() => this.dispatch());
+  readonly #disuse = new Deadline(() => this.#host.deleteQueue(this));
+  #arrivals = 0;
+  #deleted = false;
+
+  constructor(name: string, settings: QueueSettings, host: QueueHost) {
+    this.name = name;
+    this.settings = settings;
+    this.#host = host;
+    this.markUsed();
+  }
+
+  get messageCount(): number {
+    return this.#backlog.length;
+  }
+
+  get consumerCount(): number {
+    return this.#consumers.count;
+  }
+
+  /** Starts the wait of `x-expires` again. */
+  markUsed(): void {
+    const unused = this.#consumers.count === 0;
+    this.#disuse.set(unused ? performance.now() + this.settings.expiresMs : Infinity);
+  }
+
+  /** False if the queue is full and refuses the message. */
+  enqueue(message: Message): boolean {
+    const { overflow, messageTtlMs } = this.settings;
+    if (overflow !== 'drop-head' && this.#exceedsLimits(1, message.body.length)) {
+      if (overflow === 'reject-publish-dlx') this.#host.deadLetter(this, message, 'maxlen');
+      return false;
+    }
+    const entry: Entry = {
+      message,
+      position: this.#arrivals++,
+      expiresAt: performance.now() + Math.min(messageTtlMs, message.ttlMs ?? Infinity),
+      redelivered: false,
+      returns: 0,
+      failures: 0,
+    };
+    this.#host.memory.hold(message);
+    // Going straight to a consumer is how a message survives a TTL of zero.
+    const consumer = this.#backlog.length === 0 ? this.#consumers.takeTurn() : undefined;
+    if (consumer === undefined) {
+      this.#backlog.push(entry);
+      this.dispatch();
+    } else {
+      consumer.deliver(entry);
+    }
+    return true;
+  }
+
+  /** Delivers what the consumers have room for, and drops what has expired or overflowed. */
+  dispatch(): void {
+    while (this.#dropExpired()) {
+      const consumer = this.#consumers.takeTurn();
+      if (consumer === undefined) break;
+      consumer.deliver(this.#backlog.shift() as Entry);
+    }
+    while (this.settings.overflow === 'drop-head' && this.#exceedsLimits(0, 0)) {
+      this.#discard(this.#backlog.shift() as Entry, 'maxlen');
+    }
+    this.#headExpiry.set(this.#backlog.first?.expiresAt ?? Infinity);
+  }
+
+  get(): Entry | undefined {
+    this.markUsed();
+    this.#dropExpired();
+    const entry = this.#backlog.shift();
+    this.dispatch();
+    return entry;
+  }
+
+  /** Call `dispatch` after settling a batch, so that requeued messages leave in order. */
+  settle(entry: Entry, outcome: Outcome): void {
+    if (outcome === 'acknowledged' || this.#deleted) return this.#discard(entry);
+    if (outcome === 'rejected') return this.#discard(entry, 'rejected');
+    entry.redelivered = true;
+    entry.returns++;
+    if (outcome === 'failed') entry.failures++;
+    if (entry.failures > this.settings.deliveryLimit) this.#discard(entry, 'delivery_limit');
+    else this.#backlog.putBack(entry);
+  }
+
+  /** The message as a consumer gets it: a quorum queue says how often it has come back. */
+  contentOf({ message, returns, failures }: Entry): Content {
+    if (!this.settings.quorum || returns === 0) return message;
+    const properties = decodeProperties(message.properties);
+    const headers = new Map(properties.headers).set('x-acquired-count', field.long(returns));
+    if (failures > 0) headers.set('x-delivery-count', field.long(failures));
+    return { properties: encodeProperties({ ...properties, headers }), body: message.body };
+  }
+
+  admitsConsumer(exclusive: boolean): boolean {
+    return this.#consumers.admits(exclusive);
+  }
+
+  addConsumer(consumer: Consumer): void {
+    this.#consumers.add(consumer);
+    this.markUsed();
+    this.dispatch();
+  }
+
+  removeConsumer(consumer: Consumer): void {
+    this.#consumers.remove(consumer);
+    if (this.settings.autoDelete && this.#consumers.count === 0) this.#host.deleteQueue(this);
+    else this.markUsed();
+  }
+
+  /** Leaves unacknowledged messages alone. Returns how many it removed. */
+  purge(): number {
+    const { length } = this.#backlog;
+    for (let entry; (entry = this.#backlog.shift());) this.#discard(entry);
+    return length;
+  }
+
+  /** Keeps what RabbitMQ would have had on disk, which in a quorum queue is everything. */
+  recover(): void {
+    for (let left = this.#backlog.length; left > 0; left--) {
+      const entry = this.#backlog.shift() as Entry;
+      entry.redelivered = true;
+      if (entry.message.persistent || this.settings.quorum) this.#backlog.push(entry);
+      else this.#discard(entry);
+    }
+    this.markUsed();
+    this.dispatch();
+  }
+
+  /** For the host, once it has forgotten the queue. */
+  destroy(): void {
+    this.#deleted = true;
+    this.purge();
+    this.#headExpiry.cancel();
+    this.#disuse.cancel();
+    for (const consumer of this.#consumers.removeAll()) consumer.queueDeleted();
+  }
+
+  #exceedsLimits(moreMessages: number, moreBytes: number): boolean {
+    return (
+      this.#backlog.length + moreMessages > this.settings.maxLength ||
+      this.#backlog.bodyBytes + moreBytes > this.settings.maxBodyBytes
+    );
+  }
+
+  /** As on RabbitMQ, messages expire only at the head. Tells whether any is left. */
+  #dropExpired(): boolean {
+    for (let head; (head = this.#backlog.first);) {
+      if (head.expiresAt === Infinity || head.expiresAt > performance.now()) return true;
+      this.#backlog.shift();
+      this.#discard(head, 'expired');
+    }
+    return false;
+  }
+
+  #discard({ message }: Entry, reason?: DeathReason): void {
+    this.#host.memory.release(message);
+    if (reason !== undefined) this.#host.deadLetter(this, message, reason);
+  }
+}

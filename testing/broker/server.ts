@@ -1,0 +1,72 @@
+import type { Socket } from 'node:net';
+import { Memory } from './model/memory.js';
+import { Vhost } from './model/vhost.js';
+import { Connection, type ConnectionHost } from './session/connection.js';
+import type { Credentials } from './session/handshake.js';
+import { ProtocolError } from './wire/protocol-error.js';
+
+export const lowOnMemory = 'low on memory';
+
+/** The running broker: its data, its connections and its alarm. */
+export class Server implements ConnectionHost {
+  readonly credentials: Credentials;
+  readonly #connections = new Set<Connection>();
+  // Later, because memory is freed in the middle of queue operations.
+  readonly #memory = new Memory(() => queueMicrotask(() => this.#unblockIfClear()));
+  #vhost = new Vhost(this.#memory);
+  #blockedBy: string | undefined;
+
+  constructor(credentials: Credentials) {
+    this.credentials = credentials;
+  }
+
+  get vhost(): Vhost {
+    return this.#vhost;
+  }
+
+  get alarm(): string | undefined {
+    return this.#blockedBy ?? (this.#memory.full ? lowOnMemory : undefined);
+  }
+
+  accept(socket: Socket): void {
+    const connection = new Connection(socket, this);
+    this.#connections.add(connection);
+    void connection.closed.then(() => this.#connections.delete(connection));
+  }
+
+  block(reason: string): void {
+    this.#blockedBy = reason;
+  }
+
+  unblock(): void {
+    this.#blockedBy = undefined;
+    this.#unblockIfClear();
+  }
+
+  /** Takes effect at once. The promise is for the sockets. */
+  async dropConnections(farewell?: ProtocolError): Promise<void> {
+    const connections = [...this.#connections];
+    for (const connection of connections) connection.retire(farewell);
+    for (const connection of connections) connection.drop();
+    await Promise.all(connections.map(({ closed }) => closed));
+  }
+
+  restart(wipe: boolean): Promise<void> {
+    const text = "broker forced connection closure with reason 'shutdown'";
+    const dropped = this.dropConnections(new ProtocolError('CONNECTION_FORCED', text));
+    this.#blockedBy = undefined;
+    if (wipe) {
+      this.#vhost.destroy();
+      this.#vhost = new Vhost(this.#memory);
+    } else {
+      this.#vhost.recover();
+    }
+    return dropped;
+  }
+
+  #unblockIfClear(): void {
+    for (const connection of this.#connections) {
+      if (this.alarm === undefined) connection.unblock();
+    }
+  }
+}

@@ -1,0 +1,200 @@
+import type { Socket } from 'node:net';
+import { limits } from '../limits.js';
+import type { Content } from '../model/message.js';
+import type { Vhost } from '../model/vhost.js';
+import { byteString } from '../wire/bytes.js';
+import { frameTypes, type Frame } from '../wire/frames.js';
+import { closeArguments, decodeMethod, type Method } from '../wire/methods.js';
+import { ProtocolError } from '../wire/protocol-error.js';
+import { Channel } from './channel.js';
+import type { Peer } from './context.js';
+import * as handshake from './handshake.js';
+import { Transport } from './transport.js';
+
+export interface ConnectionHost {
+  readonly vhost: Vhost;
+  readonly credentials: handshake.Credentials;
+  /** Why publishers are blocked, if they are. */
+  readonly alarm: string | undefined;
+}
+
+/** During the handshake, the state is the method that must come next. */
+type State =
+  'connection.start-ok' | 'connection.tune-ok' | 'connection.open' | 'running' | 'closing';
+
+/** One client's connection, from its handshake to its close. */
+export class Connection implements Peer {
+  readonly vhost: Vhost;
+  readonly username: string;
+  unfinishedBytes = 0;
+  readonly #host: ConnectionHost;
+  readonly #transport: Transport;
+  readonly #channels = new Map<number, Channel>();
+  #state: State = 'connection.start-ok';
+  #capabilities = new Set<string>();
+  #channelMax = 0;
+  #blocked = false;
+
+  constructor(socket: Socket, host: ConnectionHost) {
+    this.#host = host;
+    this.vhost = host.vhost;
+    this.username = host.credentials.username;
+    this.#transport = new Transport(socket, {
+      greeted: () => this.send(0, handshake.start),
+      frame: (frame) => this.#receive(frame),
+      garbled: (error) => this.#fail(error),
+      drained: () => this.#resumeDeliveries(),
+      lost: () => this.#release(),
+    });
+    this.#transport.destroyAfter(limits.handshakeMs);
+  }
+
+  get closed(): Promise<void> {
+    return this.#transport.closed;
+  }
+
+  get congested(): boolean {
+    return this.#state !== 'running' || this.#transport.outbox.congested;
+  }
+
+  supports(capability: string): boolean {
+    return this.#capabilities.has(capability);
+  }
+
+  send(channel: number, method: Method, content?: Content): void {
+    if (channel === 0 || this.#state === 'running') {
+      this.#transport.outbox.send(channel, method, content);
+    }
+  }
+
+  unblock(): void {
+    if (!this.#blocked || this.#state !== 'running') return;
+    this.#blocked = false;
+    if (this.supports('connection.blocked')) this.send(0, { name: 'connection.unblocked' });
+    this.#transport.release();
+  }
+
+  /** Takes no more deliveries, so that it gets none of those that others are about to give up. */
+  retire(farewell?: ProtocolError): void {
+    if (farewell !== undefined && this.#state === 'running') {
+      this.send(0, { name: 'connection.close', ...closeArguments(farewell, undefined) });
+      this.#transport.outbox.flush();
+    }
+    this.#state = 'closing';
+  }
+
+  drop(): void {
+    this.#transport.destroy();
+  }
+
+  #receive(frame: Frame): void {
+    let method: Method | undefined;
+    try {
+      if (frame.type === frameTypes.method) method = decodeMethod(frame.payload);
+      if (this.#state === 'closing') this.#awaitFarewell(method);
+      else if (frame.type === frameTypes.heartbeat) checkHeartbeat(frame);
+      else if (frame.channel === 0) this.#serve(method);
+      else this.#passToChannel(frame, method);
+    } catch (error) {
+      this.#fail(error, method);
+    }
+  }
+
+  #serve(method: Method | undefined): void {
+    if (method === undefined) throw new ProtocolError('UNEXPECTED_FRAME', 'content on channel 0');
+    if (method.name === 'connection.close') return this.#awaitFarewell(method);
+    // A client may say that it is blocked itself, which asks nothing of the broker.
+    if (method.name === 'connection.blocked' || method.name === 'connection.unblocked') return;
+    if (method.name !== this.#state) {
+      throw new ProtocolError('COMMAND_INVALID', `unexpected method '${method.name}' on channel 0`);
+    }
+    if (method.name === 'connection.start-ok') {
+      this.#capabilities = handshake.capabilitiesOf(method);
+      handshake.checkLogin(method, this.#host.credentials);
+      this.#state = 'connection.tune-ok';
+      this.send(0, handshake.tune);
+    } else if (method.name === 'connection.tune-ok') {
+      handshake.checkTuning(method);
+      this.#state = 'connection.open';
+      this.#channelMax = method.channelMax;
+      this.#transport.tune(method.frameMax, method.heartbeat);
+    } else {
+      handshake.checkVhost(method);
+      this.#state = 'running';
+      this.#transport.destroyAfter(undefined);
+      this.send(0, { name: 'connection.open-ok', reserved: '' });
+    }
+  }
+
+  #passToChannel(frame: Frame, method: Method | undefined): void {
+    const channel = this.#channels.get(frame.channel);
+    if (channel === undefined) return this.#openChannel(frame.channel, method);
+    channel.receive(frame, method);
+    const { alarm } = this.#host;
+    if (method?.name !== 'basic.publish' || alarm === undefined) return;
+    this.#blocked = true;
+    this.#transport.hold();
+    if (this.supports('connection.blocked')) {
+      this.send(0, { name: 'connection.blocked', reason: alarm });
+    }
+  }
+
+  #openChannel(number: number, method: Method | undefined): void {
+    if (this.#state !== 'running') {
+      throw new ProtocolError('CHANNEL_ERROR', `expected '${this.#state}' on channel 0`);
+    }
+    // Both sides may have closed the channel at once.
+    if (method?.name === 'channel.close-ok') return;
+    if (method?.name !== 'channel.open') {
+      throw new ProtocolError('CHANNEL_ERROR', "expected 'channel.open'");
+    }
+    if (number > this.#channelMax) {
+      const text = `channel ${number} is above the negotiated channel_max (${this.#channelMax})`;
+      throw new ProtocolError('NOT_ALLOWED', text);
+    }
+    this.#channels.set(number, new Channel(this, number, () => this.#channels.delete(number)));
+    this.send(number, { name: 'channel.open-ok', reserved: Buffer.alloc(0) });
+  }
+
+  #resumeDeliveries(): void {
+    for (const [number, channel] of [...this.#channels]) {
+      if (this.congested) return;
+      // To the back, so that one busy channel cannot take all the room every time.
+      this.#channels.delete(number);
+      this.#channels.set(number, channel);
+      channel.resumeDeliveries();
+    }
+  }
+
+  #awaitFarewell(method: Method | undefined): void {
+    if (method?.name === 'connection.close') this.send(0, { name: 'connection.close-ok' });
+    else if (method?.name !== 'connection.close-ok') return;
+    this.#transport.end();
+  }
+
+  /** Even a bug in the broker costs only this connection, and the client is told what it was. */
+  #fail(thrown: unknown, cause?: Method): void {
+    if (this.#state === 'closing') return;
+    if (this.#state === 'connection.start-ok' && !this.supports('authentication_failure_close')) {
+      return this.#transport.end();
+    }
+    const error =
+      thrown instanceof ProtocolError
+        ? thrown
+        : new ProtocolError('INTERNAL_ERROR', byteString(`embedded broker: ${String(thrown)}`));
+    this.send(0, { name: 'connection.close', ...closeArguments(error, cause?.name) });
+    this.#release();
+    this.#transport.destroyAfter(limits.farewellMs);
+  }
+
+  #release(): void {
+    this.#state = 'closing';
+    for (const channel of this.#channels.values()) channel.release();
+    this.#channels.clear();
+    this.vhost.deleteQueuesOf(this);
+  }
+}
+
+function checkHeartbeat({ channel }: Frame): void {
+  if (channel !== 0) throw new ProtocolError('UNEXPECTED_FRAME', `heartbeat on channel ${channel}`);
+}

@@ -1,0 +1,55 @@
+import { checkSame, refuseUnknownArguments } from '../model/arguments.js';
+import { exchangeTypes } from '../model/exchange.js';
+import { cleanName } from '../model/names.js';
+import type { Vhost } from '../model/vhost.js';
+import type { Method } from '../wire/methods.js';
+import { notImplemented, ProtocolError, resource } from '../wire/protocol-error.js';
+
+export function declareExchange(vhost: Vhost, method: Method<'exchange.declare'>): void {
+  const name = cleanName(method.exchange);
+  refuseDefaultExchange(name);
+  if (method.passive) {
+    vhost.exchange(name);
+    return;
+  }
+  const { type, durable, autoDelete, internal } = method;
+  if (!exchangeTypes.includes(type)) throw notImplemented(`the exchange type '${type}'`);
+  refuseUnknownArguments('exchange', method.arguments);
+
+  const current = vhost.findExchange(name)?.settings;
+  if (current === undefined) {
+    refuseReservedName('exchange', name);
+    return vhost.addExchange(name, { type, durable, autoDelete, internal });
+  }
+  const subject = resource('exchange', name);
+  checkSame('type', subject, type, current.type);
+  checkSame('durable', subject, durable, current.durable);
+  checkSame('auto_delete', subject, autoDelete, current.autoDelete);
+  checkSame('internal', subject, internal, current.internal);
+}
+
+export function deleteExchange(vhost: Vhost, method: Method<'exchange.delete'>): void {
+  const name = cleanName(method.exchange);
+  const subject = resource('exchange', name);
+  refuseDefaultExchange(name);
+  if (name.startsWith('amq.')) {
+    throw new ProtocolError('ACCESS_REFUSED', `deletion of system ${subject} not allowed`);
+  }
+  const exchange = vhost.findExchange(name);
+  if (exchange === undefined) return;
+  if (method.ifUnused && exchange.inUse) {
+    throw new ProtocolError('PRECONDITION_FAILED', `${subject} in use`);
+  }
+  vhost.deleteExchange(exchange);
+}
+
+export function refuseDefaultExchange(name: string): void {
+  if (name !== '') return;
+  throw new ProtocolError('ACCESS_REFUSED', 'operation not permitted on the default exchange');
+}
+
+export function refuseReservedName(kind: 'queue' | 'exchange', name: string): void {
+  if (!name.startsWith('amq.')) return;
+  const text = `${kind} name '${name}' contains reserved prefix 'amq.*'`;
+  throw new ProtocolError('ACCESS_REFUSED', text);
+}

@@ -1,0 +1,57 @@
+import type { Entry } from '../model/message.js';
+import type { Outcome, Queue } from '../model/queue.js';
+import { ProtocolError } from '../wire/protocol-error.js';
+
+export interface Delivery {
+  readonly queue: Queue;
+  readonly entry: Entry;
+  /** The prefetch count that it takes up. A `basic.get` has none. */
+  readonly credit?: { inFlight: number };
+}
+
+/** Numbers a channel's deliveries, and holds them until the client settles them. */
+export class Unacknowledged {
+  readonly #deliveries = new Map<number, Delivery>();
+  #lastTag = 0;
+  /** No tag below it is held, so a run of multiple acks visits each tag once. */
+  #lowestTag = 1;
+
+  /** Returns the delivery tag. */
+  add(delivery: Delivery, noAck: boolean): number {
+    const tag = ++this.#lastTag;
+    if (this.#deliveries.size === 0) this.#lowestTag = tag;
+    if (noAck) {
+      delivery.queue.settle(delivery.entry, 'acknowledged');
+    } else {
+      this.#deliveries.set(tag, delivery);
+      if (delivery.credit) delivery.credit.inFlight++;
+    }
+    return tag;
+  }
+
+  settle(tag: number, multiple: boolean, outcome: Outcome): void {
+    if (multiple && tag === 0) return this.settleAll(outcome);
+    if (!this.#deliveries.has(tag)) {
+      throw new ProtocolError('PRECONDITION_FAILED', `unknown delivery tag ${tag}`);
+    }
+    this.#settleRange(multiple ? this.#lowestTag : tag, tag, outcome);
+  }
+
+  settleAll(outcome: Outcome): void {
+    this.#settleRange(this.#lowestTag, this.#lastTag, outcome);
+  }
+
+  #settleRange(first: number, last: number, outcome: Outcome): void {
+    const queues = new Set<Queue>();
+    for (let tag = first; tag <= last; tag++) {
+      const delivery = this.#deliveries.get(tag);
+      if (delivery === undefined) continue;
+      this.#deliveries.delete(tag);
+      if (delivery.credit) delivery.credit.inFlight--;
+      delivery.queue.settle(delivery.entry, outcome);
+      queues.add(delivery.queue);
+    }
+    if (first === this.#lowestTag) this.#lowestTag = last + 1;
+    for (const queue of queues) queue.dispatch();
+  }
+}

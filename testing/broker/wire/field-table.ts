@@ -1,0 +1,134 @@
+import { limits } from '../limits.js';
+import { Reader, Writer } from './bytes.js';
+import { ProtocolError } from './protocol-error.js';
+
+interface FieldType {
+  /** RabbitMQ's name for it, which shows in reply texts. */
+  readonly name: string;
+  /** Absent if a length comes before the value. */
+  readonly size?: number;
+  readonly integer?: (bytes: Buffer) => number;
+}
+
+/** The tags that RabbitMQ and its clients use, some of which differ from the specification's. */
+const fieldTypes: Readonly<Record<string, FieldType>> = {
+  b: { name: 'byte', size: 1, integer: (bytes) => bytes.readInt8() },
+  B: { name: 'unsignedbyte', size: 1, integer: (bytes) => bytes.readUInt8() },
+  s: { name: 'short', size: 2, integer: (bytes) => bytes.readInt16BE() },
+  u: { name: 'unsignedshort', size: 2, integer: (bytes) => bytes.readUInt16BE() },
+  I: { name: 'signedint', size: 4, integer: (bytes) => bytes.readInt32BE() },
+  i: { name: 'unsignedint', size: 4, integer: (bytes) => bytes.readUInt32BE() },
+  l: { name: 'long', size: 8, integer: (bytes) => Number(bytes.readBigInt64BE()) },
+  L: { name: 'long', size: 8, integer: (bytes) => Number(bytes.readBigInt64BE()) },
+  t: { name: 'bool', size: 1 },
+  f: { name: 'float', size: 4 },
+  d: { name: 'double', size: 8 },
+  D: { name: 'decimal', size: 5 },
+  T: { name: 'timestamp', size: 8 },
+  V: { name: 'void', size: 0 },
+  S: { name: 'longstr' },
+  x: { name: 'binary' },
+  A: { name: 'array' },
+  F: { name: 'table' },
+};
+
+/** A value stays encoded, so that it leaves with the type and the bytes that it came with. */
+export interface Field {
+  readonly tag: string;
+  readonly bytes: Buffer;
+}
+
+export type Table = ReadonlyMap<string, Field>;
+
+/** Checks nested tables and arrays too. */
+export function decodeTable(bytes: Buffer, depth = 1): Table {
+  const reader = new Reader(bytes);
+  const table = new Map<string, Field>();
+  while (!reader.done) table.set(reader.shortString(), readField(reader, depth));
+  return table;
+}
+
+function decodeArray(bytes: Buffer, depth = 1): Field[] {
+  const reader = new Reader(bytes);
+  const items: Field[] = [];
+  while (!reader.done) items.push(readField(reader, depth));
+  return items;
+}
+
+function readField(reader: Reader, depth: number): Field {
+  if (depth > limits.tableDepth) {
+    throw new ProtocolError('FRAME_ERROR', `tables nest more than ${limits.tableDepth} deep`);
+  }
+  const code = reader.octet();
+  const tag = String.fromCharCode(code);
+  const type = fieldTypes[tag];
+  if (type === undefined) throw new ProtocolError('FRAME_ERROR', `unknown field type ${code}`);
+  const bytes = reader.bytes(type.size ?? reader.long());
+  if (tag === 'F') decodeTable(bytes, depth + 1);
+  if (tag === 'A') decodeArray(bytes, depth + 1);
+  return { tag, bytes };
+}
+
+export function encodeTable(table: Iterable<readonly [string, Field]>): Buffer {
+  const writer = new Writer();
+  for (const [key, value] of table) {
+    writer.shortString(key);
+    writeField(writer, value);
+  }
+  return writer.take();
+}
+
+function writeField(writer: Writer, { tag, bytes }: Field): void {
+  writer.octet(tag.charCodeAt(0));
+  if (fieldTypes[tag]?.size === undefined) writer.longString(bytes);
+  else writer.bytes(bytes);
+}
+
+export function typeNameOf(value: Field): string {
+  return fieldTypes[value.tag]?.name ?? value.tag;
+}
+
+// Each of these gives undefined for a value that is absent or of another type.
+
+export function integerOf(value: Field | undefined): number | undefined {
+  return value && fieldTypes[value.tag]?.integer?.(value.bytes);
+}
+
+export function textOf(value: Field | undefined): string | undefined {
+  return value?.tag === 'S' ? value.bytes.toString('latin1') : undefined;
+}
+
+export function booleanOf(value: Field | undefined): boolean | undefined {
+  return value?.tag === 't' ? value.bytes[0] !== 0 : undefined;
+}
+
+export function tableOf(value: Field | undefined): Table | undefined {
+  return value?.tag === 'F' ? decodeTable(value.bytes) : undefined;
+}
+
+export function arrayOf(value: Field | undefined): Field[] | undefined {
+  return value?.tag === 'A' ? decodeArray(value.bytes) : undefined;
+}
+
+function sixtyFourBits(tag: string, value: number): Field {
+  const bytes = Buffer.allocUnsafe(8);
+  bytes.writeBigInt64BE(BigInt(value));
+  return { tag, bytes };
+}
+
+/** Makes the values that the broker itself sends. */
+export const field = {
+  text: (value: string): Field => ({ tag: 'S', bytes: Buffer.from(value, 'latin1') }),
+  boolean: (value: boolean): Field => ({ tag: 't', bytes: Buffer.of(Number(value)) }),
+  long: (value: number): Field => sixtyFourBits('l', value),
+  timestamp: (seconds: number): Field => sixtyFourBits('T', seconds),
+  table: (entries: Readonly<Record<string, Field>>): Field => ({
+    tag: 'F',
+    bytes: encodeTable(Object.entries(entries)),
+  }),
+  array(items: readonly Field[]): Field {
+    const writer = new Writer();
+    for (const item of items) writeField(writer, item);
+    return { tag: 'A', bytes: writer.take() };
+  },
+};
