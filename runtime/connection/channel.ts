@@ -112,6 +112,14 @@ export class Channel {
     await this.#channel.checkExchange(name);
   }
 
+  async deleteExchange(name: string): Promise<void> {
+    await this.#channel.deleteExchange(name);
+  }
+
+  async checkQueue(name: string): Promise<void> {
+    await this.#channel.checkQueue(name);
+  }
+
   declareQueue(name: string, options: QueueOptions): Promise<{ consumerCount: number }> {
     return this.#channel.assertQueue(name, options);
   }

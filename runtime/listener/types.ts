@@ -30,6 +30,36 @@ export interface Listener {
   [Symbol.asyncDispose](): Promise<void>;
 }
 
+/** A message's AMQP properties. */
+export interface MessageProperties {
+  readonly contentType?: string | undefined;
+  readonly contentEncoding?: string | undefined;
+  readonly headers?: Readonly<Record<string, unknown>> | undefined;
+  /** 2 is persistent. */
+  readonly deliveryMode?: number | undefined;
+  readonly priority?: number | undefined;
+  readonly correlationId?: string | undefined;
+  readonly replyTo?: string | undefined;
+  /** Milliseconds, as text. */
+  readonly expiration?: string | undefined;
+  readonly messageId?: string | undefined;
+  /** Seconds since 1970. */
+  readonly timestamp?: number | undefined;
+  readonly type?: string | undefined;
+  readonly userId?: string | undefined;
+  readonly appId?: string | undefined;
+}
+
+export interface ReceivedMessage {
+  readonly body: Uint8Array;
+  /** The body as UTF-8, without a byte-order mark. Throws if it is not UTF-8. */
+  readonly text: () => string;
+  readonly json: () => unknown;
+  readonly properties: MessageProperties;
+  readonly routingKey: string;
+  readonly redelivered: boolean;
+}
+
 declare global {
   // Lets these types compile in projects whose `lib` predates `await using`.
   interface SymbolConstructor {

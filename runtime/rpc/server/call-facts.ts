@@ -1,18 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import type { Message } from '../../connection/channel.js';
+import type { MessageProperties } from '../../listener/types.js';
 import type { Request } from '../wire/request.js';
 import { IncomingCall } from './incoming-call.js';
-
-/** The AMQP properties that a call reads. amqplib types them all as `any`. */
-export interface Properties {
-  readonly appId?: string;
-  readonly userId?: string;
-  readonly messageId?: string;
-  readonly correlationId?: string;
-  readonly replyTo?: string;
-  readonly expiration?: string;
-  readonly headers?: Record<string, unknown>;
-}
 
 export interface Origin {
   readonly service: string;
@@ -26,7 +16,7 @@ export interface Origin {
 export function callFrom(request: Request, origin: Origin): IncomingCall {
   const { meta, method } = request;
   const { message, service, receivedAt } = origin;
-  const properties = message.properties as Properties;
+  const properties: MessageProperties = message.properties;
   const timeoutMs = meta?.timeoutMs ?? Number(properties.expiration ?? Infinity);
   return new IncomingCall(
     {
@@ -46,7 +36,7 @@ export function callFrom(request: Request, origin: Origin): IncomingCall {
 
 /** JSON-RPC ids tend to be 1, 2, 3 from every client, so the message's own ids come first. */
 function foreignId({ id }: Request, { message, index }: Origin): string {
-  const { messageId, correlationId } = message.properties as Properties;
+  const { messageId, correlationId }: MessageProperties = message.properties;
   const base = messageId || correlationId;
   if (base) return index === undefined ? base : `${base}#${index}`;
   return typeof id === 'string' || typeof id === 'number' ? String(id) : randomUUID();

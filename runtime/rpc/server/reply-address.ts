@@ -1,9 +1,9 @@
-import type { Properties } from './call-facts.js';
+import type { MessageProperties } from '../../listener/types.js';
 
 const directReplyPrefix = 'amq.rabbitmq.reply-to.';
 
 /** Whether publishing a reply to this message is possible, and safe for the channel. */
-export function canReplyTo({ replyTo, correlationId = '' }: Properties): boolean {
+export function canReplyTo({ replyTo, correlationId = '' }: MessageProperties): boolean {
   return !!replyTo && fitsName(replyTo) && fitsName(correlationId) && !isForgedDirectReply(replyTo);
 }
 

@@ -3,13 +3,14 @@ import type { Connection } from '../../connection/connection.js';
 import { declareQueue } from '../../connection/topology.js';
 import type { Endpoint } from '../../endpoint.js';
 import type { Delivery, Worker } from '../../listener/queue-listener.js';
+import type { MessageProperties } from '../../listener/types.js';
 import { quote } from '../../support/logger.js';
 import { controlQueue } from '../topology.js';
 import { readCancellations } from '../wire/control.js';
 import { contentType } from '../wire/json.js';
 import { readRequests, type Entry } from '../wire/request.js';
 import type { Outcome } from '../wire/response.js';
-import { callFrom, type Properties } from './call-facts.js';
+import { callFrom } from './call-facts.js';
 import type { Dispatcher } from './dispatcher.js';
 import { canReplyTo, isDirectReply } from './reply-address.js';
 import { answer, batchText, type Answer } from './reply-body.js';
@@ -40,7 +41,7 @@ export class RequestWorker implements Worker {
     await channel.roundTrip();
     await declareQueue(connection, controlQueue(name, this.#service));
     await channel.consume(name, { noAck: true }, ({ content, properties }) => {
-      this.#running.cancel(readCancellations(content), (properties as Properties).userId);
+      this.#running.cancel(readCancellations(content), (properties as MessageProperties).userId);
     });
   }
 
@@ -76,7 +77,7 @@ export class RequestWorker implements Worker {
       outcome = await this.#dispatcher.dispatch(entry, call);
       this.#running.delete(call);
     }
-    if (entry.idJson === undefined || !canReplyTo(message.properties as Properties)) {
+    if (entry.idJson === undefined || !canReplyTo(message.properties)) {
       count('result' in outcome);
       this.#reportUnanswered(outcome, entry.idJson !== undefined);
       return undefined;
@@ -87,7 +88,7 @@ export class RequestWorker implements Worker {
   }
 
   #reply({ message, reply, ack }: Delivery, text: string): void {
-    const { replyTo = '', correlationId } = message.properties as Properties;
+    const { replyTo = '', correlationId }: MessageProperties = message.properties;
     // Replying to a forged address may be what dropped the connection, and would do so for ever.
     if (message.fields.redelivered && isDirectReply(replyTo)) ack();
     reply({
