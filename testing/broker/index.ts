@@ -12,12 +12,13 @@ export interface BrokerOptions {
 }
 
 /** An AMQP 0-9-1 broker in this process. It is in memory, for development and tests only. */
-export interface Broker extends AsyncDisposable {
+export interface Broker {
   /** Holds the user name and the password. */
   readonly url: string;
   readonly port: number;
   /** Closes every connection, frees the port and forgets everything. Safe to call again. */
   close(): Promise<void>;
+  [Symbol.asyncDispose](): Promise<void>;
   /** Cuts every connection without a word, as a network failure does. Clients may come back. */
   dropConnections(): Promise<void>;
   /** Raises a memory alarm: a connection is no longer read once it publishes, and is told why. */

@@ -13,6 +13,8 @@ export const limits = {
   farewellMs: 3000,
   ttlMs: 315_360_000_000,
   quorumDeliveries: 20,
+  /** In one topic binding key. */
+  hashWildcards: 2,
   tableDepth: 64,
   connections: 10_000,
   consumersPerChannel: 10_000,

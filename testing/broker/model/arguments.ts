@@ -1,4 +1,4 @@
-import type { Table } from '../wire/field-table.js';
+import { typeNameOf, type Field, type Table } from '../wire/field-table.js';
 import { notImplemented, ProtocolError } from '../wire/protocol-error.js';
 
 /** An `x-` argument asks for a behaviour, so it cannot be ignored. Others are only labels. */
@@ -19,6 +19,10 @@ export function invalidArgument(key: string, subject: string, problem: string): 
     'PRECONDITION_FAILED',
     `invalid arg '${key}' for ${subject}: ${problem}`,
   );
+}
+
+export function notAnInteger(value: Field): string {
+  return `"expected integer, got ${typeNameOf(value)}"`;
 }
 
 export function inequivalent(

@@ -1,7 +1,13 @@
 import { limits } from '../limits.js';
 import { integerOf, textOf, typeNameOf, type Field, type Table } from '../wire/field-table.js';
 import { notImplemented, ProtocolError, resource } from '../wire/protocol-error.js';
-import { checkSame, inequivalent, invalidArgument, refuseUnknownArguments } from './arguments.js';
+import {
+  checkSame,
+  inequivalent,
+  invalidArgument,
+  notAnInteger,
+  refuseUnknownArguments,
+} from './arguments.js';
 
 export interface QueueFlags {
   readonly durable: boolean;
@@ -38,7 +44,7 @@ const integer =
   (min: number, max = Infinity): Rule =>
   (value) => {
     const number = integerOf(value);
-    if (number === undefined) return wrongType(value);
+    if (number === undefined) return notAnInteger(value);
     if (number < min) return `{${number === 0 ? 'value_zero' : 'value_negative'},${number}}`;
     return number > max ? `{value_too_large,${number}}` : undefined;
   };
@@ -72,6 +78,12 @@ export function readQueueSettings(name: string, flags: QueueFlags, given: Table)
   const subject = resource('queue', name);
   if (textOf(given.get('x-queue-type')) === 'stream') throw notImplemented('streams');
   refuseUnknownArguments('queue', given, Object.keys(rules));
+  const exchange = given.get('x-dead-letter-exchange');
+  // RabbitMQ checks this one first, and in other words.
+  if (exchange !== undefined && textOf(exchange) === undefined) {
+    const text = `invalid type '${typeNameOf(exchange)}' for arg 'x-dead-letter-exchange' in ${subject}`;
+    throw new ProtocolError('PRECONDITION_FAILED', text);
+  }
 
   // RabbitMQ 4 fills the type in, so that leaving it out is the same as naming the default.
   const declared = new Map<string, Argument>([

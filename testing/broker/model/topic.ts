@@ -1,6 +1,18 @@
+import { limits } from '../limits.js';
+import { ProtocolError } from '../wire/protocol-error.js';
+
 /** The empty key has no words, so `*` does not match it. */
 export function wordsOf(key: string): string[] {
   return key === '' ? [] : key.split('.');
+}
+
+export function checkBindingKey(key: string): void {
+  const hashes = wordsOf(key).filter((word) => word === '#').length;
+  if (hashes <= limits.hashWildcards) return;
+  throw new ProtocolError(
+    'PRECONDITION_FAILED',
+    `Topic binding key '${key}' uses ${hashes} '#' wildcards, at most ${limits.hashWildcards} are allowed`,
+  );
 }
 
 export function hasWildcard(pattern: readonly string[]): boolean {

@@ -148,8 +148,8 @@ export class Connection implements Peer {
     if (method?.name !== 'channel.open') {
       throw new ProtocolError('CHANNEL_ERROR', "expected 'channel.open'");
     }
-    if (number > this.#channelMax) {
-      const text = `channel ${number} is above the negotiated channel_max (${this.#channelMax})`;
+    if (this.#channels.size >= this.#channelMax) {
+      const text = `number of channels opened has reached the negotiated channel_max (${this.#channelMax})`;
       throw new ProtocolError('NOT_ALLOWED', text);
     }
     this.#channels.set(number, new Channel(this, number, () => this.#channels.delete(number)));

@@ -1,10 +1,10 @@
 import { limits } from '../limits.js';
-import { invalidArgument, refuseUnknownArguments } from '../model/arguments.js';
+import { invalidArgument, notAnInteger, refuseUnknownArguments } from '../model/arguments.js';
 import type { Consumer } from '../model/consumers.js';
 import { directReplyQueue, newDirectReplyAddress, newName } from '../model/names.js';
 import { readQueueSettings } from '../model/queue-settings.js';
 import type { Queue } from '../model/queue.js';
-import { integerOf, typeNameOf, type Table } from '../wire/field-table.js';
+import { integerOf, type Table } from '../wire/field-table.js';
 import type { Method } from '../wire/methods.js';
 import { notImplemented, ProtocolError, resource } from '../wire/protocol-error.js';
 import type { ChannelContext } from './context.js';
@@ -141,6 +141,5 @@ function readPriority(queue: string, given: Table): number {
   if (value === undefined) return 0;
   const priority = integerOf(value);
   if (priority !== undefined) return priority;
-  const problem = `{unacceptable_type,${typeNameOf(value)}}`;
-  throw invalidArgument('x-priority', resource('queue', queue), problem);
+  throw invalidArgument('x-priority', resource('queue', queue), notAnInteger(value));
 }

@@ -26,7 +26,7 @@ export const start: Method<'connection.start'> = {
   serverProperties: new Map([
     ['product', field.text('amqp-remoting embedded broker')],
     // Clients choose their behaviour by this, so it is the RabbitMQ whose rules apply.
-    ['version', field.text('4.3.0')],
+    ['version', field.text('4.3.6')],
     ['platform', field.text('Node.js')],
     ['information', field.text('In memory, for development and tests only.')],
     [

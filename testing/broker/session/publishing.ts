@@ -9,13 +9,20 @@ import type { ChannelContext } from './context.js';
 import { toMessage } from './incoming-message.js';
 
 const noRoute = { replyCode: 312, replyText: 'NO_ROUTE' } as const;
+const unusedWeightBytes = 2;
+
+interface Assembly {
+  readonly size: number;
+  /** Undefined for a message that is too large to keep. */
+  readonly content: Content | undefined;
+  received: number;
+}
 
 /** The sending side of a channel: it puts a message together from its frames, and routes it. */
 export class Publishing {
   readonly #context: ChannelContext;
   #method: Method<'basic.publish'> | undefined;
-  #content: Content | undefined;
-  #received = 0;
+  #assembly: Assembly | undefined;
   #confirming = false;
   #lastConfirmed = 0;
 
@@ -38,46 +45,51 @@ export class Publishing {
   }
 
   header(payload: Buffer): void {
-    if (this.#method === undefined || this.#content) throw this.#unexpected('a content header');
+    if (this.#method === undefined || this.#assembly) throw this.#unexpected('a content header');
     const reader = new Reader(payload);
     const classId = reader.short();
     if (classId !== basicClassId) throw this.#unexpected(`a content header for class ${classId}`);
-    const unusedWeightBytes = 2;
     reader.bytes(unusedWeightBytes);
     const size = reader.longLong();
-    if (size > limits.messageBytes) {
-      const text = `message size ${size} is larger than configured max size ${limits.messageBytes}`;
-      throw new ProtocolError('PRECONDITION_FAILED', text);
+    const content = size > limits.messageBytes ? undefined : this.#allocate(reader.rest(), size);
+    this.#assembly = { size, content, received: 0 };
+    if (size === 0) this.#publish(this.#method, this.#assembly);
+  }
+
+  body(payload: Buffer): void {
+    const assembly = this.#assembly;
+    if (this.#method === undefined || !assembly) throw this.#unexpected('a content body');
+    if (assembly.received + payload.length > assembly.size) {
+      throw new ProtocolError('FRAME_ERROR', 'the body is longer than its header said');
     }
+    assembly.content?.body.set(payload, assembly.received);
+    assembly.received += payload.length;
+    if (assembly.received === assembly.size) this.#publish(this.#method, assembly);
+  }
+
+  /** Forgets the message that was under way. */
+  reset(): void {
+    this.#context.peer.unfinishedBytes -= this.#assembly?.content?.body.length ?? 0;
+    this.#method = this.#assembly = undefined;
+  }
+
+  #allocate(properties: Buffer, size: number): Content {
     const { peer } = this.#context;
     if (peer.unfinishedBytes + size > limits.unfinishedBytes) {
       const text = `unfinished messages exceed ${limits.unfinishedBytes} bytes on this connection`;
       throw new ProtocolError('RESOURCE_ERROR', text);
     }
     peer.unfinishedBytes += size;
-    this.#content = { properties: Buffer.from(reader.rest()), body: Buffer.allocUnsafe(size) };
-    if (size === 0) this.#publish(this.#method, this.#content);
+    return { properties: Buffer.from(properties), body: Buffer.allocUnsafe(size) };
   }
 
-  body(payload: Buffer): void {
-    const content = this.#content;
-    if (this.#method === undefined || !content) throw this.#unexpected('a content body');
-    if (this.#received + payload.length > content.body.length) {
-      throw new ProtocolError('FRAME_ERROR', 'the body is longer than its header said');
-    }
-    this.#received += payload.copy(content.body, this.#received);
-    if (this.#received === content.body.length) this.#publish(this.#method, content);
-  }
-
-  /** Forgets the message that was under way. */
-  reset(): void {
-    this.#context.peer.unfinishedBytes -= this.#content?.body.length ?? 0;
-    this.#method = this.#content = undefined;
-    this.#received = 0;
-  }
-
-  #publish(method: Method<'basic.publish'>, content: Content): void {
+  #publish(method: Method<'basic.publish'>, { size, content }: Assembly): void {
     this.reset();
+    // Only now, as on RabbitMQ: amqplib hangs if a channel closes while it still writes a body.
+    if (content === undefined) {
+      const text = `message size ${size} is larger than configured max size ${limits.messageBytes}`;
+      throw new ProtocolError('PRECONDITION_FAILED', text);
+    }
     const context = this.#context;
     const { vhost } = context.peer;
     const { exchange, routingKey } = method;
@@ -102,7 +114,7 @@ export class Publishing {
   }
 
   #unexpected(got: string): ProtocolError {
-    const contentFrame = this.#content ? 'content body' : 'content header for class 60';
+    const contentFrame = this.#assembly ? 'content body' : 'content header for class 60';
     const expected = this.#method ? contentFrame : 'method frame';
     return new ProtocolError('UNEXPECTED_FRAME', `expected ${expected}, got ${got} instead`);
   }

@@ -3,6 +3,7 @@ import type { Binding, Exchange } from '../model/exchange.js';
 import { cleanName, directReplyQueue, isDirectReplyAddress, newName } from '../model/names.js';
 import { checkCreatable, checkEquivalent, readQueueSettings } from '../model/queue-settings.js';
 import type { Queue } from '../model/queue.js';
+import { checkBindingKey } from '../model/topic.js';
 import { integerOf } from '../wire/field-table.js';
 import type { Method } from '../wire/methods.js';
 import { notImplemented, ProtocolError, resource } from '../wire/protocol-error.js';
@@ -80,7 +81,9 @@ export function bindQueue(context: ChannelContext, method: Method<'queue.bind'>)
   refuseDefaultExchange(method.exchange);
   refuseUnknownArguments('binding', method.arguments);
   const exchange = vhost.exchange(cleanName(method.exchange));
-  vhost.bind(toBinding(exchange, requireQueue(context, method.queue), method));
+  const binding = toBinding(exchange, requireQueue(context, method.queue), method);
+  if (exchange.settings.type === 'topic') checkBindingKey(binding.routingKey);
+  vhost.bind(binding);
 }
 
 /** As on RabbitMQ, it is no error if the binding or either of its ends is missing. */
