@@ -1,0 +1,132 @@
+import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { until } from '../support/waiting.js';
+import { closesConnection, consume, depth, publish, send } from './client.js';
+import { channelOn, ownBroker } from './own-broker.js';
+import {
+  bytes,
+  contentHeader,
+  method,
+  openChannel,
+  opening,
+  publishTo,
+  rawSession,
+  rawSocket,
+  short,
+  shortString,
+  sized,
+} from './raw.js';
+
+const mebibyte = 2 ** 20;
+
+describe('The embedded broker: limits', () => {
+  let broker;
+  beforeEach(async () => (broker = await ownBroker()));
+
+  const declare = (given) => (on) => on.assertQueue('q', { arguments: given });
+  for (const [feature, action] of [
+    ["the exchange type 'headers'", (on) => on.assertExchange('x', 'headers')],
+    ["the exchange type 'headers'", (on) => publish(on, 'amq.match', '', '')],
+    ["the exchange type 'x-delayed-message'", (on) => on.assertExchange('x', 'x-delayed-message')],
+    [
+      "the exchange argument 'alternate-exchange'",
+      (on) => on.assertExchange('x', 'topic', { alternateExchange: 'y' }),
+    ],
+    ['exchange.bind', (on) => on.bindExchange('amq.topic', 'amq.direct', '')],
+    ["the queue argument 'x-max-priority'", declare({ 'x-max-priority': 5 })],
+    ["the queue argument 'x-queue-mode'", declare({ 'x-queue-mode': 'lazy' })],
+    ['streams', declare({ 'x-queue-type': 'stream' })],
+    [
+      "the binding argument 'x-match'",
+      (on) => on.bindQueue('q', 'amq.topic', '', { 'x-match': 'all' }),
+    ],
+    [
+      "the consumer argument 'x-stream-offset'",
+      (on) => consume(on, 'q', { arguments: { 'x-stream-offset': 0 } }),
+    ],
+    ['global prefetch', (on) => on.prefetch(1, true)],
+  ]) {
+    it(`says that it lacks ${feature}`, () =>
+      closesConnection(540, new RegExp(`does not implement ${feature}`), action, broker.url));
+  }
+
+  it('says that it lacks transactions and methods that it has never heard of', async () => {
+    for (const [classId, name] of [
+      [90, 'tx.select'],
+      [77, 'method 77.10'],
+    ]) {
+      const client = await rawSession(broker.url);
+      client.send(method(1, classId, 10));
+      assert.equal(
+        await client.refusal(),
+        `540 NOT_IMPLEMENTED - the embedded broker does not implement ${name}`,
+      );
+    }
+  });
+
+  it('hangs up on a wrong password if the client cannot be told', async () => {
+    const client = await rawSocket(broker.url);
+    client.send(...opening(broker.url, { capable: false, wrongPassword: true }));
+    await client.closed;
+    assert.deepEqual(
+      client.frames.map(({ id }) => id),
+      ['10.10'],
+    );
+  });
+
+  it('shortens a reply text between characters', async () => {
+    const channel = await channelOn(broker);
+    await assert.rejects(channel.checkQueue('队'.repeat(85)), /no queue '队+\.\.\."/);
+  });
+
+  it('refuses tables that nest too deep', async () => {
+    let table = sized();
+    for (let level = 0; level < 65; level++) table = sized(shortString('k'), 'F', table);
+    const client = await rawSession(broker.url);
+    client.send(publishTo('q'), contentHeader(0, bytes(short(0x2000), table)));
+    assert.equal(await client.refusal(), '501 FRAME_ERROR - tables nest more than 64 deep');
+  });
+
+  it('bounds the bodies that a connection leaves unfinished', async () => {
+    const client = await rawSession(broker.url, { channels: 20 });
+    for (let channel = 2; channel < 20; channel++) {
+      client.send(
+        openChannel(channel),
+        publishTo('q', 0, channel),
+        contentHeader(16 * mebibyte, short(0), channel),
+      );
+    }
+    assert.match(await client.refusal(), /^506 RESOURCE_ERROR - unfinished messages exceed/);
+  });
+
+  it('leaves messages in the queue while a consumer does not read', async () => {
+    const channel = await channelOn(broker);
+    await channel.assertQueue('q');
+    const slow = await rawSession(broker.url);
+    slow.send(method(1, 60, 20, short(0), shortString('q'), shortString(''), 0b10, sized()));
+    await slow.received('60.21');
+    slow.socket.pause();
+    let sent = 0;
+    // How much the socket takes first is up to the operating system.
+    while ((await depth(channel, 'q')) < 3) {
+      assert.ok(++sent < 100, 'Everything went into the socket.');
+      await send(channel, 'q', [Buffer.alloc(mebibyte)]);
+    }
+    slow.socket.resume();
+    await until(() => slow.frames.filter(({ id }) => id === '60.60').length === sent);
+  });
+
+  it('blocks publishers by itself while the queues hold 1 GiB', async () => {
+    const [publisher, operator] = [await channelOn(broker), await channelOn(broker)];
+    // One body counts once for each queue, so this needs little real memory.
+    for (let index = 0; index < 128; index++) {
+      await operator.assertQueue(`q${index}`);
+      await operator.bindQueue(`q${index}`, 'amq.fanout', '');
+    }
+    await publish(publisher, 'amq.fanout', '', Buffer.alloc(8 * mebibyte));
+    const confirmed = send(publisher, 'q0', ['waits']);
+    assert.deepEqual(await once(publisher.model, 'blocked'), ['low on memory']);
+    await operator.purgeQueue('q1');
+    assert.deepEqual(await confirmed, [true]);
+  });
+});
