@@ -1,5 +1,6 @@
 import { hostname } from 'node:os';
 import { parseAddresses, type Address } from './connection/address.js';
+import type { QueueType, RpcState, TlsOptions } from './connection/types.js';
 import { Endpoint } from './endpoint.js';
 import { defaultLimits, type Limits } from './limits.js';
 import type { CloseOptions, Listener } from './listener/types.js';
@@ -9,6 +10,7 @@ import { defaultLogger, guardLogger, type Logger } from './support/logger.js';
 import {
   aDuration,
   aName,
+  aQueueType,
   checkOptions,
   expecting,
   functions,
@@ -19,6 +21,8 @@ import {
 export interface ConnectOptions {
   /** One broker URL, or several to try in turn. Default: `AMQP_URL`, then `amqp://localhost`. */
   url?: string | readonly string[] | undefined;
+  /** A private CA and a client certificate, for `amqps://`. */
+  tls?: TlsOptions | undefined;
   /** Names this process to its peers, in logs and on the broker. Default: host name and pid. */
   name?: string | undefined;
   /** Default: standard error, without `debug`. */
@@ -26,6 +30,8 @@ export interface ConnectOptions {
   /** Run around every call made or served, outside those of a proxy or an exporter. */
   interceptors?: readonly Interceptor[] | undefined;
   limits?: { [Name in keyof Limits]?: Limits[Name] | undefined } | undefined;
+  /** The type of the durable queues that listeners declare. Default `classic`. */
+  queueType?: QueueType | undefined;
   /** How long to wait for each URL, and for an exporter to start. Default 5,000. */
   connectTimeoutMs?: number | undefined;
   /** How long `close()` may take, running handlers and pending calls included. Default 10,000. */
@@ -35,6 +41,9 @@ export interface ConnectOptions {
 /** A link to the broker, to share among all the proxies and exporters of a process. */
 export interface Rpc {
   readonly name: string;
+  readonly state: RpcState;
+  /** Calls `observer` after each change of `state`. Returns the function that stops it. */
+  onStateChange(observer: (state: RpcState) => unknown): () => void;
   /** Every listener that is not closed, by name. */
   readonly listeners: ReadonlyMap<string, Listener>;
   /** Stops taking work, lets running handlers and pending calls finish, and disconnects. */
@@ -47,15 +56,20 @@ export async function connect(options: ConnectOptions = {}): Promise<Rpc> {
   checkConnectOptions(options);
   const endpoint = new Endpoint({
     name: options.name ?? `${hostname()}-${process.pid}`,
-    addresses: addressesOf(options.url),
+    addresses: addressesOf(options),
     logger: guardLogger(options.logger ?? defaultLogger),
     limits: { ...defaultLimits, ...withoutUndefined(options.limits ?? {}) },
+    queueType: options.queueType ?? 'classic',
     connectTimeoutMs: options.connectTimeoutMs ?? 5000,
     closeTimeoutMs: options.closeTimeoutMs ?? 10_000,
   });
   await endpoint.connection.open();
   const rpc: Rpc = {
     name: endpoint.name,
+    get state() {
+      return endpoint.state;
+    },
+    onStateChange: (observer) => endpoint.stateWatch.observe(observer),
     listeners: endpoint.listeners,
     close: async (closeOptions = {}) => {
       checkOptions('close()', closeOptions, { timeoutMs: aDuration });
@@ -67,25 +81,45 @@ export async function connect(options: ConnectOptions = {}): Promise<Rpc> {
   return rpc;
 }
 
-function addressesOf(url: ConnectOptions['url']): Address[] {
-  if (url !== undefined) return parseAddresses(url, 'The url option');
-  return parseAddresses(process.env['AMQP_URL'] || 'amqp://localhost', 'AMQP_URL');
+function addressesOf(options: ConnectOptions): Address[] {
+  const tls = withoutUndefined(options.tls ?? {});
+  if (options.url !== undefined) return parseAddresses(options.url, 'The url option', tls);
+  return parseAddresses(process.env['AMQP_URL'] || 'amqp://localhost', 'AMQP_URL', tls);
 }
 
-function withoutUndefined(limits: NonNullable<ConnectOptions['limits']>): Partial<Limits> {
-  return Object.fromEntries(Object.entries(limits).filter(([, value]) => value !== undefined));
+function withoutUndefined<Options extends object>(
+  options: Options,
+): { [Name in keyof Options]?: NonNullable<Options[Name]> } {
+  const given = Object.entries(options).filter(([, value]) => value !== undefined);
+  return Object.fromEntries(given) as ReturnType<typeof withoutUndefined<Options>>;
 }
 
 function checkConnectOptions(options: ConnectOptions): void {
   if (typeof options === 'string') throw new TypeError('Pass the URL as connect({ url }).');
   const isString = (value: unknown): boolean => typeof value === 'string';
+  const isPem = (value: unknown): boolean =>
+    ArrayBuffer.isView(value) || (typeof value === 'string' && value.includes('-----BEGIN'));
+  const pem = expecting('the content of a PEM file, not its path', (value) =>
+    [value].flat().every(isPem),
+  );
+  const text = expecting('a string', isString);
   const levels = Object.keys(defaultLogger);
   checkOptions('connect()', options, {
     url: expecting(
       'a string, or an array of one or more',
       (url) => isString(url) || (Array.isArray(url) && url.length > 0 && url.every(isString)),
     ),
+    tls: (tls) =>
+      checkOptions('tls', tls as TlsOptions, {
+        ca: pem,
+        cert: pem,
+        key: pem,
+        pfx: expecting('bytes', (value) => ArrayBuffer.isView(value)),
+        passphrase: text,
+        servername: text,
+      }),
     name: aName,
+    queueType: aQueueType,
     logger: expecting(
       `an object with the methods ${levels.join(', ')}`,
       (logger) => isRecord(logger) && levels.every((level) => typeof logger[level] === 'function'),
@@ -96,6 +130,8 @@ function checkConnectOptions(options: ConnectOptions): void {
         maxMessageBytes: integerBetween(1024, 2 ** 28),
         maxDepth: integerBetween(1, 1000),
         maxBigintDigits: integerBetween(1, 1_000_000),
+        maxPendingCalls: integerBetween(1, 10_000_000),
+        maxPendingBytes: integerBetween(1024, Number.MAX_SAFE_INTEGER),
       }),
     connectTimeoutMs: aDuration,
     closeTimeoutMs: aDuration,

@@ -1,18 +1,21 @@
 import { randomBytes } from 'node:crypto';
 import type { Address } from './connection/address.js';
 import { Connection } from './connection/connection.js';
+import type { QueueType, RpcState } from './connection/types.js';
 import type { Limits } from './limits.js';
 import { closeDeadlines, type CloseDeadlines } from './listener/close-deadlines.js';
 import { QueueListener, type ListenerSettings } from './listener/queue-listener.js';
 import type { Listener } from './listener/types.js';
 import type { Logger } from './support/logger.js';
 import { libraryError } from './support/rpc-error.js';
+import { StateWatch } from './support/state-watch.js';
 
 export interface EndpointSettings {
   readonly name: string;
   readonly addresses: readonly Address[];
   readonly logger: Logger;
   readonly limits: Limits;
+  readonly queueType: QueueType;
   readonly connectTimeoutMs: number;
   readonly closeTimeoutMs: number;
 }
@@ -22,7 +25,7 @@ export interface Sender {
   closeBy(deadlines: CloseDeadlines): Promise<void>;
 }
 
-type ListenerRequest = Pick<ListenerSettings, 'queue' | 'concurrency' | 'worker'> & {
+type ListenerRequest = Pick<ListenerSettings, 'queue' | 'concurrency' | 'createWorker'> & {
   readonly name: string | undefined;
 };
 
@@ -31,6 +34,8 @@ export class Endpoint {
   readonly id = randomId();
   readonly name: string;
   readonly logger: Logger;
+  readonly queueType: QueueType;
+  readonly stateWatch: StateWatch<RpcState>;
   /** For publishing. Listeners have their own, since the broker throttles whole connections. */
   readonly connection: Connection;
   readonly #settings: EndpointSettings;
@@ -38,12 +43,16 @@ export class Endpoint {
   readonly #senders: Sender[] = [];
   #serving: Connection | undefined;
   #limits: Limits;
+  #servingWasUp = false;
   #closing: Promise<void> | undefined;
+  #closed = false;
 
   constructor(settings: EndpointSettings) {
     this.#settings = settings;
     this.name = settings.name;
     this.logger = settings.logger;
+    this.queueType = settings.queueType;
+    this.stateWatch = new StateWatch(() => this.state, this.logger);
     this.#limits = settings.limits;
     this.connection = this.#createConnection('calls');
   }
@@ -58,6 +67,13 @@ export class Endpoint {
 
   get closing(): boolean {
     return this.#closing !== undefined;
+  }
+
+  get state(): RpcState {
+    if (this.closing) return this.#closed ? 'closed' : 'closing';
+    const serving = this.#servingWasUp ? this.#serving : undefined;
+    if (!this.connection.connected || serving?.connected === false) return 'reconnecting';
+    return this.connection.blocked || serving?.blocked ? 'blocked' : 'connected';
   }
 
   /** A new name for a queue of this endpoint's own, in a form that permissions can match. */
@@ -93,13 +109,17 @@ export class Endpoint {
   }
 
   close(timeoutMs = this.#settings.closeTimeoutMs): Promise<void> {
-    return (this.#closing ??= this.#drain(closeDeadlines(timeoutMs)));
+    this.#closing ??= this.#drain(closeDeadlines(timeoutMs));
+    this.stateWatch.update();
+    return this.#closing;
   }
 
   async #drain(deadlines: CloseDeadlines): Promise<void> {
     await Promise.all([...this.#listeners.values()].map((listener) => listener.closeBy(deadlines)));
     await Promise.all(this.#senders.map((sender) => sender.closeBy(deadlines)));
     await Promise.all([this.connection.close(deadlines.end), this.#serving?.close(deadlines.end)]);
+    this.#closed = true;
+    this.stateWatch.update();
   }
 
   #listenerName({ name, queue }: ListenerRequest): string {
@@ -112,7 +132,7 @@ export class Endpoint {
   }
 
   #createConnection(role: string): Connection {
-    return new Connection({
+    const connection = new Connection({
       label: `${this.name} (${role})`,
       addresses: this.#settings.addresses,
       timeoutMs: this.#settings.connectTimeoutMs,
@@ -122,6 +142,11 @@ export class Endpoint {
         this.#limits = { ...this.#limits, maxMessageBytes };
       },
     });
+    connection.observe(() => {
+      this.#servingWasUp ||= this.#serving?.connected === true;
+      this.stateWatch.update();
+    });
+    return connection;
   }
 }
 

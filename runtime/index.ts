@@ -1,4 +1,5 @@
 export { connect, type ConnectOptions, type Rpc } from './connect.js';
+export type { QueueType, RpcState, TlsOptions } from './connection/types.js';
 export type { Limits } from './limits.js';
 export type { CloseOptions, Listener, ListenerState, ListenerStats } from './listener/types.js';
 export { currentCall, withOptions } from './rpc/index.js';

@@ -1,3 +1,6 @@
+import { tlsInUrl } from './tls.js';
+import type { TlsOptions } from './types.js';
+
 /** A parsed broker URL. It holds the password, so only `display` may reach a message. */
 export interface Address {
   readonly display: string;
@@ -9,20 +12,27 @@ export interface Address {
   readonly password: string;
   readonly heartbeat: number;
   readonly frameMax: number;
+  readonly tls: TlsOptions;
+  /** The client certificate logs in, and no password does. */
+  readonly externalLogin: boolean;
 }
 
 const defaultHeartbeatSeconds = 10;
 const defaultFrameBytes = 131_072;
 
 /** Takes one URL, several, or several in one comma-separated string, as `AMQP_URL` holds them. */
-export function parseAddresses(urls: string | readonly string[], source: string): Address[] {
+export function parseAddresses(
+  urls: string | readonly string[],
+  source: string,
+  tls: TlsOptions = {},
+): Address[] {
   const list = typeof urls === 'string' ? urls.split(/,(?=\s*amqps?:\/\/)/i) : urls;
   return list.map((url, index) =>
-    parseAddress(url.trim(), list.length > 1 ? `URL ${index + 1} of ${source}` : source),
+    parseAddress(url.trim(), list.length > 1 ? `URL ${index + 1} of ${source}` : source, tls),
   );
 }
 
-function parseAddress(text: string, source: string): Address {
+function parseAddress(text: string, source: string, tlsOption: TlsOptions): Address {
   // The text is never quoted: in a malformed URL, any part may be the password.
   const invalid = (problem: string): TypeError =>
     new TypeError(
@@ -52,7 +62,16 @@ function parseAddress(text: string, source: string): Address {
   };
   const protocol = url.protocol === 'amqps:' ? 'amqps' : 'amqp';
   const port = url.port === '' ? (protocol === 'amqps' ? 5671 : 5672) : Number(url.port);
-  const anonymous = url.username === '' && url.password === '';
+  const tls = { ...tlsInUrl(url.searchParams, invalid), ...tlsOption };
+  const mechanism = url.searchParams.get('auth_mechanism')?.toLowerCase() ?? 'plain';
+  if (mechanism !== 'plain' && mechanism !== 'external') {
+    throw invalid('its auth_mechanism must be plain or external');
+  }
+  const externalLogin = mechanism === 'external';
+  if (protocol === 'amqp' && Object.keys(tls).length > 0) {
+    throw invalid('there are TLS settings, so it must start with amqps://');
+  }
+  const anonymous = url.username === '' && url.password === '' && !externalLogin;
   return {
     display: `${protocol}://${url.hostname}:${port}`,
     protocol,
@@ -63,5 +82,7 @@ function parseAddress(text: string, source: string): Address {
     password: anonymous ? 'guest' : decode(url.password),
     heartbeat: parameter('heartbeat', defaultHeartbeatSeconds, 0, 65_535),
     frameMax: parameter('frameMax', defaultFrameBytes, 8192, 2 ** 31 - 1),
+    tls,
+    externalLogin,
   };
 }

@@ -27,18 +27,20 @@ export interface ConsumeOptions {
 export class Channel {
   /** Resolves when the channel has closed or been retired, and should be replaced. */
   readonly ended: Promise<void>;
+  readonly closed: Promise<void>;
+  readonly confirming: boolean;
   readonly #channel: amqp.Channel;
-  readonly #closed: Promise<void>;
   #open = true;
   #refusal: Refusal | undefined;
   #end: () => void = () => {};
 
   constructor(channel: amqp.Channel, onRefusal: (refusal: Refusal | undefined) => void) {
     this.#channel = channel;
+    this.confirming = 'waitForConfirms' in channel;
     // Without an error listener, amqplib drops the whole connection.
     channel.on('error', (error) => onRefusal((this.#refusal = refusalOf(error))));
     this.ended = new Promise((resolve) => (this.#end = resolve));
-    this.#closed = new Promise((resolve) => {
+    this.closed = new Promise((resolve) => {
       // Ahead of amqplib's own listener, which fails the unconfirmed publishes.
       channel.prependListener('close', () => {
         this.#open = false;
@@ -139,6 +141,6 @@ export class Channel {
       this.#end();
       this.#channel.close().catch(() => {});
     }
-    return this.#closed;
+    return this.closed;
   }
 }

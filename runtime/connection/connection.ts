@@ -47,9 +47,9 @@ export class Connection {
     return this.#closed;
   }
 
-  /** The user that the broker knows this connection as. */
-  get username(): string {
-    return this.#address.username;
+  /** The user that the broker knows this connection as, if the URL names one. */
+  get userId(): string | undefined {
+    return this.#address.username || undefined;
   }
 
   /** Why nothing gets through just now, for messages. */
@@ -158,6 +158,7 @@ export class Connection {
     this.#changed();
     if (this.#closed) return;
     logger.warn({}, `${label}: lost ${this.#address.display} (${cause}). Reconnecting.`);
+    this.#addressIndex++;
     await this.keepOpening();
     if (this.connected) logger.info({}, `${label}: connected to ${this.#address.display} again.`);
   }

@@ -1,6 +1,7 @@
-import { connect, type ChannelModel } from 'amqplib';
+import { connect, credentials, type ChannelModel, type SocketOptions } from 'amqplib';
 import { libraryError, type RpcError } from '../support/rpc-error.js';
 import type { Address } from './address.js';
+import { tlsAdvice } from './tls.js';
 
 export interface DialSettings {
   /** What the broker's management page calls the connection. */
@@ -23,6 +24,8 @@ export async function dial(
     socket.abort();
   }, settings.timeoutMs);
   const socketOptions = {
+    ...(address.tls as SocketOptions),
+    ...(address.externalLogin && { credentials: credentials.external() }),
     // Nagle's algorithm would hold each lone call for some 40 ms.
     noDelay: true,
     signal: socket.signal,
@@ -66,6 +69,13 @@ function diagnose(address: Address, error: unknown): Diagnosis {
   if (code === 'ENOTFOUND' || code === 'EAI_AGAIN') {
     return { cause: `the host name could not be resolved (${code}). Check its spelling.` };
   }
+  if (address.externalLogin && /^(Handshake terminated|SASL mechanism)/.test(message)) {
+    return {
+      cause:
+        'the broker refused to log in by the client certificate. Check that it offers the EXTERNAL mechanism, and has a user of the name in the certificate.',
+      refused: true,
+    };
+  }
   if (message.startsWith('Handshake terminated by server: 403')) {
     const guestHint = address.username === 'guest' ? ' RabbitMQ admits guest only locally.' : '';
     return {
@@ -84,5 +94,5 @@ function diagnose(address: Address, error: unknown): Diagnosis {
       cause: `the server broke off the AMQP handshake (${code ?? message}). Check that this is the broker's ${address.protocol} port, and that the broker has finished starting.`,
     };
   }
-  return { cause: `${message.trim()} (${code}).` };
+  return { cause: `${message.trim()} (${code}). ${tlsAdvice(code) ?? ''}`.trim() };
 }

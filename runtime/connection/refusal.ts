@@ -20,6 +20,11 @@ export function refusalOf(error: unknown): Refusal | undefined {
   };
 }
 
+/** Trying again cannot mend it: someone has to change the broker or the code. */
+export function isLasting(refusal: Refusal | undefined): boolean {
+  return refusal?.code === accessRefused || refusal?.code === preconditionFailed;
+}
+
 /** AMQP has no way to ask for the broker's largest message; only this refusal tells it. */
 export function sizeLimitIn(refusal: Refusal | undefined): number | undefined {
   const limit = /message size \d+ is larger than .*max size (\d+)/.exec(refusal?.text ?? '')?.[1];

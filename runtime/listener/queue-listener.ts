@@ -1,45 +1,25 @@
 import { ChannelKeeper } from '../connection/channel-keeper.js';
-import type { Channel, Message, Publication } from '../connection/channel.js';
+import type { Channel } from '../connection/channel.js';
 import type { Connection } from '../connection/connection.js';
-import { accessRefused, preconditionFailed, type Refusal } from '../connection/refusal.js';
+import { isLasting, type Refusal } from '../connection/refusal.js';
 import { declareQueue, type QueueSpec } from '../connection/topology.js';
-import { describeThrown, type Logger } from '../support/logger.js';
+import type { Logger } from '../support/logger.js';
 import { aDuration, checkOptions } from '../support/options.js';
-import { libraryError, type RpcError } from '../support/rpc-error.js';
+import { libraryError } from '../support/rpc-error.js';
+import { StateWatch } from '../support/state-watch.js';
 import { Conditions, settlesBy } from '../support/waiting.js';
 import { closeDeadlines, type CloseDeadlines } from './close-deadlines.js';
 import { Lease } from './lease.js';
 import { Slots } from './slots.js';
+import { startFailure } from './start-failure.js';
 import type { CloseOptions, Listener, ListenerState, ListenerStats } from './types.js';
-
-/** A message, which is acknowledged once its handling has settled. */
-export interface Delivery {
-  readonly message: Message;
-  /** A `performance.now()` time. */
-  readonly receivedAt: number;
-  /** Publishes ahead of the acknowledgement on its channel, so that neither is lost alone. */
-  readonly reply: (publication: Publication) => void;
-  /** Acknowledges before the handling has settled. */
-  readonly ack: () => void;
-  readonly spread: Slots['spread'];
-  /** Counts one call or message in the listener's statistics. */
-  readonly count: (succeeded: boolean) => void;
-}
-
-/** What one kind of listener does with its queue. */
-export interface Worker {
-  /** Runs on each new channel, before any message is taken. */
-  prepare(channel: Channel, connection: Connection): Promise<void>;
-  handle(delivery: Delivery): Promise<void>;
-  /** Closing has run out of time, and the broker will give the unfinished work to another. */
-  abandon(): void;
-}
+import type { Worker, Workplace } from './worker.js';
 
 export interface ListenerSettings {
   readonly name: string;
   readonly queue: QueueSpec;
   readonly concurrency: number;
-  readonly worker: Worker;
+  readonly createWorker: (workplace: Workplace) => Worker;
   readonly connection: Connection;
   readonly logger: Logger;
   readonly closeTimeoutMs: number;
@@ -52,11 +32,14 @@ export class QueueListener implements Listener {
   readonly queue: string;
   readonly #settings: ListenerSettings;
   readonly #changes = new Conditions();
+  readonly #watch: StateWatch<ListenerState>;
   readonly #slots: Slots;
+  readonly #worker: Worker;
   readonly #keeper: ChannelKeeper;
-  readonly #leases = new Set<Lease>();
-  #lease: Lease | undefined;
+  /** The current one, and earlier ones while they have handlers running. */
+  #leases: Lease[] = [];
   #refusal: Refusal | undefined;
+  #queueWasLost = false;
   #paused = false;
   #closing: Promise<void> | undefined;
   #closed = false;
@@ -64,18 +47,29 @@ export class QueueListener implements Listener {
   #failed = 0;
 
   constructor(settings: ListenerSettings) {
-    this.name = settings.name;
-    this.queue = settings.queue.name;
-    this.#settings = settings;
-    this.#slots = new Slots(settings.concurrency, () => this.#changes.changed());
-    this.#keeper = new ChannelKeeper(settings.connection, settings.logger, {
-      label: `Listener ${settings.name}`,
+    const { name, queue, connection, logger } = (this.#settings = settings);
+    this.name = name;
+    this.queue = queue.name;
+    this.#watch = new StateWatch(() => this.state, logger);
+    this.#slots = new Slots(settings.concurrency);
+    this.#worker = settings.createWorker({
+      connection,
+      slots: this.#slots,
+      count: (succeeded) => (succeeded ? this.#succeeded++ : this.#failed++),
+    });
+    this.#keeper = new ChannelKeeper(connection, logger, {
+      label: `Listener ${name}`,
+      confirming: queue.type === 'quorum',
       setUp: (channel) => this.#setUp(channel),
-      ready: () => this.#changes.changed(),
-      ended: () => this.#lease?.retire(),
+      ready: () => this.#changed(),
+      ended: (channel) => {
+        this.#queueWasLost = channel.open;
+        this.#leases.at(-1)?.retire();
+        this.#changed();
+      },
       refused: (refusal) => {
         this.#refusal = refusal;
-        this.#changes.changed();
+        this.#changed();
       },
     });
   }
@@ -86,16 +80,20 @@ export class QueueListener implements Listener {
     return this.#keeper.current === undefined ? 'recovering' : 'running';
   }
 
+  onStateChange(observer: (state: ListenerState) => unknown): () => void {
+    return this.#watch.observe(observer);
+  }
+
   /** Waits for the first consumer. If there can be none, closes the listener and says why. */
   async started(timeoutMs: number): Promise<void> {
-    const isLasting = (): boolean =>
-      this.#refusal?.code === accessRefused || this.#refusal?.code === preconditionFailed;
     const isUp = (): boolean => this.#keeper.current !== undefined;
-    await this.#changes.until(() => isUp() || isLasting() || !!this.#closing, timeoutMs);
-    if (isUp() && this.#closing === undefined) return;
-    const failure = this.#startFailure(timeoutMs);
+    const isOver = (): boolean => this.#closing !== undefined || isLasting(this.#refusal);
+    await this.#changes.until(() => isUp() || isOver(), timeoutMs);
+    if (this.#closing !== undefined) throw this.#closedError('start');
+    if (isUp()) return;
+    const { trouble } = this.#settings.connection;
     await this.close({ timeoutMs: 0 });
-    throw failure;
+    throw startFailure(this.queue, this.#refusal, trouble, timeoutMs);
   }
 
   async pause(): Promise<void> {
@@ -104,9 +102,7 @@ export class QueueListener implements Listener {
   }
 
   async resume(): Promise<void> {
-    if (this.#closing !== undefined) {
-      throw libraryError('closed', `The listener ${this.name} is closed, and cannot resume.`);
-    }
+    if (this.#closing !== undefined) throw this.#closedError('resume');
     this.#paused = false;
     await this.#updateConsumer();
   }
@@ -129,101 +125,67 @@ export class QueueListener implements Listener {
     // A second close with a shorter limit must still end within it.
     const closing = Promise.resolve().then(() => this.#drain(deadlines, earlier));
     this.#closing ??= closing;
-    this.#changes.changed();
+    this.#changed();
     await closing;
   }
 
+  get #held(): number {
+    return this.#leases.reduce((sum, { held }) => sum + held, 0);
+  }
+
   async #drain({ drain, end }: CloseDeadlines, earlier: Promise<void> | undefined): Promise<void> {
-    const { logger, worker, onClosed } = this.#settings;
-    const idle = (): Promise<boolean> => this.#changes.until(() => this.#slots.busy === 0);
-    const drained = this.#updateConsumer().then(idle);
-    await settlesBy(drain, earlier ?? drained);
+    const { logger, onClosed } = this.#settings;
+    const idle = (): Promise<boolean> => this.#changes.until(() => this.#held === 0);
+    await settlesBy(drain, earlier ?? this.#updateConsumer().then(idle));
     if (this.#closed) return;
-    const channels = [...this.#leases].map(({ channel }) => channel.close());
-    const flushed = Promise.all([this.#keeper.stop(), ...channels]);
-    if (this.#slots.busy > 0) {
+    if (this.#held > 0) {
       logger.warn(
         { listener: this.name },
-        `Listener ${this.name} ran out of time to close, with ${this.#slots.busy} still running. ` +
-          'The broker will deliver their messages again.',
+        `Listener ${this.name} ran out of time to close, with ${this.#held} unfinished. ` +
+          'The broker delivers what was not acknowledged again.',
       );
-      worker.abandon();
+      this.#worker.abandon();
     }
-    await settlesBy(end, flushed);
+    const channels = this.#leases.map(({ channel }) => channel.close());
+    await settlesBy(end, Promise.all([this.#keeper.stop(), ...channels]));
     if (!this.#closed) onClosed();
     this.#closed = true;
+    this.#changed();
   }
 
   async #setUp(channel: Channel): Promise<void> {
-    const { connection, queue, concurrency, worker } = this.#settings;
+    const { connection, queue, concurrency } = this.#settings;
     await declareQueue(connection, queue);
-    await worker.prepare(channel, connection);
-    // Prefetching more than can run would hold work back from idle nodes.
-    const lease: Lease = new Lease(channel, queue.name, concurrency, (message) =>
-      this.#receive(lease, message),
-    );
-    for (const old of this.#leases) if (!old.channel.open) this.#leases.delete(old);
-    this.#leases.add((this.#lease = lease));
+    await this.#worker.prepare(channel, this.#queueWasLost);
+    const lease = new Lease(channel, {
+      queue: queue.name,
+      // Prefetching more than can run would hold work back from idle nodes.
+      prefetch: concurrency,
+      receive: (delivery) => this.#worker.receive(delivery),
+      successor: () => this.#keeper.current,
+      emptied: () => this.#changes.changed(),
+    });
+    this.#leases = [...this.#leases.filter(({ held }) => held > 0), lease];
     await lease.consumeIf(this.#wantsMessages);
   }
 
   readonly #wantsMessages = (): boolean => !this.#paused && this.#closing === undefined;
 
   async #updateConsumer(): Promise<void> {
+    this.#changed();
     // A failure closes the channel, and the next one is set up as wanted.
-    await this.#lease?.consumeIf(this.#wantsMessages).catch(() => {});
+    await this.#leases
+      .at(-1)
+      ?.consumeIf(this.#wantsMessages)
+      .catch(() => {});
   }
 
-  readonly #spread: Slots['spread'] = (parts, work) => this.#slots.spread(parts, work);
-
-  readonly #count = (succeeded: boolean): void => {
-    if (succeeded) this.#succeeded++;
-    else this.#failed++;
-  };
-
-  #receive(lease: Lease, message: Message): void {
-    let acknowledged = false;
-    const delivery: Delivery = {
-      message,
-      receivedAt: performance.now(),
-      // If the channel has gone the message will run again, but its caller need not wait for that.
-      reply: (publication) =>
-        (lease.channel.open ? lease.channel : this.#keeper.current)?.publish(publication),
-      ack: () => {
-        if (!acknowledged) lease.channel.ack(message);
-        acknowledged = true;
-      },
-      spread: this.#spread,
-      count: this.#count,
-    };
-    this.#slots.run(async () => {
-      // While it waited for a slot, the broker may have taken it back.
-      if (!lease.channel.open) return;
-      try {
-        await this.#settings.worker.handle(delivery);
-      } catch (error) {
-        const text = `Listener ${this.name} dropped a message: ${describeThrown(error)}`;
-        this.#settings.logger.error({ err: error, listener: this.name }, text);
-      }
-      delivery.ack();
-      lease.release();
-    });
+  #changed(): void {
+    this.#changes.changed();
+    this.#watch.update();
   }
 
-  #startFailure(timeoutMs: number): RpcError {
-    const cannot = `Cannot consume the queue ${JSON.stringify(this.queue)}`;
-    const refusal = this.#refusal;
-    if (this.#closing !== undefined) return libraryError('closed', `${cannot}: it was closed.`);
-    if (refusal?.code === accessRefused) {
-      const advice = 'Give the broker user that permission.';
-      return libraryError('permission_denied', `${cannot}: ${refusal.text}. ${advice}`);
-    }
-    if (refusal?.code === preconditionFailed) {
-      const advice =
-        'It exists with other settings, and was left as it is. Empty and delete it, or choose another queue name.';
-      return libraryError('unavailable', `${cannot}: ${refusal.text}. ${advice}`);
-    }
-    const cause = this.#settings.connection.trouble ?? refusal?.text ?? 'the broker did not answer';
-    return libraryError('unavailable', `${cannot} within ${timeoutMs} ms: ${cause}.`);
+  #closedError(verb: string): Error {
+    return libraryError('closed', `The listener ${this.name} is closed, and cannot ${verb}.`);
   }
 }

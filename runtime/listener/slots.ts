@@ -1,15 +1,20 @@
-type Task = () => Promise<void>;
+/** Holds its slot until it returns or, if it returns a promise, until that settles. Never throws. */
+export type Task = () => Promise<void> | undefined;
 
-/** Runs at most `size` tasks at once, and the others in order of arrival. Tasks must not throw. */
+interface Waiting {
+  readonly task: Task;
+  next: Waiting | undefined;
+}
+
+/** Runs at most `size` tasks at once, and the others in order of arrival. */
 export class Slots {
-  readonly #size: number;
-  readonly #onIdle: () => void;
-  readonly #waiting: Task[] = [];
+  readonly size: number;
   #busy = 0;
+  #first: Waiting | undefined;
+  #last: Waiting | undefined;
 
-  constructor(size: number, onIdle: () => void) {
-    this.#size = size;
-    this.#onIdle = onIdle;
+  constructor(size: number) {
+    this.size = size;
   }
 
   get busy(): number {
@@ -17,35 +22,27 @@ export class Slots {
   }
 
   run(task: Task): void {
-    if (this.#busy < this.#size) void this.#occupy(task);
-    else this.#waiting.push(task);
+    if (this.#busy < this.size && this.#first === undefined) return this.#start(task);
+    const waiting: Waiting = { task, next: undefined };
+    if (this.#last === undefined) this.#first = waiting;
+    else this.#last.next = waiting;
+    this.#last = waiting;
   }
 
-  /**
-   * For a task with several parts: works through them in its own slot and in any that are free.
-   * It never waits for a slot, so tasks that hold all of them cannot wait on each other.
-   */
-  async spread<Part, Result>(
-    parts: readonly Part[],
-    work: (part: Part) => Promise<Result>,
-  ): Promise<Result[]> {
-    const results: Promise<Result>[] = [];
-    const workThrough = async (): Promise<void> => {
-      while (results.length < parts.length) {
-        const result = work(parts[results.length] as Part);
-        results.push(result);
-        await result.catch(() => {});
-      }
-    };
-    const ownShare = workThrough();
-    while (results.length < parts.length && this.#busy < this.#size) this.run(workThrough);
-    await ownShare;
-    return Promise.all(results);
-  }
-
-  async #occupy(first: Task): Promise<void> {
+  #start(task: Task): void {
     this.#busy++;
-    for (let task: Task | undefined = first; task; task = this.#waiting.shift()) await task();
-    if (--this.#busy === 0) this.#onIdle();
+    const running = task();
+    if (running === undefined) this.#busy--;
+    else void running.then(this.#release);
   }
+
+  readonly #release = (): void => {
+    this.#busy--;
+    while (this.#first !== undefined && this.#busy < this.size) {
+      const { task, next } = this.#first;
+      this.#first = next;
+      if (next === undefined) this.#last = undefined;
+      this.#start(task);
+    }
+  };
 }

@@ -21,6 +21,8 @@ export interface Listener {
   readonly name: string;
   readonly queue: string;
   readonly state: ListenerState;
+  /** Calls `observer` after each change of `state`. Returns the function that stops it. */
+  onStateChange(observer: (state: ListenerState) => unknown): () => void;
   /** Stops taking messages, which wait on the broker. Handlers that are running go on. */
   pause(): Promise<void>;
   resume(): Promise<void>;

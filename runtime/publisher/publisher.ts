@@ -1,12 +1,7 @@
 import { ChannelKeeper } from '../connection/channel-keeper.js';
 import type { Channel, Publication } from '../connection/channel.js';
 import type { Connection } from '../connection/connection.js';
-import {
-  accessRefused,
-  preconditionFailed,
-  sizeLimitIn,
-  type Refusal,
-} from '../connection/refusal.js';
+import { isLasting, sizeLimitIn, type Refusal } from '../connection/refusal.js';
 import { declareExchange, type ExchangeSpec } from '../connection/topology.js';
 import type { Logger } from '../support/logger.js';
 
@@ -130,7 +125,7 @@ export class Publisher {
         outgoing.published('returned');
       } else if (confirmed) outgoing.published('confirmed');
       else if (channel.open) outgoing.published('rejected');
-      else if (refusal !== undefined && isLasting(refusal, bytes)) outgoing.refused(refusal, true);
+      else if (refusal !== undefined && appliesTo(refusal, bytes)) outgoing.refused(refusal, true);
       else outgoing.published('unknown');
       this.flush();
     });
@@ -147,8 +142,7 @@ export class Publisher {
 }
 
 /** One oversized message closes the channel for all, but only its like should fail for it. */
-function isLasting(refusal: Refusal, bytes = 0): boolean {
+function appliesTo(refusal: Refusal, bytes: number): boolean {
   const sizeLimit = sizeLimitIn(refusal);
-  if (sizeLimit !== undefined) return bytes > sizeLimit;
-  return refusal.code === accessRefused || refusal.code === preconditionFailed;
+  return sizeLimit === undefined ? isLasting(refusal) : bytes > sizeLimit;
 }

@@ -1,13 +1,16 @@
 import { libraryError, type RpcError, type RpcErrorCode } from '../support/rpc-error.js';
 import type { InterceptedCall } from './types.js';
 
-export type AbortListener = (reason: RpcError) => void;
+export interface AbortObserver {
+  aborted(reason: RpcError): void;
+}
 
 export type CallFacts = Omit<InterceptedCall, 'signal' | 'remainingMs'>;
 
 /** A call on either side. Signals are costly and seldom read, so one is made only on request. */
 export class CallState implements InterceptedCall {
   readonly side: 'client' | 'server';
+  readonly kind: InterceptedCall['kind'];
   readonly id: string;
   readonly service: string;
   readonly method: string;
@@ -16,14 +19,17 @@ export class CallState implements InterceptedCall {
   readonly redelivered: boolean;
   args: unknown[];
   headers: Record<string, string>;
-  readonly #deadline: number;
+  #deadline: number;
   #controller: AbortController | undefined;
-  #listeners: Set<AbortListener> | undefined;
+  /** Most calls have one observer at most, which then needs no set. */
+  #observer: AbortObserver | undefined;
+  #moreObservers: Set<AbortObserver> | undefined;
   #abortReason: RpcError | undefined;
 
   /** `deadline` is a `performance.now()` time. */
   constructor(facts: CallFacts, deadline: number) {
     this.side = facts.side;
+    this.kind = facts.kind;
     this.id = facts.id;
     this.service = facts.service;
     this.method = facts.method;
@@ -46,6 +52,14 @@ export class CallState implements InterceptedCall {
     return this.#controller.signal;
   }
 
+  get deadline(): number {
+    return this.#deadline;
+  }
+
+  protected set deadline(deadline: number) {
+    this.#deadline = deadline;
+  }
+
   get abortReason(): RpcError | undefined {
     return this.#abortReason;
   }
@@ -53,16 +67,19 @@ export class CallState implements InterceptedCall {
   abort(reason: RpcError): void {
     if (this.#abortReason !== undefined) return;
     this.#abortReason = reason;
-    for (const listener of this.#listeners ?? []) listener(reason);
+    this.#observer?.aborted(reason);
+    for (const observer of this.#moreObservers ?? []) observer.aborted(reason);
     this.#controller?.abort(reason);
   }
 
-  onAbort(listener: AbortListener): void {
-    (this.#listeners ??= new Set()).add(listener);
+  onAbort(observer: AbortObserver): void {
+    if (this.#observer === undefined) this.#observer = observer;
+    else (this.#moreObservers ??= new Set()).add(observer);
   }
 
-  offAbort(listener: AbortListener): void {
-    this.#listeners?.delete(listener);
+  offAbort(observer: AbortObserver): void {
+    if (this.#observer === observer) this.#observer = undefined;
+    else this.#moreObservers?.delete(observer);
   }
 
   error(code: RpcErrorCode, problem: string, mayHaveRun: boolean, cause?: unknown): RpcError {
@@ -73,7 +90,7 @@ export class CallState implements InterceptedCall {
 
   protected signalWanted(): void {}
 
-  protected forgetAbortListeners(): void {
-    this.#listeners = undefined;
+  protected forgetAbortObservers(): void {
+    this.#observer = this.#moreObservers = undefined;
   }
 }

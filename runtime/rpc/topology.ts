@@ -1,15 +1,18 @@
-import type { ExchangeSpec, QueueSpec } from '../connection/topology.js';
+import { workQueue, type ExchangeSpec, type QueueSpec } from '../connection/topology.js';
+import type { QueueType } from '../connection/types.js';
 
 export const requestExchange: ExchangeSpec = { name: 'rpc', type: 'direct' };
 export const controlExchange: ExchangeSpec = { name: 'rpc.control', type: 'direct' };
+/** Reaches every caller through the control exchange. No service can have this name. */
+export const callersKey = 'rpc.callers';
 
-export function serviceQueue(name: string): QueueSpec {
-  return { name, bindings: [{ exchange: requestExchange, routingKey: name }] };
+export function serviceQueue(name: string, type: QueueType): QueueSpec {
+  return workQueue(name, type, [{ exchange: requestExchange, routingKey: name }]);
 }
 
-/** Gives one exporter its own copy of what callers tell every node of a service. */
+/** Takes what callers tell every node of a service, and what they tell this one. */
 export function controlQueue(name: string, service: string): QueueSpec {
-  return { name, temporary: true, bindings: [{ exchange: controlExchange, routingKey: service }] };
+  return { name, temporary: true, bindings: onControlExchange(service, name) };
 }
 
 /** Outlives a reconnect, and goes five minutes after a process that never closed. */
@@ -17,6 +20,10 @@ export function replyQueue(name: string): QueueSpec {
   return {
     name,
     arguments: { 'x-expires': 300_000 },
-    bindings: [{ exchange: controlExchange, routingKey: name }],
+    bindings: onControlExchange(callersKey, name),
   };
+}
+
+function onControlExchange(...routingKeys: string[]): QueueSpec['bindings'] {
+  return routingKeys.map((routingKey) => ({ exchange: controlExchange, routingKey }));
 }

@@ -1,3 +1,5 @@
+import type { QueueType } from '../connection/types.js';
+
 /** What a handler learns from `currentCall()`. */
 export interface Call {
   /** The same on both sides, and for every run of one call. */
@@ -21,6 +23,8 @@ export interface Call {
 /** What an interceptor sees. It may change `args` and `headers` before it calls `next`. */
 export interface InterceptedCall extends Call {
   readonly side: 'client' | 'server';
+  /** For a stream, `next()` resolves with an `AsyncIterable`, which may be wrapped. */
+  readonly kind: 'call' | 'stream';
   args: unknown[];
   headers: Record<string, string>;
 }
@@ -32,7 +36,7 @@ export type Interceptor = (
 ) => unknown;
 
 export interface CallOptions {
-  /** The time for the whole call, any wait for the broker included. Default 30,000. */
+  /** The time for the whole call, any wait for the broker included; for a stream, for each item. Default 30,000. */
   timeoutMs?: number | undefined;
   /** Fails the call with `cancelled`, and aborts the handler's signal. */
   signal?: AbortSignal | undefined;
@@ -40,6 +44,10 @@ export interface CallOptions {
   headers?: Readonly<Record<string, string>> | undefined;
   /** If the service has no queue yet, wait for it until the timeout. Default: fail at once. */
   waitForService?: boolean | undefined;
+  /** How many items a stream's producer may be ahead of its reader. Default 64. */
+  streamWindow?: number | undefined;
+  /** Each end of a stream takes the other for gone after five of these in silence. Default 2,000. */
+  streamKeepAliveMs?: number | undefined;
 }
 
 export interface ProxyOptions extends CallOptions {
@@ -58,14 +66,18 @@ export interface ExportOptions {
   interceptors?: readonly Interceptor[] | undefined;
   /** Sends callers the message of an undeclared error. Default: only this node logs it. */
   exposeErrors?: boolean | undefined;
+  /** The most streams open at once, apart from `concurrency`. Default 1,000. */
+  maxStreams?: number | undefined;
+  /** Default: that of `connect`. It cannot change once the queue exists. */
+  queueType?: QueueType | undefined;
 }
 
-/** A contract as its callers see it: every method returns a promise. */
+/** A contract as its callers see it: every method returns a promise or a stream. */
 export type Remote<Contract> = {
   -readonly [Name in keyof Contract]-?: NonNullable<Contract[Name]> extends (
     ...args: infer Args
   ) => infer Result
-    ? (...args: Args) => Promise<Awaited<Result>>
+    ? (...args: Args) => IsStream<Result> extends true ? Result : Promise<Awaited<Result>>
     : never;
 };
 
@@ -74,9 +86,23 @@ export type Implementation<Contract> = {
   [Name in keyof Contract]: NonNullable<Contract[Name]> extends (
     ...args: infer Args
   ) => infer Result
-    ? (...args: Args) => Returned<Awaited<Result>>
+    ? (...args: Args) => Returned<IsStream<Result> extends true ? Items<Result> : Awaited<Result>>
     : never;
 };
+
+// `any` and `never` fit every type, and are no streams.
+type IsStream<Result> = unknown extends Result
+  ? false
+  : [Result] extends [never]
+    ? false
+    : [Result] extends [AsyncIterable<unknown>]
+      ? true
+      : false;
+
+type Items<Stream> =
+  Stream extends AsyncIterable<infer Item>
+    ? AsyncIterable<Item> | (Iterable<Item> & object)
+    : never;
 
 // A `void` method may return anything, as it may where the interface is implemented directly.
 type Returned<Result> = [void] extends [Result] ? unknown : Result | PromiseLike<Result>;

@@ -45,6 +45,11 @@ export const aDuration = expecting(
   (value) => typeof value === 'number' && value >= 0 && value <= longestTimerMs,
 );
 
+export const aQueueType = expecting(
+  '"classic" or "quorum"',
+  (value) => value === 'classic' || value === 'quorum',
+);
+
 export const functions = expecting(
   'an array of functions',
   (value) => Array.isArray(value) && value.every((item) => typeof item === 'function'),

@@ -1,8 +1,9 @@
 import type { Connection } from '../../connection/connection.js';
 import type { RpcError } from '../../support/rpc-error.js';
-import { CallState, type CallFacts } from '../call-state.js';
+import { CallState, type AbortObserver, type CallFacts } from '../call-state.js';
+import type { IncomingCall } from '../server/incoming-call.js';
 import type { Interceptor } from '../types.js';
-import { unwatchSignal, watchSignal } from './signals.js';
+import { unwatchSignal, watchSignal, type SignalObserver } from './signals.js';
 
 /** Where a proxy's calls go, and with what options. */
 export interface Route {
@@ -12,33 +13,33 @@ export interface Route {
   readonly signals: readonly AbortSignal[];
   readonly headers: Readonly<Record<string, string>>;
   readonly waitForService: boolean;
+  readonly streamWindow: number;
+  readonly streamKeepAliveMs: number;
 }
 
 /** A call from its caller's side: it aborts on its deadline, its signals and its parent's abort. */
-export class OutgoingCall extends CallState {
+export class OutgoingCall extends CallState implements AbortObserver, SignalObserver {
   /** Copies of the request that a node may have taken. */
   copiesOut = 0;
   /** The broker returned the latest copy, for want of a queue. */
   serviceMissing = false;
   readonly #route: Route;
-  readonly #parent: CallState | undefined;
+  readonly #parent: IncomingCall | undefined;
   readonly #connection: Connection;
-  readonly #timeoutMs: number;
+  #timeoutMs = 0;
   #timer: NodeJS.Timeout | undefined;
 
   /** `parent` is the call whose handler makes this one. */
   constructor(
     facts: CallFacts,
     route: Route,
-    parent: CallState | undefined,
+    parent: IncomingCall | undefined,
     connection: Connection,
   ) {
-    const timeoutMs = Math.min(route.timeoutMs, parent?.remainingMs() ?? Infinity);
-    super(facts, performance.now() + timeoutMs);
+    super(facts, Infinity);
     this.#route = route;
     this.#parent = parent;
     this.#connection = connection;
-    this.#timeoutMs = timeoutMs;
   }
 
   get route(): Route {
@@ -52,45 +53,61 @@ export class OutgoingCall extends CallState {
   /** Throws if the call is over before it began. */
   begin(): void {
     const parentReason = this.#parent?.abortReason;
-    if (parentReason !== undefined) this.#onParentAbort(parentReason);
+    if (parentReason !== undefined) this.aborted(parentReason);
+    this.#parent?.onAbort(this);
     for (const signal of this.#route.signals) {
-      if (signal.aborted) this.#onSignal(signal);
-      else watchSignal(signal, this.#onSignal);
+      if (signal.aborted) this.signalled(signal);
+      else watchSignal(signal, this);
     }
-    if (this.#timeoutMs === 0) this.#expire();
+    this.startClock();
     if (this.abortReason !== undefined) throw this.abortReason;
-    this.#parent?.onAbort(this.#onParentAbort);
-    this.#timer = setTimeout(this.#expire, Math.ceil(this.#timeoutMs));
+  }
+
+  /** A stream's clock starts anew for each item. */
+  startClock(): void {
+    const inherited = this.#parent?.settled === false ? this.#parent.remainingMs() : Infinity;
+    this.#timeoutMs = Math.min(this.#route.timeoutMs, inherited);
+    this.deadline = performance.now() + this.#timeoutMs;
+    if (this.#timeoutMs === 0) OutgoingCall.#expire(this);
+    else this.#timer = setTimeout(OutgoingCall.#expire, Math.ceil(this.#timeoutMs), this);
+  }
+
+  stopClock(): void {
+    clearTimeout(this.#timer);
   }
 
   end(): void {
-    clearTimeout(this.#timer);
-    this.#parent?.offAbort(this.#onParentAbort);
-    for (const signal of this.#route.signals) unwatchSignal(signal, this.#onSignal);
+    this.stopClock();
+    this.#parent?.offAbort(this);
+    for (const signal of this.#route.signals) unwatchSignal(signal, this);
   }
 
-  readonly #onSignal = (signal: AbortSignal): void => {
+  signalled(signal: AbortSignal): void {
     const problem = "the caller's signal cancelled the call.";
     this.abort(this.error('cancelled', problem, this.mayHaveRun, signal.reason));
-  };
+  }
 
-  readonly #onParentAbort = (reason: RpcError): void => {
+  /** The parent was aborted. */
+  aborted(reason: RpcError): void {
     const code = reason.code === 'deadline_exceeded' ? reason.code : 'cancelled';
     const problem = `it was made for ${reason.service}.${reason.method}, which was given up.`;
     this.abort(this.error(code, problem, this.mayHaveRun, reason));
-  };
+  }
 
-  readonly #expire = (): void => {
+  static readonly #expire = (call: OutgoingCall): void => {
     // Node's timers can fire a little early, and a handler must not find time left after this.
-    const remainingMs = this.remainingMs();
+    const remainingMs = call.remainingMs();
     if (remainingMs > 0) {
-      this.#timer = setTimeout(this.#expire, remainingMs);
+      call.#timer = setTimeout(OutgoingCall.#expire, remainingMs, call);
       return;
     }
-    const inherited = this.#timeoutMs < this.#route.timeoutMs;
-    const limit = `${this.#timeoutMs} ms${inherited ? ' left to the call being served' : ''}`;
-    const problem = `no reply within ${inherited ? 'the ' : ''}${limit}${this.#likelyCause()}`;
-    this.abort(this.error('deadline_exceeded', problem, this.mayHaveRun));
+    const inherited = call.#timeoutMs < call.#route.timeoutMs;
+    const limit = inherited
+      ? `the ${call.#timeoutMs} ms left to the call being served`
+      : `${call.#timeoutMs} ms`;
+    const awaited = call.kind === 'stream' ? 'item' : 'reply';
+    const problem = `no ${awaited} within ${limit}${call.#likelyCause()}`;
+    call.abort(call.error('deadline_exceeded', problem, call.mayHaveRun));
   };
 
   #likelyCause(): string {

@@ -3,58 +3,69 @@ import { sizeLimitIn, type Refusal } from '../../connection/refusal.js';
 import type { Outgoing, PublishOutcome } from '../../publisher/publisher.js';
 import type { RpcError } from '../../support/rpc-error.js';
 import { backoffMs } from '../../support/waiting.js';
+import type { AbortObserver } from '../call-state.js';
+import type { MethodDefinition } from '../definition.js';
 import { requestExchange } from '../topology.js';
 import { contentType } from '../wire/json.js';
 import type { RequestBody } from '../wire/request.js';
 import type { OutgoingCall } from './outgoing-call.js';
 import type { Transport } from './transport.js';
 
+/** Where a request's outcome goes. */
+export interface Settle {
+  resolve(value: unknown): void;
+  reject(error: unknown): void;
+}
+
+export interface RequestParts {
+  readonly id: string;
+  readonly call: OutgoingCall;
+  readonly method: MethodDefinition;
+  readonly body: RequestBody;
+  readonly transport: Transport;
+  readonly settle: Settle;
+}
+
 const maxRetryDelayMs = 500;
 
-/** One request, sent as often as it may have been lost, until its reply comes or its call aborts. */
-export class PendingRequest implements Outgoing {
-  readonly reply: Promise<Buffer>;
+/** One request, sent as often as it may have been lost, until it is answered or its call aborts. */
+export abstract class PendingRequest implements Outgoing, AbortObserver {
   readonly id: string;
-  readonly #call: OutgoingCall;
-  readonly #body: RequestBody;
-  readonly #transport: Transport;
-  #resolve!: (body: Buffer) => void;
-  #reject!: (error: RpcError) => void;
-  #stage: 'waiting' | 'written' | 'confirmed' | 'over' = 'waiting';
+  readonly call: OutgoingCall;
+  readonly method: MethodDefinition;
+  readonly body: RequestBody;
+  protected readonly transport: Transport;
+  protected readonly settle: Settle;
+  #stage: 'waiting' | 'written' | 'confirmed' | 'taken' | 'over' = 'waiting';
   #sentBefore = false;
   #retries = 0;
   #retryTimer: NodeJS.Timeout | undefined;
 
-  constructor(id: string, call: OutgoingCall, body: RequestBody, transport: Transport) {
+  constructor({ id, call, method, body, transport, settle }: RequestParts) {
     this.id = id;
-    this.#call = call;
-    this.#body = body;
-    this.#transport = transport;
-    this.reply = new Promise((resolve, reject) => {
-      this.#resolve = resolve;
-      this.#reject = reject;
-    });
-    call.onAbort(this.#onAbort);
+    this.call = call;
+    this.method = method;
+    this.body = body;
+    this.transport = transport;
+    this.settle = settle;
+    call.onAbort(this);
   }
 
-  get service(): string {
-    return this.#call.service;
+  /** Whether the broker has it, as far as is known. */
+  get confirmed(): boolean {
+    return this.#stage === 'confirmed';
   }
 
-  answered(body: Buffer): void {
-    this.#finish();
-    this.#resolve(body);
-  }
+  /** Takes a message of the reply, parsed. */
+  abstract answered(json: unknown): void;
 
   /** The broker may no longer have the request, or its reply. */
   mayBeLost(): void {
-    if (this.#stage !== 'written' && this.#stage !== 'confirmed') return;
-    this.#sentBefore = true;
-    this.#send();
+    if (this.#stage === 'written' || this.#stage === 'confirmed') this.sendAgain();
   }
 
   publication(): Publication | undefined {
-    const call = this.#call;
+    const { call } = this;
     const timeoutMs = call.remainingMs();
     if (timeoutMs === 0) return undefined;
     this.#stage = 'written';
@@ -62,12 +73,12 @@ export class PendingRequest implements Outgoing {
     return {
       exchange: requestExchange.name,
       routingKey: call.service,
-      body: this.#body.toBuffer(timeoutMs, this.#sentBefore),
+      body: this.body.toBuffer(timeoutMs, this.#sentBefore),
       properties: {
         mandatory: true,
         contentType,
         correlationId: this.id,
-        replyTo: this.#transport.replyTo,
+        replyTo: this.transport.replyTo,
         expiration: timeoutMs,
         appId: call.caller,
         userId: call.userId,
@@ -76,67 +87,89 @@ export class PendingRequest implements Outgoing {
   }
 
   published(outcome: PublishOutcome): void {
-    if (outcome === 'confirmed') this.#transport.presence.found(this.service);
+    if (outcome === 'confirmed') this.transport.presence.found(this.call.service);
     if (this.#stage !== 'written') return;
-    this.#call.serviceMissing = outcome === 'returned';
+    this.call.serviceMissing = outcome === 'returned';
     if (outcome === 'confirmed') this.#stage = 'confirmed';
-    else if (outcome === 'unknown') this.mayBeLost();
     else if (outcome === 'returned') this.#returned();
-    else {
-      // A full queue says this, but so does one that took the message and then lost its leader.
-      this.#sentBefore = true;
-      this.#sendLater();
-    }
+    // A full queue rejects a message, but so does one that took it and then lost its leader.
+    else this.sendAgain(outcome === 'rejected');
   }
 
   refused(refusal: Refusal, written: boolean): void {
-    const call = this.#call;
+    const { call } = this;
     if (sizeLimitIn(refusal) === undefined) {
       const problem = `the broker refused: ${refusal.text}. Check its user's permissions and its exchanges.`;
-      return this.#fail(call.error('permission_denied', problem, call.mayHaveRun));
+      return this.fail(call.error('permission_denied', problem, call.mayHaveRun));
     }
     if (written) call.copiesOut--;
     const problem = `the broker refused: ${refusal.text}. Send less at a time, or raise its max_message_size.`;
-    this.#fail(call.error('too_large', problem, call.mayHaveRun));
+    this.fail(call.error('too_large', problem, call.mayHaveRun));
+  }
+
+  aborted(reason: RpcError): void {
+    this.giveUp(reason);
+  }
+
+  /** Fails the request, and tells whichever node may have it. */
+  giveUp(reason: RpcError): void {
+    if (this.#stage === 'over') return;
+    if (this.call.mayHaveRun) {
+      const code = reason.code === 'deadline_exceeded' ? reason.code : 'cancelled';
+      this.transport.control.cancel(this.call.service, { id: this.id, code });
+    }
+    this.fail(reason);
+  }
+
+  protected fail(error: unknown): void {
+    this.finish();
+    this.settle.reject(error);
+  }
+
+  protected finish(): void {
+    if (this.#stage === 'over') return;
+    this.#stage = 'over';
+    clearTimeout(this.#retryTimer);
+    this.call.offAbort(this);
+    this.transport.forget(this);
+  }
+
+  /** A node has the request, so nothing that happens to the broker's copy matters any more. */
+  protected taken(): void {
+    this.#stage = 'taken';
+    clearTimeout(this.#retryTimer);
+    this.transport.withdraw(this);
+  }
+
+  /** For when the last copy may or may not have reached a node. */
+  protected sendAgain(later = false): void {
+    if (this.method.atMostOnce) {
+      const problem =
+        'this @atMostOnce call may have been lost on its way, and is not sent again. Find out whether it took effect before you repeat it.';
+      return this.giveUp(this.call.error('outcome_unknown', problem, true));
+    }
+    this.#sentBefore = true;
+    if (later) this.#sendLater();
+    else this.#send();
   }
 
   #returned(): void {
-    const call = this.#call;
+    const { call } = this;
     call.copiesOut--;
-    const isExpected = this.#transport.presence.isComingBack(call.service);
+    const isExpected = this.transport.presence.isComingBack(call.service);
     if (call.route.waitForService || isExpected) return this.#sendLater();
     const problem =
       'the broker has no queue for this service. Start a node that exports it, check the queue name and the vhost, or pass waitForService: true.';
-    this.#fail(call.error('unavailable', problem, call.mayHaveRun));
+    this.fail(call.error('unavailable', problem, call.mayHaveRun));
   }
 
   #send(): void {
     this.#stage = 'waiting';
-    this.#transport.publish(this);
+    this.transport.publish(this);
   }
 
   #sendLater(): void {
     this.#stage = 'waiting';
     this.#retryTimer = setTimeout(() => this.#send(), backoffMs(this.#retries++, maxRetryDelayMs));
-  }
-
-  readonly #onAbort = (reason: RpcError): void => {
-    if (this.#call.mayHaveRun) {
-      const code = reason.code === 'deadline_exceeded' ? reason.code : 'cancelled';
-      this.#transport.cancel(this.service, { id: this.id, code });
-    }
-    this.#fail(reason);
-  };
-
-  #fail(error: RpcError): void {
-    this.#finish();
-    this.#reject(error);
-  }
-
-  #finish(): void {
-    this.#stage = 'over';
-    clearTimeout(this.#retryTimer);
-    this.#call.offAbort(this.#onAbort);
-    this.#transport.forget(this);
   }
 }

@@ -5,10 +5,12 @@ import {
   checkOptions,
   expecting,
   functions,
+  integerBetween,
 } from '../../support/options.js';
 import type { MethodDefinition, ServiceDefinition } from '../definition.js';
 import type { CallOptions, Interceptor, ProxyOptions } from '../types.js';
 import { areHeaders } from '../wire/request.js';
+import { maxKeepAliveMs, minKeepAliveMs } from '../wire/stream.js';
 import type { Caller } from './caller.js';
 import type { Route } from './outgoing-call.js';
 
@@ -30,6 +32,8 @@ const callOptionChecks = {
   ),
   headers: expecting('a plain object whose values are strings', areHeaders),
   waitForService: aBoolean,
+  streamWindow: integerBetween(1, 10_000),
+  streamKeepAliveMs: integerBetween(minKeepAliveMs, maxKeepAliveMs),
 };
 
 export function buildProxy(
@@ -50,6 +54,8 @@ export function buildProxy(
     signals: [],
     headers: {},
     waitForService: false,
+    streamWindow: 64,
+    streamKeepAliveMs: 2000,
   };
   caller.prepare();
   return proxyFor({ caller, methods, route: applyOptions(defaults, options) });
@@ -73,7 +79,10 @@ function proxyFor(origin: Origin): Record<string, unknown> {
   const { caller, methods, route } = origin;
   const proxy = Object.fromEntries(
     methods.map((method) => {
-      const call = (...args: unknown[]): Promise<unknown> => caller.call(route, method, args);
+      const call =
+        method.kind === 'stream'
+          ? (...args: unknown[]): unknown => caller.stream(route, method, args)
+          : (...args: unknown[]): unknown => caller.call(route, method, args);
       remoteMethods.add(call);
       return [method.name, call];
     }),
@@ -89,5 +98,7 @@ function applyOptions(route: Route, options: CallOptions): Route {
     signals: options.signal ? [...route.signals, options.signal] : route.signals,
     headers: { ...route.headers, ...options.headers },
     waitForService: options.waitForService ?? route.waitForService,
+    streamWindow: options.streamWindow ?? route.streamWindow,
+    streamKeepAliveMs: options.streamKeepAliveMs ?? route.streamKeepAliveMs,
   };
 }

@@ -7,19 +7,17 @@ import { asCallError } from '../wire/refused-values.js';
 import { readResponse, type Thrown } from '../wire/response.js';
 import type { OutgoingCall } from './outgoing-call.js';
 
-/** Returns the call's result, or throws its declared error or an `RpcError`. */
-export function readReply(
-  body: Buffer,
+/** Returns a response's result, still encoded, or throws its declared error or an `RpcError`. */
+export function resultOf(
+  json: unknown,
   call: OutgoingCall,
   method: MethodDefinition,
   limits: Limits,
 ): unknown {
   let error: Error;
   try {
-    const outcome = readResponse(body, limits);
-    if ('result' in outcome) {
-      return method.result && convert(method.result.decode, outcome.result, 'result', limits);
-    }
+    const outcome = readResponse(json);
+    if ('result' in outcome) return outcome.result;
     if ('thrown' in outcome) {
       error = declaredError(outcome.thrown, call, method, limits);
     } else {
@@ -31,6 +29,21 @@ export function readReply(
     error = asCallError(unreadable, call, 'invalid_result', true);
   }
   throw error;
+}
+
+/** Decodes a result, or one item of a stream. Throws an `RpcError`. */
+export function decodeResult(
+  json: unknown,
+  root: string,
+  call: OutgoingCall,
+  { result }: MethodDefinition,
+  limits: Limits,
+): unknown {
+  try {
+    return result && convert(result.decode, json, root, limits);
+  } catch (error) {
+    throw asCallError(error, call, 'invalid_result', true);
+  }
 }
 
 function declaredError(

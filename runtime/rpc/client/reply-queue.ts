@@ -3,10 +3,12 @@ import type { Channel, Message } from '../../connection/channel.js';
 import { notFound, type Refusal } from '../../connection/refusal.js';
 import { declareQueue } from '../../connection/topology.js';
 import type { Endpoint } from '../../endpoint.js';
-import { controlExchange, replyQueue } from '../topology.js';
+import { callersKey, controlExchange, replyQueue } from '../topology.js';
 
 export interface ReplyQueueOwner {
   reply(correlationId: string, body: Buffer): void;
+  /** A message for all callers. */
+  notice(body: Buffer): void;
   /** `intact` is false if replies, and so perhaps requests, were lost since it was last ready. */
   ready(intact: boolean): void;
   refused(refusal: Refusal): void;
@@ -95,7 +97,8 @@ export class ReplyQueue {
       };
       intact ||= message.fields.redelivered;
       acknowledgeAllBefore(message);
-      if (type !== markerType) this.#owner.reply(correlationId ?? '', message.content);
+      if (message.fields.routingKey === callersKey) this.#owner.notice(message.content);
+      else if (type !== markerType) this.#owner.reply(correlationId ?? '', message.content);
       else if (correlationId === markerId) markerArrived();
     });
     this.#sendMarker(channel, markerId);

@@ -1,27 +1,29 @@
-type Listener = (signal: AbortSignal) => void;
+export interface SignalObserver {
+  signalled(signal: AbortSignal): void;
+}
 
 interface Watch {
-  readonly listeners: Set<Listener>;
+  readonly observers: Set<SignalObserver>;
   readonly notify: () => void;
 }
 
 // One event listener per signal however many calls share it: Node warns of a leak at eleven.
 const watches = new WeakMap<AbortSignal, Watch>();
 
-export function watchSignal(signal: AbortSignal, listener: Listener): void {
+export function watchSignal(signal: AbortSignal, observer: SignalObserver): void {
   let watch = watches.get(signal);
   if (watch === undefined) {
-    const listeners = new Set<Listener>();
-    watch = { listeners, notify: () => listeners.forEach((each) => each(signal)) };
+    const observers = new Set<SignalObserver>();
+    watch = { observers, notify: () => observers.forEach((each) => each.signalled(signal)) };
     watches.set(signal, watch);
     signal.addEventListener('abort', watch.notify);
   }
-  watch.listeners.add(listener);
+  watch.observers.add(observer);
 }
 
-export function unwatchSignal(signal: AbortSignal, listener: Listener): void {
+export function unwatchSignal(signal: AbortSignal, observer: SignalObserver): void {
   const watch = watches.get(signal);
-  if (!watch?.listeners.delete(listener) || watch.listeners.size > 0) return;
+  if (!watch?.observers.delete(observer) || watch.observers.size > 0) return;
   watches.delete(signal);
   signal.removeEventListener('abort', watch.notify);
 }

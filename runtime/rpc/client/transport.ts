@@ -1,28 +1,36 @@
 import type { Endpoint } from '../../endpoint.js';
+import type { Limits } from '../../limits.js';
 import { Publisher } from '../../publisher/publisher.js';
 import { controlExchange, requestExchange } from '../topology.js';
-import type { Cancellation } from '../wire/control.js';
-import type { RequestBody } from '../wire/request.js';
-import { Cancellations } from './cancellations.js';
-import type { OutgoingCall } from './outgoing-call.js';
-import { PendingRequest } from './pending-request.js';
+import { readControl } from '../wire/control.js';
+import { parseJson, readText } from '../wire/json.js';
+import { asCallError } from '../wire/refused-values.js';
+import { ControlSender } from './control-sender.js';
+import { LostQueues } from './lost-queues.js';
+import type { PendingRequest } from './pending-request.js';
 import { ReplyQueue } from './reply-queue.js';
 import { ServicePresence } from './service-presence.js';
 
 /** Gets the requests of one endpoint to the broker, and matches replies to them. */
 export class Transport {
   readonly presence = new ServicePresence();
+  readonly control: ControlSender;
+  readonly #endpoint: Endpoint;
   readonly #pending = new Map<string, PendingRequest>();
   readonly #replies: ReplyQueue;
   readonly #publisher: Publisher;
-  readonly #cancellations: Cancellations;
+  #pendingBytes = 0;
   #wasReady = false;
 
   constructor(endpoint: Endpoint) {
-    const { connection, logger, name } = endpoint;
+    const { connection, logger, name } = (this.#endpoint = endpoint);
+    const lostQueues = new LostQueues(this.#pending);
     this.#replies = new ReplyQueue(endpoint, {
-      // A reply that nothing waits for is late, or a second one.
-      reply: (correlationId, body) => this.#pending.get(correlationId)?.answered(body),
+      reply: (correlationId, body) => this.#onReply(correlationId, body),
+      notice: (body) => {
+        const { lostQueue } = readControl(body);
+        if (lostQueue) lostQueues.reported(lostQueue);
+      },
       ready: (intact) => this.#onReady(intact),
       refused: (refusal) => this.#publisher.refuseWaiting(refusal),
     });
@@ -33,40 +41,58 @@ export class Transport {
       exchanges: [requestExchange, controlExchange],
       mayPublish: () => this.#replies.ready,
     });
-    this.#cancellations = new Cancellations(
-      (outgoing) => this.#publisher.send(outgoing),
-      () => connection.username,
-    );
+    this.control = new ControlSender(this.#publisher, connection);
   }
 
   get replyTo(): string {
     return this.#replies.name;
   }
 
-  /** Resolves with the reply's body, and rejects if the call aborts or cannot be delivered. */
-  request(id: string, call: OutgoingCall, body: RequestBody): Promise<Buffer> {
-    const request = new PendingRequest(id, call, body, this);
-    this.#pending.set(id, request);
+  get limits(): Limits {
+    return this.#endpoint.limits;
+  }
+
+  /** Requests are kept until they are answered, since they may have to be sent again. */
+  get pendingBytes(): number {
+    return this.#pendingBytes;
+  }
+
+  start(request: PendingRequest): void {
+    this.#pending.set(request.id, request);
+    this.#pendingBytes += request.body.bytes;
     this.publish(request);
-    return request.reply;
   }
 
   publish(request: PendingRequest): void {
     this.#publisher.send(request);
   }
 
-  forget(request: PendingRequest): void {
-    this.#pending.delete(request.id);
+  withdraw(request: PendingRequest): void {
     this.#publisher.withdraw(request);
   }
 
-  cancel(service: string, cancellation: Cancellation): void {
-    this.#cancellations.add(service, cancellation);
+  forget(request: PendingRequest): void {
+    this.#pending.delete(request.id);
+    this.#pendingBytes -= request.body.bytes;
+    this.withdraw(request);
   }
 
   async close(): Promise<void> {
-    this.#cancellations.flush();
+    this.control.flush();
     await Promise.all([this.#publisher.stop(), this.#replies.delete()]);
+  }
+
+  #onReply(correlationId: string, body: Buffer): void {
+    const request = this.#pending.get(correlationId);
+    // A reply that nothing waits for is late, or a second one.
+    if (request === undefined) return;
+    let json: unknown;
+    try {
+      json = parseJson(readText(body, 'the reply', this.limits), 'the reply');
+    } catch (error) {
+      return request.giveUp(asCallError(error, request.call, 'invalid_result', true));
+    }
+    request.answered(json);
   }
 
   #onReady(intact: boolean): void {

@@ -1,13 +1,13 @@
 import { randomUUID } from 'node:crypto';
-import type { Message } from '../../connection/channel.js';
+import type { Delivery } from '../../listener/delivery.js';
 import type { MessageProperties } from '../../listener/types.js';
 import type { Request } from '../wire/request.js';
 import { IncomingCall } from './incoming-call.js';
 
 export interface Origin {
   readonly service: string;
-  readonly message: Message;
-  readonly receivedAt: number;
+  readonly kind: IncomingCall['kind'];
+  readonly delivery: Delivery;
   /** The request's place in its batch. */
   readonly index: number | undefined;
 }
@@ -15,12 +15,14 @@ export interface Origin {
 /** A plain JSON-RPC client has no `meta`, so its AMQP properties say what they can. */
 export function callFrom(request: Request, origin: Origin): IncomingCall {
   const { meta, method } = request;
-  const { message, service, receivedAt } = origin;
+  const { service, kind } = origin;
+  const { message, receivedAt } = origin.delivery;
   const properties: MessageProperties = message.properties;
   const timeoutMs = meta?.timeoutMs ?? Number(properties.expiration ?? Infinity);
   return new IncomingCall(
     {
       side: 'server',
+      kind,
       id: meta && typeof request.id === 'string' ? request.id : foreignId(request, origin),
       service,
       method,
@@ -30,13 +32,14 @@ export function callFrom(request: Request, origin: Origin): IncomingCall {
       args: [],
       headers: meta ? (meta.headers ?? {}) : textHeaders(properties.headers ?? {}),
     },
-    receivedAt + timeoutMs,
+    // A stream's timeout is for each item, and its reader keeps that time.
+    meta?.stream ? Infinity : receivedAt + timeoutMs,
   );
 }
 
 /** JSON-RPC ids tend to be 1, 2, 3 from every client, so the message's own ids come first. */
-function foreignId({ id }: Request, { message, index }: Origin): string {
-  const { messageId, correlationId }: MessageProperties = message.properties;
+function foreignId({ id }: Request, { delivery, index }: Origin): string {
+  const { messageId, correlationId }: MessageProperties = delivery.message.properties;
   const base = messageId || correlationId;
   if (base) return index === undefined ? base : `${base}#${index}`;
   return typeof id === 'string' || typeof id === 'number' ? String(id) : randomUUID();

@@ -1,16 +1,14 @@
 import type { Endpoint } from '../../endpoint.js';
-import { describeThrown, quote } from '../../support/logger.js';
-import { isLibraryError, RpcError, type RpcErrorCode } from '../../support/rpc-error.js';
 import { convert, ValueError } from '../../values/convert.js';
 import type { MethodDefinition, ServiceDefinition } from '../definition.js';
 import { intercept } from '../interceptors.js';
 import type { Interceptor } from '../types.js';
 import { decodeArguments } from '../wire/arguments.js';
-import { declarationOf, encodeDeclared } from '../wire/declared-errors.js';
-import { codeOf } from '../wire/refused-values.js';
 import type { Request } from '../wire/request.js';
 import type { Outcome } from '../wire/response.js';
 import type { IncomingCall } from './incoming-call.js';
+import { collectingSink, iteratorOf, pump, type ItemSink } from './items.js';
+import { failed, Outcomes } from './outcomes.js';
 
 type Handler = (...args: unknown[]) => unknown;
 
@@ -26,10 +24,12 @@ export interface DispatcherSettings {
 export class Dispatcher {
   readonly #settings: DispatcherSettings;
   readonly #methods: ReadonlyMap<string, MethodDefinition>;
+  readonly #outcomes: Outcomes;
 
   constructor(settings: DispatcherSettings) {
     this.#settings = settings;
     this.#methods = new Map(settings.service.methods.map((method) => [method.name, method]));
+    this.#outcomes = new Outcomes(settings.endpoint, settings.exposeErrors);
   }
 
   /** The contract's methods that the implementation has. */
@@ -37,114 +37,112 @@ export class Dispatcher {
     return [...this.#methods.keys()].filter((name) => this.#handlerFor(name) !== undefined);
   }
 
-  /** Never rejects. */
-  async dispatch(request: Request, call: IncomingCall): Promise<Outcome> {
-    const { endpoint, implementation, interceptors } = this.#settings;
+  kindOf(method: string): IncomingCall['kind'] {
+    return this.#methods.get(method)?.kind ?? 'call';
+  }
+
+  /**
+   * Never throws or rejects, and makes no promise unless the handler does. Without a `sink`, a
+   * stream's items are the result, as an array.
+   */
+  dispatch(request: Request, call: IncomingCall, sink?: ItemSink): Outcome | Promise<Outcome> {
     const method = this.#methods.get(request.method);
     const handler = method && this.#handlerFor(method.name);
-    if (method === undefined || handler === undefined) return this.#unimplemented(call);
+    if (method === undefined || handler === undefined || (sink && method.kind !== 'stream')) {
+      return this.#outcomes.unimplemented(call, sink ? 'stream' : 'method');
+    }
+    if (call.redelivered && (method.atMostOnce || request.meta?.atMostOnce)) {
+      const problem =
+        'a node or a connection failed while it had this @atMostOnce call, so it was not run again. Find out whether it took effect before you repeat it.';
+      return failed(call, 'outcome_unknown', problem);
+    }
     try {
       const strict = request.meta === undefined;
-      call.args = decodeArguments(method, request.params, strict, endpoint.limits);
+      call.args = decodeArguments(method, request.params, strict, this.#settings.endpoint.limits);
     } catch (error) {
-      if (!(error instanceof ValueError)) return this.#internal(call, error, false);
-      return failed(call, codeOf(error, 'invalid_argument'), `${error.message}.`, false);
+      return this.#outcomes.ofBadArguments(call, error);
     }
-
-    let started = false;
-    const run = (): unknown => {
-      if (call.remainingMs() === 0) call.expire();
-      if (call.abortReason !== undefined) throw call.abortReason;
-      started = true;
-      return handler.apply(implementation, call.args);
-    };
-    let result: unknown;
+    if (method.kind === 'stream') {
+      const items = sink ?? collectingSink(this.#settings.endpoint.limits);
+      return call.within(() => this.#stream(method, handler, call, items));
+    }
     try {
-      result = await call.within(
-        interceptors.length === 0 ? run : () => intercept(interceptors, call, run),
+      const returned = call.within(() => this.#run(handler, call));
+      if (!(returned instanceof Promise)) return this.#succeeded(method, call, returned);
+      return returned.then(
+        (result) => this.#succeeded(method, call, result),
+        (error) => this.#threw(method, call, error),
       );
     } catch (error) {
-      return this.#outcomeOfThrow(method, call, error, started);
-    } finally {
-      call.settle();
+      return this.#threw(method, call, error);
     }
+  }
+
+  #run(handler: Handler, call: IncomingCall): unknown {
+    const { interceptors, implementation } = this.#settings;
+    if (interceptors.length > 0) {
+      return intercept(interceptors, call, () => call.start(handler, implementation));
+    }
+    const returned = call.start(handler, implementation);
+    // Query builders do their work in `then`, which must run within the call too.
+    const isThenable =
+      typeof (returned as Partial<PromiseLike<unknown>> | null)?.then === 'function';
+    return isThenable ? Promise.resolve(returned) : returned;
+  }
+
+  #succeeded(method: MethodDefinition, call: IncomingCall, result: unknown): Outcome {
+    call.settle();
     try {
-      if (method.result === undefined) return { result: null };
-      return { result: convert(method.result.encode, result, 'result', endpoint.limits) };
+      return { result: this.#encode(method, result, 'result') };
     } catch (error) {
-      return this.#unsendable(call, error);
+      return this.#outcomes.ofBadResult(call, error);
     }
+  }
+
+  #threw(method: MethodDefinition, call: IncomingCall, error: unknown): Outcome {
+    call.settle();
+    return this.#outcomes.ofThrow(call, method, error);
+  }
+
+  async #stream(
+    method: MethodDefinition,
+    handler: Handler,
+    call: IncomingCall,
+    sink: ItemSink,
+  ): Promise<Outcome> {
+    let refused: Outcome | undefined;
+    const refuse = (error: unknown): false => {
+      refused = this.#outcomes.ofBadResult(call, error);
+      return false;
+    };
+    const send = (item: unknown, index: number): boolean => {
+      try {
+        sink.push(this.#encode(method, item, `items[${index}]`));
+        return true;
+      } catch (error) {
+        return refuse(error);
+      }
+    };
+    try {
+      await sink.wanted();
+      const iterator = iteratorOf(await this.#run(handler, call));
+      if (iterator) await pump(iterator, call, sink, send);
+      else refuse(new ValueError('mismatch', 'result', 'expected an AsyncIterable'));
+    } catch (error) {
+      return this.#threw(method, call, error);
+    }
+    call.settle();
+    return refused ?? { result: sink.result };
+  }
+
+  #encode({ result }: MethodDefinition, value: unknown, root: string): unknown {
+    return result ? convert(result.encode, value, root, this.#settings.endpoint.limits) : null;
   }
 
   /** Looked up for each call, so that a test can stub a method of a running service. */
   #handlerFor(name: string): Handler | undefined {
-    const handler: unknown = Reflect.get(this.#settings.implementation, name);
-    const isOwn = typeof handler === 'function' && handler !== Reflect.get(Object.prototype, name);
+    const handler = (this.#settings.implementation as Record<string, unknown>)[name];
+    const isOwn = typeof handler === 'function' && handler !== (Object.prototype as never)[name];
     return isOwn ? (handler as Handler) : undefined;
   }
-
-  #outcomeOfThrow(
-    method: MethodDefinition,
-    call: IncomingCall,
-    error: unknown,
-    started: boolean,
-  ): Outcome {
-    const declared = declarationOf(method, error);
-    if (declared !== undefined) {
-      try {
-        return { thrown: encodeDeclared(declared, error as Error, this.#settings.endpoint.limits) };
-      } catch (encodingError) {
-        return this.#unsendable(call, encodingError);
-      }
-    }
-    if (error instanceof RpcError && error.code === 'permission_denied' && !isLibraryError(error)) {
-      return failed(call, error.code, error.message, started);
-    }
-    if (call.remainingMs() === 0) call.expire();
-    const { abortReason } = call;
-    if (abortReason === undefined) return this.#internal(call, error, started);
-    // Giving up is what an aborted handler should do, but anything else is worth a look.
-    if (!isLibraryError(error) && !(error instanceof Error && error.name === 'AbortError')) {
-      this.#log(call, error);
-    }
-    return failed(call, abortReason.code, 'the call was given up before it finished.', started);
-  }
-
-  #unimplemented(call: IncomingCall): Outcome {
-    const problem =
-      `node ${this.#settings.endpoint.name} has no method ${quote(call.method)}. ` +
-      'Check the name, or deploy a node built from the same contract.';
-    return failed(call, 'unimplemented', problem, false);
-  }
-
-  #unsendable(call: IncomingCall, error: unknown): Outcome {
-    if (!(error instanceof ValueError)) return this.#internal(call, error, true);
-    this.#log(call, error);
-    const problem = `${error.message}. Mend the handler on node ${this.#settings.endpoint.name}.`;
-    return failed(call, codeOf(error, 'invalid_result'), problem, true);
-  }
-
-  #internal(call: IncomingCall, error: unknown, started: boolean): Outcome {
-    const { endpoint, exposeErrors } = this.#settings;
-    this.#log(call, error);
-    const cause = exposeErrors ? ` with ${describeThrown(error)}` : '';
-    const problem = `failed on node ${endpoint.name}${cause}. Look for call ${call.id} in that node's log.`;
-    return failed(call, 'internal', problem, started);
-  }
-
-  #log({ service, method, id }: IncomingCall, error: unknown): void {
-    this.#settings.endpoint.logger.error(
-      { err: error, service, method, callId: id },
-      `${service}.${method} failed in call ${quote(id)}: ${describeThrown(error)}`,
-    );
-  }
-}
-
-function failed(
-  call: IncomingCall,
-  code: RpcErrorCode,
-  message: string,
-  started: boolean,
-): Outcome {
-  return { failure: { code, message, mayHaveRun: started || call.redelivered } };
 }

@@ -4,6 +4,7 @@ import {
   aBoolean,
   aName,
   aQueueName,
+  aQueueType,
   checkOptions,
   functions,
   integerBetween,
@@ -31,6 +32,8 @@ export function startExporter(
     concurrency: integerBetween(1, maxConcurrency),
     interceptors: functions,
     exposeErrors: aBoolean,
+    maxStreams: integerBetween(1, 1_000_000),
+    queueType: aQueueType,
   });
   const dispatcher = new Dispatcher({
     endpoint,
@@ -40,12 +43,13 @@ export function startExporter(
     exposeErrors: options.exposeErrors ?? false,
   });
   checkImplementation(endpoint, service, dispatcher.implemented());
-  const queue = options.queue ?? service.name;
+  const { queue = service.name, maxStreams = 1000 } = options;
   return endpoint.listen({
     name: options.name,
-    queue: serviceQueue(queue),
+    queue: serviceQueue(queue, options.queueType ?? endpoint.queueType),
     concurrency: options.concurrency ?? defaultConcurrency,
-    worker: new RequestWorker(endpoint, queue, dispatcher),
+    createWorker: (workplace) =>
+      new RequestWorker({ endpoint, service: queue, dispatcher, maxStreams }, workplace),
   });
 }
 

@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import type { RpcError } from '../../support/rpc-error.js';
 import { longestTimerMs } from '../../support/waiting.js';
 import { CallState } from '../call-state.js';
 
@@ -12,7 +13,12 @@ export function servedCall(): IncomingCall | undefined {
 /** A call that this node serves. */
 export class IncomingCall extends CallState {
   #timer: NodeJS.Timeout | undefined;
+  #started = false;
   #settled = false;
+
+  get started(): boolean {
+    return this.#started;
+  }
 
   get settled(): boolean {
     return this.#settled;
@@ -23,11 +29,25 @@ export class IncomingCall extends CallState {
     return storage.run(this, work);
   }
 
+  /** Calls the handler, unless the call has been given up. */
+  start(handler: (...args: unknown[]) => unknown, implementation: object): unknown {
+    const reason = this.reasonToStop();
+    if (reason !== undefined) throw reason;
+    this.#started = true;
+    return handler.apply(implementation, this.args);
+  }
+
+  /** The abort's reason. A deadline has a timer only when someone has the signal, so this looks. */
+  reasonToStop(): RpcError | undefined {
+    if (this.abortReason === undefined && this.remainingMs() === 0) this.expire();
+    return this.abortReason;
+  }
+
   /** From here on, work that the handler left running is on its own. */
   settle(): void {
     this.#settled = true;
     clearTimeout(this.#timer);
-    this.forgetAbortListeners();
+    this.forgetAbortObservers();
   }
 
   expire(): void {

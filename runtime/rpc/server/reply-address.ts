@@ -1,10 +1,25 @@
+import type { Publication } from '../../connection/channel.js';
 import type { MessageProperties } from '../../listener/types.js';
+import { contentType } from '../wire/json.js';
 
 const directReplyPrefix = 'amq.rabbitmq.reply-to.';
 
 /** Whether publishing a reply to this message is possible, and safe for the channel. */
 export function canReplyTo({ replyTo, correlationId = '' }: MessageProperties): boolean {
   return !!replyTo && fitsName(replyTo) && fitsName(correlationId) && !isForgedDirectReply(replyTo);
+}
+
+export function replyPublication(
+  { replyTo = '', correlationId }: MessageProperties,
+  text: string,
+  { mandatory = false } = {},
+): Publication {
+  return {
+    exchange: '',
+    routingKey: replyTo,
+    body: Buffer.from(text),
+    properties: { contentType, correlationId, mandatory },
+  };
 }
 
 export function isDirectReply(replyTo: string): boolean {

@@ -23,6 +23,10 @@ export class RunningCalls {
     this.#calls.delete(call);
   }
 
+  ids(): string[] {
+    return [...this.#calls].map(({ id }) => id);
+  }
+
   /** Only the broker user that made a call can cancel it. */
   cancel(cancellations: readonly Cancellation[], userId: string | undefined): void {
     const codes = new Map(cancellations.map(({ id, code }) => [keyOf(id, userId), code]));

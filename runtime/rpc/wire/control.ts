@@ -6,25 +6,59 @@ export interface Cancellation {
   readonly code: 'cancelled' | 'deadline_exceeded';
 }
 
-export const maxCancellationsPerMessage = 1000;
+export interface Credit {
+  readonly run: string;
+  /** The number of items that the stream may have sent in all. Saying it twice does no harm. */
+  readonly upTo: number;
+}
+
+/** A service's queue was declared anew, so what waited in it is gone. */
+export interface LostQueue {
+  readonly service: string;
+  /** The calls that the reporting node still has. */
+  readonly running: readonly string[];
+}
+
+/** What travels on the control exchange. */
+export interface Control {
+  readonly cancel?: readonly Cancellation[] | undefined;
+  readonly credit?: Credit | undefined;
+  readonly lostQueue?: LostQueue | undefined;
+}
+
+export const maxIdsPerMessage = 1000;
 const maxControlBytes = 1024 * 1024;
 
-export function cancellationBody(cancel: readonly Cancellation[]): Buffer {
-  return Buffer.from(JSON.stringify({ v: wireVersion, cancel }));
+export function controlBody(control: Control): Buffer {
+  return Buffer.from(JSON.stringify({ v: wireVersion, ...control }));
 }
 
 /** Skips whatever it does not know, since a newer peer may say more. */
-export function readCancellations(body: Buffer): Cancellation[] {
-  const { cancel } = readControl(body);
-  if (!Array.isArray(cancel)) return [];
-  return cancel.flatMap((entry: unknown): Cancellation[] => {
-    if (!isRecord(entry) || typeof entry['id'] !== 'string' || entry['id'].length > 255) return [];
-    const code = entry['code'] === 'deadline_exceeded' ? entry['code'] : 'cancelled';
-    return [{ id: entry['id'], code }];
-  });
+export function readControl(body: Buffer): Control {
+  const { cancel, credit, lostQueue } = parse(body);
+  return {
+    cancel: Array.isArray(cancel) ? cancel.flatMap(readCancellation) : undefined,
+    credit: isCredit(credit) ? credit : undefined,
+    lostQueue: isLostQueue(lostQueue) ? lostQueue : undefined,
+  };
 }
 
-function readControl(body: Buffer): Record<string, unknown> {
+function readCancellation(entry: unknown): Cancellation[] {
+  if (!isRecord(entry) || typeof entry['id'] !== 'string' || entry['id'].length > 255) return [];
+  return [
+    { id: entry['id'], code: entry['code'] === 'deadline_exceeded' ? entry['code'] : 'cancelled' },
+  ];
+}
+
+function isCredit(json: unknown): json is Credit {
+  return isRecord(json) && typeof json['run'] === 'string' && Number.isSafeInteger(json['upTo']);
+}
+
+function isLostQueue(json: unknown): json is LostQueue {
+  return isRecord(json) && typeof json['service'] === 'string' && Array.isArray(json['running']);
+}
+
+function parse(body: Buffer): Record<string, unknown> {
   try {
     const json: unknown = body.length > maxControlBytes ? undefined : JSON.parse(body.toString());
     return isRecord(json) && json['v'] === wireVersion ? json : {};

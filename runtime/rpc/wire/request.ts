@@ -1,7 +1,9 @@
 import type { Limits } from '../../limits.js';
 import { isRecord } from '../../support/options.js';
+import type { MethodDefinition } from '../definition.js';
 import { checkSize, parseJson, readText, stringify, WireError, wireVersion } from './json.js';
 import { invalidRequest, parseError, type Failure } from './response.js';
+import { maxKeepAliveMs, minKeepAliveMs } from './stream.js';
 
 /** What this library's callers add to a request, as its member `meta`. */
 export interface RequestMeta {
@@ -11,6 +13,10 @@ export interface RequestMeta {
   readonly headers?: Record<string, string>;
   /** The caller sent it before, and that copy may have run. */
   readonly redelivered?: boolean;
+  /** The caller's contract says so, whatever the node's does. */
+  readonly atMostOnce?: boolean;
+  /** The caller reads the result as a stream. */
+  readonly stream?: { readonly keepAliveMs: number } | undefined;
 }
 
 export interface Request {
@@ -40,16 +46,17 @@ export class RequestBody {
 
   constructor(
     id: string,
-    method: string,
+    { name, atMostOnce }: MethodDefinition,
     params: unknown[],
-    headers: Record<string, string>,
+    { headers, stream }: Pick<RequestMeta, 'headers' | 'stream'>,
     limits: Limits,
   ) {
     const paramsJson = stringify(params, 'the request', limits);
-    const headersJson = JSON.stringify(headers);
-    this.#head =
-      `{"jsonrpc":"2.0","id":"${id}","method":${JSON.stringify(method)},"params":${paramsJson},` +
-      `"meta":{"v":${wireVersion}${headersJson === '{}' ? '' : `,"headers":${headersJson}`}`;
+    let meta = `"v":${wireVersion}`;
+    if (headers && Object.keys(headers).length > 0) meta += `,"headers":${JSON.stringify(headers)}`;
+    if (atMostOnce) meta += ',"atMostOnce":true';
+    if (stream) meta += `,"stream":${JSON.stringify(stream)}`;
+    this.#head = `{"jsonrpc":"2.0","id":"${id}","method":${JSON.stringify(name)},"params":${paramsJson},"meta":{${meta}`;
     this.bytes = Buffer.byteLength(this.#head) + longestTailBytes;
     checkSize(this.bytes, 'the request', limits);
   }
@@ -133,7 +140,8 @@ function readEntry(json: unknown, withExactId: () => unknown): Entry {
   return { idJson, id, method, params, meta: meta as unknown as RequestMeta };
 }
 
-function problemWithMeta({ v, timeoutMs, headers }: Record<string, unknown>): string | undefined {
+function problemWithMeta(meta: Record<string, unknown>): string | undefined {
+  const { v, timeoutMs, headers, stream } = meta;
   if (v !== wireVersion) {
     return `this node reads only version ${wireVersion} of "meta". Upgrade amqp-remoting on it`;
   }
@@ -141,7 +149,13 @@ function problemWithMeta({ v, timeoutMs, headers }: Record<string, unknown>): st
     return '"meta.timeoutMs" must be a number, 0 or more';
   }
   if (headers !== undefined && !areHeaders(headers)) return '"meta.headers" must hold only strings';
-  return undefined;
+  if (stream === undefined) return undefined;
+  const keepAliveMs = isRecord(stream) ? stream['keepAliveMs'] : undefined;
+  return typeof keepAliveMs === 'number' &&
+    keepAliveMs >= minKeepAliveMs &&
+    keepAliveMs <= maxKeepAliveMs
+    ? undefined
+    : `"meta.stream.keepAliveMs" must be a number from ${minKeepAliveMs} to ${maxKeepAliveMs}`;
 }
 
 export function areHeaders(value: unknown): value is Record<string, string> {

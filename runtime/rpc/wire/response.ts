@@ -1,7 +1,6 @@
-import type { Limits } from '../../limits.js';
 import { isRecord } from '../../support/options.js';
 import { rpcErrorCodes, type RpcErrorCode } from '../../support/rpc-error.js';
-import { parseJson, readText, WireError } from './json.js';
+import { WireError } from './json.js';
 
 /** What becomes an `RpcError` at the caller. */
 export interface Failure {
@@ -79,8 +78,7 @@ export function thrownObject({ message, ...data }: Thrown): object {
 }
 
 /** Throws `WireError`. */
-export function readResponse(body: Buffer, limits: Limits): Outcome {
-  const json = parseJson(readText(body, 'the reply', limits), 'the reply');
+export function readResponse(json: unknown): Outcome {
   if (isRecord(json) && isRecord(json['error'])) return readError(json['error']);
   if (isRecord(json) && 'result' in json) return { result: json['result'] };
   throw new WireError('malformed', 'the reply is not a JSON-RPC response');

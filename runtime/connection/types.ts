@@ -1,0 +1,20 @@
+type Pem = string | Uint8Array;
+
+/** For `amqps://`. Each has the meaning that it has in Node's `tls.connect`. */
+export interface TlsOptions {
+  /** The authorities to trust, in place of the system's. */
+  readonly ca?: Pem | readonly Pem[] | undefined;
+  readonly cert?: Pem | undefined;
+  readonly key?: Pem | undefined;
+  /** A certificate and its key in one PKCS#12 file. */
+  readonly pfx?: Uint8Array | undefined;
+  readonly passphrase?: string | undefined;
+  /** The name to verify the broker's certificate against. Default: the URL's host. */
+  readonly servername?: string | undefined;
+}
+
+/** Quorum queues are replicated, so they outlive a node of a cluster. */
+export type QueueType = 'classic' | 'quorum';
+
+/** `blocked` means that the broker is short of memory or disk, and takes no messages. */
+export type RpcState = 'connected' | 'blocked' | 'reconnecting' | 'closing' | 'closed';

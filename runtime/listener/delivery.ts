@@ -1,0 +1,55 @@
+import type { Channel, Message, Publication } from '../connection/channel.js';
+import type { Lease } from './lease.js';
+
+/** A message that a listener holds until its worker calls `done`. */
+export class Delivery {
+  readonly message: Message;
+  /** A `performance.now()` time. */
+  readonly receivedAt = performance.now();
+  readonly #lease: Lease;
+  #unconfirmed = 0;
+  #acknowledged = false;
+  #stage: 'handling' | 'done' | 'released' = 'handling';
+
+  constructor(message: Message, lease: Lease) {
+    this.message = message;
+    this.#lease = lease;
+  }
+
+  /** The channel that it came on. Once that has closed, the broker has taken the message back. */
+  get channel(): Channel {
+    return this.#lease.channel;
+  }
+
+  /** Publishes so that the message cannot be acknowledged while this can still be lost. */
+  reply(publication: Publication): void {
+    const { channel, successor } = this.#lease;
+    // The message will run again, but its caller need not wait for that.
+    if (!channel.open) return successor()?.publish(publication);
+    // One node handles a channel in order. Across a cluster, only a confirm gives that order.
+    if (!channel.confirming) return channel.publish(publication);
+    this.#unconfirmed++;
+    channel.publish(publication, () => {
+      this.#unconfirmed--;
+      this.#releaseIfDone();
+    });
+  }
+
+  /** Acknowledges ahead of `done`. */
+  ack(): void {
+    if (!this.#acknowledged) this.#lease.channel.ack(this.message);
+    this.#acknowledged = true;
+  }
+
+  done(): void {
+    if (this.#stage === 'handling') this.#stage = 'done';
+    this.#releaseIfDone();
+  }
+
+  #releaseIfDone(): void {
+    if (this.#stage !== 'done' || this.#unconfirmed > 0) return;
+    this.#stage = 'released';
+    this.ack();
+    this.#lease.release();
+  }
+}

@@ -1,0 +1,34 @@
+import type { LostQueue } from '../wire/control.js';
+import type { PendingRequest } from './pending-request.js';
+
+/** Every node of the service reports the loss, each with the calls that it still has. */
+const gatherMs = 250;
+
+/** Sends again the requests that waited in a service's queue when that was deleted. */
+export class LostQueues {
+  readonly #pending: ReadonlyMap<string, PendingRequest>;
+  readonly #suspects = new Map<string, Map<string, PendingRequest>>();
+
+  constructor(pending: ReadonlyMap<string, PendingRequest>) {
+    this.#pending = pending;
+  }
+
+  reported({ service, running }: LostQueue): void {
+    const suspects = this.#suspects.get(service) ?? this.#suspect(service);
+    for (const id of running) suspects.delete(id);
+  }
+
+  #suspect(service: string): Map<string, PendingRequest> {
+    // A node that reports late may be running an @atMostOnce call, which is left to its deadline.
+    const isSuspect = ([, { call, method, confirmed }]: [string, PendingRequest]): boolean =>
+      confirmed && call.service === service && !method.atMostOnce;
+    const suspects = new Map([...this.#pending].filter(isSuspect));
+    if (suspects.size === 0) return suspects;
+    this.#suspects.set(service, suspects);
+    setTimeout(() => {
+      this.#suspects.delete(service);
+      for (const request of suspects.values()) request.mayBeLost();
+    }, gatherMs).unref();
+    return suspects;
+  }
+}

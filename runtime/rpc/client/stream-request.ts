@@ -1,0 +1,138 @@
+import { Conditions } from '../../support/waiting.js';
+import { missedKeepAlives, readFrame, type FrameHeader } from '../wire/stream.js';
+import { PendingRequest } from './pending-request.js';
+import { decodeResult, resultOf } from './read-reply.js';
+
+/**
+ * The receiving end of a stream. Its `settle` gets the items as an iterator once the first has
+ * come; a failure after that comes from the iterator, behind the items that preceded it.
+ */
+export class StreamRequest extends PendingRequest {
+  readonly #changes = new Conditions();
+  /** The run that this reader has picked. Any other stays without credit, and never starts. */
+  #source: FrameHeader | undefined;
+  #abandonedRun: string | undefined;
+  #keepAlive: NodeJS.Timeout | undefined;
+  #silence = 0;
+  readonly #buffered: unknown[] = [];
+  #received = 0;
+  #read = 0;
+  #credit = 0;
+  #creditIsWaiting = false;
+  #ending: { readonly error?: unknown } | undefined;
+
+  answered(json: unknown): void {
+    const frame = readFrame(json);
+    if (frame === undefined) {
+      if (this.#source === undefined) this.#end(json, false);
+      return;
+    }
+    if (this.#source === undefined && frame.run !== this.#abandonedRun) this.#follow(frame);
+    if (frame.run !== this.#source?.run) return;
+    this.#silence = 0;
+    // A lower number is a message that came twice, after a reconnect.
+    if (frame.seq < this.#received) return;
+    if (frame.seq > this.#received) return this.#cut('some of its items were lost');
+    if (frame.items === undefined) return this.#end(json, true);
+    if (this.#received + frame.items.length > this.#credit) {
+      return this.#cut('its node sent more than was asked for');
+    }
+    for (const item of frame.items) this.#buffered.push(item);
+    this.#received += frame.items.length;
+    if (frame.items.length > 0) this.#progressed();
+  }
+
+  protected override fail(error: unknown): void {
+    this.#ending ??= { error };
+    if (this.#received === 0) return super.fail(error);
+    this.finish();
+    this.#changes.changed();
+  }
+
+  protected override finish(): void {
+    clearInterval(this.#keepAlive);
+    super.finish();
+  }
+
+  readonly #iterator: AsyncIterableIterator<unknown> = {
+    [Symbol.asyncIterator]: () => this.#iterator,
+    next: async () => {
+      await this.#changes.until(() => this.#buffered.length > 0 || this.#ending !== undefined);
+      if (this.#buffered.length > 0) return { done: false, value: this.#readItem() };
+      if (this.#ending && 'error' in this.#ending) throw this.#ending.error;
+      return { done: true, value: undefined };
+    },
+    return: () => {
+      this.#buffered.length = 0;
+      this.#ending = {};
+      this.giveUp(this.call.error('cancelled', 'the reader stopped.', true));
+      return Promise.resolve({ done: true, value: undefined });
+    },
+  };
+
+  #readItem(): unknown {
+    const { call, method, transport } = this;
+    const root = `items[${this.#read++}]`;
+    if (this.#credit - this.#read <= call.route.streamWindow / 2) this.#grant();
+    return decodeResult(this.#buffered.shift(), root, call, method, transport.limits);
+  }
+
+  #follow(source: FrameHeader): void {
+    this.#source = source;
+    this.taken();
+    this.#keepAlive = setInterval(() => this.#tick(), this.call.route.streamKeepAliveMs).unref();
+    this.#grant();
+  }
+
+  /** Credit is also the reader's keep-alive. */
+  #grant(): void {
+    this.#credit = this.#read + this.call.route.streamWindow;
+    const source = this.#source;
+    if (source === undefined || this.#ending !== undefined || this.#creditIsWaiting) return;
+    this.#creditIsWaiting = true;
+    this.transport.control.credit(source.node, {
+      take: () => {
+        this.#creditIsWaiting = false;
+        return { run: source.run, upTo: this.#credit };
+      },
+      // The node has gone, but its last messages may still be on their way.
+      unrouted: () => {
+        if (source === this.#source) this.#silence = missedKeepAlives;
+      },
+    });
+  }
+
+  #tick(): void {
+    if (++this.#silence <= missedKeepAlives) return this.#grant();
+    if (this.#received > 0) return this.#cut('its node has gone, or cannot be reached');
+    // With no item yet, it is a call like any other, and another node may run it.
+    clearInterval(this.#keepAlive);
+    this.#abandonedRun = this.#source?.run;
+    this.#source = undefined;
+    this.sendAgain();
+  }
+
+  #cut(cause: string): void {
+    const problem = `the stream was cut after ${this.#received} items: ${cause}. Open it again from there.`;
+    this.giveUp(this.call.error('unavailable', problem, true));
+  }
+
+  #end(json: unknown, isFrame: boolean): void {
+    const { call, method, transport } = this;
+    try {
+      resultOf(json, call, method, transport.limits);
+    } catch (error) {
+      return this.fail(error);
+    }
+    if (!isFrame)
+      return this.fail(call.error('invalid_result', 'the reply is not a stream.', true));
+    this.#ending = {};
+    this.finish();
+    this.#progressed();
+  }
+
+  #progressed(): void {
+    this.settle.resolve(this.#iterator);
+    this.#changes.changed();
+  }
+}
