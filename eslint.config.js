@@ -26,7 +26,7 @@ export default defineConfig(
   tseslint.configs.recommended,
   {
     files: ['**/*.ts'],
-    ignores: ['test/**', '**/*.rpc.ts'],
+    ignores: ['test/**', '**/*.test.ts', '**/*.rpc.ts'],
     extends: [tseslint.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { project: './tsconfig.check.json' } },
     rules: {
@@ -45,5 +45,6 @@ export default defineConfig(
   forbid('codegen/**', [...outsideCodegen, tsMorph]),
   forbid('codegen/read/**', [...outsideCodegen, ...above('emit')]),
   forbid('codegen/emit/**', [...outsideCodegen, tsMorph, ...reader]),
+  forbid('testing/**', [self, amqplib, tsMorph, ...above('codegen', 'cli', 'examples')]),
   forbid('cli/**', [self, amqplib, tsMorph]),
 );

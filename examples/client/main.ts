@@ -1,10 +1,10 @@
 import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { connect, type Remote } from 'amqp-remoting';
+import { connect } from 'amqp-remoting';
 import { readFlags, run, stopSignal } from '../command-line.js';
 import { createIdsProxy } from '../contracts/ids.rpc.js';
-import { OutOfStock, type Orders } from '../contracts/orders.js';
 import { createOrdersProxy } from '../contracts/orders.rpc.js';
+import { buy } from './shop.js';
 
 run(async () => {
   const { client, calls, interval, prefix } = readFlags({
@@ -31,22 +31,11 @@ run(async () => {
       console.log(`${rpc.name} asked, ${node} answered: ${uuid}`);
       await sleep(Number(interval), undefined, { signal });
     }
-    await shop(rpc.name, orders);
+    console.log(rpc.name, await buy(orders, { sku: 'tea', quantity: 3 }));
+    console.log(rpc.name, await buy(orders, { sku: 'teapot', quantity: 5 }));
   } catch (error) {
     if (!signal.aborted) throw error;
   } finally {
     await rpc.close();
   }
 });
-
-async function shop(name: string, orders: Remote<Orders>): Promise<void> {
-  const order = await orders.place([{ sku: 'tea', quantity: 3 }], 'Leave it at the door');
-  const { totalCents, deliveryBy } = order;
-  console.log(`${name} ordered for ${totalCents} cents, due ${deliveryBy.toDateString()}`);
-  try {
-    await orders.place([{ sku: 'teapot', quantity: 5 }]);
-  } catch (error) {
-    if (!(error instanceof OutOfStock)) throw error;
-    console.log(`${name} caught OutOfStock: ${error.available} of ${error.sku} left`);
-  }
-}

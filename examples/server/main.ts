@@ -22,7 +22,7 @@ run(async () => {
   };
   await exportIds(rpc, ids, { queue: `${prefix}Ids` });
   await exportOrders(rpc, new OrderService(), { queue: `${prefix}Orders` });
-  console.log(`${rpc.name} serves Ids and Orders. Ctrl-C stops it.`);
+  console.log(`${rpc.name} serves Ids and Orders.`);
 
   await stopped;
   await rpc.close();

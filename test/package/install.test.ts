@@ -6,6 +6,7 @@ import { pathToFileURL } from 'node:url';
 import { uniqueQueue } from '../support/broker.js';
 import { snippets } from '../support/docs.js';
 import { root, run, start } from '../support/processes.js';
+import { skipWithout } from '../support/skips.js';
 import { copyCheckout, npmFlags, outsideFolder } from './checkout.js';
 
 const tsc = (compiler, cwd, ...args) =>
@@ -91,7 +92,7 @@ describe('the package, installed in an empty project', function () {
       const python = ['python3', '/usr/bin/python3'].find(
         (command) => spawnSync(command, ['-c', 'import pika']).status === 0,
       );
-      if (python === undefined) this.skip();
+      if (python === undefined) skipWithout(this, 'pika');
       const { cwd, queue } = await followReadme(project(), 'module');
       const script = snippets('docs/protocol.md')['greet.py'].replace('"Greeter"', `"${queue}"`);
       assert.equal(await run(python, ['-c', script], { cwd }), 'Hello, Ada!\n');

@@ -1,10 +1,26 @@
 import { randomBytes } from 'node:crypto';
 import amqp from 'amqplib';
 
+const externalUrl = process.env.AMQP_URL || undefined;
 const queues = [];
+let embedded;
 
-export function brokerUrl() {
-  return process.env.AMQP_URL || 'amqp://127.0.0.1:5672';
+/** Whether the suite runs on the broker at AMQP_URL, and not on an embedded one. */
+export const onRabbitMq = () => externalUrl !== undefined;
+
+export const brokerUrl = () => externalUrl ?? embedded.url;
+
+export async function startTestBroker() {
+  if (!onRabbitMq()) embedded = await (await import('amqp-remoting/testing')).startBroker();
+}
+
+export async function stopTestBroker() {
+  if (embedded !== undefined) return embedded.close();
+  if (queues.length === 0) return;
+  const connection = await amqp.connect(brokerUrl(), { noDelay: true });
+  const channel = await connection.createChannel();
+  for (const queue of queues.splice(0)) await channel.deleteQueue(queue);
+  await connection.close();
 }
 
 /** A queue name that no other test or run uses. The queue is deleted after the run. */
@@ -15,12 +31,4 @@ export function uniqueQueue(prefix = 'Test') {
 export function deleteAfterRun(queue) {
   queues.push(queue);
   return queue;
-}
-
-export async function deleteUniqueQueues() {
-  if (queues.length === 0) return;
-  const connection = await amqp.connect(brokerUrl(), { noDelay: true });
-  const channel = await connection.createChannel();
-  for (const queue of queues.splice(0)) await channel.deleteQueue(queue);
-  await connection.close();
 }

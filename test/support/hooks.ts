@@ -1,7 +1,11 @@
-import { deleteUniqueQueues } from './broker.js';
+import { startTestBroker, stopTestBroker } from './broker.js';
 import { runCleanups } from './cleanup.js';
+import { reportSkips } from './skips.js';
 
 export const mochaHooks = {
+  beforeAll: startTestBroker,
   afterEach: runCleanups,
-  afterAll: deleteUniqueQueues,
+  afterAll: stopTestBroker,
 };
+
+export const mochaGlobalTeardown = reportSkips;

@@ -1,0 +1,43 @@
+import assert from 'node:assert/strict';
+import { existsSync, rmSync } from 'node:fs';
+import { brokerUrl } from '../support/broker.js';
+import { run } from '../support/processes.js';
+import { copyCheckout, outsideFolder } from './checkout.js';
+
+function assertShared(output) {
+  const answered = [...output.matchAll(/^ {2}(node-\d) answered (\d+)$/gm)];
+  assert.deepEqual(
+    answered.map(([, node]) => node),
+    ['node-1', 'node-2'],
+  );
+  assert.equal(Number(answered[0][2]) + Number(answered[1][2]), 10);
+}
+
+describe('a fresh clone', function () {
+  this.timeout(300_000);
+  const outside = outsideFolder();
+  const npm = (args, AMQP_URL = '') =>
+    run('npm', args, { cwd: outside(), env: { AMQP_URL, npm_config_prefer_offline: 'true' } });
+
+  before(() => copyCheckout(outside()));
+
+  it('installs, generates and shares calls on npm start, with no broker', async () => {
+    rmSync(outside('examples/contracts/ids.rpc.ts'));
+    const output = await npm(['start']);
+    assert.match(output, /Installing dependencies[^]*embedded/);
+    assert.ok(existsSync(outside('examples/contracts/ids.rpc.ts')));
+    assertShared(output);
+  });
+
+  it('uses AMQP_URL when it is set', async () => {
+    const output = await npm(['start'], brokerUrl());
+    assert.doesNotMatch(output, /embedded/);
+    assertShared(output);
+  });
+
+  it('installs what is missing on npm test, and says what it skipped', async () => {
+    rmSync(outside('node_modules/mocha'), { recursive: true, force: true });
+    const output = await npm(['test', '--', '--grep', 'the testing example|on a private RabbitMQ']);
+    assert.match(output, /Installing dependencies[^]*4 passing/);
+  });
+});
