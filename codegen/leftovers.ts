@@ -31,7 +31,7 @@ export async function findLeftovers(
 
   const leftovers: Leftover[] = [];
   for (const output of [...stubs].sort()) {
-    const source = sourceNamedIn(output, (await readOutput(output)) ?? '');
+    const source = sourceNamedIn(output, readOutput(output) ?? '');
     if (source === undefined || outputPathOf(source, inputs.root, out) !== output) continue;
     if (emptied.has(source) || isGone(source)) leftovers.push({ source, output });
   }

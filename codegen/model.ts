@@ -75,7 +75,7 @@ export interface DeclaredError {
   /** The class's name, which is also its name on the wire. Unique in its method. */
   readonly name: string;
   readonly symbol: ExportedSymbol;
-  /** An object type of its public data fields, less those that `Error` itself declares. */
+  /** An object type of the state that the class shows, less what `Error` itself declares. */
   readonly fields: Type;
 }
 

@@ -34,12 +34,18 @@ export async function runGeneration(
   const cwd = path.resolve(options.cwd ?? '');
   const out = options.out === undefined ? undefined : path.resolve(cwd, options.out);
   const inputs = await findInputs(options.inputs, cwd, observer);
-  const reading = readContracts(inputs.sources, { cwd, tsconfig: options.tsconfig, observer });
+  const outputOf = (source: string): string => outputPathOf(source, inputs.root, out);
+  const reading = readContracts(inputs.sources, {
+    cwd,
+    tsconfig: options.tsconfig,
+    observer,
+    outputOf,
+  });
 
   const targets: Target[] = [];
   for (const contract of reading.contracts) {
-    const output = outputPathOf(contract.file, inputs.root, out);
-    targets.push({ contract, output, existing: await readOutput(output) });
+    const output = outputOf(contract.file);
+    targets.push({ contract, output, existing: readOutput(output) });
   }
   const problems = [...reading.problems, ...findClashes(targets, cwd)];
   if (problems.length > 0) throw new ContractError(problems, cwd);

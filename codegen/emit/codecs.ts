@@ -1,4 +1,4 @@
-import type { Contract, TupleType, Type } from '../model.js';
+import type { Contract, Service, TupleType, Type } from '../model.js';
 import { nameFromStructure } from './codec-names.js';
 import { arrayLiteral, block, call, objectLiteral, type Code, type Line } from './layout.js';
 import { fromStubSupport } from './library.js';
@@ -54,7 +54,7 @@ export class Codecs {
     contract: Contract,
     readonly scope: Scope,
   ) {
-    this.table = new TypeTable(contract.types);
+    this.table = new TypeTable(contract.types, contract.services.flatMap(typesUsedBy));
     for (const { id, display } of contract.types) {
       // A numbered id stands for a type that had no name, and says less than the place of use.
       const isNumbered = /\d$/.test(id) && !display.startsWith(id);
@@ -88,7 +88,7 @@ export class Codecs {
       call(this.helper(site, name), value, 'walk', key, ...details);
     const part = (inner: Type, suffix: string): string =>
       this.converter(inner, { ...site, name: site.name + suffix });
-    const expected = quote(this.table.display(shown));
+    const expected = (): string => quote(this.table.display(shown));
     switch (type.kind) {
       case 'null':
         return helper('literal', 'null');
@@ -102,13 +102,13 @@ export class Codecs {
         return helper('binary', quote(type.class));
       case 'array':
       case 'set':
-        return helper(type.kind, expected, part(type.element, 'Element'));
+        return helper(type.kind, expected(), part(type.element, 'Element'));
       case 'map':
-        return helper('map', expected, part(type.key, 'Key'), part(type.value, 'Value'));
+        return helper('map', expected(), part(type.key, 'Key'), part(type.value, 'Value'));
       case 'tuple':
         return helper(
           'tuple',
-          expected,
+          expected(),
           tupleParts(type, (inner) => part(inner, 'Element')),
         );
       default:
@@ -154,6 +154,14 @@ export class Codecs {
     if (shape.kind === 'union') return unionBody(this, type, site);
     return [['return ', this.convert(shape, site, 'value', 'key', type), ';']];
   }
+}
+
+function typesUsedBy({ methods }: Service): Type[] {
+  return methods.flatMap(({ params, result, throws }) => [
+    ...params.map(({ type }) => type),
+    result,
+    ...throws.map(({ fields }) => fields),
+  ]);
 }
 
 function tupleParts(tuple: TupleType, converter: (element: Type) => string): Code {

@@ -49,7 +49,7 @@ export function block(head: Code, body: readonly Line[]): Line[] {
 export function when(condition: Code, statement: Code): Line[] {
   const head = ['if (', condition, ')'];
   const line = [head, ' ', statement];
-  const fits = flatten(line).length <= width - indentation.length && !mustBreak(line);
+  const fits = widthOf(line) <= width - indentation.length && !mustBreak(line);
   return fits ? [line] : block(head, [statement]);
 }
 
@@ -67,8 +67,7 @@ export function render(lines: readonly Line[], indent = ''): string {
 /** `column` is where the code starts, and `trailing` how much must follow it on its last line. */
 function fit(code: Code, indent: string, column: number, trailing: number): string {
   if (typeof code === 'string') return code;
-  const flat = flatten(code);
-  if (column + flat.length + trailing <= width && !mustBreak(code)) return flat;
+  if (column + widthOf(code) + trailing <= width && !mustBreak(code)) return flatten(code);
 
   const inner = indent + indentation;
   if ('pieces' in code) {
@@ -93,9 +92,22 @@ function fit(code: Code, indent: string, column: number, trailing: number): stri
   for (const [index, part] of code.entries()) {
     const lineStart = text.lastIndexOf('\n');
     const at = lineStart < 0 ? column + text.length : text.length - lineStart - 1;
-    text += fit(part, indent, at, flatten(code.slice(index + 1)).length + trailing);
+    text += fit(part, indent, at, widthOf(code.slice(index + 1)) + trailing);
   }
   return text;
+}
+
+/** The length of `flatten(code)`, without building it. */
+function widthOf(code: Code): number {
+  if (typeof code === 'string') return code.length;
+  if ('pieces' in code) return widthOf(code.pieces) + Math.max(code.pieces.length - 1, 0);
+  if ('items' in code) {
+    const commas = 2 * Math.max(code.items.length - 1, 0);
+    return code.open.length + widthOf(code.items) + commas + code.close.length;
+  }
+  let sum = 0;
+  for (const part of code) sum += widthOf(part);
+  return sum;
 }
 
 function flatten(code: Code): string {

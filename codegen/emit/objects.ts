@@ -34,6 +34,7 @@ export function objectBody(codecs: Codecs, type: Type, object: ObjectType, site:
     if (declared.length > 0) details.push(arrayLiteral(declared));
     lines.push([helper('entries', 'value', 'walk', 'result', ...details), ';']);
   }
+  if (codecs.table.isWeakInUnion(object)) lines.push([helper('weak', 'walk', 'result'), ';']);
   if (object.instanceOf !== undefined && site.direction !== 'encode') {
     const name = type.kind === 'ref' ? type.id : site.name;
     const dataClass = codecs.scope.useValue(object.instanceOf, name);

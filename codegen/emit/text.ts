@@ -15,6 +15,8 @@ function unicodeEscape(unit: string): string {
 }
 
 export function quote(text: string): string {
+  // Nearly always printable ASCII, with no quote or backslash.
+  if (/^[ -&(-[\]-~]*$/.test(text)) return `'${text}'`;
   const mark = text.split("'").length > text.split('"').length ? '"' : "'";
   return mark + printable(text.replaceAll('\\', '\\\\').replaceAll(mark, `\\${mark}`)) + mark;
 }

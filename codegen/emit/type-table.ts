@@ -1,5 +1,5 @@
 import { displayTemplate } from '../../runtime/values/templates.js';
-import type { NamedType, Type } from '../model.js';
+import type { NamedType, ObjectType, Type } from '../model.js';
 import { literalCode } from './text.js';
 
 /** A type with its `ref` followed. */
@@ -24,9 +24,15 @@ const keywords: Partial<Record<Type['kind'], string>> = {
 export class TypeTable {
   private readonly named: ReadonlyMap<string, NamedType>;
   private readonly unionIds = new Map<string, string>();
-  private readonly keys = new WeakMap<Type, string>();
+  private readonly keys = new Map<Type, string>();
 
-  constructor(types: readonly NamedType[]) {
+  private contestedShapes: ReadonlySet<Shape> | undefined;
+
+  /** `roots` are the types that methods take and give. */
+  constructor(
+    types: readonly NamedType[],
+    private readonly roots: readonly Type[],
+  ) {
     this.named = new Map(types.map((type) => [type.id, type]));
     for (const { id, type } of types.toReversed()) {
       if (type.kind === 'union') this.unionIds.set(this.keyOfMembers(type.members), id);
@@ -45,8 +51,8 @@ export class TypeTable {
 
   /** Equal for types that are written alike. */
   keyOf(type: Type): string {
-    const key = this.keys.get(type) ?? JSON.stringify(type, keepInfinity);
-    this.keys.set(type, key);
+    let key = this.keys.get(type);
+    if (key === undefined) this.keys.set(type, (key = serialize(type)));
     return key;
   }
 
@@ -87,10 +93,33 @@ export class TypeTable {
     return ['unknown', 'non-nullish', 'non-primitive'].includes(this.shapeOf(type).kind);
   }
 
+  /** Whether `object` has only optional fields, and a union may try it beside another member. */
+  isWeakInUnion(object: ObjectType): boolean {
+    const { fields, indexes } = object;
+    if (fields.length === 0 || indexes.length > 0) return false;
+    return fields.every(({ optional }) => optional) && this.contested().has(object);
+  }
+
   /** The type as a message names it. */
   display(type: Type): string {
     const text = this.spell(type);
     return text.length > maxDisplayLength ? `${text.slice(0, maxDisplayLength)}…` : text;
+  }
+
+  /** Every shape inside a union that has several containers among its members. */
+  private contested(): ReadonlySet<Shape> {
+    if (this.contestedShapes) return this.contestedShapes;
+    const holdsOthers = (type: Type): boolean => partsOf(this.shapeOf(type)).length > 0;
+    const unions = [...this.reachedFrom(this.roots)].filter(
+      (shape) => shape.kind === 'union' && this.membersOf(shape).filter(holdsOthers).length > 1,
+    );
+    return (this.contestedShapes = this.reachedFrom(unions));
+  }
+
+  private reachedFrom(types: readonly Type[]): Set<Shape> {
+    const shapes = new Set(types.map((type) => this.shapeOf(type)));
+    for (const shape of shapes) for (const part of partsOf(shape)) shapes.add(this.shapeOf(part));
+    return shapes;
   }
 
   private keyOfMembers(members: readonly Type[]): string {
@@ -152,6 +181,30 @@ export class TypeTable {
     const text = this.spell(type);
     return type.kind === 'union' || /^[^<{[(]* [|&] /.test(text) ? `(${text})` : text;
   }
+}
+
+function partsOf(shape: Shape): readonly Type[] {
+  switch (shape.kind) {
+    case 'array':
+    case 'set':
+      return [shape.element];
+    case 'map':
+      return [shape.key, shape.value];
+    case 'tuple':
+      return [...shape.required, ...shape.optional, ...shape.trailing].concat(shape.rest ?? []);
+    case 'object':
+      return [...shape.fields.map(({ type }) => type), ...shape.indexes.map(({ value }) => value)];
+    case 'union':
+      return shape.members;
+    default:
+      return [];
+  }
+}
+
+/** A replacer is slow, and matters only where JSON has put `null` for an infinity. */
+function serialize(type: Type): string {
+  const text = JSON.stringify(type);
+  return text.includes(':null') ? JSON.stringify(type, keepInfinity) : text;
 }
 
 function keepInfinity(_name: string, value: unknown): unknown {

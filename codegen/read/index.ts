@@ -1,6 +1,7 @@
 import type { Contract, Problem, Service } from '../model.js';
 import type { PathObserver } from '../paths.js';
 import { compareText, shownPath } from '../paths.js';
+import { PackageBoundaries } from './project/package-boundary.js';
 import { Project } from './project/project.js';
 import { ConfigFinder } from './project/tsconfig.js';
 import type { ProjectConfig } from './project/tsconfig.js';
@@ -12,6 +13,8 @@ export interface ReadOptions {
   readonly cwd: string;
   readonly tsconfig?: string | undefined;
   readonly observer?: PathObserver | undefined;
+  /** Where the stub of a source goes. */
+  readonly outputOf: (source: string) => string;
 }
 
 export interface Reading {
@@ -30,36 +33,53 @@ export function readContracts(sources: readonly string[], options: ReadOptions):
   const baseOnly: BaseOnly[] = [];
   const extended = new Set<string>();
 
-  for (const [config, files] of groupByProject(sources, options)) {
+  const { cwd, tsconfig, observer, outputOf } = options;
+  const finder = new ConfigFinder(cwd, tsconfig, observer);
+  const boundaries = new PackageBoundaries(finder, cwd, observer);
+
+  for (const [config, files] of groupByProject(sources, finder)) {
     // With half of its options, a project would only add problems that are not there.
     if (config.problems.length > 0) {
       problems.push(...config.problems);
       continue;
     }
-    const project = new Project(config, files, options.observer);
+    const crossings = new Map(
+      files.map((file) => [file, boundaries.between(outputOf(file), file)]),
+    );
+    const entries = new Set([...crossings.values()].flatMap((crossing) => crossing?.entries ?? []));
+    const project = new Project(
+      config,
+      files,
+      observer,
+      [...entries].map(({ source }) => source),
+    );
     for (const file of files) {
-      const reading = readContract(project, file);
+      // A stub in its contract's own package can import whatever the contract does.
+      const reading = readContract(
+        project,
+        file,
+        (source) => crossings.get(file) && boundaries.between(outputOf(file), source),
+      );
       problems.push(...reading.problems);
       baseOnly.push(...reading.baseOnly);
       for (const base of reading.bases) extended.add(base);
       if (reading.contract) contracts.push(reading.contract);
       else if (contracts.length === 0) {
-        nearServices.push(...findNearServices(project, file, options.cwd));
+        nearServices.push(...findNearServices(project, file, cwd));
       }
     }
   }
 
   contracts.sort((a, b) => compareText(a.file, b.file));
   problems.push(...baseOnly.filter(({ key }) => !extended.has(key)).map(({ problem }) => problem));
-  problems.push(...findSharedQueues(contracts, options.cwd));
+  problems.push(...findSharedQueues(contracts, cwd));
   return { contracts, problems, nearServices };
 }
 
 function groupByProject(
   sources: readonly string[],
-  { cwd, tsconfig, observer }: ReadOptions,
+  finder: ConfigFinder,
 ): Map<ProjectConfig, string[]> {
-  const finder = new ConfigFinder(cwd, tsconfig, observer);
   const groups = new Map<ProjectConfig, string[]>();
   for (const source of sources) {
     const config = finder.configFor(source);

@@ -95,10 +95,17 @@ export function docOf(checker: ts.TypeChecker, symbol: ts.Symbol | undefined): {
   return doc ? { doc } : {};
 }
 
+/** Printing is slow, and the contracts of one run share many types. */
+const displays = new WeakMap<ts.Type, string>();
+
 /** A type as a user would write it, with no path of this machine. */
 export function displayOf(checker: ts.TypeChecker, type: ts.Type): string {
-  return checker
-    .typeToString(type, undefined, ts.TypeFormatFlags.UseAliasDefinedOutsideCurrentScope)
-    .replace(/import\("[^"]*"[^)]*\)\.?/g, '')
-    .replaceAll('; }', ' }');
+  const display =
+    displays.get(type) ??
+    checker
+      .typeToString(type, undefined, ts.TypeFormatFlags.UseAliasDefinedOutsideCurrentScope)
+      .replace(/import\("[^"]*"[^)]*\)\.?/g, '')
+      .replaceAll('; }', ' }');
+  displays.set(type, display);
+  return display;
 }

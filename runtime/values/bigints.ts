@@ -32,10 +32,11 @@ export function encodeBigint(value: unknown, walk: Walk, key: Key, only?: string
 export function decodeBigint(value: unknown, walk: Walk, key: Key, only?: string): unknown {
   const expected = nameOf(only);
   if (typeof value === 'number' && !Number.isSafeInteger(value)) {
-    const found = Number.isInteger(value)
-      ? 'a number too large for JSON to keep exact (send it as a decimal string)'
-      : 'a number that is not an integer';
-    return walk.refuse(value, key, expected, found);
+    if (!Number.isInteger(value)) {
+      return walk.refuse(value, key, expected, 'a number that is not an integer');
+    }
+    const found = 'a number too large for JSON to keep exact (send it as a decimal string)';
+    return walk.refuseFlaw(value, key, expected, found);
   }
   const text = typeof value === 'number' ? String(value) : value;
   if (typeof text !== 'string') return walk.refuse(value, key, `${expected} as a decimal string`);

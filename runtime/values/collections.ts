@@ -118,7 +118,7 @@ export const decodeMap: MapConverter = (value, walk, key, expected, convertKey, 
       break;
     }
     const entryKey = convertKey(pair[0], walk, 'key');
-    if (result.has(entryKey)) walk.refuse(pair[0], 'key', 'a unique key', 'a duplicate');
+    if (result.has(entryKey)) walk.refuseFlaw(pair[0], 'key', 'a unique key', 'a duplicate');
     result.set(entryKey, convertValue(pair[1], walk, 'value'));
     walk.prefixFailure(pair, index);
   }

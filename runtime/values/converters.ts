@@ -4,6 +4,7 @@ import * as collections from './collections.js';
 import { checkDate, decodeDate, encodeDate } from './dates.js';
 import type { Direction, WireDirection } from './directions.js';
 import { isObject, kindOf } from './kinds.js';
+import { noteWeak } from './losses.js';
 import { decodeAmbiguous, decodeNullish, encodeAmbiguous, encodeNullish } from './marker.js';
 import * as objects from './objects.js';
 import * as scalars from './scalars.js';
@@ -21,6 +22,7 @@ const shared = {
   getOwn: objects.getOwnField,
   setOwn: objects.setOwnField,
   entries: objects.convertEntries,
+  weak: noteWeak,
   kindOf,
   anyOf: convertAnyOf,
   refuse,

@@ -36,13 +36,15 @@ export function checkDate(value: unknown, walk: Walk, key: Key): unknown {
 export function decodeDate(value: unknown, walk: Walk, key: Key): unknown {
   if (typeof value !== 'string') return walk.refuse(value, key, 'Date as an ISO 8601 string');
   const time = parseUsualForm(value) ?? parseAnyForm(value);
-  return typeof time === 'number' ? new Date(time) : walk.refuse(value, key, 'Date', time);
+  if (typeof time === 'number') return new Date(time);
+  if (time !== undefined) return walk.refuseFlaw(value, key, 'Date', time);
+  return walk.refuse(value, key, 'Date', 'a string that is not an ISO 8601 date and time');
 }
 
 function timeOf(value: unknown, walk: Walk, key: Key): number | undefined {
   if (!(value instanceof Date) && kindOf(value) !== 'date') return walk.refuse(value, key, 'Date');
   const time = (value as Date).getTime();
-  if (Number.isNaN(time)) return walk.refuse(value, key, 'Date', 'an invalid Date');
+  if (Number.isNaN(time)) return walk.refuseFlaw(value, key, 'Date', 'an invalid Date');
   walk.size += 24;
   return time;
 }
@@ -117,10 +119,10 @@ function twoDigits(text: string, position: number): number {
 const isoForm =
   /^([+-]\d{6}|\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d):(\d\d)(?::(\d\d)(?:[.,](\d{1,18}))?)?(Z|([+-])(\d\d)(?::?(\d\d))?)?)?$/i;
 
-/** Returns the time, or else what is wrong with the text. */
-function parseAnyForm(text: string): number | string {
+/** Returns the time, what is wrong with it, or nothing if the text is no date at all. */
+function parseAnyForm(text: string): number | string | undefined {
   const match = isoForm.exec(text);
-  if (match === null) return 'a string that is not an ISO 8601 date and time';
+  if (match === null) return undefined;
   if (match[4] === undefined) return 'a date with no time and no zone';
   if (match[8] === undefined) return 'a time with no zone (add Z or an offset)';
   const part = (group: number): number => Number(match[group] ?? 0);

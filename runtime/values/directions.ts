@@ -58,6 +58,8 @@ export interface Direction {
     signatures: readonly IndexSignature[],
     declared?: readonly string[],
   ) => void;
+  /** Says that a finished `result` is of a type whose fields are all optional. */
+  readonly weak: (walk: Walk, result: Fields) => void;
   /** Makes a finished `result` an instance of a data class, which the contract calls `name`. */
   readonly instance: (
     value: Fields,

@@ -5,7 +5,13 @@ import { describeKind } from './kinds.js';
 export type Key = string | number;
 
 export type Problem =
-  | { readonly kind: 'mismatch'; readonly expected: string; readonly found: string | undefined }
+  | {
+      readonly kind: 'mismatch';
+      readonly expected: string;
+      readonly found: string | undefined;
+      /** The value is of the expected type, but cannot travel or has no single meaning. */
+      readonly isFlaw?: true;
+    }
   | { readonly kind: 'depth' | 'size' | 'digits' };
 
 /** One step of the path to a problem. Immutable, so that a union can remember it. */

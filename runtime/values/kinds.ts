@@ -77,3 +77,24 @@ export function describeKind(value: unknown): string {
   if (name === 'Object') return 'an object';
   return name === 'Array' ? 'an array' : `an instance of ${name.slice(0, 48)}`;
 }
+
+/** A member that shows an instance to keep its data where `Object.keys` does not look. */
+export function hiddenMemberOf(
+  value: object,
+  declared: readonly string[] = [],
+): string | undefined {
+  let prototype = Object.getPrototypeOf(value) as object | null;
+  if (prototype === Object.prototype) return undefined;
+  if (value instanceof Error || types.isNativeError(value)) {
+    const isListed = Object.prototype.propertyIsEnumerable.call(value, 'message');
+    return isListed || declared.includes('message') ? undefined : 'message';
+  }
+  if (Object.keys(value).length > 0) return undefined;
+  for (; prototype !== null; prototype = Object.getPrototypeOf(prototype) as object | null) {
+    const hidden = Object.getOwnPropertyNames(prototype).find(
+      (name) => !(name in Object.prototype) && !declared.includes(name),
+    );
+    if (hidden !== undefined) return hidden;
+  }
+  return undefined;
+}

@@ -44,6 +44,8 @@ function mergeObjects(first: Fields, second: Fields, walk: Walk): Fields {
     if (!Object.hasOwn(first, name)) setOwnField(result, name, second[name]);
   }
 
+  if (walk.blanks?.has(first) && walk.blanks.has(second)) walk.blanks.add(result);
+
   // The class that the value really had wins. Failing that, a plain member keeps it plain.
   const firstTag = walk.classTags?.get(first);
   const secondTag = walk.classTags?.get(second);

@@ -1,5 +1,5 @@
 import type { Key } from './failure.js';
-import { isObject, type Fields } from './kinds.js';
+import { describeKind, hiddenMemberOf, isObject, type Fields } from './kinds.js';
 import { matchesTemplate, type Template } from './templates.js';
 import type { Converter, Walk } from './walk.js';
 
@@ -84,6 +84,11 @@ export function convertEntries(
   signatures: readonly IndexSignature[],
   declared?: readonly string[],
 ): void {
+  const hidden = hiddenMemberOf(value, declared);
+  if (hidden !== undefined) {
+    const found = `a hidden member of ${describeKind(value)} (copy the data into a plain object)`;
+    walk.refuseFlaw(value, hidden, "a record's entry", found);
+  }
   for (const name of Object.keys(value)) {
     if (walk.failure !== undefined) return;
     if (declared?.includes(name)) continue;

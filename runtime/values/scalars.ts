@@ -76,7 +76,12 @@ export function decodeNumber(value: unknown, walk: Walk, key: Key): unknown {
   }
   // JSON.parse reads 1e999 as Infinity.
   if (Number.isFinite(value)) return value;
-  return walk.refuse(value, key, 'number', 'a number beyond the range of 64-bit floating point');
+  return walk.refuseFlaw(
+    value,
+    key,
+    'number',
+    'a number beyond the range of 64-bit floating point',
+  );
 }
 
 export function checkNumber(value: unknown, walk: Walk, key: Key): unknown {

@@ -1,5 +1,6 @@
 import type { Failure, Key } from './failure.js';
 import type { Fields } from './kinds.js';
+import { isKept, isLostToWeakType } from './losses.js';
 import { merge } from './merge.js';
 import { getOwnField } from './objects.js';
 import type { Converter, Outcome, Walk } from './walk.js';
@@ -43,7 +44,12 @@ export function convertAnyOf(
   }
   if (outcome.fits) return outcome.result;
   if (outcome.failure !== undefined) walk.failure = { ...outcome.failure, key };
-  return walk.refuse(value, key, expected, describeMisfit(value));
+  return walk.refuse(
+    value,
+    key,
+    expected,
+    describeMisfit(value) ?? describeUnlisted(value, expected),
+  );
 }
 
 /** A shared object that fitted at one depth may be too deep at a greater one. */
@@ -59,6 +65,8 @@ function stillHolds(earlier: Outcome, members: readonly Converter[], walk: Walk)
 function tryMembers(value: unknown, walk: Walk, key: Key, members: readonly Converter[]): Outcome {
   const { size: sizeBefore, depth } = walk;
   const failures: Failure[] = [];
+  const flaws: Failure[] = [];
+  const attempts: unknown[] = [];
   let fits = false;
   let result: unknown;
   let size = 0;
@@ -73,14 +81,48 @@ function tryMembers(value: unknown, walk: Walk, key: Key, members: readonly Conv
       result = fits ? merge(result, converted, walk) : converted;
       size = Math.max(size, memberSize);
       fits = true;
-    } else if (failure.problem.kind === 'mismatch') {
-      failures.push(failure);
-    } else {
+    } else if (failure.problem.kind !== 'mismatch') {
       // A limit ends the search: this member might have matched, and its fields would be lost.
-      return { members, depth, fits: false, result: undefined, size: 0, failure };
+      return refused(members, depth, failure);
+    } else {
+      failures.push(failure);
+      attempts.push(converted);
+      if (failure.problem.isFlaw && fitsButForFlaws(member, value, walk, key)) flaws.push(failure);
     }
   }
-  return { members, depth, fits, result, size, failure: fits ? undefined : closestOf(failures) };
+
+  const flaw = flaws.find((failure) => !fits || !isKept(failure, result, walk));
+  if (!fits || flaw) return refused(members, depth, flaw ?? closestOf(failures));
+  if (walk.blanks !== undefined) {
+    const lost = failures.filter((failure, index) =>
+      isLostToWeakType(failure, attempts[index], result, walk),
+    );
+    if (lost.length > 0) return refused(members, depth, closestOf(lost));
+  }
+  return { members, depth, fits, result, size, failure: undefined };
+}
+
+function refused(
+  members: readonly Converter[],
+  depth: number,
+  failure: Failure | undefined,
+): Outcome {
+  return { members, depth, fits: false, result: undefined, size: 0, failure };
+}
+
+/** A member stops at its first failure, so only a second try shows what lies beyond a flaw. */
+function fitsButForFlaws(member: Converter, value: unknown, walk: Walk, key: Key): boolean {
+  const { size, outcomes } = walk;
+  walk.overlooksFlaws = true;
+  walk.outcomes = new Map();
+  member(value, walk, key);
+  const isMismatch = walk.failure?.problem.kind === 'mismatch';
+  walk.overlooksFlaws = false;
+  walk.outcomes = outcomes;
+  walk.failure = undefined;
+  walk.discarded += walk.size - size;
+  walk.size = size;
+  return !isMismatch;
 }
 
 /** The failure of the member that the value was evidently meant for, if one stands out. */
@@ -115,8 +157,15 @@ function describeMisfit(value: unknown): string | undefined {
   return `${Array.isArray(value) ? 'an array' : 'an object'} that fits none of them`;
 }
 
+/** "Got a number" would puzzle the reader of a list of numbers. */
+function describeUnlisted(value: unknown, expected: string): string | undefined {
+  const listsNumbers =
+    typeof value === 'number' && /(?:^|\| )-?\d[\d.e+-]*(?: \||$)/.test(expected);
+  return listsNumbers ? 'another number' : undefined;
+}
+
 export function refuse(value: unknown, walk: Walk, key: Key, expected: string): undefined {
-  return walk.refuse(value, key, expected);
+  return walk.refuse(value, key, expected, describeUnlisted(value, expected));
 }
 
 /** Refuses an object whose discriminant, the field `name`, selects no member. */
@@ -128,7 +177,7 @@ export function refuseTag(
   expected: string,
 ): undefined {
   if (walk.failure !== undefined) return undefined;
-  walk.refuse(name in Object.prototype ? getOwnField(value, name) : value[name], name, expected);
+  refuse(name in Object.prototype ? getOwnField(value, name) : value[name], walk, name, expected);
   walk.prefixFailure(value, key);
   return undefined;
 }

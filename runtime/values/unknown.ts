@@ -25,12 +25,12 @@ export function checkUnknown(value: unknown, walk: Walk, key: Key): unknown {
   const kind = kindOf(value);
   if (kind === 'string') return convertString(value, walk, key);
   if (kind === 'bigint') return checkBigint(value, walk, key);
-  if (kind === 'other') return walk.refuse(value, key, expected);
+  if (kind === 'other') return walk.refuseFlaw(value, key, expected);
   if (typeof value !== 'object' || value === null) return value;
 
   const binaryClass = kind === 'binary' ? binaryClassOf(value) : undefined;
   if (classNameOf(value) !== (binaryClass ?? builtInClasses[kind])) {
-    return walk.refuse(value, key, expected);
+    return walk.refuseFlaw(value, key, expected);
   }
   if (binaryClass !== undefined) return checkBinary(value, walk, key, binaryClass);
   switch (kind) {
@@ -67,10 +67,10 @@ function checkArray(array: unknown[], walk: Walk, key: Key): unknown {
     const names = Object.keys(array);
     const last = array.length - 1;
     if (last >= 0 && names[last] !== String(last)) {
-      return walk.refuse(array, key, expected, 'a sparse array');
+      return walk.refuseFlaw(array, key, expected, 'a sparse array');
     }
     if (names.length > array.length) {
-      return walk.refuse(array, key, expected, 'an array with named properties');
+      return walk.refuseFlaw(array, key, expected, 'an array with named properties');
     }
   }
   return convertArray(array, walk, key, expected, checkUnknown);
@@ -78,9 +78,10 @@ function checkArray(array: unknown[], walk: Walk, key: Key): unknown {
 
 function checkObject(object: Fields, walk: Walk, key: Key): unknown {
   if (walk.checking === 'sent' && hasSymbolKey(object)) {
-    return walk.refuse(object, key, expected, 'an object with a symbol as a key');
+    return walk.refuseFlaw(object, key, expected, 'an object with a symbol as a key');
   }
-  if (walk.classTags?.has(object)) return walk.refuse(object, key, expected, 'a class instance');
+  if (walk.classTags?.has(object))
+    return walk.refuseFlaw(object, key, expected, 'a class instance');
   if (!walk.descend(object, key, 2)) return undefined;
   const result: Fields = {};
   for (const name of Object.keys(object)) {

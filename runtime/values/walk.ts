@@ -43,12 +43,22 @@ export class Walk {
   /** Whose value `check` is looking at. `lenient` is a received one that did not fit exactly. */
   checking: 'sent' | 'received' | 'lenient' = 'sent';
   classTags: Map<unknown, ClassTag> | undefined = undefined;
+  /** Set while a union asks whether a value is of a member's type, flaws aside. */
+  overlooksFlaws = false;
+  /** Inside a union, the results of all-optional types that found none of their fields. */
+  blanks: WeakSet<object> | undefined = undefined;
 
   constructor(readonly limits: Limits) {}
 
   /** `found` describes the value where its kind alone would not explain the refusal. */
   refuse(value: unknown, key: Key, expected: string, found?: string): undefined {
     return this.fail(value, key, { kind: 'mismatch', expected, found });
+  }
+
+  /** Refuses a value that is of the expected type, so that no looser member of a union hides it. */
+  refuseFlaw(value: unknown, key: Key, expected: string, found?: string): undefined {
+    if (this.overlooksFlaws) return undefined;
+    return this.fail(value, key, { kind: 'mismatch', expected, found, isFlaw: true });
   }
 
   fail(value: unknown, key: Key, problem: Problem): undefined {

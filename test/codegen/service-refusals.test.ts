@@ -137,6 +137,29 @@ describe('generate: tags', () => {
       throwing('»@throws {Oops}', 'export class Oops {}'),
       /not a class that extends Error/,
     ],
+    'a misspelt error class in prose': [
+      throwing('»@throws Ooops when bad', oops),
+      /misspelling of Oops/,
+    ],
+    'an error method that needs a #private field': [
+      throwing(
+        '@throws {Oops}',
+        'export class Oops extends Error { #s = 1; »getS() { return this.#s; } }',
+      ),
+      /getS\(\) needs #s/,
+    ],
+    'an error method that needs a field which the class keeps to itself': [
+      throwing(
+        '@throws {Oops}',
+        `export class Oops extends Error {
+           private key = '';
+           private size() { const { key } = this; return key.length; }
+           »isLong() { return this.size() > 8; }
+           /** @internal */ isEmpty() { return this.key === ''; }
+         }`,
+      ),
+      /isLong\(\) needs key/,
+    ],
     'an error field that cannot travel': [
       throwing(
         '@throws {Oops}',

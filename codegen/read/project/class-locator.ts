@@ -1,8 +1,13 @@
 import path from 'node:path';
 import { ts } from 'ts-morph';
 import type { ExportedSymbol } from '../../model.js';
-import { isAmbient, resolveAlias } from '../symbols.js';
+import type { Refusal } from '../problems.js';
+import { declaredName, isAmbient, resolveAlias } from '../symbols.js';
+import type { Crossing } from './package-boundary.js';
 import type { Project } from './project.js';
+
+/** What lies between a contract's stub and a source file. */
+export type CrossingTo = (source: string) => Crossing | undefined;
 
 interface Reachable {
   readonly files: ReadonlySet<ts.SourceFile>;
@@ -16,6 +21,7 @@ export class ClassLocator {
   constructor(
     private readonly project: Project,
     private readonly contractFile: ts.SourceFile,
+    private readonly crossingTo: CrossingTo,
   ) {}
 
   locate(symbol: ts.Symbol): ExportedSymbol | undefined {
@@ -26,6 +32,12 @@ export class ClassLocator {
 
     if (files.has(file)) {
       if (isAmbient(declaration) && !file.isDeclarationFile) return undefined;
+      const crossing = this.crossingTo(path.resolve(file.fileName));
+      for (const { specifier, source } of crossing?.entries ?? []) {
+        const exportName = this.exportNameIn(this.project.moduleAt(source), symbol);
+        if (exportName) return { from: { package: specifier }, exportName };
+      }
+      if (crossing?.relativeImportRuns === false) return undefined;
       const exportName = this.exportNameIn(this.project.checker.getSymbolAtLocation(file), symbol);
       return exportName ? { from: { file: path.resolve(file.fileName) }, exportName } : undefined;
     }
@@ -36,6 +48,21 @@ export class ClassLocator {
       if (exportName) return { from: { package: name }, exportName };
     }
     return undefined;
+  }
+
+  /** Why a class that its own module exports cannot be located. */
+  barrierTo(symbol: ts.Symbol): Refusal | undefined {
+    const file = symbol.valueDeclaration?.getSourceFile();
+    if (!file || !(this.reachable ??= this.followImports()).files.has(file)) return undefined;
+    const crossing = this.crossingTo(path.resolve(file.fileName));
+    if (!crossing || crossing.relativeImportRuns) return undefined;
+    if (!this.exportNameIn(this.project.checker.getSymbolAtLocation(file), symbol))
+      return undefined;
+    const name = declaredName(symbol);
+    return {
+      message: `the stub is outside the package ${crossing.packageName}, and cannot import the class ${name} through it`,
+      hint: `Export ${name} from an entry point of ${crossing.packageName} and install that package where the stub goes, or write the stubs inside it.`,
+    };
   }
 
   private followImports(): Reachable {

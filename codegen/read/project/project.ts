@@ -20,6 +20,8 @@ export class Project {
     readonly config: ProjectConfig,
     inputs: readonly string[],
     observer: PathObserver | undefined,
+    /** Files that no input may import, but whose exports matter. */
+    entryPoints: readonly string[],
   ) {
     const options = readingOptions(config.options);
     this.host = createHost(config.folder, options, observer);
@@ -32,7 +34,9 @@ export class Project {
       });
 
     // Global declarations come first, so that they merge in one order whatever the inputs are.
-    const roots = [...new Set([...[...config.sources].filter(declaresGlobals), ...inputs])];
+    const roots = [
+      ...new Set([...[...config.sources].filter(declaresGlobals), ...inputs, ...entryPoints]),
+    ];
     const program = build(roots);
     const standIns = missingStandIns(program.getTypeChecker());
     this.program = standIns.length > 0 ? build([...roots, ...standIns]) : program;
@@ -44,6 +48,11 @@ export class Project {
     const sourceFile = this.program.getSourceFile(file);
     if (!sourceFile) throw new InputError(`${file} cannot be read.`);
     return sourceFile;
+  }
+
+  moduleAt(file: string): ts.Symbol | undefined {
+    const sourceFile = this.program.getSourceFile(file);
+    return sourceFile && this.checker.getSymbolAtLocation(sourceFile);
   }
 
   importsOf(file: ts.SourceFile): readonly Import[] {

@@ -2,6 +2,7 @@ import type { ts } from 'ts-morph';
 import type { Contract, Problem, Service } from '../../model.js';
 import { locate, reportTo } from '../problems.js';
 import { ClassLocator } from '../project/class-locator.js';
+import type { CrossingTo } from '../project/class-locator.js';
 import { importEndingOf } from '../project/import-ending.js';
 import type { Project } from '../project/project.js';
 import { lineageOf } from '../symbols.js';
@@ -28,13 +29,17 @@ export interface ContractReading {
   readonly bases: readonly string[];
 }
 
-export function readContract(project: Project, path: string): ContractReading {
+export function readContract(
+  project: Project,
+  path: string,
+  crossingTo: CrossingTo,
+): ContractReading {
   const file = project.sourceFile(path);
   const syntaxProblems = project.syntaxProblemsOf(file);
   if (syntaxProblems.length > 0) return { problems: syntaxProblems, baseOnly: [], bases: [] };
 
   const problems: Problem[] = [];
-  const context = createContext(project, file, problems);
+  const context = createContext(project, new ClassLocator(project, file, crossingTo), problems);
   const { checker, types, unresolved, report } = context;
   const services: Service[] = [];
   const baseOnly: BaseOnly[] = [];
@@ -94,10 +99,10 @@ export function readContract(project: Project, path: string): ContractReading {
   return { contract, problems, baseOnly, bases };
 }
 
-function createContext(project: Project, file: ts.SourceFile, problems: Problem[]): Context {
+function createContext(project: Project, classes: ClassLocator, problems: Problem[]): Context {
   const report = reportTo(problems);
   const unresolved = new UnresolvedFinder(project, report);
-  const types = new TypeReader(project, new ClassLocator(project, file), unresolved, report);
+  const types = new TypeReader(project, classes, unresolved, report);
   return { project, checker: project.checker, types, unresolved, report };
 }
 

@@ -30,7 +30,7 @@ export function intendedTag(written: string): TagName | undefined {
 }
 
 /** A missing letter, an extra one and a swap of neighbours cost 1 each. */
-function editDistance(a: string, b: string, costOfChange: number): number {
+export function editDistance(a: string, b: string, costOfChange: number): number {
   const rows: number[][] = [];
   const at = (i: number, j: number): number => rows[i]?.[j] ?? Infinity;
   for (let i = 0; i <= a.length; i++) {

@@ -1,16 +1,14 @@
 import { ts } from 'ts-morph';
 import type { DeclaredError } from '../../model.js';
 import { declaredName, isClassInstance, resolveAlias } from '../symbols.js';
-import { realPropertiesOf } from '../types/brands.js';
-import { toIdentifier } from '../types/names.js';
-import { flawOf, readFields } from '../types/objects.js';
 import { extendsError } from '../types/platform-refusals.js';
 import type { Site } from '../types/site.js';
 import type { Context } from './context.js';
+import { readErrorFields } from './error-fields.js';
+import { editDistance } from './tag-spelling.js';
 import type { Tag } from './tags.js';
 
 const NAME = /^[\p{ID_Start}$_][\p{ID_Continue}$]*(?:\.[\p{ID_Start}$_][\p{ID_Continue}$]*)*/u;
-const ERROR_FIELDS = new Set(['name', 'message', 'stack', 'cause']);
 
 /** These say that a method can fail, not how. Such failures reach the caller as an `RpcError`. */
 const ANY_FAILURE = new Set(['*', 'any', 'unknown', 'never', 'RpcError']);
@@ -26,7 +24,10 @@ export function readThrows(context: Context, tags: readonly Tag[], site: Site): 
       const name = declaredName(symbol) === 'default' ? written : declaredName(symbol);
       const exported = context.types.classes.locate(symbol);
       const earlier = declared.get(name);
-      if (!exported) {
+      const barrier = !exported && context.types.classes.barrierTo(symbol);
+      if (barrier) {
+        refuse(barrier.message, barrier.hint);
+      } else if (!exported) {
         refuse(
           `@throws names ${name}, which the stub cannot import`,
           `Export the class ${name} as a value, from the top level of its module.`,
@@ -58,12 +59,21 @@ function classesNamedBy(
   return names.flatMap((written) => {
     if (ANY_FAILURE.has(written)) return [];
     const symbol = resolveName(checker, written, tag.owner);
-    const type = symbol && checker.getDeclaredTypeOfSymbol(symbol);
+    const type = symbol && typeNamed(checker, symbol, written, tag.owner);
     const members = type?.isUnion() ? type.types : type ? [type] : [];
     // Every handler can throw `Error` or `TypeError` by accident, with a message not meant for callers.
     const own = members.filter((member) => !project.isPlatformSymbol(member.getSymbol()));
     if (symbol && own.every(isErrorClass)) return own.map((member) => ({ written, type: member }));
-    if (mayBeProse) return [];
+    if (mayBeProse) {
+      const intended = !symbol && intendedClass(context, written, tag.owner);
+      if (intended) {
+        refuse(
+          `@throws names ${written}, which looks like a misspelling of ${intended}`,
+          `Write @throws {${intended}}, or reword the description.`,
+        );
+      }
+      return [];
+    }
 
     if (symbol) {
       for (const declaration of symbol.declarations ?? [])
@@ -82,11 +92,14 @@ function classesNamedBy(
   });
 }
 
-/** Takes JSDoc's `{A | B}`, TSDoc's `{@link A}`, and Javadoc's bare `A`, which may be just a word. */
+/** Takes JSDoc's `{A | B}` and TSDoc's `{@link A}`. In prose, a first word or a link may be a class. */
 function parseThrows(body: string): { names: string[]; mayBeProse: boolean } {
   if (!body.startsWith('{')) {
     const word = NAME.exec(body.replace(/^`/, ''))?.[0];
-    return { names: word === undefined ? [] : [word], mayBeProse: true };
+    const linked = [...body.matchAll(/\{(?:@link\w*\s+)?([^{}]*)\}/g)].map(
+      ([, inside = '']) => NAME.exec(inside)?.[0],
+    );
+    return { names: [word, ...linked].filter((name) => name !== undefined), mayBeProse: true };
   }
   const braces = /^(?:\{[^}]*\}(?:\s*(?:[|,]|or)\s*(?=\{))?)+/.exec(body)?.[0] ?? body;
   const names = [...braces.matchAll(/\{([^}]*)/g)].flatMap(([, inside = '']) => {
@@ -107,18 +120,44 @@ function resolveName(checker: ts.TypeChecker, name: string, scope: ts.Node): ts.
   return symbol?.declarations?.length ? symbol : undefined;
 }
 
-/** Methods and accessors come with the prototype, and what is not public stays behind. */
-function readErrorFields(context: Context, type: ts.Type, site: Site): DeclaredError['fields'] {
-  const { project, types, unresolved } = context;
-  const name = { id: `${toIdentifier(site.path)}Fields`, display: site.path };
-  return types.define(type.symbol, name, () => {
-    const properties = realPropertiesOf(project, type).filter(
-      (property) => !ERROR_FIELDS.has(property.name) && flawOf(property) === undefined,
-    );
-    const fields = readFields(types, properties, { ...site, name: toIdentifier(site.path) });
-    for (const declaration of properties.flatMap((property) => property.declarations ?? [])) {
-      unresolved.checkInDepth(declaration, site.method, site.anchor);
-    }
-    return { kind: 'object', fields, indexes: [] };
+/** What `name` means as a type where the tag stands, which applies the defaults of a generic. */
+function typeNamed(
+  checker: ts.TypeChecker,
+  symbol: ts.Symbol,
+  name: string,
+  scope: ts.Node,
+): ts.Type {
+  const parameters = (symbol.declarations ?? []).flatMap(
+    (declaration) => (declaration as Partial<ts.ClassDeclaration>).typeParameters ?? [],
+  );
+  if (parameters.length === 0 || parameters.some((parameter) => !parameter.default)) {
+    return checker.getDeclaredTypeOfSymbol(symbol);
+  }
+  // The checker instantiates only what is written, so write it, and resolve it from the tag's place.
+  const file = ts.createSourceFile('tag.ts', `type T = ${name}`, ts.ScriptTarget.Latest, true);
+  const { type } = file.statements[0] as ts.TypeAliasDeclaration;
+  return checker.getTypeFromTypeNode(Object.assign(type, { parent: scope }));
+}
+
+/** Listing a scope is slow, and every tag that starts with "When" asks for it. */
+const classNamesByFile = new WeakMap<ts.SourceFile, readonly string[]>();
+
+/** The error class that a capitalised word is one letter away from. */
+function intendedClass(
+  { checker, project }: Context,
+  word: string,
+  scope: ts.Node,
+): string | undefined {
+  if (!/^\p{Lu}/u.test(word)) return undefined;
+  const file = scope.getSourceFile();
+  const names =
+    classNamesByFile.get(file) ??
+    checker
+      .getSymbolsInScope(file, ts.SymbolFlags.Class | ts.SymbolFlags.Alias)
+      .map(({ name }) => name);
+  classNamesByFile.set(file, names);
+  return names.find((name) => {
+    const symbol = editDistance(word, name, 1) === 1 && resolveName(checker, name, scope);
+    return symbol && extendsError(project, checker.getDeclaredTypeOfSymbol(symbol));
   });
 }

@@ -18,6 +18,8 @@ import type { Site } from './site.js';
 
 export function readObject(reader: TypeReader, type: ts.Type, site: Site): ObjectType {
   const instanceOf = isClassInstance(type) ? reader.classes.locate(type.symbol) : undefined;
+  const barrier = isClassInstance(type) && !instanceOf && reader.classes.barrierTo(type.symbol);
+  if (barrier) reader.refuse(site, barrier);
   return {
     kind: 'object',
     fields: readFields(reader, realPropertiesOf(reader.project, type), site),

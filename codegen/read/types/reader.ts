@@ -31,7 +31,8 @@ export class TypeReader {
   /** Where the checker gave up. Worth reporting only if no unresolved name explains it. */
   readonly errorSites: Site[] = [];
   private readonly names: TypeNames;
-  private readonly ids = new Map<ts.Type | ts.Symbol, string>();
+  private readonly ids = new Map<ts.Type, string>();
+  private readonly definedIds = new Map<ts.Type, string>();
   private readonly definitions = new Map<string, NamedType>();
   private readonly open = new Set<ts.Type>();
   private readonly growing = new Set<ts.Node>();
@@ -90,11 +91,11 @@ export class TypeReader {
   }
 
   /** Adds a named type that the checker does not have, once for each `owner`. */
-  define(owner: ts.Symbol, name: TypeName, readBody: () => Type): Type {
-    const known = this.ids.get(owner);
+  define(owner: ts.Type, name: TypeName, readBody: () => Type): Type {
+    const known = this.definedIds.get(owner);
     if (known !== undefined) return { kind: 'ref', id: known };
     const id = this.reserve(name);
-    this.ids.set(owner, id);
+    this.definedIds.set(owner, id);
     return this.complete(id, readBody());
   }
 

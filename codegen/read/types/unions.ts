@@ -3,6 +3,7 @@ import { ts } from 'ts-morph';
 import type { Type } from '../../model.js';
 import { compareText, isInNodeModules } from '../../paths.js';
 import { displayOf } from '../symbols.js';
+import { bitFlagsIn } from './bit-flags.js';
 import { toPascalCase, typeArgumentsOf } from './names.js';
 import type { TypeReader } from './reader.js';
 import type { Site } from './site.js';
@@ -14,7 +15,9 @@ export function readUnion(reader: TypeReader, union: ts.UnionType, site: Site): 
     (type.flags & (ts.TypeFlags.Object | ts.TypeFlags.Intersection)) !== 0;
   const objects = union.types.filter(isObject);
   const tag = objects.length > 1 ? discriminantOf(reader.checker, objects) : undefined;
+  const bitFlags = bitFlagsIn(reader.checker, union);
   const read = (type: ts.Type): Type => {
+    if (bitFlags.has(type)) return { kind: 'number' };
     const variant = tag === undefined ? undefined : tagValueOf(reader.checker, type, tag);
     // The union itself has taken the plain name.
     const fallback = union.aliasSymbol && !reader.checker.isArrayLikeType(type) ? 'Object' : '';

@@ -27,6 +27,14 @@ export function encodeDeclared(declared: ErrorDefinition, error: Error, limits: 
 export function decodeDeclared(declared: ErrorDefinition, thrown: Thrown, limits: Limits): Error {
   const fields = convert(declared.decode, thrown.fields ?? {}, declared.name, limits) as object;
   const error = Object.setPrototypeOf(new Error(thrown.message), declared.class.prototype) as Error;
-  const own = error.name === thrown.name ? fields : { name: thrown.name, ...fields };
+  const own = inheritedNameOf(error) === thrown.name ? fields : { name: thrown.name, ...fields };
   return Object.defineProperties(error, Object.getOwnPropertyDescriptors(own));
+}
+
+/** Runs no getter, which could need state that stayed behind. */
+function inheritedNameOf(object: object | null): unknown {
+  if (object === null) return undefined;
+  const descriptor = Object.getOwnPropertyDescriptor(object, 'name');
+  if (descriptor !== undefined) return descriptor.value;
+  return inheritedNameOf(Object.getPrototypeOf(object) as object | null);
 }
