@@ -15,6 +15,8 @@ export interface ChannelOwner {
   ended(channel: Channel): void;
   /** The broker refused a step of `setUp`. */
   refused(refusal: Refusal): void;
+  /** True while the owner reports failures itself, so that the log need not. */
+  readonly reports?: () => boolean;
 }
 
 const stableAfterMs = 5000;
@@ -64,7 +66,7 @@ export class ChannelKeeper {
       if (!connection.connected || performance.now() - startedAt > stableAfterMs) failures = 0;
       // A lost connection reports itself, and has a back-off of its own.
       if (!connection.connected) continue;
-      const level = problem === this.#lastProblem ? 'debug' : 'warn';
+      const level = problem === this.#lastProblem || this.#owner.reports?.() ? 'debug' : 'warn';
       this.#logger[level]({}, `${this.#owner.label}: ${problem}. Setting it up again.`);
       this.#lastProblem = problem;
       if (failures > 0) await connection.changes.until(() => this.#finished, backoffMs(failures));

@@ -13,7 +13,7 @@ import { Lease } from './lease.js';
 import { Slots } from './slots.js';
 import { startFailure } from './start-failure.js';
 import type { CloseOptions, Listener, ListenerState, ListenerStats } from './types.js';
-import type { Worker, Workplace } from './worker.js';
+import type { ChannelEnd, Worker, Workplace } from './worker.js';
 
 export interface ListenerSettings {
   readonly name: string;
@@ -39,7 +39,7 @@ export class QueueListener implements Listener {
   /** The current one, and earlier ones while they have handlers running. */
   #leases: Lease[] = [];
   #refusal: Refusal | undefined;
-  #queueWasLost = false;
+  #lastEnd: ChannelEnd | undefined;
   #paused = false;
   #closing: Promise<void> | undefined;
   #closed = false;
@@ -63,10 +63,11 @@ export class QueueListener implements Listener {
       setUp: (channel) => this.#setUp(channel),
       ready: () => this.#changed(),
       ended: (channel) => {
-        this.#queueWasLost = channel.open;
+        this.#lastEnd = channel.open ? 'cancelled' : channel.refusal ? 'refused' : 'lost';
         this.#leases.at(-1)?.retire();
         this.#changed();
       },
+      reports: () => this.#leases.length === 0,
       refused: (refusal) => {
         this.#refusal = refusal;
         this.#changed();
@@ -156,7 +157,7 @@ export class QueueListener implements Listener {
   async #setUp(channel: Channel): Promise<void> {
     const { connection, queue, concurrency } = this.#settings;
     await declareQueue(connection, queue);
-    await this.#worker.prepare(channel, this.#queueWasLost);
+    await this.#worker.prepare(channel, this.#lastEnd);
     const lease = new Lease(channel, {
       queue: queue.name,
       // Prefetching more than can run would hold work back from idle nodes.

@@ -15,7 +15,7 @@ export function startFailure(
   }
   if (refusal?.code === preconditionFailed) {
     const advice =
-      'It exists with other settings, and was left as it is. Empty and delete it, or choose another queue name.';
+      'It exists with other arguments or another queueType, and was left as it is. Empty and delete it, or choose another queue name.';
     return libraryError('unavailable', `${cannot}: ${refusal.text}. ${advice}`);
   }
   const cause = trouble ?? refusal?.text ?? 'the broker did not answer';

@@ -12,13 +12,13 @@ export interface Workplace {
   readonly count: (succeeded: boolean) => void;
 }
 
+/** Why a listener's channel ended. A cancelled consumer means that its queue may have been deleted. */
+export type ChannelEnd = 'cancelled' | 'refused' | 'lost';
+
 /** What one kind of listener does with its queue. */
 export interface Worker {
-  /**
-   * Runs on each new channel, before any message is taken. `queueWasLost` means that the broker
-   * cancelled the last consumer, so that the queue may be a new and empty one.
-   */
-  prepare(channel: Channel, queueWasLost: boolean): Promise<void>;
+  /** Runs on each new channel, before any message is taken. */
+  prepare(channel: Channel, previous: ChannelEnd | undefined): Promise<void>;
   /** Must see to it that `delivery.done()` is called. */
   receive(delivery: Delivery): void;
   /** Closing has run out of time. The channels close right after this returns. */

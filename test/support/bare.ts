@@ -61,5 +61,5 @@ export async function bareServer(queue) {
     channel.sendToQueue(properties.replyTo, toBody(content), {
       correlationId: properties.correlationId,
     });
-  return { channel, requests, reply };
+  return { queue, channel, requests, reply };
 }

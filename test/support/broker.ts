@@ -23,9 +23,11 @@ export async function stopTestBroker() {
   await connection.close();
 }
 
-/** A queue name that no other test or run uses. The queue is deleted after the run. */
-export function uniqueQueue(prefix = 'Test') {
-  return deleteAfterRun(`${prefix}-${randomBytes(6).toString('hex')}`);
+/** A queue name that no other test or run uses. It is deleted after the run, with its companions. */
+export function uniqueQueue(prefix = 'Test', companions = []) {
+  const queue = deleteAfterRun(`${prefix}-${randomBytes(6).toString('hex')}`);
+  for (const suffix of companions) deleteAfterRun(queue + suffix);
+  return queue;
 }
 
 export function deleteAfterRun(queue) {

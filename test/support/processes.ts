@@ -32,6 +32,8 @@ export function start(command, args, { cwd = root, env = {} } = {}) {
   return {
     exited,
     kill,
+    /** To the process alone, and not to its helpers. */
+    signal: (name) => child.kill(name),
     output: () => output,
     printed: (pattern) =>
       until(() => {

@@ -3,7 +3,7 @@ import { declareQueue } from '../../connection/topology.js';
 import type { Endpoint } from '../../endpoint.js';
 import type { Delivery } from '../../listener/delivery.js';
 import type { MessageProperties } from '../../listener/types.js';
-import type { Worker, Workplace } from '../../listener/worker.js';
+import type { ChannelEnd, Worker, Workplace } from '../../listener/worker.js';
 import { quote } from '../../support/logger.js';
 import { callersKey, controlExchange, controlQueue } from '../topology.js';
 import { controlBody, maxIdsPerMessage, readControl } from '../wire/control.js';
@@ -42,12 +42,18 @@ export class RequestWorker implements Worker {
     this.#streams = new Streams(endpoint, dispatcher, maxStreams);
   }
 
-  async prepare(channel: Channel, queueWasLost: boolean): Promise<void> {
+  async prepare(channel: Channel, previous: ChannelEnd | undefined): Promise<void> {
     const node = this.#endpoint.privateQueueName('node');
+    if (previous === 'refused') {
+      // A node that may not reply would run each call over and over. It probes only after a
+      // refusal, because publishing gets a connection blocked in a memory alarm.
+      channel.publish(replyPublication({ replyTo: node }, ''));
+      await channel.roundTrip();
+    }
     await declareQueue(this.#workplace.connection, controlQueue(node, this.#service));
     await channel.consume(node, { noAck: true }, (message) => this.#obey(message));
     this.#streams.attach(channel, node);
-    if (!queueWasLost) return;
+    if (previous !== 'cancelled') return;
     const running = this.#running.ids().slice(0, maxIdsPerMessage);
     channel.publish({
       exchange: controlExchange.name,

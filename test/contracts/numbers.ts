@@ -1,0 +1,8 @@
+/** Each method answers with a function of its number, so that a wrong answer shows. */
+export interface Numbers {
+  quick(n: number): Promise<string>;
+  slow(n: number): Promise<string>;
+  /** @atMostOnce */
+  once(n: number): Promise<string>;
+  count(n: number): AsyncIterable<string>;
+}
