@@ -1,5 +1,6 @@
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
+import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
 const folder = (name, message) => ({ regex: `^(\\.\\./)+${name}(/|$)`, message });
@@ -21,18 +22,19 @@ const forbid = (files, patterns) => ({
 });
 
 export default defineConfig(
-  { ignores: ['dist', 'test/.scratch'] },
+  { ignores: ['dist', 'bench/build', 'test/.scratch'] },
   js.configs.recommended,
   tseslint.configs.recommended,
   {
     files: ['**/*.ts'],
-    ignores: ['test/**', '**/*.test.ts', '**/*.rpc.ts'],
+    ignores: ['test/**', 'bench/**', '**/*.test.ts', '**/*.rpc.ts'],
     extends: [tseslint.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { project: './tsconfig.check.json' } },
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
     },
   },
+  { files: ['bench/**'], languageOptions: { globals: globals.nodeBuiltin } },
   { files: ['test/**'], rules: { '@typescript-eslint/no-explicit-any': 'off' } },
   forbid('runtime/**', [...outsideRuntime, amqplib]),
   forbid('runtime/connection/**', [...outsideRuntime, ...above('listener', 'rpc', 'stubs')]),

@@ -8,6 +8,7 @@ import { attachCalls } from './rpc/bindings.js';
 import type { Interceptor } from './rpc/types.js';
 import { defaultLogger, guardLogger, type Logger } from './support/logger.js';
 import {
+  aBoolean,
   aDuration,
   aName,
   aQueueType,
@@ -29,6 +30,8 @@ export interface ConnectOptions {
   logger?: Logger | undefined;
   /** Run around every call made or served, outside those of a proxy or an exporter. */
   interceptors?: readonly Interceptor[] | undefined;
+  /** Lets quick calls of one tick share a message. A proxy can override it. Default true. */
+  pack?: boolean | undefined;
   limits?: { [Name in keyof Limits]?: Limits[Name] | undefined } | undefined;
   /** The type of the durable queues that listeners declare. Default `classic`. */
   queueType?: QueueType | undefined;
@@ -77,7 +80,8 @@ export async function connect(options: ConnectOptions = {}): Promise<Rpc> {
     },
     [Symbol.asyncDispose]: () => endpoint.close(),
   };
-  attachCalls(rpc, endpoint, options.interceptors ?? []);
+  const { interceptors = [], pack = true } = options;
+  attachCalls(rpc, endpoint, { interceptors: [...interceptors], pack });
   return rpc;
 }
 
@@ -125,6 +129,7 @@ function checkConnectOptions(options: ConnectOptions): void {
       (logger) => isRecord(logger) && levels.every((level) => typeof logger[level] === 'function'),
     ),
     interceptors: functions,
+    pack: aBoolean,
     limits: (limits) =>
       checkOptions('limits', limits as Limits, {
         maxMessageBytes: integerBetween(1024, 2 ** 28),

@@ -45,6 +45,7 @@ export class Endpoint {
   #limits: Limits;
   #servingWasUp = false;
   #closing: Promise<void> | undefined;
+  #closeBy = Infinity;
   #closed = false;
 
   constructor(settings: EndpointSettings) {
@@ -109,7 +110,12 @@ export class Endpoint {
   }
 
   close(timeoutMs = this.#settings.closeTimeoutMs): Promise<void> {
-    this.#closing ??= this.#drain(closeDeadlines(timeoutMs));
+    const deadlines = closeDeadlines(timeoutMs);
+    // A second close with a shorter limit, as on a second signal, hurries the first along.
+    if (this.#closing === undefined || (deadlines.end < this.#closeBy && !this.#closed)) {
+      this.#closeBy = deadlines.end;
+      this.#closing = this.#drain(deadlines);
+    }
     this.stateWatch.update();
     return this.#closing;
   }

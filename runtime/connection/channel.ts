@@ -1,4 +1,5 @@
 import type * as amqp from 'amqplib';
+import { Acks } from './acks.js';
 import { refusalOf, type Refusal } from './refusal.js';
 
 export type Message = amqp.Message;
@@ -30,6 +31,9 @@ export class Channel {
   readonly closed: Promise<void>;
   readonly confirming: boolean;
   readonly #channel: amqp.Channel;
+  readonly #acks = new Acks((message, allUpTo) => {
+    if (this.#open) this.#channel.ack(message, allUpTo);
+  });
   #open = true;
   #refusal: Refusal | undefined;
   #end: () => void = () => {};
@@ -78,8 +82,15 @@ export class Channel {
     this.#channel.on('return', listener);
   }
 
-  ack(message: Message, allUpTo = false): void {
-    if (this.#open) this.#channel.ack(message, allUpTo);
+  /** Goes out at the end of the tick, with the others, unless it is wanted `now`. */
+  ack(message: Message, now = false): void {
+    this.#acks.ack(message);
+    if (now) this.#acks.flush();
+  }
+
+  /** For a consumer that has no prefetch, and acknowledges only in this way. */
+  ackUpTo(message: Message): void {
+    if (this.#open) this.#channel.ack(message, true);
   }
 
   /** Returns the consumer's tag. If the broker cancels the consumer, the channel is retired. */
@@ -91,7 +102,11 @@ export class Channel {
     if (prefetch !== undefined) await this.#channel.prefetch(prefetch);
     const { consumerTag } = await this.#channel.consume(
       queue,
-      (message) => (message === null ? this.#end() : onMessage(message)),
+      (message) => {
+        if (message === null) return this.#end();
+        if (prefetch !== undefined) this.#acks.delivered(message);
+        onMessage(message);
+      },
       options,
     );
     return consumerTag;
@@ -137,6 +152,7 @@ export class Channel {
   /** Resolves once the broker has everything sent before it, or the connection has gone. */
   close(): Promise<void> {
     if (this.#open) {
+      this.#acks.flush();
       this.#open = false;
       this.#end();
       this.#channel.close().catch(() => {});

@@ -142,7 +142,8 @@ export class Connection {
       this.#changed();
     });
     model.on('close', (error) => {
-      socket.abort();
+      // Later, so that the answer to the broker's own close is written first.
+      setImmediate(() => socket.abort());
       this.#failures = performance.now() - openedAt > stableAfterMs ? 1 : this.#failures + 1;
       void this.#recover(error?.message ?? 'closed');
     });

@@ -1,6 +1,7 @@
 import { connect, credentials, type ChannelModel, type SocketOptions } from 'amqplib';
 import { libraryError, type RpcError } from '../support/rpc-error.js';
 import type { Address } from './address.js';
+import { coalesceWrites } from './coalesce-writes.js';
 import { tlsAdvice } from './tls.js';
 
 export interface DialSettings {
@@ -32,7 +33,12 @@ export async function dial(
     clientProperties: { connection_name: settings.label },
   };
   try {
-    return await connect({ ...address, vhost: encodeURIComponent(address.vhost) }, socketOptions);
+    const model = await connect(
+      { ...address, vhost: encodeURIComponent(address.vhost) },
+      socketOptions,
+    );
+    coalesceWrites(model);
+    return model;
   } catch (error) {
     socket.abort();
     throw explain(address, timedOut ? noAnswer(settings.timeoutMs) : diagnose(address, error));

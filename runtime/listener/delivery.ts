@@ -8,7 +8,7 @@ export class Delivery {
   readonly receivedAt = performance.now();
   readonly #lease: Lease;
   #unconfirmed = 0;
-  #acknowledged = false;
+  #ackIsWanted = false;
   #stage: 'handling' | 'done' | 'released' = 'handling';
 
   constructor(message: Message, lease: Lease) {
@@ -31,25 +31,27 @@ export class Delivery {
     this.#unconfirmed++;
     channel.publish(publication, () => {
       this.#unconfirmed--;
-      this.#releaseIfDone();
+      this.#settle();
     });
   }
 
-  /** Acknowledges ahead of `done`. */
+  /** Acknowledges ahead of `done`, as soon as the replies so far are safe. */
   ack(): void {
-    if (!this.#acknowledged) this.#lease.channel.ack(this.message);
-    this.#acknowledged = true;
+    this.#ackIsWanted = true;
+    this.#settle();
   }
 
   done(): void {
     if (this.#stage === 'handling') this.#stage = 'done';
-    this.#releaseIfDone();
+    this.#settle();
   }
 
-  #releaseIfDone(): void {
-    if (this.#stage !== 'done' || this.#unconfirmed > 0) return;
+  #settle(): void {
+    if (this.#unconfirmed > 0) return;
+    if (this.#ackIsWanted) this.channel.ack(this.message, true);
+    if (this.#stage !== 'done') return;
     this.#stage = 'released';
-    this.ack();
+    this.channel.ack(this.message);
     this.#lease.release();
   }
 }

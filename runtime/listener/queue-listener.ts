@@ -1,7 +1,7 @@
 import { ChannelKeeper } from '../connection/channel-keeper.js';
 import type { Channel } from '../connection/channel.js';
 import type { Connection } from '../connection/connection.js';
-import { isLasting, type Refusal } from '../connection/refusal.js';
+import { isLasting, notFound, type Refusal } from '../connection/refusal.js';
 import { declareQueue, type QueueSpec } from '../connection/topology.js';
 import type { Logger } from '../support/logger.js';
 import { aDuration, checkOptions } from '../support/options.js';
@@ -63,7 +63,9 @@ export class QueueListener implements Listener {
       setUp: (channel) => this.#setUp(channel),
       ready: () => this.#changed(),
       ended: (channel) => {
-        this.#lastEnd = channel.open ? 'cancelled' : channel.refusal ? 'refused' : 'lost';
+        // An open channel had its consumer cancelled. A paused listener finds out when it resumes.
+        if (channel.open || channel.refusal?.code === notFound) this.#lastEnd = 'queue-gone';
+        else this.#lastEnd = channel.refusal ? 'refused' : 'lost';
         this.#leases.at(-1)?.retire();
         this.#changed();
       },
@@ -136,7 +138,8 @@ export class QueueListener implements Listener {
 
   async #drain({ drain, end }: CloseDeadlines, earlier: Promise<void> | undefined): Promise<void> {
     const { logger, onClosed } = this.#settings;
-    const idle = (): Promise<boolean> => this.#changes.until(() => this.#held === 0);
+    const idle = (): Promise<boolean> =>
+      this.#changes.until(() => this.#closed || this.#held === 0);
     await settlesBy(drain, earlier ?? this.#updateConsumer().then(idle));
     if (this.#closed) return;
     if (this.#held > 0) {

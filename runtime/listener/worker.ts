@@ -12,8 +12,8 @@ export interface Workplace {
   readonly count: (succeeded: boolean) => void;
 }
 
-/** Why a listener's channel ended. A cancelled consumer means that its queue may have been deleted. */
-export type ChannelEnd = 'cancelled' | 'refused' | 'lost';
+/** Why a listener's channel ended. With `queue-gone`, what waited in its queue may be lost. */
+export type ChannelEnd = 'queue-gone' | 'refused' | 'lost';
 
 /** What one kind of listener does with its queue. */
 export interface Worker {

@@ -2,22 +2,18 @@
 
 import type { Endpoint } from '../endpoint.js';
 import { Caller } from './client/caller.js';
-import type { Interceptor } from './types.js';
+import type { SharedOptions } from './client/proxy.js';
 
 interface Calls {
   readonly endpoint: Endpoint;
   readonly caller: Caller;
-  readonly interceptors: readonly Interceptor[];
+  readonly shared: SharedOptions;
 }
 
 const callsByRpc = new WeakMap<object, Calls>();
 
-export function attachCalls(
-  rpc: object,
-  endpoint: Endpoint,
-  interceptors: readonly Interceptor[],
-): void {
-  callsByRpc.set(rpc, { endpoint, caller: new Caller(endpoint), interceptors: [...interceptors] });
+export function attachCalls(rpc: object, endpoint: Endpoint, shared: SharedOptions): void {
+  callsByRpc.set(rpc, { endpoint, caller: new Caller(endpoint), shared });
 }
 
 export function callsOf(rpc: object): Calls {

@@ -11,8 +11,8 @@ export function createProxy<Contract>(
   service: ServiceDefinition,
   options: ProxyOptions = {},
 ): Remote<Contract> {
-  const { caller, interceptors } = callsOf(rpc);
-  return buildProxy(caller, service, options, interceptors) as Remote<Contract>;
+  const { caller, shared } = callsOf(rpc);
+  return buildProxy(caller, service, options, shared) as Remote<Contract>;
 }
 
 export async function exportService(
@@ -21,6 +21,6 @@ export async function exportService(
   implementation: object,
   options: ExportOptions = {},
 ): Promise<Listener> {
-  const { endpoint, interceptors } = callsOf(rpc);
-  return startExporter(endpoint, service, implementation, options, interceptors);
+  const { endpoint, shared } = callsOf(rpc);
+  return startExporter(endpoint, service, implementation, options, shared.interceptors);
 }

@@ -55,6 +55,19 @@ describe('interceptors', () => {
     assert.deepEqual([error.service, error.mayHaveRun, work.called], [queue, false, false]);
   });
 
+  it('cannot start a handler after they have answered', async () => {
+    const work = sinon.spy();
+    let tooLate;
+    const giveUp = (call, next) => {
+      tooLate = next;
+      throw new Error('no lock');
+    };
+    const { lab } = await startLab({ work }, { interceptors: [giveUp] });
+    assert.equal((await failure(lab.work('x'), 'internal')).mayHaveRun, false);
+    await failure(tooLate(), 'cancelled');
+    assert.ok(work.notCalled);
+  });
+
   it('answer without calling', async () => {
     const { lab, listener } = await startLab({}, { proxy: { interceptors: [() => 'cached'] } });
     assert.equal(await lab.echo('x'), 'cached');

@@ -69,6 +69,12 @@ describe('JSON-RPC 2.0, from bare amqplib', () => {
     }
   });
 
+  it('finds such an id in a large message without stalling', async () => {
+    const spaces = ' '.repeat(2_000_000);
+    const { ask } = await start();
+    assert.ok((await ask(request(1.5, 'echo', [spaces]))).result === spaces);
+  });
+
   it('runs a notification and never answers it, even when it fails', async () => {
     const touch = sinon.spy();
     const { send, assertNoReplies, logger } = await start({ touch });

@@ -199,6 +199,16 @@ describe('recovery', () => {
     assert.equal((await channel.checkQueue(queue)).consumerCount, 1);
   });
 
+  it('loses no call that waited in a queue deleted during a pause', async () => {
+    const { lab, queue, listener } = await startLab();
+    await listener.pause();
+    const call = lab.echo('waited');
+    await untilQueueHolds(queue, 1);
+    await (await bareChannel()).deleteQueue(queue);
+    await listener.resume();
+    assert.equal(await call, 'waited');
+  });
+
   it('declares a deleted reply queue again, and resends what it awaited', async () => {
     const { queue, requests, reply, channel } = await bareServer(uniqueQueue());
     const call = createLabProxy(await open(), { queue }).echo('x');

@@ -7,7 +7,7 @@ import { currentCall, RpcError, withOptions } from 'amqp-remoting';
 import { createFeedProxy, exportFeed } from '../contracts/feed.rpc.js';
 import { bareChannel, bareClient } from '../support/bare.js';
 import { snippets } from '../support/docs.js';
-import { heldHandler } from '../support/faults.js';
+import { breakableLink, heldHandler } from '../support/faults.js';
 import { feedService, readAll, serveFeed, ticks } from '../support/feed.js';
 import { open, startLab } from '../support/lab.js';
 import { needPrivateRabbitMq } from '../support/own-broker.js';
@@ -182,6 +182,19 @@ describe('on a private RabbitMQ node', function () {
       assert.equal((await ask(request)).error.data.code, 'permission_denied');
       send(request, { userId: 'web' });
       await assert.rejects(channel.checkQueue(queue), { code: 406 });
+    });
+
+    it('are those of the URL in use, after a failover to one with another user', async () => {
+      const link = await breakableLink(as('web').url);
+      await serveFeed({ ping: () => currentCall().userId }, { queue, node: as('orders') });
+      const feed = createFeedProxy(await open({ name: 'web', url: [link.url, node.url] }), {
+        queue,
+      });
+      assert.equal(await feed.ping(), 'web');
+      link.stall();
+      const call = feed.ping();
+      await link.close();
+      assert.equal(await call, 'guest');
     });
 
     it('are named at once by a caller that lacks them', async () => {

@@ -83,6 +83,16 @@ describe('closing', () => {
     assert.match(logger.text(), /ran out of time to close, with 1 unfinished/);
   });
 
+  it('is hurried by a second call with a shorter limit', async () => {
+    const { handler, started } = heldHandler();
+    const { lab, server, queue } = await startLab({ work: handler });
+    const call = failure(lab.work('x'.repeat(5000)), 'too_large');
+    await started();
+    await Promise.all([server.close({ timeoutMs: 600_000 }), server.close({ timeoutMs: 100 })]);
+    await serveLab({}, { queue, node: { limits: { maxMessageBytes: 2048 } } });
+    assert.equal((await call).mayHaveRun, true, 'the first node did start it');
+  });
+
   for (const [name, state, cause] of [
     ['with a stuck handler', 'connected', () => {}],
     ['while reconnecting', 'reconnecting', (link) => [link.refuse(), link.cut()]],

@@ -38,6 +38,9 @@ describe('a fresh clone', function () {
   it('installs what is missing on npm test, and says what it skipped', async () => {
     rmSync(outside('node_modules/mocha'), { recursive: true, force: true });
     const output = await npm(['test', '--', '--grep', 'the testing example|on a private RabbitMQ']);
-    assert.match(output, /Installing dependencies[^]*4 passing[^]*Skipped \d+ for lack of RabbitMQ/);
+    assert.match(
+      output,
+      /Installing dependencies[^]*4 passing[^]*Skipped \d+ for lack of RabbitMQ/,
+    );
   });
 });

@@ -65,6 +65,30 @@ describe('a stream under faults', () => {
     await once;
   });
 
+  it('runs on another node if its node closes before the first item', async () => {
+    const { handler, started } = heldHandler();
+    const { feed, queue, server } = await startFeed({ ticks: handler });
+    const stream = readAll(feed.ticks(2));
+    await started();
+    await serveFeed({}, { queue });
+    await server.close({ timeoutMs: 200 });
+    assert.deepEqual(await stream, { items: ticks(2) });
+  });
+
+  it('is announced to its reader before its request is acknowledged', async () => {
+    const link = await breakableLink();
+    const { feed } = await startFeed({}, { node: { url: link.url } });
+    const sent = [];
+    link.onDataToBroker((data) => sent.push(data));
+    await feed.ticks().next();
+    const bytes = Buffer.concat(sent);
+    // The class and method ids of basic.ack.
+    const places = ['"items":[]', Buffer.of(0, 60, 0, 80), '"items":[{'].map((part) =>
+      bytes.indexOf(part),
+    );
+    assert.ok(places[0] > 0 && places[0] < places[1] && places[1] < places[2], String(places));
+  });
+
   it('goes on, with no gap and no repeat, when only its reader reconnects', async () => {
     const link = await breakableLink();
     const proxy = { streamWindow: 16, streamKeepAliveMs: 1000 };

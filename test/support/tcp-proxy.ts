@@ -69,6 +69,7 @@ export async function startTcpProxy(targetUrl) {
     stall: (direction) =>
       setFlow(direction ? { [direction]: false } : { toBroker: false, toClient: false }),
     flow: () => setFlow({ toBroker: true, toClient: true }),
+    onDataToBroker: (listener) => links.forEach(({ client }) => client.on('data', listener)),
     refuse: (on = true) => (refusing = on),
     async close() {
       links.forEach(drop);

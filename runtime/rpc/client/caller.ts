@@ -61,8 +61,12 @@ export class Caller implements Sender {
   }
 
   async closeBy({ drain, end }: CloseDeadlines): Promise<void> {
-    await this.#changes.until(() => this.#calls.size === 0, drain - performance.now());
+    await this.#changes.until(
+      () => this.#closed || this.#calls.size === 0,
+      drain - performance.now(),
+    );
     this.#closed = true;
+    this.#changes.changed();
     for (const call of this.#calls) {
       const problem = `${this.#endpoint.name} closed before the call ended. Await calls before close(), or give it more time.`;
       call.abort(call.error('closed', problem, call.mayHaveRun));
@@ -122,10 +126,18 @@ export class Caller implements Sender {
     const send = (): Promise<unknown> => {
       if (call.abortReason !== undefined) throw call.abortReason;
       if (!this.#calls.has(call)) {
-        throw call.error('cancelled', 'an interceptor called next() after it returned.', false);
+        throw call.error(
+          'cancelled',
+          'an interceptor called next() after it returned.',
+          call.mayHaveRun,
+        );
       }
       if (!areHeaders(call.headers)) {
-        throw call.error('invalid_argument', 'an interceptor set a header to a non-string.', false);
+        throw call.error(
+          'invalid_argument',
+          'an interceptor set a header to a non-string.',
+          call.mayHaveRun,
+        );
       }
       // An interceptor that retries makes a new call, whose reply must not be taken for the first's.
       const id = ++sends === 1 ? call.id : `${call.id}.${sends}`;

@@ -13,6 +13,7 @@ export interface Route {
   readonly signals: readonly AbortSignal[];
   readonly headers: Readonly<Record<string, string>>;
   readonly waitForService: boolean;
+  readonly pack: boolean;
   readonly streamWindow: number;
   readonly streamKeepAliveMs: number;
 }

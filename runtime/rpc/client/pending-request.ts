@@ -9,6 +9,7 @@ import { requestExchange } from '../topology.js';
 import { contentType } from '../wire/json.js';
 import type { RequestBody } from '../wire/request.js';
 import type { OutgoingCall } from './outgoing-call.js';
+import type { Pack } from './pack.js';
 import type { Transport } from './transport.js';
 
 /** Where a request's outcome goes. */
@@ -34,6 +35,8 @@ export abstract class PendingRequest implements Outgoing, AbortObserver {
   readonly call: OutgoingCall;
   readonly method: MethodDefinition;
   readonly body: RequestBody;
+  /** The pack that its latest copy travels in. */
+  pack: Pack | undefined;
   protected readonly transport: Transport;
   protected readonly settle: Settle;
   #stage: 'waiting' | 'written' | 'confirmed' | 'taken' | 'over' = 'waiting';
@@ -65,25 +68,42 @@ export abstract class PendingRequest implements Outgoing, AbortObserver {
   }
 
   publication(): Publication | undefined {
-    const { call } = this;
-    const timeoutMs = call.remainingMs();
-    if (timeoutMs === 0) return undefined;
+    const timeoutMs = this.call.remainingMs();
+    return timeoutMs === 0 ? undefined : this.envelope(this.write(timeoutMs), this.id, timeoutMs);
+  }
+
+  /** The text of a copy that goes out now. */
+  write(timeoutMs: number): string {
     this.#stage = 'written';
-    call.copiesOut++;
+    this.call.copiesOut++;
+    return this.body.text(timeoutMs, this.#sentBefore);
+  }
+
+  envelope(text: string, correlationId: string, expiration: number, type?: string): Publication {
+    const { service, caller: appId } = this.call;
+    const { replyTo, userId } = this.transport;
     return {
       exchange: requestExchange.name,
-      routingKey: call.service,
-      body: this.body.toBuffer(timeoutMs, this.#sentBefore),
+      routingKey: service,
+      body: Buffer.from(text),
       properties: {
         mandatory: true,
         contentType,
-        correlationId: this.id,
-        replyTo: this.transport.replyTo,
-        expiration: timeoutMs,
-        appId: call.caller,
-        userId: call.userId,
+        correlationId,
+        replyTo,
+        expiration,
+        appId,
+        userId,
+        type,
       },
     };
+  }
+
+  /** Its pack did not get it answered. */
+  handedBack(mayHaveRun: boolean): void {
+    if (mayHaveRun) return this.sendAgain();
+    this.call.copiesOut--;
+    this.#send();
   }
 
   published(outcome: PublishOutcome): void {
@@ -131,6 +151,7 @@ export abstract class PendingRequest implements Outgoing, AbortObserver {
     this.#stage = 'over';
     clearTimeout(this.#retryTimer);
     this.call.offAbort(this);
+    this.pack?.remove(this);
     this.transport.forget(this);
   }
 
@@ -165,11 +186,13 @@ export abstract class PendingRequest implements Outgoing, AbortObserver {
 
   #send(): void {
     this.#stage = 'waiting';
+    this.pack?.remove(this);
     this.transport.publish(this);
   }
 
   #sendLater(): void {
     this.#stage = 'waiting';
+    this.pack?.remove(this);
     this.#retryTimer = setTimeout(() => this.#send(), backoffMs(this.#retries++, maxRetryDelayMs));
   }
 }

@@ -14,6 +14,12 @@ import { maxKeepAliveMs, minKeepAliveMs } from '../wire/stream.js';
 import type { Caller } from './caller.js';
 import type { Route } from './outgoing-call.js';
 
+/** What `connect` sets for all its proxies. */
+export interface SharedOptions {
+  readonly interceptors: readonly Interceptor[];
+  readonly pack: boolean;
+}
+
 interface Origin {
   readonly caller: Caller;
   readonly methods: readonly MethodDefinition[];
@@ -32,6 +38,7 @@ const callOptionChecks = {
   ),
   headers: expecting('a plain object whose values are strings', areHeaders),
   waitForService: aBoolean,
+  pack: aBoolean,
   streamWindow: integerBetween(1, 10_000),
   streamKeepAliveMs: integerBetween(minKeepAliveMs, maxKeepAliveMs),
 };
@@ -40,7 +47,7 @@ export function buildProxy(
   caller: Caller,
   { name, methods }: ServiceDefinition,
   options: ProxyOptions,
-  sharedInterceptors: readonly Interceptor[],
+  shared: SharedOptions,
 ): object {
   checkOptions(`The proxy of ${name}`, options, {
     ...callOptionChecks,
@@ -49,11 +56,12 @@ export function buildProxy(
   });
   const defaults: Route = {
     service: options.queue ?? name,
-    interceptors: [...sharedInterceptors, ...(options.interceptors ?? [])],
+    interceptors: [...shared.interceptors, ...(options.interceptors ?? [])],
     timeoutMs: defaultTimeoutMs,
     signals: [],
     headers: {},
     waitForService: false,
+    pack: shared.pack,
     streamWindow: 64,
     streamKeepAliveMs: 2000,
   };
@@ -98,6 +106,7 @@ function applyOptions(route: Route, options: CallOptions): Route {
     signals: options.signal ? [...route.signals, options.signal] : route.signals,
     headers: { ...route.headers, ...options.headers },
     waitForService: options.waitForService ?? route.waitForService,
+    pack: options.pack ?? route.pack,
     streamWindow: options.streamWindow ?? route.streamWindow,
     streamKeepAliveMs: options.streamKeepAliveMs ?? route.streamKeepAliveMs,
   };

@@ -123,7 +123,7 @@ function lazyAcks(channel: Channel): (newest: Message) => void {
   let count = 0;
   let timer: NodeJS.Timeout | undefined;
   const flush = (): void => {
-    if (due !== undefined) channel.ack(due, true);
+    if (due !== undefined) channel.ackUpTo(due);
     due = undefined;
     count = 0;
   };

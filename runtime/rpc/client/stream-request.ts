@@ -1,3 +1,4 @@
+import { RpcError } from '../../support/rpc-error.js';
 import { Conditions } from '../../support/waiting.js';
 import { missedKeepAlives, readFrame, type FrameHeader } from '../wire/stream.js';
 import { PendingRequest } from './pending-request.js';
@@ -105,7 +106,11 @@ export class StreamRequest extends PendingRequest {
   #tick(): void {
     if (++this.#silence <= missedKeepAlives) return this.#grant();
     if (this.#received > 0) return this.#cut('its node has gone, or cannot be reached');
-    // With no item yet, it is a call like any other, and another node may run it.
+    this.#startOver();
+  }
+
+  /** With no item yet, it is a call like any other, and another node may run it. */
+  #startOver(): void {
     clearInterval(this.#keepAlive);
     this.#abandonedRun = this.#source?.run;
     this.#source = undefined;
@@ -122,7 +127,8 @@ export class StreamRequest extends PendingRequest {
     try {
       resultOf(json, call, method, transport.limits);
     } catch (error) {
-      return this.fail(error);
+      const wasCut = isFrame && error instanceof RpcError && error.code === 'unavailable';
+      return wasCut && this.#received === 0 ? this.#startOver() : this.fail(error);
     }
     if (!isFrame)
       return this.fail(call.error('invalid_result', 'the reply is not a stream.', true));

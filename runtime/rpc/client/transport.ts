@@ -7,6 +7,7 @@ import { parseJson, readText } from '../wire/json.js';
 import { asCallError } from '../wire/refused-values.js';
 import { ControlSender } from './control-sender.js';
 import { LostQueues } from './lost-queues.js';
+import { Packer } from './packer.js';
 import type { PendingRequest } from './pending-request.js';
 import { ReplyQueue } from './reply-queue.js';
 import { ServicePresence } from './service-presence.js';
@@ -19,6 +20,7 @@ export class Transport {
   readonly #pending = new Map<string, PendingRequest>();
   readonly #replies: ReplyQueue;
   readonly #publisher: Publisher;
+  readonly #packer: Packer;
   #pendingBytes = 0;
   #wasReady = false;
 
@@ -41,11 +43,17 @@ export class Transport {
       exchanges: [requestExchange, controlExchange],
       mayPublish: () => this.#replies.ready,
     });
+    this.#packer = new Packer(this.#publisher);
     this.control = new ControlSender(this.#publisher, connection);
   }
 
   get replyTo(): string {
     return this.#replies.name;
+  }
+
+  /** Each URL may name another. */
+  get userId(): string | undefined {
+    return this.#endpoint.connection.userId;
   }
 
   get limits(): Limits {
@@ -60,9 +68,10 @@ export class Transport {
   start(request: PendingRequest): void {
     this.#pending.set(request.id, request);
     this.#pendingBytes += request.body.bytes;
-    this.publish(request);
+    this.#packer.send(request, this.limits.maxMessageBytes);
   }
 
+  /** Sends it alone. */
   publish(request: PendingRequest): void {
     this.#publisher.send(request);
   }
@@ -85,13 +94,15 @@ export class Transport {
   #onReply(correlationId: string, body: Buffer): void {
     const request = this.#pending.get(correlationId);
     // A reply that nothing waits for is late, or a second one.
-    if (request === undefined) return;
+    if (request === undefined && !this.#packer.has(correlationId)) return;
     let json: unknown;
     try {
       json = parseJson(readText(body, 'the reply', this.limits), 'the reply');
     } catch (error) {
-      return request.giveUp(asCallError(error, request.call, 'invalid_result', true));
+      if (request) return request.giveUp(asCallError(error, request.call, 'invalid_result', true));
     }
+    if (request === undefined) return this.#packer.answered(correlationId, json, this.#pending);
+    this.#packer.learn(request, json);
     request.answered(json);
   }
 

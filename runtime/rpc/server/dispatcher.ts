@@ -37,6 +37,12 @@ export class Dispatcher {
     return [...this.#methods.keys()].filter((name) => this.#handlerFor(name) !== undefined);
   }
 
+  /** The methods whose calls may share a message. */
+  packable(): string[] {
+    const alone = ({ kind, atMostOnce }: MethodDefinition): boolean => !!kind || !!atMostOnce;
+    return [...this.#methods.values()].filter((method) => !alone(method)).map(({ name }) => name);
+  }
+
   kindOf(method: string): IncomingCall['kind'] {
     return this.#methods.get(method)?.kind ?? 'call';
   }

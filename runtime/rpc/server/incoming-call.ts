@@ -33,6 +33,9 @@ export class IncomingCall extends CallState {
   start(handler: (...args: unknown[]) => unknown, implementation: object): unknown {
     const reason = this.reasonToStop();
     if (reason !== undefined) throw reason;
+    // The caller has been told by now that it did not run.
+    if (this.#settled)
+      throw this.error('cancelled', 'an interceptor called next() after it returned.', false);
     this.#started = true;
     return handler.apply(implementation, this.args);
   }

@@ -4,18 +4,16 @@ import type { Endpoint } from '../../endpoint.js';
 import type { Delivery } from '../../listener/delivery.js';
 import type { MessageProperties } from '../../listener/types.js';
 import type { ChannelEnd, Worker, Workplace } from '../../listener/worker.js';
-import { quote } from '../../support/logger.js';
 import { callersKey, controlExchange, controlQueue } from '../topology.js';
 import { controlBody, maxIdsPerMessage, readControl } from '../wire/control.js';
 import { contentType } from '../wire/json.js';
+import { maxPackBytes, packType, withPackable } from '../wire/pack.js';
 import { readRequests, type Entry, type Request } from '../wire/request.js';
-import type { Outcome } from '../wire/response.js';
-import { callFrom } from './call-facts.js';
+import { CallRunner, type OnAnswer } from './call-runner.js';
 import type { Dispatcher } from './dispatcher.js';
-import type { IncomingCall } from './incoming-call.js';
+import { PackRun } from './pack-run.js';
 import { canReplyTo, isDirectReply, replyPublication } from './reply-address.js';
-import { answer, batchText, type Answer } from './reply-body.js';
-import { RunningCalls } from './running-calls.js';
+import { batchText, type Answer } from './reply-body.js';
 import { Streams } from './streams.js';
 
 export interface WorkerSettings {
@@ -29,15 +27,14 @@ export interface WorkerSettings {
 export class RequestWorker implements Worker {
   readonly #endpoint: Endpoint;
   readonly #service: string;
-  readonly #dispatcher: Dispatcher;
   readonly #workplace: Workplace;
-  readonly #running = new RunningCalls();
+  readonly #runner: CallRunner;
   readonly #streams: Streams;
 
   constructor({ endpoint, service, dispatcher, maxStreams }: WorkerSettings, workplace: Workplace) {
     this.#endpoint = endpoint;
     this.#service = service;
-    this.#dispatcher = dispatcher;
+    this.#runner = new CallRunner(endpoint, service, dispatcher, workplace);
     this.#workplace = workplace;
     this.#streams = new Streams(endpoint, dispatcher, maxStreams);
   }
@@ -53,8 +50,8 @@ export class RequestWorker implements Worker {
     await declareQueue(this.#workplace.connection, controlQueue(node, this.#service));
     await channel.consume(node, { noAck: true }, (message) => this.#obey(message));
     this.#streams.attach(channel, node);
-    if (previous !== 'cancelled') return;
-    const running = this.#running.ids().slice(0, maxIdsPerMessage);
+    if (previous !== 'queue-gone') return;
+    const running = this.#runner.running.ids().slice(0, maxIdsPerMessage);
     channel.publish({
       exchange: controlExchange.name,
       routingKey: callersKey,
@@ -64,24 +61,48 @@ export class RequestWorker implements Worker {
   }
 
   receive(delivery: Delivery): void {
-    const entries = readRequests(delivery.message.content, this.#endpoint.limits);
-    if (Array.isArray(entries)) return this.#serveBatch(entries, delivery);
-    if ('method' in entries && entries.meta?.stream && canReplyTo(delivery.message.properties)) {
-      return void this.#serveStream(entries, delivery);
+    const { content } = delivery.message;
+    const properties: MessageProperties = delivery.message.properties;
+    const entries = readRequests(content, this.#endpoint.limits);
+    if (!Array.isArray(entries)) {
+      const isStream = 'method' in entries && entries.meta?.stream && canReplyTo(properties);
+      if (isStream) void this.#serveStream(entries, delivery);
+      else this.#serveOne(entries, delivery);
+    } else if (properties.type === packType && this.#takesPacks(properties)) {
+      new PackRun(entries, delivery, this.#runner, this.#workplace.slots).start();
+    } else {
+      this.#serveBatch(entries, delivery);
     }
-    this.#serve(entries, delivery, undefined, (single) => this.#finish(delivery, single?.text));
   }
 
   abandon(): void {
     this.#streams.abandon();
-    this.#running.abandon();
+    this.#runner.running.abandon();
   }
 
   #obey({ content, properties }: Message): void {
     const { cancel, credit } = readControl(content);
     const { userId }: MessageProperties = properties;
-    if (cancel) this.#running.cancel(cancel, userId);
+    if (cancel) this.#runner.running.cancel(cancel, userId);
     if (credit) this.#streams.credit(credit, userId);
+  }
+
+  #takesPacks(properties: MessageProperties): boolean {
+    const isOurs = canReplyTo(properties) && !isDirectReply(properties.replyTo ?? '');
+    return isOurs && this.#endpoint.limits.maxMessageBytes >= maxPackBytes;
+  }
+
+  #serveOne(entry: Entry, delivery: Delivery): void {
+    this.#serve(entry, delivery, undefined, (answer) => {
+      const invitesPacks =
+        answer !== undefined &&
+        'meta' in entry &&
+        entry.meta !== undefined &&
+        answer.text.length < maxPackBytes / 4 &&
+        this.#runner.paceOf(entry)?.quick &&
+        this.#takesPacks(delivery.message.properties);
+      this.#finish(delivery, invitesPacks ? withPackable(answer.text, true) : answer?.text);
+    });
   }
 
   #serveBatch(entries: readonly Entry[], delivery: Delivery): void {
@@ -99,49 +120,14 @@ export class RequestWorker implements Worker {
   }
 
   async #serveStream(request: Request, delivery: Delivery): Promise<void> {
-    const call = this.#callFrom(request, delivery, undefined);
-    this.#running.add(call);
+    const call = this.#runner.begin(request, delivery, undefined);
     this.#workplace.count('result' in (await this.#streams.serve(request, call, delivery)));
-    this.#running.delete(call);
+    this.#runner.running.delete(call);
     delivery.done();
   }
 
-  /** Runs one entry when a slot is free. `then` gets its answer, if there is one to send. */
-  #serve(
-    entry: Entry,
-    delivery: Delivery,
-    index: number | undefined,
-    then: (answer: Answer | undefined) => void,
-  ): void {
-    if ('failure' in entry) return then(this.#answer(entry, delivery, entry));
-    this.#workplace.slots.run(() => {
-      // While it waited for a slot, the broker may have taken it back.
-      if (!delivery.channel.open) return void then(undefined);
-      const call = this.#callFrom(entry, delivery, index);
-      this.#running.add(call);
-      const conclude = (outcome: Outcome): undefined => {
-        this.#running.delete(call);
-        then(this.#answer(entry, delivery, outcome));
-      };
-      const outcome = this.#dispatcher.dispatch(entry, call);
-      return outcome instanceof Promise ? outcome.then(conclude) : conclude(outcome);
-    });
-  }
-
-  #callFrom(request: Request, delivery: Delivery, index: number | undefined): IncomingCall {
-    const kind = this.#dispatcher.kindOf(request.method);
-    return callFrom(request, { service: this.#service, kind, delivery, index });
-  }
-
-  #answer({ idJson }: Entry, { message }: Delivery, outcome: Outcome): Answer | undefined {
-    if (idJson === undefined || !canReplyTo(message.properties)) {
-      this.#workplace.count('result' in outcome);
-      this.#reportUnanswered(outcome, idJson !== undefined);
-      return undefined;
-    }
-    const response = answer(idJson, outcome, this.#endpoint.limits);
-    this.#workplace.count(response.succeeded);
-    return response;
+  #serve(entry: Entry, delivery: Delivery, index: number | undefined, then: OnAnswer): void {
+    this.#workplace.slots.run(() => this.#runner.run(entry, delivery, index, then));
   }
 
   #finish(delivery: Delivery, reply: string | undefined): void {
@@ -152,17 +138,5 @@ export class RequestWorker implements Worker {
       delivery.reply(replyPublication(properties, reply));
     }
     delivery.done();
-  }
-
-  /** Nobody else will learn of it. */
-  #reportUnanswered(outcome: Outcome, wantedAnswer: boolean): void {
-    const service = this.#service;
-    let problem: string;
-    if ('failure' in outcome) problem = outcome.failure.message;
-    else if ('thrown' in outcome) problem = `the handler threw ${quote(outcome.thrown.type)}.`;
-    else if (wantedAnswer) problem = 'its result was dropped.';
-    else return;
-    const what = wantedAnswer ? 'a message without a usable reply_to' : 'a notification';
-    this.#endpoint.logger.warn({ service }, `${service} cannot answer ${what}: ${problem}`);
   }
 }

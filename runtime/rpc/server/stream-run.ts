@@ -43,6 +43,7 @@ export class StreamRun implements ItemSink {
   #sent = 0;
   #credit = 0;
   #silence = 0;
+  #announced = false;
   #ended = false;
 
   constructor(settings: StreamSettings) {
@@ -121,10 +122,16 @@ export class StreamRun implements ItemSink {
     this.#unsentBytes = 0;
   }
 
-  /** Only ever on the request's own channel, behind its acknowledgement. */
   #publish(text: string): void {
     if (this.#ended) return;
-    const { channel, message } = this.delivery;
-    channel.publish(replyPublication(message.properties, text, { mandatory: true }));
+    const { delivery } = this;
+    const publication = replyPublication(delivery.message.properties, text, { mandatory: true });
+    // Later frames stay on the request's own channel, behind its acknowledgement.
+    if (this.#announced) return delivery.channel.publish(publication);
+    // From the first on, the reader knows of this run and notices if it dies. So the request can
+    // go, and neither starts again after an item nor takes another call's place.
+    this.#announced = true;
+    delivery.reply(publication);
+    delivery.ack();
   }
 }

@@ -42,8 +42,6 @@ export class Streams {
   /** Runs a stream to its end, and tells its reader how that was. */
   async serve(request: Request, call: IncomingCall, delivery: Delivery): Promise<Outcome> {
     const { name, limits } = this.#endpoint;
-    // So that it is never started again after an item, and takes no other call's place.
-    delivery.ack();
     const run = new StreamRun({
       delivery,
       call,

@@ -61,8 +61,8 @@ export class RequestBody {
     checkSize(this.bytes, 'the request', limits);
   }
 
-  toBuffer(timeoutMs: number, redelivered: boolean): Buffer {
-    return Buffer.from(this.#head + tail(timeoutMs, redelivered));
+  text(timeoutMs: number, redelivered: boolean): string {
+    return this.#head + tail(timeoutMs, redelivered);
   }
 }
 
@@ -103,7 +103,7 @@ function tooLarge(problem: string): Failure {
 
 /** JSON.parse rounds a 64-bit id, which must be echoed as it came. */
 function parseWithNumericIdsAsText(text: string): unknown {
-  return JSON.parse(text.replace(/(?<=[{,]\s*)("id"\s*:\s*)(-?\d[\d.eE+-]*)/g, '$1"$2"'));
+  return JSON.parse(text.replace(/([{,]\s*"id"\s*:\s*)(-?\d[\d.eE+-]*)/g, '$1"$2"'));
 }
 
 function readEntry(json: unknown, withExactId: () => unknown): Entry {

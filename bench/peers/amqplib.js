@@ -1,0 +1,49 @@
+// As a careful team writes it by hand: no checks, timeouts or confirms, and direct reply-to.
+
+import amqp from 'amqplib';
+import superjson from 'superjson';
+
+const replyTo = 'amq.rabbitmq.reply-to';
+
+async function open({ url, withSuperjson }) {
+  const connection = await amqp.connect(url, { noDelay: true });
+  const json = withSuperjson ? superjson : JSON;
+  return {
+    channel: await connection.createChannel(),
+    encode: (value) => Buffer.from(json.stringify(value)),
+    decode: ({ content }) => json.parse(content.toString()),
+    close: () => connection.close(),
+  };
+}
+
+export async function serve(settings, service) {
+  const { channel, encode, decode, close } = await open(settings);
+  await channel.assertQueue(settings.queue, { durable: true });
+  await channel.prefetch(256);
+  await channel.consume(settings.queue, async (message) => {
+    const { method, argument } = decode(message);
+    const { replyTo, correlationId } = message.properties;
+    channel.sendToQueue(replyTo, encode(await service[method](argument)), { correlationId });
+    channel.ack(message);
+  });
+  return close;
+}
+
+export async function dial(settings) {
+  const { channel, encode, decode, close } = await open(settings);
+  const pending = new Map();
+  let calls = 0;
+  const onReply = (message) => {
+    const { correlationId } = message.properties;
+    pending.get(correlationId)(decode(message));
+    pending.delete(correlationId);
+  };
+  await channel.consume(replyTo, onReply, { noAck: true });
+  const call = (method, argument) =>
+    new Promise((resolve) => {
+      const correlationId = String(calls++);
+      pending.set(correlationId, resolve);
+      channel.sendToQueue(settings.queue, encode({ method, argument }), { correlationId, replyTo });
+    });
+  return { call, close };
+}

@@ -1,0 +1,57 @@
+import { fork } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
+import amqp from 'amqplib';
+
+export const url = process.env.AMQP_URL || 'amqp://127.0.0.1:5672';
+
+/** Starts a process that answers each request with one message, after one to say it is ready. */
+export async function startProcess(script, args, options) {
+  const child = fork(script, args, options);
+  const exited = once(child, 'exit');
+  const next = async () => {
+    const died = exited.then(() => Promise.reject(new Error(`${script} ${args} died.`)));
+    return (await Promise.race([once(child, 'message'), died]))[0].result;
+  };
+  await next();
+  return { child, exited, ask: (...request) => child.send(request) && next() };
+}
+
+export function startWorker(settings) {
+  const profile = process.env.BENCH_PROFILE
+    ? [
+        '--cpu-prof',
+        `--cpu-prof-dir=${process.env.BENCH_PROFILE}`,
+        `--cpu-prof-name=${settings.role}.cpuprofile`,
+      ]
+    : [];
+  const execArgv = ['--expose-gc', ...profile];
+  return startProcess(
+    new URL('worker.js', import.meta.url),
+    [JSON.stringify({ url, ...settings })],
+    { execArgv },
+  );
+}
+
+/** Starts servers and one client on a queue of their own, which `stop` removes. */
+export async function startPair(settings, servers = 1) {
+  const queue = `bench-${randomUUID().slice(0, 8)}`;
+  const start = (role) => startWorker({ ...settings, queue, role });
+  const nodes = await Promise.all(Array.from({ length: servers }, () => start('server')));
+  const client = await start('client');
+  return {
+    ask: client.ask,
+    async stop() {
+      await client.ask('close');
+      await Promise.all(nodes.map((node) => node.ask('close').then(() => node.exited)));
+      await deleteQueues(queue);
+    },
+  };
+}
+
+export async function deleteQueues(...queues) {
+  const connection = await amqp.connect(url);
+  const channel = await connection.createChannel();
+  for (const queue of queues) await channel.deleteQueue(queue);
+  await connection.close();
+}

@@ -1,0 +1,80 @@
+import type { Publication } from '../../connection/channel.js';
+import { sizeLimitIn, type Refusal } from '../../connection/refusal.js';
+import type { Outgoing, PublishOutcome } from '../../publisher/publisher.js';
+import { maxPackBytes, maxPackCalls, packType } from '../wire/pack.js';
+import type { PendingRequest } from './pending-request.js';
+
+/** A pack expires in its queue as a whole, with its earliest deadline. */
+const maxDeadlineSpreadMs = 5;
+
+/** Calls to one service that share a message. A call that is sent again leaves it, and goes alone. */
+export class Pack implements Outgoing {
+  readonly id: string;
+  readonly #first: PendingRequest;
+  readonly #requests: PendingRequest[] = [];
+  readonly #onEmpty: (pack: Pack) => void;
+  #size = 0;
+  #bytes = 2;
+  #earliest = Infinity;
+  #latest = -Infinity;
+
+  constructor(first: PendingRequest, onEmpty: (pack: Pack) => void) {
+    this.id = `${first.id}+`;
+    this.#first = first;
+    this.#onEmpty = onEmpty;
+    this.add(first);
+  }
+
+  get members(): PendingRequest[] {
+    return this.#requests.filter((request) => request.pack === this);
+  }
+
+  get size(): number {
+    return this.#size;
+  }
+
+  /** False if it does not fit. */
+  add(request: PendingRequest): boolean {
+    const earliest = Math.min(this.#earliest, request.call.deadline);
+    const latest = Math.max(this.#latest, request.call.deadline);
+    const bytes = this.#bytes + request.body.bytes + 1;
+    const fits =
+      this.#requests.length < maxPackCalls &&
+      bytes <= maxPackBytes &&
+      latest - earliest <= maxDeadlineSpreadMs;
+    if (!fits && this.#requests.length > 0) return false;
+    this.#earliest = earliest;
+    this.#latest = latest;
+    this.#bytes = bytes;
+    this.#requests.push(request);
+    this.#size++;
+    request.pack = this;
+    return true;
+  }
+
+  remove(request: PendingRequest): void {
+    request.pack = undefined;
+    if (--this.#size === 0) this.#onEmpty(this);
+  }
+
+  publication(): Publication | undefined {
+    const timeoutMs = Math.ceil(this.#earliest - performance.now());
+    if (timeoutMs <= 0) return undefined;
+    let text = '';
+    for (const request of this.#requests) {
+      if (request.pack === this) text += (text === '' ? '[' : ',') + request.write(timeoutMs);
+    }
+    return this.#first.envelope(`${text}]`, this.id, timeoutMs, packType);
+  }
+
+  published(outcome: PublishOutcome): void {
+    for (const request of this.#requests) if (request.pack === this) request.published(outcome);
+  }
+
+  refused(refusal: Refusal, written: boolean): void {
+    for (const request of this.members) {
+      if (sizeLimitIn(refusal) === undefined) request.refused(refusal, written);
+      else request.handedBack(false);
+    }
+  }
+}
