@@ -1,10 +1,12 @@
 // With its default of acknowledging nothing, which is its faster mode.
 
 import 'reflect-metadata';
-import { Controller, Module } from '@nestjs/common';
+import { Controller, Logger, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { ClientProxyFactory, MessagePattern, Transport } from '@nestjs/microservices';
 import { firstValueFrom } from 'rxjs';
+
+Logger.overrideLogger(['error']);
 
 const transportOf = ({ url, queue }) => ({
   transport: Transport.RMQ,

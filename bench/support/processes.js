@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import amqp from 'amqplib';
 
-export const url = process.env.AMQP_URL || 'amqp://127.0.0.1:5672';
+export const url = process.env.AMQP_URL || 'amqp://guest:guest@127.0.0.1:5672';
 
 /** Starts a process that answers each request with one message, after one to say it is ready. */
 export async function startProcess(script, args, options) {
@@ -26,11 +26,10 @@ export function startWorker(settings) {
       ]
     : [];
   const execArgv = ['--expose-gc', ...profile];
-  return startProcess(
-    new URL('worker.js', import.meta.url),
-    [JSON.stringify({ url, ...settings })],
-    { execArgv },
-  );
+  return startProcess(new URL('worker.js', import.meta.url), [JSON.stringify(settings)], {
+    execArgv,
+    env: { ...process.env, AMQP_URL: url },
+  });
 }
 
 /** Starts servers and one client on a queue of their own, which `stop` removes. */

@@ -3,7 +3,7 @@
 import { percentile } from './statistics.js';
 import { service, workloads } from './workloads.js';
 
-const settings = JSON.parse(process.argv[2]);
+const settings = { ...JSON.parse(process.argv[2]), url: process.env.AMQP_URL };
 const peer = await import(`../peers/${settings.peer}.js`);
 const { call, close } =
   settings.role === 'server'
@@ -55,7 +55,7 @@ const requests = {
   /** Runs them one straight after the other, and reports on the last. */
   driveInTurn: async (first, second) => drive(first).then(() => drive(second)),
   burst,
-  close: () => close().then(() => setImmediate(process.exit)),
+  close: () => close().then(() => void setImmediate(process.exit)),
 };
 process.on('message', async ([name, ...args]) =>
   process.send({ result: await requests[name](...args) }),

@@ -1,29 +1,32 @@
 import type { Message } from 'amqplib';
+import { Roster, type Place } from '../support/roster.js';
+
+/** What a consumer gets with each message, and acknowledges it by. */
+export type Receipt = Place<Message>;
 
 /** Sends the acknowledgements of one tick as one frame where it can: each costs the broker dearly. */
 export class Acks {
   readonly #send: (message: Message, allUpTo: boolean) => void;
-  /** In order of delivery. */
-  readonly #unsettled = new Set<Message>();
+  readonly #unsettled = new Roster<Message>();
   #due: Message[] = [];
 
   constructor(send: (message: Message, allUpTo: boolean) => void) {
     this.#send = send;
   }
 
-  delivered(message: Message): void {
-    this.#unsettled.add(message);
+  delivered(message: Message): Receipt {
+    return this.#unsettled.add(message);
   }
 
-  ack(message: Message): void {
-    if (this.#unsettled.delete(message) && this.#due.push(message) === 1) {
-      process.nextTick(this.flush);
-    }
+  ack(receipt: Receipt): void {
+    const message = receipt.item;
+    if (message === undefined) return;
+    this.#unsettled.remove(receipt);
+    if (this.#due.push(message) === 1) process.nextTick(this.flush);
   }
 
   readonly flush = (): void => {
-    const [oldest] = this.#unsettled;
-    const limit = oldest?.fields.deliveryTag ?? Infinity;
+    const limit = this.#unsettled.oldest?.fields.deliveryTag ?? Infinity;
     let last: Message | undefined;
     for (const message of this.#due) {
       const tag = message.fields.deliveryTag;

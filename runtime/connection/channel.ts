@@ -1,7 +1,8 @@
 import type * as amqp from 'amqplib';
-import { Acks } from './acks.js';
+import { Acks, type Receipt } from './acks.js';
 import { refusalOf, type Refusal } from './refusal.js';
 
+export type { Receipt };
 export type Message = amqp.Message;
 export type PublishProperties = {
   readonly [Name in keyof amqp.Options.Publish]?: amqp.Options.Publish[Name] | undefined;
@@ -16,7 +17,6 @@ export interface Publication {
 }
 
 export interface ConsumeOptions {
-  readonly prefetch?: number;
   readonly noAck?: boolean;
   readonly priority?: number;
 }
@@ -83,12 +83,12 @@ export class Channel {
   }
 
   /** Goes out at the end of the tick, with the others, unless it is wanted `now`. */
-  ack(message: Message, now = false): void {
-    this.#acks.ack(message);
+  ack(receipt: Receipt, now = false): void {
+    this.#acks.ack(receipt);
     if (now) this.#acks.flush();
   }
 
-  /** For a consumer that has no prefetch, and acknowledges only in this way. */
+  /** Not for a channel that gives out receipts. */
   ackUpTo(message: Message): void {
     if (this.#open) this.#channel.ack(message, true);
   }
@@ -96,20 +96,25 @@ export class Channel {
   /** Returns the consumer's tag. If the broker cancels the consumer, the channel is retired. */
   async consume(
     queue: string,
-    { prefetch, ...options }: ConsumeOptions,
+    options: ConsumeOptions,
     onMessage: (message: Message) => void,
   ): Promise<string> {
-    if (prefetch !== undefined) await this.#channel.prefetch(prefetch);
     const { consumerTag } = await this.#channel.consume(
       queue,
-      (message) => {
-        if (message === null) return this.#end();
-        if (prefetch !== undefined) this.#acks.delivered(message);
-        onMessage(message);
-      },
+      (message) => (message === null ? this.#end() : onMessage(message)),
       options,
     );
     return consumerTag;
+  }
+
+  /** Like `consume`, with at most `prefetch` messages whose receipts were not yet given to `ack`. */
+  async consumeWithReceipts(
+    queue: string,
+    prefetch: number,
+    onMessage: (message: Message, receipt: Receipt) => void,
+  ): Promise<string> {
+    await this.#channel.prefetch(prefetch);
+    return this.consume(queue, {}, (message) => onMessage(message, this.#acks.delivered(message)));
   }
 
   /** Throws if the broker refused anything sent before it. Call it before consuming. */

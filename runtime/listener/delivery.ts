@@ -1,4 +1,4 @@
-import type { Channel, Message, Publication } from '../connection/channel.js';
+import type { Channel, Message, Publication, Receipt } from '../connection/channel.js';
 import type { Lease } from './lease.js';
 
 /** A message that a listener holds until its worker calls `done`. */
@@ -6,13 +6,15 @@ export class Delivery {
   readonly message: Message;
   /** A `performance.now()` time. */
   readonly receivedAt = performance.now();
+  readonly #receipt: Receipt;
   readonly #lease: Lease;
   #unconfirmed = 0;
   #ackIsWanted = false;
   #stage: 'handling' | 'done' | 'released' = 'handling';
 
-  constructor(message: Message, lease: Lease) {
+  constructor(message: Message, receipt: Receipt, lease: Lease) {
     this.message = message;
+    this.#receipt = receipt;
     this.#lease = lease;
   }
 
@@ -48,10 +50,10 @@ export class Delivery {
 
   #settle(): void {
     if (this.#unconfirmed > 0) return;
-    if (this.#ackIsWanted) this.channel.ack(this.message, true);
+    if (this.#ackIsWanted) this.channel.ack(this.#receipt, true);
     if (this.#stage !== 'done') return;
     this.#stage = 'released';
-    this.channel.ack(this.message);
+    this.channel.ack(this.#receipt);
     this.#lease.release();
   }
 }

@@ -63,9 +63,9 @@ export class Lease {
 
   #consume(): Promise<string> {
     const { queue, prefetch, receive } = this.#settings;
-    return this.channel.consume(queue, { prefetch }, (message) => {
+    return this.channel.consumeWithReceipts(queue, prefetch, (message, receipt) => {
       this.#held++;
-      receive(new Delivery(message, this));
+      receive(new Delivery(message, receipt, this));
     });
   }
 }

@@ -1,48 +1,39 @@
-/** Holds its slot until it returns or, if it returns a promise, until that settles. Never throws. */
-export type Task = () => Promise<void> | undefined;
-
-interface Waiting {
-  readonly task: Task;
-  next: Waiting | undefined;
-}
+import { Roster } from '../support/roster.js';
 
 /** Runs at most `size` tasks at once, and the others in order of arrival. */
 export class Slots {
-  readonly size: number;
+  readonly #size: number;
+  readonly #waiting = new Roster<() => void>();
   #busy = 0;
-  #first: Waiting | undefined;
-  #last: Waiting | undefined;
+  #starting = false;
 
   constructor(size: number) {
-    this.size = size;
+    this.#size = size;
   }
 
   get busy(): number {
     return this.#busy;
   }
 
-  run(task: Task): void {
-    if (this.#busy < this.size && this.#first === undefined) return this.#start(task);
-    const waiting: Waiting = { task, next: undefined };
-    if (this.#last === undefined) this.#first = waiting;
-    else this.#last.next = waiting;
-    this.#last = waiting;
-  }
-
-  #start(task: Task): void {
-    this.#busy++;
-    const running = task();
-    if (running === undefined) this.#busy--;
-    else void running.then(this.#release);
-  }
-
-  readonly #release = (): void => {
-    this.#busy--;
-    while (this.#first !== undefined && this.#busy < this.size) {
-      const { task, next } = this.#first;
-      this.#first = next;
-      if (next === undefined) this.#last = undefined;
-      this.#start(task);
+  /** The task holds a slot until it calls `release`, then or later. It must not throw. */
+  run(task: () => void): void {
+    if (this.#busy < this.#size && this.#waiting.size === 0) {
+      this.#busy++;
+      task();
+    } else {
+      this.#waiting.add(task);
     }
-  };
+  }
+
+  release(): void {
+    this.#busy--;
+    // A loop, since tasks that finish at once would otherwise nest.
+    if (this.#starting) return;
+    this.#starting = true;
+    while (this.#waiting.size > 0 && this.#busy < this.#size) {
+      this.#busy++;
+      this.#waiting.takeOldest()?.();
+    }
+    this.#starting = false;
+  }
 }

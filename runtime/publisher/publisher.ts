@@ -4,11 +4,14 @@ import type { Connection } from '../connection/connection.js';
 import { isLasting, sizeLimitIn, type Refusal } from '../connection/refusal.js';
 import { declareExchange, type ExchangeSpec } from '../connection/topology.js';
 import type { Logger } from '../support/logger.js';
+import { Roster, type Place } from '../support/roster.js';
 
 /** What became of one publish. `unknown` is a lost channel, or a confirm that never came. */
 export type PublishOutcome = 'confirmed' | 'returned' | 'rejected' | 'unknown';
 
 export interface Outgoing {
+  /** The publisher's own. */
+  place?: Place<Outgoing> | undefined;
   /**
    * Called at the moment of writing, so that it can hold the time then remaining. Undefined sends
    * nothing. A mandatory message needs a correlation id, by which its return is recognised.
@@ -33,16 +36,13 @@ const maxUnconfirmedBytes = 4 * 1024 * 1024;
 /** A quorum queue that loses its leader may never answer a publish. */
 const confirmTimeoutSeconds = 10;
 
-interface Unconfirmed {
-  readonly writtenAtSecond: number;
-}
-
 /** Publishes in order with confirms, and holds messages while the broker is away or blocking. */
 export class Publisher {
   readonly #settings: PublisherSettings;
   readonly #keeper: ChannelKeeper;
-  readonly #waiting = new Set<Outgoing>();
-  readonly #unconfirmed = new Set<Unconfirmed>();
+  readonly #waiting = new Roster<Outgoing>();
+  /** For each, the second in which it was written. */
+  readonly #unconfirmed = new Roster<number>();
   readonly #returned = new Set<unknown>();
   readonly #watchdog: NodeJS.Timeout;
   readonly #stopObserving: () => void;
@@ -69,31 +69,29 @@ export class Publisher {
 
   send(outgoing: Outgoing): void {
     const channel = this.#waiting.size === 0 ? this.#writableChannel() : undefined;
-    if (channel === undefined) this.#waiting.add(outgoing);
+    if (channel === undefined) outgoing.place = this.#waiting.add(outgoing);
     else this.#write(channel, outgoing);
   }
 
   /** Takes back a message that is still waiting. */
   withdraw(outgoing: Outgoing): void {
-    this.#waiting.delete(outgoing);
+    this.#waiting.remove(outgoing.place);
   }
 
   flush(): void {
-    if (this.#waiting.size === 0) return;
-    for (const outgoing of this.#waiting) {
+    while (this.#waiting.size > 0) {
       const channel = this.#writableChannel();
       if (channel === undefined) return;
-      this.#waiting.delete(outgoing);
-      this.#write(channel, outgoing);
+      this.#write(channel, this.#waiting.takeOldest() as Outgoing);
     }
   }
 
   /** Fails what is waiting, if the broker has refused something that trying again cannot mend. */
   refuseWaiting(refusal: Refusal): void {
     if (!isLasting(refusal)) return;
-    const waiting = [...this.#waiting];
-    this.#waiting.clear();
-    for (const outgoing of waiting) outgoing.refused(refusal, false);
+    for (const outgoing of this.#waiting) {
+      if (this.#waiting.remove(outgoing.place)) outgoing.refused(refusal, false);
+    }
   }
 
   /** Resolves once the broker has everything that was written. */
@@ -114,11 +112,10 @@ export class Publisher {
     if (publication === undefined) return;
     const bytes = publication.body.length;
     const { correlationId } = publication.properties;
-    const entry: Unconfirmed = { writtenAtSecond: this.#second };
-    this.#unconfirmed.add(entry);
+    const entry = this.#unconfirmed.add(this.#second);
     this.#unconfirmedBytes += bytes;
     channel.publish(publication, (confirmed) => {
-      this.#unconfirmed.delete(entry);
+      this.#unconfirmed.remove(entry);
       this.#unconfirmedBytes -= bytes;
       const { refusal } = channel;
       if (this.#returned.size > 0 && this.#returned.delete(correlationId)) {
@@ -134,8 +131,8 @@ export class Publisher {
   #checkConfirms(): void {
     if (this.#settings.connection.blocked) return;
     this.#second++;
-    const [oldest] = this.#unconfirmed;
-    if (oldest !== undefined && this.#second - oldest.writtenAtSecond > confirmTimeoutSeconds) {
+    const { oldest } = this.#unconfirmed;
+    if (oldest !== undefined && this.#second - oldest > confirmTimeoutSeconds) {
       void this.#keeper.current?.close();
     }
   }

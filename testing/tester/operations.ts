@@ -1,6 +1,6 @@
 // What a tester does on the broker, each on a channel of its own.
 
-import type { Channel, Message, Publication } from '../../runtime/connection/channel.js';
+import type { Channel, Message, Publication, Receipt } from '../../runtime/connection/channel.js';
 import { notFound, refusalOf } from '../../runtime/connection/refusal.js';
 import { receivedMessage } from '../../runtime/listener/message.js';
 import type { ReceivedMessage } from '../../runtime/listener/types.js';
@@ -38,15 +38,17 @@ export async function take(
   timeoutMs: number,
 ): Promise<ReceivedMessage[]> {
   const messages: Message[] = [];
+  const receipts: Receipt[] = [];
   let haveAll = (): void => {};
   const all = new Promise<boolean>((resolve) => (haveAll = () => resolve(true)));
-  const consumerTag = await channel.consume(queue, { prefetch: count }, (message) => {
+  const consumerTag = await channel.consumeWithReceipts(queue, count, (message, receipt) => {
+    receipts.push(receipt);
     if (messages.push(message) === count) haveAll();
   });
   const ended = await settlesBy(performance.now() + timeoutMs, Promise.race([all, channel.ended]));
   // Otherwise a queue that went away would pass for one that stayed empty.
   if (ended && messages.length < count) throw new Error('the queue or the connection went away');
   await channel.cancel(consumerTag);
-  for (const message of messages) channel.ack(message);
+  for (const receipt of receipts) channel.ack(receipt);
   return messages.map(receivedMessage);
 }

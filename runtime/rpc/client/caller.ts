@@ -1,13 +1,14 @@
 import type { Endpoint, Sender } from '../../endpoint.js';
 import type { CloseDeadlines } from '../../listener/close-deadlines.js';
 import type { RpcError } from '../../support/rpc-error.js';
-import { Conditions, settlesBy } from '../../support/waiting.js';
+import { settlesBy } from '../../support/waiting.js';
 import type { MethodDefinition } from '../definition.js';
-import { intercept } from '../interceptors.js';
 import { servedCall } from '../server/incoming-call.js';
 import { encodeArguments } from '../wire/arguments.js';
 import { asCallError } from '../wire/refused-values.js';
-import { areHeaders, RequestBody } from '../wire/request.js';
+import { RequestBody } from '../wire/request.js';
+import { interceptCall, rejectionWithStack } from './intercept-call.js';
+import { OpenCalls } from './open-calls.js';
 import { OutgoingCall, type Route } from './outgoing-call.js';
 import type { Settle } from './pending-request.js';
 import { RemoteStream } from './remote-stream.js';
@@ -18,8 +19,7 @@ import { UnaryRequest } from './unary-request.js';
 /** Makes the calls of all the proxies of one endpoint. */
 export class Caller implements Sender {
   readonly #endpoint: Endpoint;
-  readonly #calls = new Set<OutgoingCall>();
-  readonly #changes = new Conditions();
+  readonly #open = new OpenCalls();
   #transport: Transport | undefined;
   #callsMade = 0;
   #closed = false;
@@ -39,11 +39,11 @@ export class Caller implements Sender {
       const call = this.#create(route, method, args);
       this.#run(call, method, {
         resolve: (result) => {
-          this.#end(call);
+          call.end();
           resolve(result);
         },
         reject: (error) => {
-          this.#end(call);
+          call.end();
           // What an interceptor throws is the user's, and keeps its stack.
           if (route.interceptors.length > 0) reject(error as Error);
           else resolve(rejectionWithStack(error));
@@ -56,18 +56,18 @@ export class Caller implements Sender {
     return new RemoteStream(() => {
       const call = this.#create(route, method, args);
       const items = new Promise((resolve, reject) => this.#run(call, method, { resolve, reject }));
-      return { call, items, end: () => this.#end(call) };
+      return { call, items, end: () => call.end() };
     });
   }
 
   async closeBy({ drain, end }: CloseDeadlines): Promise<void> {
-    await this.#changes.until(
-      () => this.#closed || this.#calls.size === 0,
+    await this.#open.changes.until(
+      () => this.#closed || this.#open.all.size === 0,
       drain - performance.now(),
     );
     this.#closed = true;
-    this.#changes.changed();
-    for (const call of this.#calls) {
+    this.#open.changes.changed();
+    for (const call of this.#open.all) {
       const problem = `${this.#endpoint.name} closed before the call ended. Await calls before close(), or give it more time.`;
       call.abort(call.error('closed', problem, call.mayHaveRun));
     }
@@ -87,11 +87,12 @@ export class Caller implements Sender {
         userId: connection.userId,
         redelivered: false,
         args,
-        headers: { ...route.headers },
+        // Only interceptors can change them.
+        headers: route.interceptors.length > 0 ? { ...route.headers } : route.headers,
       },
       route,
       servedCall(),
-      connection,
+      { connection, open: this.#open },
     );
   }
 
@@ -102,63 +103,18 @@ export class Caller implements Sender {
       if (this.#closed || (closing && servedCall() === undefined)) {
         throw call.error('closed', `${name} is closed. Call connect() again.`, false);
       }
-      if (this.#calls.size >= limits.maxPendingCalls) {
-        throw this.#overloaded(call, `${this.#calls.size} calls`, 'maxPendingCalls');
+      if (this.#open.all.size >= limits.maxPendingCalls) {
+        throw this.#overloaded(call, `${this.#open.all.size} calls`, 'maxPendingCalls');
       }
-      this.#calls.add(call);
       call.begin();
-      if (call.route.interceptors.length === 0) this.#send(call.id, call, method, settle);
-      else this.#intercept(call, method, settle);
+      if (call.route.interceptors.length === 0) return this.#send(call.id, call, method, settle);
+      interceptCall(call, (id, each) => this.#send(id, call, method, each)).then(
+        (result) => settle.resolve(result),
+        (error) => settle.reject(error),
+      );
     } catch (error) {
       settle.reject(error);
     }
-  }
-
-  #end(call: OutgoingCall): void {
-    call.end();
-    this.#calls.delete(call);
-    this.#changes.changed();
-  }
-
-  #intercept(call: OutgoingCall, method: MethodDefinition, settle: Settle): void {
-    let sends = 0;
-    let unanswered = 0;
-    const send = (): Promise<unknown> => {
-      if (call.abortReason !== undefined) throw call.abortReason;
-      if (!this.#calls.has(call)) {
-        throw call.error(
-          'cancelled',
-          'an interceptor called next() after it returned.',
-          call.mayHaveRun,
-        );
-      }
-      if (!areHeaders(call.headers)) {
-        throw call.error(
-          'invalid_argument',
-          'an interceptor set a header to a non-string.',
-          call.mayHaveRun,
-        );
-      }
-      // An interceptor that retries makes a new call, whose reply must not be taken for the first's.
-      const id = ++sends === 1 ? call.id : `${call.id}.${sends}`;
-      unanswered++;
-      return new Promise((resolve, reject) => this.#send(id, call, method, { resolve, reject }))
-        .finally(() => unanswered--)
-        .catch(rejectionWithStack);
-    };
-    const outcome = new Promise((resolve, reject) => {
-      // The deadline holds if an interceptor hangs, but it first gets to see its request fail.
-      call.onAbort({ aborted: (reason) => setImmediate(reject, reason) });
-      intercept(call.route.interceptors, call, send).then(resolve, reject);
-    });
-    const conclude = (): void => {
-      // A request that an interceptor did not wait for has no timer left to end it.
-      if (unanswered > 0) call.abort(call.error('cancelled', 'an interceptor gave it up.', true));
-    };
-    outcome.finally(conclude).then(
-      (result) => settle.resolve(result),
-      (error) => settle.reject(error),
-    );
   }
 
   /** Throws if it cannot be sent. */
@@ -189,12 +145,4 @@ export class Caller implements Sender {
     const problem = `${name} has ${amount} pending${cause}. Slow down, or raise limits.${limit}.`;
     return call.error('overloaded', problem, call.mayHaveRun);
   }
-}
-
-/** V8 traces an error back to the code that awaits it only from inside the awaited chain. */
-async function rejectionWithStack(error: unknown): Promise<never> {
-  await Promise.resolve();
-  await Promise.resolve();
-  Error.captureStackTrace(error as Error);
-  throw error;
 }

@@ -1,15 +1,16 @@
 import type { LostQueue } from '../wire/control.js';
 import type { PendingRequest } from './pending-request.js';
+import type { PendingTable } from './pending-table.js';
 
 /** Every node of the service reports the loss, each with the calls that it still has. */
 const gatherMs = 250;
 
 /** Sends again the requests that waited in a service's queue when that was deleted. */
 export class LostQueues {
-  readonly #pending: ReadonlyMap<string, PendingRequest>;
+  readonly #pending: PendingTable;
   readonly #suspects = new Map<string, Map<string, PendingRequest>>();
 
-  constructor(pending: ReadonlyMap<string, PendingRequest>) {
+  constructor(pending: PendingTable) {
     this.#pending = pending;
   }
 
@@ -20,9 +21,14 @@ export class LostQueues {
 
   #suspect(service: string): Map<string, PendingRequest> {
     // A node that reports late may be running an @atMostOnce call, which is left to its deadline.
-    const isSuspect = ([, { call, method, confirmed }]: [string, PendingRequest]): boolean =>
+    const isSuspect = ({ call, method, confirmed }: PendingRequest): boolean =>
       confirmed && call.service === service && !method.atMostOnce;
-    const suspects = new Map([...this.#pending].filter(isSuspect));
+    const suspects = new Map(
+      this.#pending
+        .all()
+        .filter(isSuspect)
+        .map((request) => [request.id, request]),
+    );
     if (suspects.size === 0) return suspects;
     this.#suspects.set(service, suspects);
     setTimeout(() => {

@@ -1,8 +1,10 @@
 import type { Connection } from '../../connection/connection.js';
+import type { Place } from '../../support/roster.js';
 import type { RpcError } from '../../support/rpc-error.js';
 import { CallState, type AbortObserver, type CallFacts } from '../call-state.js';
 import type { IncomingCall } from '../server/incoming-call.js';
 import type { Interceptor } from '../types.js';
+import type { OpenCalls } from './open-calls.js';
 import { unwatchSignal, watchSignal, type SignalObserver } from './signals.js';
 
 /** Where a proxy's calls go, and with what options. */
@@ -27,6 +29,9 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
   readonly #route: Route;
   readonly #parent: IncomingCall | undefined;
   readonly #connection: Connection;
+  readonly #open: OpenCalls;
+  #place: Place<OutgoingCall> | undefined;
+  #unarmed: Place<OutgoingCall> | undefined;
   #timeoutMs = 0;
   #timer: NodeJS.Timeout | undefined;
 
@@ -35,12 +40,13 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
     facts: CallFacts,
     route: Route,
     parent: IncomingCall | undefined,
-    connection: Connection,
+    { connection, open }: { connection: Connection; open: OpenCalls },
   ) {
     super(facts, Infinity);
     this.#route = route;
     this.#parent = parent;
     this.#connection = connection;
+    this.#open = open;
   }
 
   get route(): Route {
@@ -51,8 +57,13 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
     return this.copiesOut > 0;
   }
 
-  /** Throws if the call is over before it began. */
+  get ended(): boolean {
+    return this.#place?.item === undefined;
+  }
+
+  /** Throws if the call is over before it began. Either way, `end` must follow. */
   begin(): void {
+    this.#place = this.#open.all.add(this);
     const parentReason = this.#parent?.abortReason;
     if (parentReason !== undefined) this.aborted(parentReason);
     this.#parent?.onAbort(this);
@@ -69,16 +80,24 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
     const inherited = this.#parent?.settled === false ? this.#parent.remainingMs() : Infinity;
     this.#timeoutMs = Math.min(this.#route.timeoutMs, inherited);
     this.deadline = performance.now() + this.#timeoutMs;
-    if (this.#timeoutMs === 0) OutgoingCall.#expire(this);
-    else this.#timer = setTimeout(OutgoingCall.#expire, Math.ceil(this.#timeoutMs), this);
+    this.#unarmed = this.#open.armInTime(this, this.#timeoutMs);
   }
 
   stopClock(): void {
-    clearTimeout(this.#timer);
+    this.#open.neverArm(this.#unarmed);
+    if (this.#timer !== undefined) clearTimeout(this.#timer);
+  }
+
+  /** Aborts the call at its deadline. Node's timers can fire a little early, so it looks again. */
+  arm(): void {
+    const remainingMs = this.remainingMs();
+    if (remainingMs > 0) this.#timer = setTimeout(() => this.arm(), remainingMs);
+    else this.#expire();
   }
 
   end(): void {
     this.stopClock();
+    this.#open.leave(this.#place);
     this.#parent?.offAbort(this);
     for (const signal of this.#route.signals) unwatchSignal(signal, this);
   }
@@ -95,21 +114,15 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
     this.abort(this.error(code, problem, this.mayHaveRun, reason));
   }
 
-  static readonly #expire = (call: OutgoingCall): void => {
-    // Node's timers can fire a little early, and a handler must not find time left after this.
-    const remainingMs = call.remainingMs();
-    if (remainingMs > 0) {
-      call.#timer = setTimeout(OutgoingCall.#expire, remainingMs, call);
-      return;
-    }
-    const inherited = call.#timeoutMs < call.#route.timeoutMs;
+  #expire(): void {
+    const inherited = this.#timeoutMs < this.#route.timeoutMs;
     const limit = inherited
-      ? `the ${call.#timeoutMs} ms left to the call being served`
-      : `${call.#timeoutMs} ms`;
-    const awaited = call.kind === 'stream' ? 'item' : 'reply';
-    const problem = `no ${awaited} within ${limit}${call.#likelyCause()}`;
-    call.abort(call.error('deadline_exceeded', problem, call.mayHaveRun));
-  };
+      ? `the ${this.#timeoutMs} ms left to the call being served`
+      : `${this.#timeoutMs} ms`;
+    const awaited = this.kind === 'stream' ? 'item' : 'reply';
+    const problem = `no ${awaited} within ${limit}${this.#likelyCause()}`;
+    this.abort(this.error('deadline_exceeded', problem, this.mayHaveRun));
+  }
 
   #likelyCause(): string {
     const { trouble } = this.#connection;

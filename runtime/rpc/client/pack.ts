@@ -10,6 +10,7 @@ const maxDeadlineSpreadMs = 5;
 /** Calls to one service that share a message. A call that is sent again leaves it, and goes alone. */
 export class Pack implements Outgoing {
   readonly id: string;
+  place: Outgoing['place'];
   readonly #first: PendingRequest;
   readonly #requests: PendingRequest[] = [];
   readonly #onEmpty: (pack: Pack) => void;

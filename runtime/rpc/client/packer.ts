@@ -3,11 +3,12 @@ import { isRecord } from '../../support/options.js';
 import { isHandedBack, maxPackBytes, readPackable, saysMayHaveRun } from '../wire/pack.js';
 import { Pack } from './pack.js';
 import type { PendingRequest } from './pending-request.js';
+import type { PendingTable } from './pending-table.js';
 
 const maxServices = 10_000;
 
 /**
- * Gathers the quick calls of one tick into packs. amqplib writes nothing before the tick is over
+ * Gathers the quick calls of one tick into packs. Nothing is written before the tick is over
  * anyway, so no call waits for this.
  */
 export class Packer {
@@ -54,7 +55,7 @@ export class Packer {
   }
 
   /** Takes one part of the answer to a pack. `json` is undefined if it could not be read. */
-  answered(packId: string, json: unknown, pending: ReadonlyMap<unknown, PendingRequest>): void {
+  answered(packId: string, json: unknown, pending: PendingTable): void {
     const pack = this.#sent.get(packId);
     if (!Array.isArray(json)) {
       // The node refused the pack as a whole, which says nothing about any one call.

@@ -37,6 +37,7 @@ export abstract class PendingRequest implements Outgoing, AbortObserver {
   readonly body: RequestBody;
   /** The pack that its latest copy travels in. */
   pack: Pack | undefined;
+  place: Outgoing['place'];
   protected readonly transport: Transport;
   protected readonly settle: Settle;
   #stage: 'waiting' | 'written' | 'confirmed' | 'taken' | 'over' = 'waiting';
@@ -76,7 +77,8 @@ export abstract class PendingRequest implements Outgoing, AbortObserver {
   write(timeoutMs: number): string {
     this.#stage = 'written';
     this.call.copiesOut++;
-    return this.body.text(timeoutMs, this.#sentBefore);
+    const { body, pack } = this;
+    return pack ? body.packedText(timeoutMs) : body.text(timeoutMs, this.#sentBefore);
   }
 
   envelope(text: string, correlationId: string, expiration: number, type?: string): Publication {

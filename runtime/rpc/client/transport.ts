@@ -9,6 +9,7 @@ import { ControlSender } from './control-sender.js';
 import { LostQueues } from './lost-queues.js';
 import { Packer } from './packer.js';
 import type { PendingRequest } from './pending-request.js';
+import { PendingTable } from './pending-table.js';
 import { ReplyQueue } from './reply-queue.js';
 import { ServicePresence } from './service-presence.js';
 
@@ -17,7 +18,7 @@ export class Transport {
   readonly presence = new ServicePresence();
   readonly control: ControlSender;
   readonly #endpoint: Endpoint;
-  readonly #pending = new Map<string, PendingRequest>();
+  readonly #pending = new PendingTable();
   readonly #replies: ReplyQueue;
   readonly #publisher: Publisher;
   readonly #packer: Packer;
@@ -66,7 +67,7 @@ export class Transport {
   }
 
   start(request: PendingRequest): void {
-    this.#pending.set(request.id, request);
+    this.#pending.add(request);
     this.#pendingBytes += request.body.bytes;
     this.#packer.send(request, this.limits.maxMessageBytes);
   }
@@ -81,7 +82,7 @@ export class Transport {
   }
 
   forget(request: PendingRequest): void {
-    this.#pending.delete(request.id);
+    this.#pending.delete(request);
     this.#pendingBytes -= request.body.bytes;
     this.withdraw(request);
   }
@@ -109,7 +110,7 @@ export class Transport {
   #onReady(intact: boolean): void {
     if (this.#wasReady && !intact) {
       this.presence.brokerLostState();
-      for (const request of this.#pending.values()) request.mayBeLost();
+      for (const request of this.#pending.all()) request.mayBeLost();
     }
     this.#wasReady = true;
     this.#publisher.flush();

@@ -22,13 +22,20 @@ export class CallRunner {
   readonly #service: string;
   readonly #dispatcher: Dispatcher;
   readonly #count: Workplace['count'];
+  readonly #slots: Workplace['slots'];
   readonly #paces: ReadonlyMap<string, Pace>;
 
-  constructor(endpoint: Endpoint, service: string, dispatcher: Dispatcher, { count }: Workplace) {
+  constructor(
+    endpoint: Endpoint,
+    service: string,
+    dispatcher: Dispatcher,
+    { count, slots }: Workplace,
+  ) {
     this.#endpoint = endpoint;
     this.#service = service;
     this.#dispatcher = dispatcher;
     this.#count = count;
+    this.#slots = slots;
     this.#paces = new Map(dispatcher.packable().map((method) => [method, new Pace()]));
   }
 
@@ -45,33 +52,32 @@ export class CallRunner {
     return call;
   }
 
-  /** A task for a slot. */
-  run(
-    entry: Entry,
-    delivery: Delivery,
-    index: number | undefined,
-    then: OnAnswer,
-  ): Promise<void> | undefined {
+  /** Call it in a slot, which it releases. */
+  run(entry: Entry, delivery: Delivery, index: number | undefined, then: OnAnswer): void {
+    const finish = (outcome: Outcome | undefined): void => {
+      // The answer first, since it must not wait for the next handler.
+      then(outcome && this.#answer(entry, delivery, outcome), entry);
+      this.#slots.release();
+    };
     // While it waited for the slot, the broker may have taken it back.
-    if (!delivery.channel.open) return void then(undefined, entry);
+    if (!delivery.channel.open) return finish(undefined);
     if ('failure' in entry) {
       // A node with other limits, or of another version, may have read it.
-      const failure = { ...entry.failure, mayHaveRun: delivery.message.fields.redelivered };
-      return void then(this.#answer(entry, delivery, { failure }), entry);
+      return finish({
+        failure: { ...entry.failure, mayHaveRun: delivery.message.fields.redelivered },
+      });
     }
     const startedAt = performance.now();
     const call = this.begin(entry, delivery, index);
-    const outcome = this.#dispatcher.dispatch(entry, call);
-    const busyMs = performance.now() - startedAt;
-    if (!(outcome instanceof Promise)) {
-      this.#conclude(call, busyMs, 0);
-      return void then(this.#answer(entry, delivery, outcome), entry);
-    }
-    const turn = currentTurn();
-    return outcome.then((settled) => {
+    const outcome = this.#dispatcher.dispatch(entry, call, (settled) => {
       this.#conclude(call, busyMs, currentTurn() === turn ? 0 : performance.now() - startedAt);
-      then(this.#answer(entry, delivery, settled), entry);
+      finish(settled);
     });
+    const busyMs = performance.now() - startedAt;
+    const turn = outcome === undefined && currentTurn();
+    if (outcome === undefined) return;
+    this.#conclude(call, busyMs, 0);
+    finish(outcome);
   }
 
   #conclude(call: IncomingCall, busyMs: number, waitedMs: number): void {

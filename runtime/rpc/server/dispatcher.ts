@@ -48,10 +48,15 @@ export class Dispatcher {
   }
 
   /**
-   * Never throws or rejects, and makes no promise unless the handler does. Without a `sink`, a
-   * stream's items are the result, as an array.
+   * Returns the outcome if it is known at once, and otherwise gives it to `later`: promises are
+   * dear while a call is current. Without a `sink`, a stream's items are the result, as an array.
    */
-  dispatch(request: Request, call: IncomingCall, sink?: ItemSink): Outcome | Promise<Outcome> {
+  dispatch(
+    request: Request,
+    call: IncomingCall,
+    later: (outcome: Outcome) => void,
+    sink?: ItemSink,
+  ): Outcome | undefined {
     const method = this.#methods.get(request.method);
     const handler = method && this.#handlerFor(method.name);
     if (method === undefined || handler === undefined || (sink && method.kind !== 'stream')) {
@@ -70,14 +75,14 @@ export class Dispatcher {
     }
     if (method.kind === 'stream') {
       const items = sink ?? collectingSink(this.#settings.endpoint.limits);
-      return call.within(() => this.#stream(method, handler, call, items));
+      return void call.within(() => this.#stream(method, handler, call, items)).then(later);
     }
     try {
       const returned = call.within(() => this.#run(handler, call));
       if (!(returned instanceof Promise)) return this.#succeeded(method, call, returned);
-      return returned.then(
-        (result) => this.#succeeded(method, call, result),
-        (error) => this.#threw(method, call, error),
+      return void returned.then(
+        (result) => later(this.#succeeded(method, call, result)),
+        (error) => later(this.#threw(method, call, error)),
       );
     } catch (error) {
       return this.#threw(method, call, error);

@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import type { Place } from '../../support/roster.js';
 import type { RpcError } from '../../support/rpc-error.js';
 import { longestTimerMs } from '../../support/waiting.js';
 import { CallState } from '../call-state.js';
@@ -12,9 +13,19 @@ export function servedCall(): IncomingCall | undefined {
 
 /** A call that this node serves. */
 export class IncomingCall extends CallState {
+  #place: Place<IncomingCall> | undefined;
   #timer: NodeJS.Timeout | undefined;
   #started = false;
   #settled = false;
+
+  /** Among the running calls. Not a field, so that logging one call does not print them all. */
+  get place(): Place<IncomingCall> | undefined {
+    return this.#place;
+  }
+
+  set place(place: Place<IncomingCall>) {
+    this.#place = place;
+  }
 
   get started(): boolean {
     return this.#started;
@@ -49,7 +60,7 @@ export class IncomingCall extends CallState {
   /** From here on, work that the handler left running is on its own. */
   settle(): void {
     this.#settled = true;
-    clearTimeout(this.#timer);
+    if (this.#timer !== undefined) clearTimeout(this.#timer);
     this.forgetAbortObservers();
   }
 

@@ -1,9 +1,11 @@
 import type { Delivery } from '../../listener/delivery.js';
 import type { Slots } from '../../listener/slots.js';
+import type { MessageProperties } from '../../listener/types.js';
+import { exceedsBytes } from '../wire/json.js';
 import { handedBackResponse, maxPackBytes, withPackable } from '../wire/pack.js';
 import type { Entry } from '../wire/request.js';
 import type { CallRunner, OnAnswer } from './call-runner.js';
-import { replyPublication } from './reply-address.js';
+import { canReplyTo, replyPublication } from './reply-address.js';
 
 /** If the calls turn out slow, no more than these are stuck with one node. */
 const maxAtOnce = 8;
@@ -63,27 +65,26 @@ export class PackRun {
     this.#delivery.done();
   }
 
-  readonly #runNext = (): Promise<void> | undefined => {
+  readonly #runNext = (): void => {
     this.#awaitsSlot = false;
     const entry = this.#entries[this.#next];
-    if (entry === undefined) return undefined;
-    this.#next++;
-    let running: Promise<void> | undefined;
+    if (entry === undefined) return this.#slots.release();
     // The first always runs, or a method that became quick again would never get to show it.
-    if (this.#next > 1 && this.#runner.paceOf(entry)?.slow !== false && 'method' in entry) {
+    if (this.#next++ > 0 && 'method' in entry && this.#runner.paceOf(entry)?.slow !== false) {
       this.#add(handedBackResponse(entry.idJson ?? 'null', false));
+      this.#slots.release();
     } else {
       this.#active++;
-      running = this.#runner.run(entry, this.#delivery, this.#next - 1, this.#onAnswer);
+      this.#runner.run(entry, this.#delivery, this.#next - 1, this.#onAnswer);
     }
     this.#advance();
-    return running;
   };
 
   readonly #onAnswer: OnAnswer = (answer, entry) => {
     this.#active--;
-    if (answer !== undefined && 'id' in entry && answer.text.length * 3 > maxPackBytes) {
-      this.#addLarge(answer.text, String(entry.id));
+    if (answer !== undefined && 'id' in entry && exceedsBytes(answer.text, maxPackBytes - 100)) {
+      // As an ordinary reply, so that a limit on size fails only its call.
+      this.#reply(answer.text, String(entry.id));
     } else if (answer !== undefined) {
       this.#add(this.#runner.paceOf(entry)?.slow ? withPackable(answer.text, false) : answer.text);
     }
@@ -113,14 +114,6 @@ export class PackRun {
     this.#next = this.#entries.length;
   }
 
-  /** One that fits no part goes as an ordinary reply, so that a limit on size fails only its call. */
-  #addLarge(text: string, id: string): void {
-    if (Buffer.byteLength(text) + 2 < maxPackBytes || Buffer.byteLength(id) > 255)
-      return this.#add(text);
-    const { properties } = this.#delivery.message;
-    this.#delivery.reply(replyPublication({ ...properties, correlationId: id }, text));
-  }
-
   #add(text: string): void {
     const bytes = Buffer.byteLength(text) + 1;
     if (this.#unsentBytes + bytes >= maxPackBytes) this.#flush();
@@ -130,9 +123,14 @@ export class PackRun {
 
   #flush(): void {
     if (this.#unsent.length === 0) return;
-    const { properties } = this.#delivery.message;
-    this.#delivery.reply(replyPublication(properties, `[${this.#unsent.join(',')}]`));
+    this.#reply(`[${this.#unsent.join(',')}]`);
     this.#unsent = [];
     this.#unsentBytes = 0;
+  }
+
+  #reply(text: string, ownId?: string): void {
+    const { replyTo, correlationId }: MessageProperties = this.#delivery.message.properties;
+    const address = { replyTo, correlationId: ownId ?? correlationId };
+    if (canReplyTo(address)) this.#delivery.reply(replyPublication(address, text));
   }
 }

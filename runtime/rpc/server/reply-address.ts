@@ -1,6 +1,6 @@
 import type { Publication } from '../../connection/channel.js';
 import type { MessageProperties } from '../../listener/types.js';
-import { contentType } from '../wire/json.js';
+import { contentType, exceedsBytes } from '../wire/json.js';
 
 const directReplyPrefix = 'amq.rabbitmq.reply-to.';
 
@@ -28,7 +28,7 @@ export function isDirectReply(replyTo: string): boolean {
 
 /** Bytes that are not UTF-8 grow when they are decoded, and then cannot be sent back. */
 function fitsName(text: string): boolean {
-  return text.length <= 85 || Buffer.byteLength(text) <= 255;
+  return !exceedsBytes(text, 255);
 }
 
 /** RabbitMQ 3 drops the publisher's connection if `<pid>.<key>` holds no Erlang pid in base64. */

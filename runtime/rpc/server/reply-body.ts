@@ -1,5 +1,5 @@
 import type { Limits } from '../../limits.js';
-import { checkSize, stringify, type WireError } from '../wire/json.js';
+import { checkSize, exceedsBytes, stringify, type WireError } from '../wire/json.js';
 import {
   errorResponse,
   failureObject,
@@ -18,10 +18,8 @@ export interface Answer {
 export function answer(idJson: string, outcome: Outcome, limits: Limits): Answer {
   try {
     const text = responseText(idJson, outcome, limits);
-    // No character takes more than three bytes, so most replies need no measuring.
-    if (text.length * 3 > limits.maxMessageBytes) {
+    if (exceedsBytes(text, limits.maxMessageBytes))
       checkSize(Buffer.byteLength(text), 'the reply', limits);
-    }
     return { text, idJson, succeeded: 'result' in outcome };
   } catch (error) {
     return { text: tooLarge(idJson, (error as WireError).message), idJson, succeeded: false };

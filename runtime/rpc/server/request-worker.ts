@@ -7,7 +7,7 @@ import type { ChannelEnd, Worker, Workplace } from '../../listener/worker.js';
 import { callersKey, controlExchange, controlQueue } from '../topology.js';
 import { controlBody, maxIdsPerMessage, readControl } from '../wire/control.js';
 import { contentType } from '../wire/json.js';
-import { maxPackBytes, packType, withPackable } from '../wire/pack.js';
+import { maxPackBytes, packMeta, packType, withPackable } from '../wire/pack.js';
 import { readRequests, type Entry, type Request } from '../wire/request.js';
 import { CallRunner, type OnAnswer } from './call-runner.js';
 import type { Dispatcher } from './dispatcher.js';
@@ -63,12 +63,13 @@ export class RequestWorker implements Worker {
   receive(delivery: Delivery): void {
     const { content } = delivery.message;
     const properties: MessageProperties = delivery.message.properties;
-    const entries = readRequests(content, this.#endpoint.limits);
+    const isPack = properties.type === packType;
+    const entries = readRequests(content, this.#endpoint.limits, isPack ? packMeta : undefined);
     if (!Array.isArray(entries)) {
       const isStream = 'method' in entries && entries.meta?.stream && canReplyTo(properties);
       if (isStream) void this.#serveStream(entries, delivery);
       else this.#serveOne(entries, delivery);
-    } else if (properties.type === packType && this.#takesPacks(properties)) {
+    } else if (isPack && this.#takesPacks(properties)) {
       new PackRun(entries, delivery, this.#runner, this.#workplace.slots).start();
     } else {
       this.#serveBatch(entries, delivery);

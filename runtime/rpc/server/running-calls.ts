@@ -1,3 +1,4 @@
+import { Roster } from '../../support/roster.js';
 import type { Cancellation } from '../wire/control.js';
 import type { IncomingCall } from './incoming-call.js';
 
@@ -6,13 +7,13 @@ const maxRemembered = 50_000;
 
 /** The calls that one exporter is running, and the ones that it has been told not to start. */
 export class RunningCalls {
-  readonly #calls = new Set<IncomingCall>();
+  readonly #calls = new Roster<IncomingCall>();
   #recent = new Map<string, Cancellation['code']>();
   #older = new Map<string, Cancellation['code']>();
 
   /** Aborts the call at once if it was cancelled on its way here. */
   add(call: IncomingCall): void {
-    this.#calls.add(call);
+    call.place = this.#calls.add(call);
     if (this.#recent.size === 0 && this.#older.size === 0) return;
     const key = keyOf(call.id, call.userId);
     const code = this.#recent.get(key) ?? this.#older.get(key);
@@ -20,7 +21,7 @@ export class RunningCalls {
   }
 
   delete(call: IncomingCall): void {
-    this.#calls.delete(call);
+    this.#calls.remove(call.place);
   }
 
   ids(): string[] {

@@ -53,7 +53,10 @@ export class Streams {
     let outcome: Outcome;
     if (this.#runs.size < this.#maxStreams) {
       this.#runs.set(run.id, run);
-      outcome = await this.#dispatcher.dispatch(request, call, run);
+      outcome = await new Promise((resolve) => {
+        const atOnce = this.#dispatcher.dispatch(request, call, resolve, run);
+        if (atOnce !== undefined) resolve(atOnce);
+      });
       this.#runs.delete(run.id);
     } else {
       const message = `node ${name} has its ${this.#maxStreams} streams open. Try again later, start more nodes, or raise maxStreams.`;

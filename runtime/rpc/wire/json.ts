@@ -44,6 +44,11 @@ export function stringify(json: unknown, what: string, limits: Limits): string {
   }
 }
 
+/** No character takes more than three bytes, so most texts need no measuring. */
+export function exceedsBytes(text: string, limit: number): boolean {
+  return text.length * 3 > limit && Buffer.byteLength(text) > limit;
+}
+
 export function checkSize(bytes: number, what: string, limits: Limits): void {
   if (bytes > limits.maxMessageBytes) throw tooLarge(what, `${bytes} bytes,`, limits);
 }

@@ -1,9 +1,11 @@
 import { isRecord } from '../../support/options.js';
 import { wireVersion } from './json.js';
+import type { RequestMeta } from './request.js';
 import { errorResponse } from './response.js';
 
 /** The AMQP `type` of a batch that may be answered in parts, and handed back. */
 export const packType = `rpc.pack.v${wireVersion}`;
+export const packMeta: RequestMeta = { v: wireVersion };
 export const maxPackCalls = 64;
 /** Also the most in one part of the answer. A side whose own limit is lower does not pack. */
 export const maxPackBytes = 64 * 1024;

@@ -1,7 +1,15 @@
 import type { Limits } from '../../limits.js';
 import { isRecord } from '../../support/options.js';
 import type { MethodDefinition } from '../definition.js';
-import { checkSize, parseJson, readText, stringify, WireError, wireVersion } from './json.js';
+import {
+  checkSize,
+  exceedsBytes,
+  parseJson,
+  readText,
+  stringify,
+  WireError,
+  wireVersion,
+} from './json.js';
 import { invalidRequest, parseError, type Failure } from './response.js';
 import { maxKeepAliveMs, minKeepAliveMs } from './stream.js';
 
@@ -42,38 +50,59 @@ const maxIdLength = 255;
 /** A request as far as it stays the same for each copy that is sent. */
 export class RequestBody {
   readonly bytes: number;
-  readonly #head: string;
+  readonly #call: string;
+  readonly #extras: string;
 
   constructor(
     id: string,
-    { name, atMostOnce }: MethodDefinition,
+    method: MethodDefinition,
     params: unknown[],
     { headers, stream }: Pick<RequestMeta, 'headers' | 'stream'>,
     limits: Limits,
   ) {
     const paramsJson = stringify(params, 'the request', limits);
-    let meta = `"v":${wireVersion}`;
-    if (headers && Object.keys(headers).length > 0) meta += `,"headers":${JSON.stringify(headers)}`;
-    if (atMostOnce) meta += ',"atMostOnce":true';
-    if (stream) meta += `,"stream":${JSON.stringify(stream)}`;
-    this.#head = `{"jsonrpc":"2.0","id":"${id}","method":${JSON.stringify(name)},"params":${paramsJson},"meta":{${meta}`;
-    this.bytes = Buffer.byteLength(this.#head) + longestTailBytes;
+    this.#call = `{"jsonrpc":"2.0","id":"${id}","method":${nameJson(method)},"params":${paramsJson}`;
+    let extras = '';
+    if (headers && Object.keys(headers).length > 0)
+      extras += `,"headers":${JSON.stringify(headers)}`;
+    if (method.atMostOnce) extras += ',"atMostOnce":true';
+    if (stream) extras += `,"stream":${JSON.stringify(stream)}`;
+    this.#extras = extras;
+    this.bytes = Buffer.byteLength(this.#call + extras) + longestMetaBytes;
     checkSize(this.bytes, 'the request', limits);
   }
 
   text(timeoutMs: number, redelivered: boolean): string {
-    return this.#head + tail(timeoutMs, redelivered);
+    return this.#call + meta(this.#extras, timeoutMs, redelivered);
+  }
+
+  /** A pack's own properties give the version and the time, so most of its calls need no `meta`. */
+  packedText(timeoutMs: number): string {
+    return this.#extras === '' ? `${this.#call}}` : this.text(timeoutMs, false);
   }
 }
 
-function tail(timeoutMs: number, redelivered: boolean): string {
-  return `,"timeoutMs":${timeoutMs}${redelivered ? ',"redelivered":true' : ''}}}`;
+const namesJson = new WeakMap<MethodDefinition, string>();
+
+function nameJson(method: MethodDefinition): string {
+  let json = namesJson.get(method);
+  if (json === undefined) namesJson.set(method, (json = JSON.stringify(method.name)));
+  return json;
 }
 
-const longestTailBytes = tail(2 ** 31, true).length;
+function meta(extras: string, timeoutMs: number, redelivered: boolean): string {
+  const mark = redelivered ? ',"redelivered":true' : '';
+  return `,"meta":{"v":${wireVersion}${extras},"timeoutMs":${timeoutMs}${mark}}}`;
+}
 
-/** An array is a batch. Whatever is wrong comes back as an entry that says so. */
-export function readRequests(body: Buffer, limits: Limits): Entry | Entry[] {
+const longestMetaBytes = meta('', 2 ** 31, true).length;
+
+/** An array is a batch. Whatever is wrong comes back as an entry that says so. `impliedMeta` is for entries without their own. */
+export function readRequests(
+  body: Buffer,
+  limits: Limits,
+  impliedMeta?: RequestMeta,
+): Entry | Entry[] {
   let text: string;
   let json: unknown;
   try {
@@ -88,13 +117,15 @@ export function readRequests(body: Buffer, limits: Limits): Entry | Entry[] {
   }
   let exact: unknown;
   const exactIds = (): unknown => (exact ??= parseWithNumericIdsAsText(text));
-  if (!Array.isArray(json)) return readEntry(json, exactIds);
+  if (!Array.isArray(json)) return readEntry(json, impliedMeta, exactIds);
   if (json.length === 0) return { idJson: 'null', failure: invalidRequest('the batch is empty') };
   if (json.length > maxBatchLength) {
     const problem = `the batch holds ${json.length} requests, over the limit of ${maxBatchLength}`;
     return { idJson: 'null', failure: tooLarge(problem) };
   }
-  return json.map((entry, index) => readEntry(entry, () => (exactIds() as unknown[])[index]));
+  return json.map((entry, index) =>
+    readEntry(entry, impliedMeta, () => (exactIds() as unknown[])[index]),
+  );
 }
 
 function tooLarge(problem: string): Failure {
@@ -106,11 +137,15 @@ function parseWithNumericIdsAsText(text: string): unknown {
   return JSON.parse(text.replace(/([{,]\s*"id"\s*:\s*)(-?\d[\d.eE+-]*)/g, '$1"$2"'));
 }
 
-function readEntry(json: unknown, withExactId: () => unknown): Entry {
-  const bad = (idJson: string | undefined, problem: string): BadRequest => ({
-    idJson: idJson ?? 'null',
-    failure: invalidRequest(problem),
-  });
+function bad(idJson: string | undefined, problem: string): BadRequest {
+  return { idJson: idJson ?? 'null', failure: invalidRequest(problem) };
+}
+
+function readEntry(
+  json: unknown,
+  impliedMeta: RequestMeta | undefined,
+  withExactId: () => unknown,
+): Entry {
   if (!isRecord(json)) return bad(undefined, 'a request must be an object');
   const { jsonrpc, id, method, params = [], meta } = json;
 
@@ -122,7 +157,7 @@ function readEntry(json: unknown, withExactId: () => unknown): Entry {
   } else if (id !== undefined) {
     return bad(undefined, '"id" must be a string, a number or null');
   }
-  if (idJson !== undefined && Buffer.byteLength(idJson) > maxIdLength + 2) {
+  if (idJson !== undefined && exceedsBytes(idJson, maxIdLength + 2)) {
     return bad(undefined, `"id" is longer than ${maxIdLength} bytes`);
   }
 
@@ -133,7 +168,7 @@ function readEntry(json: unknown, withExactId: () => unknown): Entry {
   }
   // Without a version, it is some other library's member of the same name.
   if (!isRecord(meta) || meta['v'] === undefined) {
-    return { idJson, id, method, params, meta: undefined };
+    return { idJson, id, method, params, meta: impliedMeta };
   }
   const problem = problemWithMeta(meta);
   if (problem !== undefined) return bad(idJson, problem);

@@ -1,0 +1,34 @@
+import { Roster, type Place } from '../../support/roster.js';
+import { Conditions } from '../../support/waiting.js';
+import type { OutgoingCall } from './outgoing-call.js';
+
+const sweepMs = 100;
+
+/** The calls of one caller that have not ended. */
+export class OpenCalls {
+  readonly changes = new Conditions();
+  readonly all = new Roster<OutgoingCall>();
+  readonly #unarmed = new Roster<OutgoingCall>();
+  #sweepIsDue = false;
+
+  leave(place: Place<OutgoingCall> | undefined): void {
+    if (this.all.remove(place) && this.all.size === 0) this.changes.changed();
+  }
+
+  /** Most calls are over long before they need a timer, so a distant deadline gets one only later. */
+  armInTime(call: OutgoingCall, timeoutMs: number): Place<OutgoingCall> | undefined {
+    if (timeoutMs < 2 * sweepMs) return void call.arm();
+    if (!this.#sweepIsDue) setTimeout(this.#sweep, sweepMs).unref();
+    this.#sweepIsDue = true;
+    return this.#unarmed.add(call);
+  }
+
+  neverArm(place: Place<OutgoingCall> | undefined): void {
+    this.#unarmed.remove(place);
+  }
+
+  readonly #sweep = (): void => {
+    this.#sweepIsDue = false;
+    for (let count = this.#unarmed.size; count > 0; count--) this.#unarmed.takeOldest()?.arm();
+  };
+}
