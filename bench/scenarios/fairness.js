@@ -10,6 +10,10 @@ export async function scaling({ rounds, durationMs }) {
   const fleets = new Map();
   for (const nodes of [1, 2, 4, 8])
     fleets.set(nodes, await startPair({ peer, concurrency: 4 }, nodes));
+  // Too slow to be packed, so that each node has compiled the path that is measured.
+  for (const [nodes, fleet] of fleets) {
+    await fleet.ask('drive', { workload: 'wait', ms: 3, inFlight: nodes * 16, durationMs: 8000 });
+  }
 
   for (const [title, msBefore] of [
     ['A 20 ms handler at concurrency 4', 20],
@@ -18,8 +22,11 @@ export async function scaling({ rounds, durationMs }) {
     const samples = await interleave(Math.min(rounds, 3), [...fleets.keys()], async (nodes) => {
       const load = { workload: 'wait', inFlight: nodes * 16 };
       const before = { ...load, ms: msBefore, durationMs: 300 };
-      return (await fleets.get(nodes).ask('driveInTurn', before, { ...load, ms: 20, durationMs }))
-        .perSecond;
+      return (
+        await fleets
+          .get(nodes)
+          .ask('driveInTurn', before, { ...load, ms: 20, durationMs: 2 * durationMs })
+      ).perSecond;
     });
     const rows = [...samples].map(([nodes, rates]) => [
       `${nodes} node${nodes > 1 ? 's' : ''}`,

@@ -6,7 +6,7 @@ import { createOrdersProxy } from '../../dist/examples/contracts/orders.rpc.js';
 import { deleteQueues, startProcess, url } from '../support/processes.js';
 import { format, target } from '../support/report.js';
 
-const idleMs = 10_000;
+const idleMs = 30_000;
 
 export async function memory() {
   const prefix = `bench-${randomUUID().slice(0, 8)}.`;
