@@ -39,6 +39,11 @@ export default defineConfig(
   forbid('runtime/**', [...outsideRuntime, amqplib]),
   forbid('runtime/connection/**', [...outsideRuntime, ...above('listener', 'rpc', 'stubs')]),
   forbid('runtime/listener/**', [...outsideRuntime, amqplib, ...above('rpc', 'stubs')]),
+  forbid('runtime/publisher/**', [
+    ...outsideRuntime,
+    amqplib,
+    ...above('listener', 'rpc', 'stubs'),
+  ]),
   forbid('runtime/values/**', [
     ...outsideRuntime,
     amqplib,

@@ -12,6 +12,11 @@ export interface Order {
   lines: Line[];
 }
 
+/** @events */
+export interface Ticks {
+  ticked(n: number): void;
+}
+
 export interface Bench {
   add(terms: { a: number; b: number }): Promise<number>;
   echoOrder(order: Order): Promise<Order>;

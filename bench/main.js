@@ -6,10 +6,11 @@ import { mixed, scaling } from './scenarios/fairness.js';
 import { generator } from './scenarios/generator.js';
 import { growth } from './scenarios/growth.js';
 import { memory } from './scenarios/memory.js';
+import { batch, events } from './scenarios/messaging.js';
 import { peers } from './scenarios/peers.js';
 import { printTargets } from './support/report.js';
 
-const scenarios = { peers, scaling, mixed, memory, growth, generator };
+const scenarios = { peers, events, batch, scaling, mixed, memory, growth, generator };
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {

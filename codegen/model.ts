@@ -33,6 +33,7 @@ export interface ExportedSymbol {
 }
 
 export interface Service {
+  readonly kind: 'calls' | 'events' | 'queries';
   /** The interface's name, which names the generated functions. */
   readonly name: string;
   /** The name on the broker: `@name`, or else the interface's. */
@@ -51,10 +52,12 @@ export interface Method {
   /** For people: `place(lines: Line[], note?: string): Promise<Order>`. */
   readonly signature: string;
   readonly doc?: string;
-  readonly kind: 'call' | 'stream';
+  readonly kind: 'call' | 'stream' | 'oneway' | 'event' | 'query';
+  /** A query's `@term`. */
+  readonly term?: string;
   readonly atMostOnce: boolean;
   readonly params: readonly Param[];
-  /** The awaited result, or a stream's item; `void` is `undefined`. */
+  /** The awaited result, a stream's item or a query's element; `void` is `undefined`. */
   readonly result: Type;
   /** Set when the result was written as `void`, so whatever a handler returns is dropped. */
   readonly returnsVoid: boolean;

@@ -4,11 +4,14 @@ import { Connection } from './connection/connection.js';
 import type { QueueType, RpcState } from './connection/types.js';
 import type { Limits } from './limits.js';
 import { closeDeadlines, type CloseDeadlines } from './listener/close-deadlines.js';
-import { QueueListener, type ListenerSettings } from './listener/queue-listener.js';
+import { QueueListener } from './listener/queue-listener.js';
+import type { ListenerRequest } from './listener/settings.js';
 import type { Listener } from './listener/types.js';
+import { Outbox } from './publisher/outbox.js';
 import type { Logger } from './support/logger.js';
 import { libraryError } from './support/rpc-error.js';
 import { StateWatch } from './support/state-watch.js';
+import { settlesBy } from './support/waiting.js';
 
 export interface EndpointSettings {
   readonly name: string;
@@ -25,10 +28,6 @@ export interface Sender {
   closeBy(deadlines: CloseDeadlines): Promise<void>;
 }
 
-type ListenerRequest = Pick<ListenerSettings, 'queue' | 'concurrency' | 'createWorker'> & {
-  readonly name: string | undefined;
-};
-
 /** What one `connect()` owns: its connections, its listeners and its senders. */
 export class Endpoint {
   readonly id = randomId();
@@ -38,12 +37,15 @@ export class Endpoint {
   readonly stateWatch: StateWatch<RpcState>;
   /** For publishing. Listeners have their own, since the broker throttles whole connections. */
   readonly connection: Connection;
+  readonly outbox: Outbox;
   readonly #settings: EndpointSettings;
   readonly #listeners = new Map<string, QueueListener>();
   readonly #senders: Sender[] = [];
-  #serving: Connection | undefined;
+  /** By role. Listeners that reply are apart from those that an alarm must not block. */
+  readonly #consuming = new Map<string, Connection>();
+  /** One that has yet to connect for the first time is not reconnecting. */
+  readonly #connections = new Set<Connection>();
   #limits: Limits;
-  #servingWasUp = false;
   #closing: Promise<void> | undefined;
   #closeBy = Infinity;
   #closed = false;
@@ -56,6 +58,7 @@ export class Endpoint {
     this.stateWatch = new StateWatch(() => this.state, this.logger);
     this.#limits = settings.limits;
     this.connection = this.#createConnection('calls');
+    this.outbox = new Outbox(this.connection, this.logger);
   }
 
   get limits(): Limits {
@@ -72,9 +75,9 @@ export class Endpoint {
 
   get state(): RpcState {
     if (this.closing) return this.#closed ? 'closed' : 'closing';
-    const serving = this.#servingWasUp ? this.#serving : undefined;
-    if (!this.connection.connected || serving?.connected === false) return 'reconnecting';
-    return this.connection.blocked || serving?.blocked ? 'blocked' : 'connected';
+    const connections = [...this.#connections];
+    if (connections.some(({ connected }) => !connected)) return 'reconnecting';
+    return connections.some(({ blocked }) => blocked) ? 'blocked' : 'connected';
   }
 
   /** A new name for a queue of this endpoint's own, in a form that permissions can match. */
@@ -92,14 +95,12 @@ export class Endpoint {
       throw libraryError('closed', `${this.name} is closed. Call connect() again to serve.`);
     }
     const name = this.#listenerName(request);
-    if (this.#serving === undefined) {
-      this.#serving = this.#createConnection('serving');
-      void this.#serving.keepOpening();
-    }
     const listener = new QueueListener({
       ...request,
       name,
-      connection: this.#serving,
+      connection: this.#consumingConnection(request.replies ? 'serving' : 'listening'),
+      publishing: this.connection,
+      outbox: this.outbox,
       logger: this.logger,
       closeTimeoutMs: this.#settings.closeTimeoutMs,
       onClosed: () => this.#listeners.delete(name),
@@ -123,18 +124,29 @@ export class Endpoint {
   async #drain(deadlines: CloseDeadlines): Promise<void> {
     await Promise.all([...this.#listeners.values()].map((listener) => listener.closeBy(deadlines)));
     await Promise.all(this.#senders.map((sender) => sender.closeBy(deadlines)));
-    await Promise.all([this.connection.close(deadlines.end), this.#serving?.close(deadlines.end)]);
+    await settlesBy(deadlines.end, this.outbox.stop());
+    const connections = [this.connection, ...this.#consuming.values()];
+    await Promise.all(connections.map((connection) => connection.close(deadlines.end)));
     this.#closed = true;
     this.stateWatch.update();
   }
 
-  #listenerName({ name, queue }: ListenerRequest): string {
+  #listenerName({ options: { name }, defaultName }: ListenerRequest): string {
     if (name !== undefined && this.#listeners.has(name)) {
       throw new TypeError(`A listener named "${name}" exists already. Choose another name.`);
     }
-    let free = name ?? queue.name;
-    for (let copy = 2; this.#listeners.has(free); copy++) free = `${queue.name}-${copy}`;
+    let free = name ?? defaultName;
+    for (let copy = 2; this.#listeners.has(free); copy++) free = `${defaultName}-${copy}`;
     return free;
+  }
+
+  #consumingConnection(role: string): Connection {
+    let connection = this.#consuming.get(role);
+    if (connection === undefined) {
+      this.#consuming.set(role, (connection = this.#createConnection(role)));
+      void connection.keepOpening();
+    }
+    return connection;
   }
 
   #createConnection(role: string): Connection {
@@ -149,7 +161,7 @@ export class Endpoint {
       },
     });
     connection.observe(() => {
-      this.#servingWasUp ||= this.#serving?.connected === true;
+      if (connection.connected) this.#connections.add(connection);
       this.stateWatch.update();
     });
     return connection;

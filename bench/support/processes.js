@@ -48,9 +48,12 @@ export async function startPair(settings, servers = 1) {
   };
 }
 
-export async function deleteQueues(...queues) {
+export async function withChannel(work) {
   const connection = await amqp.connect(url);
-  const channel = await connection.createChannel();
-  for (const queue of queues) await channel.deleteQueue(queue);
+  await work(await connection.createChannel());
   await connection.close();
+}
+
+export function deleteQueues(...queues) {
+  return withChannel((channel) => Promise.all(queues.map((queue) => channel.deleteQueue(queue))));
 }

@@ -6,7 +6,7 @@ import { propertyName, quote } from './text.js';
 /** Names that stubs use for themselves, or that compilers put into their output. */
 const ownNames = [
   ...['value', 'walk', 'key', 'result', 'rpc', 'implementation', 'options'],
-  ...['Promise', 'Pick', 'Infinity', 'undefined', 'Object', 'exports', 'require', 'module'],
+  ...['Promise', 'Partial', 'Pick', 'Infinity', 'undefined', 'Object', 'exports', 'require', 'module'],
 ];
 
 interface Import {

@@ -1,56 +1,48 @@
 import type { DeclaredError, Method, Param, Service, Type } from '../model.js';
 import type { Codecs } from './codecs.js';
+import { STUB_FUNCTIONS, type StubFunction } from './functions.js';
 import { arrayLiteral, block, call, chain, objectLiteral, type Code, type Line } from './layout.js';
 import { fromLibrary, fromStubSupport } from './library.js';
 import type { Scope } from './scope.js';
 import { capitalize, docComment, pascalCase, quote } from './text.js';
 
 export interface ServiceNames {
-  readonly exporter: string;
-  readonly proxy: string;
+  readonly functions: readonly (readonly [name: string, StubFunction])[];
   readonly definition: string;
 }
 
 /** Comes before any other name is taken, since users import these. */
-export function claimServiceNames({ name }: Service, scope: Scope): ServiceNames {
+export function claimServiceNames({ name, kind }: Service, scope: Scope): ServiceNames {
   return {
-    exporter: scope.claim(`export${capitalize(name)}`),
-    proxy: scope.claim(`create${capitalize(name)}Proxy`),
+    functions: STUB_FUNCTIONS[kind].map((each) => [
+      scope.claim(each.name.replace('$', () => capitalize(name))),
+      each,
+    ]),
     definition: scope.claim(`${name.charAt(0).toLowerCase()}${name.slice(1)}Service`),
   };
 }
 
 export function serviceLines(service: Service, names: ServiceNames, codecs: Codecs): Line[] {
   const { scope } = codecs;
-  const type = (name: string): string => scope.useType(fromLibrary(name));
-  const support = (name: string): string => scope.useValue(fromStubSupport(name));
   const contract = contractType(service, scope);
-  const doc = (summary: string): string[] =>
-    docComment(service.doc ? `${summary}\n\n${service.doc}` : summary);
+  const expand = (template: string): string =>
+    template.replace(/#(\w+)|\$/g, (_, type?: string) =>
+      type ? scope.useType(fromLibrary(type)) : contract,
+    );
 
-  const exporter = call(
-    `export function ${names.exporter}`,
-    `rpc: ${type('Rpc')}`,
-    `implementation: ${type('Implementation')}<${contract}>`,
-    `options?: ${type('ExportOptions')}`,
-  );
-  const proxy = call(
-    `export function ${names.proxy}`,
-    `rpc: ${type('Rpc')}`,
-    `options?: ${type('ProxyOptions')}`,
-  );
-  const exportCall = call(
-    support('exportService'),
-    'rpc',
-    names.definition,
-    'implementation',
-    'options',
-  );
-  const proxyCall = call(
-    `${support('createProxy')}<${contract}>`,
-    'rpc',
-    names.definition,
-    'options',
+  const functions = names.functions.flatMap(
+    ([name, { summary, params, returns, delegate, typed }]) => {
+      const title = summary.replace('$', () => service.name);
+      const args = params.map((param) => param.replace(/\??:.*/, ''));
+      args.splice(args[0] === 'rpc' ? 1 : 0, 0, names.definition);
+      const callee = scope.useValue(fromStubSupport(delegate)) + (typed ? `<${contract}>` : '');
+      const head = [call(`export function ${name}`, ...params.map(expand)), `: ${expand(returns)}`];
+      return [
+        '',
+        ...docComment(service.doc ? `${title}\n\n${service.doc}` : title),
+        ...block(head, [['return ', call(callee, ...args), ';']]),
+      ];
+    },
   );
   const definition = objectLiteral(
     [
@@ -61,16 +53,7 @@ export function serviceLines(service: Service, names: ServiceNames, codecs: Code
   );
   const definitionType = scope.useType(fromStubSupport('ServiceDefinition'));
 
-  return [
-    '',
-    ...doc(`Serves \`${service.name}\` from this process.`),
-    ...block([exporter, `: Promise<${type('Listener')}>`], [['return ', exportCall, ';']]),
-    '',
-    ...doc(`Calls \`${service.name}\` on whichever node serves it.`),
-    ...block([proxy, `: ${type('Remote')}<${contract}>`], [['return ', proxyCall, ';']]),
-    '',
-    [`const ${names.definition}: ${definitionType} = `, definition, ';'],
-  ];
+  return [...functions, '', [`const ${names.definition}: ${definitionType} = `, definition, ';']];
 }
 
 /** An interface with `@internal` members is narrowed, so that no type offers or demands them. */
@@ -85,7 +68,8 @@ function methodCode(method: Method, codecs: Codecs): Code {
   const properties: Code[] = [
     `name: ${quote(method.name)}`,
     chain('signature:', quote(method.signature)),
-    ...(method.kind === 'call' ? [] : [`kind: ${quote(method.kind)}`]),
+    ...(method.kind === 'call' || method.kind === 'query' ? [] : [`kind: ${quote(method.kind)}`]),
+    ...(method.term === undefined ? [] : [`term: ${quote(method.term)}`]),
     ...(method.atMostOnce ? ['atMostOnce: true'] : []),
     ['params: ', arrayLiteral(method.params.map((param) => paramCode(param, prefix, codecs)))],
   ];

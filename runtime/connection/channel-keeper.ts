@@ -12,7 +12,7 @@ export interface ChannelOwner {
   setUp(channel: Channel): Promise<void>;
   ready(channel: Channel): void;
   /** The channel that was ready has ended. If it was only retired, the owner closes it. */
-  ended(channel: Channel): void;
+  ended?(channel: Channel): void;
   /** The broker refused a step of `setUp`. */
   refused(refusal: Refusal): void;
   /** True while the owner reports failures itself, so that the log need not. */
@@ -93,7 +93,7 @@ export class ChannelKeeper {
     await channel.ended;
     const problem = channel.open ? 'the broker cancelled its consumer' : 'its channel closed';
     this.#ready = false;
-    this.#owner.ended(channel);
+    this.#owner.ended?.(channel);
     return channel.refusal?.text ?? problem;
   }
 }

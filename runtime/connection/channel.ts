@@ -9,6 +9,13 @@ export type PublishProperties = {
 };
 export type QueueOptions = amqp.Options.AssertQueue;
 
+export const temporaryQueue: QueueOptions = {
+  durable: false,
+  exclusive: true,
+  autoDelete: true,
+  arguments: { 'x-queue-type': 'classic' },
+};
+
 export interface Publication {
   readonly exchange: string;
   readonly routingKey: string;
@@ -122,12 +129,18 @@ export class Channel {
     await this.#channel.prefetch(0);
   }
 
+  /** Resolves once the broker has the acknowledgements so far, by asking it about `queue`. */
+  async flush(queue: string): Promise<void> {
+    this.#acks.flush();
+    if (this.#open) await this.#channel.checkQueue(queue).catch(() => {});
+  }
+
   async cancel(consumerTag: string): Promise<void> {
     await this.#channel.cancel(consumerTag);
   }
 
-  async declareExchange(name: string, type: string): Promise<void> {
-    await this.#channel.assertExchange(name, type, { durable: true });
+  async declareExchange(name: string, type: string, transient = false): Promise<void> {
+    await this.#channel.assertExchange(name, type, { durable: !transient, autoDelete: transient });
   }
 
   async checkExchange(name: string): Promise<void> {
@@ -138,12 +151,18 @@ export class Channel {
     await this.#channel.deleteExchange(name);
   }
 
-  async checkQueue(name: string): Promise<void> {
-    await this.#channel.checkQueue(name);
+  checkQueue(name: string): Promise<{ messageCount: number; consumerCount: number }> {
+    return this.#channel.checkQueue(name);
   }
 
   declareQueue(name: string, options: QueueOptions): Promise<{ consumerCount: number }> {
     return this.#channel.assertQueue(name, options);
+  }
+
+  /** Declares a queue that goes with this channel, and takes its messages. */
+  async declareTemporaryQueue(name: string, onMessage: (message: Message) => void): Promise<void> {
+    await this.declareQueue(name, temporaryQueue);
+    await this.consume(name, { noAck: true }, onMessage);
   }
 
   async bindQueue(queue: string, exchange: string, routingKey: string): Promise<void> {

@@ -1,11 +1,15 @@
-import type { Channel, QueueOptions } from './channel.js';
+import { temporaryQueue, type Channel } from './channel.js';
 import type { Connection } from './connection.js';
-import { accessRefused, preconditionFailed, refusalOf, type Refusal } from './refusal.js';
+import { accessRefused, notFound, preconditionFailed, refusalOf, type Refusal } from './refusal.js';
 import type { QueueType } from './types.js';
 
 export interface ExchangeSpec {
   readonly name: string;
   readonly type: 'direct' | 'fanout' | 'topic';
+  /** Not durable, and deleted with its last binding. */
+  readonly transient?: boolean;
+  /** Someone else may have declared it, in their own way. */
+  readonly asItStands?: boolean;
 }
 
 export interface QueueSpec {
@@ -16,6 +20,8 @@ export interface QueueSpec {
   readonly temporary?: boolean;
   /** Queues outlive releases and refuse other arguments, so nothing tunable belongs here. */
   readonly arguments?: Readonly<Record<string, string | number>>;
+  /** Someone else may have declared it, in their own way; with `require`, they must have. */
+  readonly existing?: 'use' | 'require';
   /** A queue that this one's arguments route to. */
   readonly companion?: QueueSpec;
   readonly bindings: readonly { readonly exchange: ExchangeSpec; readonly routingKey: string }[];
@@ -29,52 +35,72 @@ export function workQueue(
 ): QueueSpec {
   if (type === 'classic') return { name, bindings };
   // Without this route, RabbitMQ 4 drops a message that it has delivered 20 times.
-  const companion = { name: `${name}.dead`, type, bindings: [] };
-  const route = { 'x-dead-letter-exchange': '', 'x-dead-letter-routing-key': companion.name };
-  return { name, type, arguments: route, companion, bindings };
+  const companion = sideQueue(name, 'dead', type);
+  return { name, type, arguments: routeTo(companion.name), companion, bindings };
+}
+
+export type Side = 'retry' | 'suspect' | 'dead';
+
+/** A queue beside a listener's, for its messages that failed. */
+export function sideQueue(queue: string, side: Side, type: QueueType): QueueSpec {
+  const route = type === 'quorum' && side !== 'dead' ? routeTo(`${queue}.dead`) : {};
+  return { name: `${queue}.${side}`, type, arguments: route, existing: 'use', bindings: [] };
+}
+
+function routeTo(deadQueue: string): Record<string, string> {
+  return { 'x-dead-letter-exchange': '', 'x-dead-letter-routing-key': deadQueue };
 }
 
 /** Needs no permission to configure an exchange that already exists. */
 export async function declareExchange(connection: Connection, spec: ExchangeSpec): Promise<void> {
-  await withFallback(
-    connection,
-    (channel) => channel.declareExchange(spec.name, spec.type),
-    ({ code }) => code === accessRefused,
-    (channel) => channel.checkExchange(spec.name),
-  );
+  const declare = (channel: Channel): Promise<void> =>
+    channel.declareExchange(spec.name, spec.type, spec.transient);
+  const check = (channel: Channel): Promise<void> => channel.checkExchange(spec.name);
+  if (spec.asItStands)
+    await withFallback(connection, check, ({ code }) => code === notFound, declare);
+  else await withFallback(connection, declare, ({ code }) => code === accessRefused, check);
 }
 
 /** Declares a queue with its exchanges and bindings, and tells how many consumers it had. */
 export async function declareQueue(connection: Connection, spec: QueueSpec): Promise<number> {
-  for (const exchange of new Set(spec.bindings.map((binding) => binding.exchange))) {
+  const { name, existing, bindings, companion } = spec;
+  for (const exchange of new Set(bindings.map((binding) => binding.exchange))) {
     await declareExchange(connection, exchange);
   }
-  const temporary = spec.temporary === true;
-  const declareWith = (queueArguments: object) => async (channel: Channel) => {
-    const options: QueueOptions = {
-      durable: !temporary,
-      exclusive: temporary,
-      autoDelete: temporary,
-      arguments: queueArguments,
+  const andBind =
+    (find: (channel: Channel) => Promise<{ consumerCount: number }>) =>
+    async (channel: Channel) => {
+      const { consumerCount } = await find(channel);
+      for (const { exchange, routingKey } of bindings)
+        await channel.bindQueue(name, exchange.name, routingKey);
+      return consumerCount;
     };
-    const { consumerCount } = await channel.declareQueue(spec.name, options);
-    for (const { exchange, routingKey } of spec.bindings) {
-      await channel.bindQueue(spec.name, exchange.name, routingKey);
-    }
-    return consumerCount;
-  };
-  const consumers = await withFallback(
-    connection,
-    // The type is always named, because a vhost can default to another.
-    declareWith({ 'x-queue-type': spec.type ?? 'classic', ...spec.arguments }),
-    // RabbitMQ 3 takes a classic queue that was declared without a type for a different one.
-    ({ code, text }) =>
-      code === preconditionFailed && /x-queue-type.*'classic'.*is none/.test(text),
-    declareWith({ ...spec.arguments }),
-  );
+  const check = andBind((channel) => channel.checkQueue(name));
+  const declareAs = (type: object): typeof check =>
+    andBind((channel) =>
+      channel.declareQueue(
+        name,
+        spec.temporary ? temporaryQueue : { arguments: { ...type, ...spec.arguments } },
+      ),
+    );
+  // The type is always named, because a vhost can default to another.
+  const declare = declareAs({ 'x-queue-type': spec.type ?? 'classic' });
+  const consumers = existing
+    ? await withFallback(
+        connection,
+        check,
+        ({ code }) => existing === 'use' && code === notFound,
+        declare,
+      )
+    : await withFallback(connection, declare, wasDeclaredWithoutType, declareAs({}));
   // Second, so that a refusal of the main queue leaves nothing behind.
-  if (spec.companion) await declareQueue(connection, spec.companion);
+  if (companion) await declareQueue(connection, companion);
   return consumers;
+}
+
+/** RabbitMQ 3 takes a classic queue that was declared without a type for a different one. */
+function wasDeclaredWithoutType({ code, text }: Refusal): boolean {
+  return code === preconditionFailed && /x-queue-type.*'classic'.*is none/.test(text);
 }
 
 /** A refusal closes its channel, so each try has a channel of its own. */

@@ -1,9 +1,11 @@
 import type { Channel, Message, Publication, Receipt } from '../connection/channel.js';
-import type { Lease } from './lease.js';
+import type { Lease, Source } from './lease.js';
 
 /** A message that a listener holds until its worker calls `done`. */
 export class Delivery {
-  readonly message: Message;
+  /** A copy from a side queue is replaced by the message that it stands for. */
+  message: Message;
+  readonly source: Source['role'];
   /** A `performance.now()` time. */
   readonly receivedAt = performance.now();
   readonly #receipt: Receipt;
@@ -12,7 +14,8 @@ export class Delivery {
   #ackIsWanted = false;
   #stage: 'handling' | 'done' | 'released' = 'handling';
 
-  constructor(message: Message, receipt: Receipt, lease: Lease) {
+  constructor(message: Message, receipt: Receipt, lease: Lease, source: Source['role']) {
+    this.source = source;
     this.message = message;
     this.#receipt = receipt;
     this.#lease = lease;

@@ -1,9 +1,14 @@
 import type { Channel } from '../connection/channel.js';
 import { Delivery } from './delivery.js';
 
-export interface LeaseSettings {
+export interface Source {
+  readonly role: 'main' | 'retry' | 'suspect';
   readonly queue: string;
   readonly prefetch: number;
+}
+
+export interface LeaseSettings {
+  readonly sources: readonly Source[];
   readonly receive: (delivery: Delivery) => void;
   /** The listener's channel now, which replaces this one when it is lost. */
   readonly successor: () => Channel | undefined;
@@ -11,12 +16,12 @@ export interface LeaseSettings {
   readonly emptied: () => void;
 }
 
-/** One channel of a listener: its consumer, and the messages that are being handled. */
+/** One channel of a listener: its consumers, and the messages that are being handled. */
 export class Lease {
   readonly channel: Channel;
   readonly successor: () => Channel | undefined;
   readonly #settings: LeaseSettings;
-  #consumerTag: string | undefined;
+  readonly #consumerTags: string[] = [];
   #lastChange: Promise<unknown> = Promise.resolve();
   #held = 0;
   #retired = false;
@@ -31,15 +36,14 @@ export class Lease {
     return this.#held;
   }
 
-  /** Starts or cancels the consumer, in turn with earlier changes, to match `wanted()` by then. */
+  /** Starts or cancels the consumers, in turn with earlier changes, to match `wanted()` by then. */
   consumeIf(wanted: () => boolean): Promise<void> {
     const change = this.#lastChange.then(async () => {
-      const consumerTag = this.#consumerTag;
-      if (wanted() && !this.#retired) {
-        this.#consumerTag ??= await this.#consume();
-      } else if (consumerTag !== undefined) {
-        await this.channel.cancel(consumerTag);
-        this.#consumerTag = undefined;
+      const tags = this.#consumerTags;
+      if (!wanted() || this.#retired) {
+        for (const tag of tags.splice(0)) await this.channel.cancel(tag);
+      } else if (tags.length === 0) {
+        for (const source of this.#settings.sources) tags.push(await this.#consume(source));
       }
     });
     this.#lastChange = change.catch(() => {});
@@ -56,16 +60,15 @@ export class Lease {
   /** Closes the channel once its messages are handled, so that their replies still go out. */
   retire(): void {
     this.#retired = true;
-    if (this.#held === 0) void this.channel.close();
-    // It may be another consumer on the channel that the broker cancelled.
-    else this.consumeIf(() => false).catch(() => {});
+    // The broker cancelled one consumer, and there may be others.
+    const cancelled = this.consumeIf(() => false).catch(() => {});
+    void cancelled.then(() => (this.#held === 0 ? this.channel.close() : undefined));
   }
 
-  #consume(): Promise<string> {
-    const { queue, prefetch, receive } = this.#settings;
+  #consume({ role, queue, prefetch }: Source): Promise<string> {
     return this.channel.consumeWithReceipts(queue, prefetch, (message, receipt) => {
       this.#held++;
-      receive(new Delivery(message, receipt, this));
+      this.#settings.receive(new Delivery(message, receipt, this, role));
     });
   }
 }

@@ -1,39 +1,25 @@
 import { ChannelKeeper } from '../connection/channel-keeper.js';
 import type { Channel } from '../connection/channel.js';
-import type { Connection } from '../connection/connection.js';
 import { isLasting, notFound, type Refusal } from '../connection/refusal.js';
-import { declareQueue, type QueueSpec } from '../connection/topology.js';
-import type { Logger } from '../support/logger.js';
+import { declareQueue } from '../connection/topology.js';
 import { aDuration, checkOptions } from '../support/options.js';
 import { libraryError } from '../support/rpc-error.js';
 import { StateWatch } from '../support/state-watch.js';
 import { Conditions, settlesBy } from '../support/waiting.js';
 import { closeDeadlines, type CloseDeadlines } from './close-deadlines.js';
 import { Lease } from './lease.js';
-import { Slots } from './slots.js';
+import { createWorkplace, sourcesOf, type ListenerSettings } from './settings.js';
 import { startFailure } from './start-failure.js';
 import type { CloseOptions, Listener, ListenerState, ListenerStats } from './types.js';
 import type { ChannelEnd, Worker, Workplace } from './worker.js';
 
-export interface ListenerSettings {
-  readonly name: string;
-  readonly queue: QueueSpec;
-  readonly concurrency: number;
-  readonly createWorker: (workplace: Workplace) => Worker;
-  readonly connection: Connection;
-  readonly logger: Logger;
-  readonly closeTimeoutMs: number;
-  readonly onClosed: () => void;
-}
-
 /** Gives any worker recovery, bounded concurrency, pause, drain and statistics. */
 export class QueueListener implements Listener {
   readonly name: string;
-  readonly queue: string;
   readonly #settings: ListenerSettings;
   readonly #changes = new Conditions();
   readonly #watch: StateWatch<ListenerState>;
-  readonly #slots: Slots;
+  readonly #workplace: Workplace;
   readonly #worker: Worker;
   readonly #keeper: ChannelKeeper;
   /** The current one, and earlier ones while they have handlers running. */
@@ -43,23 +29,19 @@ export class QueueListener implements Listener {
   #paused = false;
   #closing: Promise<void> | undefined;
   #closed = false;
-  #succeeded = 0;
-  #failed = 0;
+  #queue: string;
 
   constructor(settings: ListenerSettings) {
-    const { name, queue, connection, logger } = (this.#settings = settings);
+    const { name, connection, logger, replies } = (this.#settings = settings);
+    const queue = settings.queue();
     this.name = name;
-    this.queue = queue.name;
+    this.#queue = queue.name;
     this.#watch = new StateWatch(() => this.state, logger);
-    this.#slots = new Slots(settings.concurrency);
-    this.#worker = settings.createWorker({
-      connection,
-      slots: this.#slots,
-      count: (succeeded) => (succeeded ? this.#succeeded++ : this.#failed++),
-    });
+    this.#workplace = createWorkplace(settings);
+    this.#worker = settings.createWorker(this.#workplace);
     this.#keeper = new ChannelKeeper(connection, logger, {
       label: `Listener ${name}`,
-      confirming: queue.type === 'quorum',
+      confirming: replies === true && queue.type === 'quorum',
       setUp: (channel) => this.#setUp(channel),
       ready: () => this.#changed(),
       ended: (channel) => {
@@ -77,6 +59,10 @@ export class QueueListener implements Listener {
     });
   }
 
+  get queue(): string {
+    return this.#queue;
+  }
+
   get state(): ListenerState {
     if (this.#closing !== undefined) return this.#closed ? 'closed' : 'closing';
     if (this.#paused) return 'paused';
@@ -90,7 +76,9 @@ export class QueueListener implements Listener {
   /** Waits for the first consumer. If there can be none, closes the listener and says why. */
   async started(timeoutMs: number): Promise<void> {
     const isUp = (): boolean => this.#keeper.current !== undefined;
-    const isOver = (): boolean => this.#closing !== undefined || isLasting(this.#refusal);
+    const isMissing = (): boolean =>
+      this.#settings.queue().existing === 'require' && this.#refusal?.code === notFound;
+    const isOver = (): boolean => !!this.#closing || isLasting(this.#refusal) || isMissing();
     await this.#changes.until(() => isUp() || isOver(), timeoutMs);
     if (this.#closing !== undefined) throw this.#closedError('start');
     if (isUp()) return;
@@ -111,7 +99,7 @@ export class QueueListener implements Listener {
   }
 
   stats(): ListenerStats {
-    return { running: this.#slots.busy, succeeded: this.#succeeded, failed: this.#failed };
+    return { running: this.#workplace.slots.busy, ...this.#workplace.counts };
   }
 
   async close(options: CloseOptions = {}): Promise<void> {
@@ -151,6 +139,7 @@ export class QueueListener implements Listener {
       this.#worker.abandon();
     }
     const channels = this.#leases.map(({ channel }) => channel.close());
+    this.#workplace.retries.putBack();
     await settlesBy(end, Promise.all([this.#keeper.stop(), ...channels]));
     if (!this.#closed) onClosed();
     this.#closed = true;
@@ -158,13 +147,12 @@ export class QueueListener implements Listener {
   }
 
   async #setUp(channel: Channel): Promise<void> {
-    const { connection, queue, concurrency } = this.#settings;
-    await declareQueue(connection, queue);
-    await this.#worker.prepare(channel, this.#lastEnd);
+    const sources = sourcesOf(this.#settings);
+    for (const { spec } of sources) await declareQueue(this.#settings.connection, spec);
+    this.#queue = sources[0]?.queue ?? this.#queue;
+    await this.#worker.prepare?.(channel, this.#lastEnd);
     const lease = new Lease(channel, {
-      queue: queue.name,
-      // Prefetching more than can run would hold work back from idle nodes.
-      prefetch: concurrency,
+      sources,
       receive: (delivery) => this.#worker.receive(delivery),
       successor: () => this.#keeper.current,
       emptied: () => this.#changes.changed(),
@@ -182,6 +170,7 @@ export class QueueListener implements Listener {
       .at(-1)
       ?.consumeIf(this.#wantsMessages)
       .catch(() => {});
+    if (!this.#wantsMessages()) this.#workplace.retries.putBack();
   }
 
   #changed(): void {

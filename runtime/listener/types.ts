@@ -1,3 +1,5 @@
+import type { QueueType } from '../connection/types.js';
+
 /** `recovering` means that it should be consuming, and is waiting for the broker. */
 export type ListenerState = 'running' | 'paused' | 'recovering' | 'closing' | 'closed';
 
@@ -8,6 +10,30 @@ export interface ListenerStats {
   readonly succeeded: number;
   /** Those that were refused, or whose handler threw. */
   readonly failed: number;
+  /** Failures that are tried again. */
+  readonly retried: number;
+  /** Messages moved to the dead queue. */
+  readonly parked: number;
+  /** Events without a handler, and items that a batch job filtered out. */
+  readonly skipped: number;
+}
+
+export interface ListenerOptions {
+  /** The listener's key in `rpc.listeners`. Default: its queue's name. */
+  name?: string | undefined;
+  /** The most handlers that run at once on this listener. Default 128. */
+  concurrency?: number | undefined;
+  /** Default: that of `connect`. It cannot change once the queue exists. */
+  queueType?: QueueType | undefined;
+}
+
+export interface RetryOptions {
+  /** How often a message is tried in all, before it is parked. Default 5. */
+  attempts?: number | undefined;
+  /** The wait before the second attempt, which doubles for each further one. Default 500. */
+  delayMs?: number | undefined;
+  /** The longest wait. Default 60,000, at most 600,000. */
+  maxDelayMs?: number | undefined;
 }
 
 export interface CloseOptions {

@@ -5,6 +5,7 @@ import { isLasting, sizeLimitIn, type Refusal } from '../connection/refusal.js';
 import { declareExchange, type ExchangeSpec } from '../connection/topology.js';
 import type { Logger } from '../support/logger.js';
 import { Roster, type Place } from '../support/roster.js';
+import { Returns } from './returns.js';
 
 /** What became of one publish. `unknown` is a lost channel, or a confirm that never came. */
 export type PublishOutcome = 'confirmed' | 'returned' | 'rejected' | 'unknown';
@@ -14,7 +15,7 @@ export interface Outgoing {
   place?: Place<Outgoing> | undefined;
   /**
    * Called at the moment of writing, so that it can hold the time then remaining. Undefined sends
-   * nothing. A mandatory message needs a correlation id, by which its return is recognised.
+   * nothing.
    */
   publication(): Publication | undefined;
   published(outcome: PublishOutcome): void;
@@ -31,6 +32,9 @@ export interface PublisherSettings {
   readonly mayPublish: () => boolean;
 }
 
+/** The code of a refusal by amqplib, which could not encode the message's properties. */
+export const unencodable = 0;
+
 /** amqplib buffers without limit and cannot take a message back, so the rest waits here. */
 const maxUnconfirmedBytes = 4 * 1024 * 1024;
 /** A quorum queue that loses its leader may never answer a publish. */
@@ -41,9 +45,11 @@ export class Publisher {
   readonly #settings: PublisherSettings;
   readonly #keeper: ChannelKeeper;
   readonly #waiting = new Roster<Outgoing>();
-  /** For each, the second in which it was written. */
-  readonly #unconfirmed = new Roster<number>();
-  readonly #returned = new Set<unknown>();
+  /** They go before those that are waiting. */
+  readonly #again = new Roster<Outgoing>();
+  readonly #unconfirmed = new Roster<{ readonly number: number; readonly second: number }>();
+  readonly #returns = new Returns();
+  #written = 0;
   readonly #watchdog: NodeJS.Timeout;
   readonly #stopObserving: () => void;
   #unconfirmedBytes = 0;
@@ -57,10 +63,11 @@ export class Publisher {
       confirming: true,
       setUp: async (channel) => {
         for (const exchange of exchanges) await declareExchange(connection, exchange);
-        channel.onReturn((message) => this.#returned.add(message.properties.correlationId));
+        channel.onReturn(({ fields: { routingKey }, properties }) =>
+          this.#returns.note({ ...properties, routingKey }, this.#written),
+        );
       },
       ready: () => this.flush(),
-      ended: () => this.#returned.clear(),
       refused: (refusal) => this.refuseWaiting(refusal),
     });
     this.#stopObserving = connection.observe(() => this.flush());
@@ -68,9 +75,15 @@ export class Publisher {
   }
 
   send(outgoing: Outgoing): void {
-    const channel = this.#waiting.size === 0 ? this.#writableChannel() : undefined;
+    const channel =
+      this.#waiting.size + this.#again.size === 0 ? this.#writableChannel() : undefined;
     if (channel === undefined) outgoing.place = this.#waiting.add(outgoing);
     else this.#write(channel, outgoing);
+  }
+
+  /** Keeps a message whose channel was lost ahead of later ones. It cannot be withdrawn. */
+  sendAgain(outgoing: Outgoing): void {
+    this.#again.add(outgoing);
   }
 
   /** Takes back a message that is still waiting. */
@@ -79,10 +92,10 @@ export class Publisher {
   }
 
   flush(): void {
-    while (this.#waiting.size > 0) {
+    while (this.#waiting.size + this.#again.size > 0) {
       const channel = this.#writableChannel();
       if (channel === undefined) return;
-      this.#write(channel, this.#waiting.takeOldest() as Outgoing);
+      this.#write(channel, (this.#again.takeOldest() ?? this.#waiting.takeOldest()) as Outgoing);
     }
   }
 
@@ -111,28 +124,42 @@ export class Publisher {
     const publication = outgoing.publication();
     if (publication === undefined) return;
     const bytes = publication.body.length;
-    const { correlationId } = publication.properties;
-    const entry = this.#unconfirmed.add(this.#second);
+    const number = ++this.#written;
+    const entry = this.#unconfirmed.add({ number, second: this.#second });
     this.#unconfirmedBytes += bytes;
-    channel.publish(publication, (confirmed) => {
+    const forget = (): void => {
       this.#unconfirmed.remove(entry);
       this.#unconfirmedBytes -= bytes;
+    };
+    const onConfirm = (confirmed: boolean): void => {
+      forget();
       const { refusal } = channel;
-      if (this.#returned.size > 0 && this.#returned.delete(correlationId)) {
-        outgoing.published('returned');
-      } else if (confirmed) outgoing.published('confirmed');
+      if (this.#returns.any && this.#cameBack(publication, number)) outgoing.published('returned');
+      else if (confirmed) outgoing.published('confirmed');
       else if (channel.open) outgoing.published('rejected');
       else if (refusal !== undefined && appliesTo(refusal, bytes)) outgoing.refused(refusal, true);
       else outgoing.published('unknown');
       this.flush();
-    });
+    };
+    try {
+      channel.publish(publication, onConfirm);
+    } catch (error) {
+      forget();
+      outgoing.refused({ code: unencodable, text: (error as Error).message }, false);
+    }
+  }
+
+  #cameBack({ routingKey, properties }: Publication, number: number): boolean {
+    const cameBack = this.#returns.includes({ ...properties, routingKey }, number);
+    this.#returns.forgetBefore(this.#unconfirmed.oldest?.number ?? Infinity);
+    return cameBack;
   }
 
   #checkConfirms(): void {
     if (this.#settings.connection.blocked) return;
     this.#second++;
     const { oldest } = this.#unconfirmed;
-    if (oldest !== undefined && this.#second - oldest > confirmTimeoutSeconds) {
+    if (oldest !== undefined && this.#second - oldest.second > confirmTimeoutSeconds) {
       void this.#keeper.current?.close();
     }
   }

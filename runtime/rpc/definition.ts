@@ -13,8 +13,10 @@ export interface MethodDefinition {
   readonly name: string;
   /** The declaration as text, for messages. */
   readonly signature: string;
-  /** Absent for an ordinary call. A stream's `result` is the codec of one item. */
-  readonly kind?: 'stream';
+  /** Absent for an ordinary call. The `result` of a stream or a query is the codec of one item. */
+  readonly kind?: 'stream' | 'oneway' | 'event';
+  /** A query's routing key, where that is not its name. */
+  readonly term?: string;
   readonly atMostOnce?: boolean;
   readonly params: readonly ParamDefinition[];
   /** Absent for `void`: what the handler returns is dropped, and what arrives is ignored. */

@@ -6,6 +6,14 @@ export const controlExchange: ExchangeSpec = { name: 'rpc.control', type: 'direc
 /** Reaches every caller through the control exchange. No service can have this name. */
 export const callersKey = 'rpc.callers';
 
+export function eventExchange(events: string): ExchangeSpec {
+  return { name: `events.${events}`, type: 'fanout' };
+}
+
+export function exchangeOf({ kind, service }: { kind: string; service: string }): ExchangeSpec {
+  return kind === 'event' ? eventExchange(service) : requestExchange;
+}
+
 export function serviceQueue(name: string, type: QueueType): QueueSpec {
   return workQueue(name, type, [{ exchange: requestExchange, routingKey: name }]);
 }

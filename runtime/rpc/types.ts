@@ -1,4 +1,4 @@
-import type { QueueType } from '../connection/types.js';
+import type { ListenerOptions, RetryOptions } from '../listener/types.js';
 
 /** What a handler learns from `currentCall()`. */
 export interface Call {
@@ -24,7 +24,7 @@ export interface Call {
 export interface InterceptedCall extends Call {
   readonly side: 'client' | 'server';
   /** For a stream, `next()` resolves with an `AsyncIterable`, which may be wrapped. */
-  readonly kind: 'call' | 'stream';
+  readonly kind: 'call' | 'stream' | 'oneway' | 'event';
   args: unknown[];
   headers: Record<string, string>;
 }
@@ -58,20 +58,16 @@ export interface ProxyOptions extends CallOptions {
   interceptors?: readonly Interceptor[] | undefined;
 }
 
-export interface ExportOptions {
+export interface ExportOptions extends ListenerOptions {
   /** The service's name on the broker, in place of the contract's. */
   queue?: string | undefined;
-  /** The listener's key in `rpc.listeners`. Default: the queue's name. */
-  name?: string | undefined;
-  /** The most handlers that run at once on this exporter. Default 128. */
-  concurrency?: number | undefined;
   interceptors?: readonly Interceptor[] | undefined;
   /** Sends callers the message of an undeclared error. Default: only this node logs it. */
   exposeErrors?: boolean | undefined;
   /** The most streams open at once, apart from `concurrency`. Default 1,000. */
   maxStreams?: number | undefined;
-  /** Default: that of `connect`. It cannot change once the queue exists. */
-  queueType?: QueueType | undefined;
+  /** For `@oneway` methods. */
+  retry?: RetryOptions | undefined;
 }
 
 /** A contract as its callers see it: every method returns a promise or a stream. */

@@ -1,5 +1,7 @@
 // Only generated code imports this entry point. Released stubs depend on every name in it.
 
+export { createSource, subscribe } from './events.js';
+export { createQueries, respond } from './queries.js';
 export { createProxy, exportService } from './services.js';
 export type { ServiceDefinition } from '../rpc/definition.js';
 export * from '../values/index.js';

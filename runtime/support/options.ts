@@ -2,7 +2,7 @@
 
 import { longestTimerMs } from './waiting.js';
 
-/** Throws if the value is wrong. It is never called with `undefined`. */
+/** Throws if the value is wrong. `checkOptions` does not call it for `undefined`. */
 export type Check = (value: unknown, name: string) => void;
 
 /** Checks every option, and refuses unknown ones: a misspelt timeout would go unnoticed. */
@@ -48,6 +48,13 @@ export const aDuration = expecting(
 export const aQueueType = expecting(
   '"classic" or "quorum"',
   (value) => value === 'classic' || value === 'quorum',
+);
+
+export const aFunction = expecting('a function', (value) => typeof value === 'function');
+
+export const aSignal = expecting(
+  'an AbortSignal',
+  (signal) => typeof (signal as Partial<AbortSignal> | null)?.addEventListener === 'function',
 );
 
 export const functions = expecting(

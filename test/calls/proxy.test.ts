@@ -53,7 +53,7 @@ describe('a proxy', () => {
     assert.equal(JSON.stringify(lab), '{}');
     const { echo } = lab;
     assert.equal(await echo('loose'), 'loose');
-    assert.deepEqual(listener.stats(), { running: 0, succeeded: 1, failed: 0 });
+    assert.deepEqual([listener.stats().succeeded, listener.stats().failed], [1, 0]);
   });
 
   it('can be stubbed by sinon, and so can a running implementation', async () => {

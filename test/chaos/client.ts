@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect, withOptions } from 'amqp-remoting';
-import { createNumbersProxy } from '../contracts/numbers.rpc.js';
+import { createNumbersProxy, createTalliesPublisher } from '../contracts/numbers.rpc.js';
 import * as protocol from './protocol.js';
 
 const { answerTo, graceMs, hastyMs, itemsOf, kindOf, patientMs } = protocol;
@@ -16,10 +16,23 @@ const numbers = createNumbersProxy(rpc, {
   streamKeepAliveMs: 500,
 });
 const hasty = withOptions(numbers, { timeoutMs: hastyMs });
-const tally = { sent: 0, answered: 0, failed: {}, wrong: [], hung: [], neverRan: [] };
+const tallies = createTalliesPublisher(rpc, { timeoutMs: patientMs });
+const tally = {
+  confirmed: [],
+  sent: 0,
+  answered: 0,
+  failed: {},
+  wrong: [],
+  hung: [],
+  neverRan: [],
+};
 const inFlight = new Set();
 
 async function isRight(n, kind) {
+  if (kind === 'note' || kind === 'event') {
+    await (kind === 'note' ? numbers.note(n) : tallies.counted(n));
+    return tally.confirmed.push(n) > 0;
+  }
   if (kind === 'hasty') return (await hasty.slow(n)) === answerTo(n);
   if (kind !== 'count') return (await numbers[kind](n)) === answerTo(n);
   const expected = itemsOf(n);
@@ -45,15 +58,22 @@ async function call(n) {
   clearTimeout(timer);
 }
 
+let nextIndex = 0;
 let stopping = false;
+let sendsMessages = true;
 process.on('message', async (request) => {
   if (request === 'progress') {
     const [oldest] = inFlight;
     return process.send({
       answered: tally.answered,
-      sent: tally.sent,
-      settled: oldest?.index ?? tally.sent,
+      sent: nextIndex,
+      settled: oldest?.index ?? nextIndex,
     });
+  }
+  if (request === 'messages off' || request === 'messages on') {
+    sendsMessages = request === 'messages on';
+    await Promise.all([...inFlight].map(({ done }) => done));
+    return process.send(tally.confirmed);
   }
   stopping = true;
   await Promise.all([...inFlight].map(({ done }) => done));
@@ -64,7 +84,9 @@ process.send('ready');
 
 while (!stopping) {
   for (let count = 0; count < burst && inFlight.size < maxInFlight; count++) {
-    const entry = { index: tally.sent++ };
+    const entry = { index: nextIndex++ };
+    if (!sendsMessages && kindOf(entry.index) in protocol.consumersOf) continue;
+    tally.sent++;
     inFlight.add(entry);
     entry.done = call(firstNumber + entry.index).then(() => inFlight.delete(entry));
   }

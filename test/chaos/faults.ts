@@ -35,9 +35,9 @@ const anywhere = {
 };
 
 export const singleBrokerFaults = {
-  async 'restart the broker'({ brokers: [broker] }, random) {
+  async 'restart the broker'({ brokers: [broker], withoutMessages }, random) {
     const wipe = random.pick([false, true]);
-    await broker.restart({ wipe });
+    await (wipe ? withoutMessages(() => broker.restart({ wipe })) : broker.restart());
     return wipe ? 'empty' : 'with its queues';
   },
   ...anywhere,

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { join } from 'node:path';
 import { startTcpProxy } from '../support/tcp-proxy.js';
 import { until } from '../support/waiting.js';
+import { createLedger } from './ledger.js';
 import { graceMs, patientMs } from './protocol.js';
 
 /** A node or client process, with its own breakable way to each broker. */
@@ -50,9 +51,21 @@ export async function startFleet(brokers, { firstNumber, ...nodeSettings }) {
     const settings = { name: `client-${index}`, firstNumber: firstNumber + index * 100_000_000 };
     return Member.create('client.ts', brokers, settings, index);
   });
-  const progress = () => Promise.all(clients.map((client) => client.ask('progress')));
+  const progress = () => tell('progress');
+
+  const tell = (request) => Promise.all(clients.map((client) => client.ask(request)));
+  const ledger = createLedger(brokers[0].url, nodeSettings.runLog);
+  const settleMessages = async () => ledger.settle((await tell('messages off')).flat());
 
   return {
+    /** A broker that comes back empty has lost its messages, so they are accounted for before it. */
+    async withoutMessages(fault) {
+      await settleMessages();
+      await fault();
+      // An event has nowhere to go until its groups have subscribed again.
+      await ledger.untilSubscribed();
+      await tell('messages on');
+    },
     brokers,
     nodes,
     clients,
@@ -72,7 +85,8 @@ export async function startFleet(brokers, { firstNumber, ...nodeSettings }) {
       );
     },
     async stop() {
-      const tallies = await Promise.all(clients.map((client) => client.ask('stop')));
+      const messages = await settleMessages();
+      const tallies = [...(await tell('stop')), messages];
       for (const { name, child } of nodes) {
         if (child.exitCode !== null) throw new Error(`${name} died by itself.`);
       }

@@ -9,8 +9,26 @@ export const hastyMs = 300;
 /** A call that has not settled this long after its deadline has hung. */
 export const graceMs = 5000;
 
-const mix = ['once', 'once', 'slow', 'slow', 'slow', 'hasty', 'count'];
+const mix = [
+  'once',
+  'once',
+  'slow',
+  'slow',
+  'slow',
+  'hasty',
+  'count',
+  'note',
+  'note',
+  'event',
+  'event',
+];
 export const kindOf = (n) => mix[n % 50] ?? 'quick';
+
+/** Who must handle or park a confirmed message of each kind, and from which queue. */
+export const consumersOf = { note: ['Numbers'], event: ['Tallies.audit', 'Tallies.export'] };
+/** These fail every time, and these on their first run. */
+export const isHopeless = (n) => Math.floor(n / 50) % 97 === 0;
+export const isFlaky = (n) => Math.floor(n / 50) % 7 === 0;
 
 export const settingsOfThisProcess = () => JSON.parse(process.argv[2]);
 
@@ -18,5 +36,5 @@ export const quiet = {
   debug() {},
   info() {},
   warn() {},
-  error: (fields, text) => console.error(text),
+  error: (fields, text) => /on purpose/.test(text) || console.error(text),
 };

@@ -7,17 +7,18 @@ const allowedFailures = ['once outcome_unknown', 'hasty deadline_exceeded', 'cou
 /** Prints the totals, and returns whether every promise held. */
 export function report(tallies, runLog, faults) {
   const runs = new Map();
-  for (const line of readFileSync(runLog, 'utf8').split('\n').filter(Boolean)) {
+  for (const line of readFileSync(runLog, 'utf8').match(/^\d+$/gm)) {
     runs.set(Number(line), (runs.get(Number(line)) ?? 0) + 1);
   }
   const total = (count) => tallies.reduce((sum, tally) => sum + (count(tally) ?? 0), 0);
-  const all = (name) => tallies.flatMap((tally) => tally[name]);
-  const failures = [...new Set(tallies.flatMap(({ failed }) => Object.keys(failed)))].sort();
-  const failed = (key) => total((tally) => tally.failed[key]);
+  const all = (name) => tallies.flatMap((tally) => tally[name] ?? []);
+  const failures = [...new Set(tallies.flatMap(({ failed = {} }) => Object.keys(failed)))].sort();
+  const failed = (key) => total((tally) => tally.failed?.[key]);
   const twice = [...runs].filter(([, count]) => count > 1).map(([n]) => n);
 
   const mustBeZero = {
     wrong: all('wrong').length,
+    'messages lost': all('lost').length,
     hung: all('hung').length,
     'failed though it had time': failures
       .filter((key) => !allowedFailures.includes(key))
@@ -30,6 +31,8 @@ export function report(tallies, runLog, faults) {
     ['calls sent', total(({ sent }) => sent)],
     ['answered', total(({ answered }) => answered)],
     ...failures.map((key) => [`failed: ${key}`, failed(key)]),
+    ['messages due to a consumer', total(({ deliveries }) => deliveries)],
+    ['of those, parked', total(({ parked }) => parked)],
     ['run twice', twice.length],
     ...Object.entries(mustBeZero),
   ];

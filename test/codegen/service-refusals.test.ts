@@ -100,20 +100,23 @@ describe('generate: tags', () => {
       '/** »@events */ interface Svc { a(): void }\nexport {};',
       /exported interface/,
     ],
-    '@atMostOnce with @oneway': [
-      throwing('@atMostOnce »»@oneway'),
-      /cannot be both/,
-      /@oneway is not supported in this version/,
+    '@atMostOnce with @oneway': [throwing('@atMostOnce »@oneway'), /cannot be both/],
+    '@oneway with a result': [service('/** »@oneway */ a(): string'), /never get the result/],
+    'an event with a result': [service('»a(): string', '/** @events */'), /is an event/],
+    'nothing in @queries whose @term is in its place': [
+      service('/** @term a/b */ all(): string[]', '/** @queries */'),
     ],
-    '@oneway with a result': [
-      service('/** »»@oneway */ a(): string'),
-      /never get the result/,
-      /not supported/,
+    'a query that returns no array': [
+      service('»one(): string', '/** @queries */'),
+      /must return an array/,
     ],
-    '@events': [tagged('»@events'), /@events is not supported in this version/],
-    '@queries, whose @term is in its place': [
-      service('/** @term a/b */ all(): string[]', '/** »@queries */'),
-      /@queries is not supported in this version/,
+    'two queries of one term': [
+      service('a(): 1[];\n/** @term a */ »b(): 1[]', '/** @queries */'),
+      /same term as Svc\.a/,
+    ],
+    'a term over the limit': [
+      service(`/** @term ${'é'.repeat(128)} */ »a(): 1[]`, '/** @queries */'),
+      /over 255 bytes/,
     ],
     'an empty @name': [tagged('»@name'), /missing after @name/],
     'a @name of two words': [tagged('»@name my orders'), /one word/],

@@ -5,4 +5,11 @@ export interface Numbers {
   /** @atMostOnce */
   once(n: number): Promise<string>;
   count(n: number): AsyncIterable<string>;
+  /** @oneway */
+  note(n: number): Promise<void>;
+}
+
+/** @events */
+export interface Tallies {
+  counted(n: number): void;
 }

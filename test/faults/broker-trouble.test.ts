@@ -2,6 +2,8 @@ import assert from 'node:assert/strict';
 import { withOptions } from 'amqp-remoting';
 import { createFeedProxy, exportFeed } from '../contracts/feed.rpc.js';
 import { createLabProxy } from '../contracts/lab.rpc.js';
+import { createSalesPublisher, subscribeSales } from '../contracts/shop.rpc.js';
+import { sale } from '../support/messaging.js';
 import { bareChannel } from '../support/bare.js';
 import { uniqueQueue } from '../support/broker.js';
 import { afterTest } from '../support/cleanup.js';
@@ -100,6 +102,27 @@ describe('a broker in trouble', function () {
     await until(() => server.state === 'blocked');
     await listener.resume();
     await until(() => listener.stats().succeeded === 200);
+  });
+
+  it('blocks, and a subscriber goes on draining while its process serves and publishes', async () => {
+    const { lab, server, client } = await start();
+    const options = { queue: uniqueQueue() };
+    const listener = await subscribeSales(
+      server,
+      { made: () => {} },
+      { ...options, group: 'g', concurrency: 2 },
+    );
+    await listener.pause();
+    const sales = createSalesPublisher(server, options);
+    await Promise.all(Array.from({ length: 100 }, (_, id) => sales.made(sale(id))));
+    await lab.touch();
+    await block();
+    const meanwhile = [sales.made(sale(100)), lab.touch()];
+    await until(() => server.state === 'blocked' && client.state === 'blocked');
+    await listener.resume();
+    await until(() => listener.stats().succeeded >= 100);
+    await broker().unblock();
+    await Promise.all(meanwhile);
   });
 
   it('blocks, and close() still ends, and its process exits', async () => {

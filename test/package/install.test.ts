@@ -110,7 +110,17 @@ describe('the package, installed in an empty project', function () {
       assert.deepEqual(
         JSON.parse(await run(process.execPath, ['-e', script], { cwd: project() })),
         {
-          names: ['RpcError', 'connect', 'currentCall', 'withOptions'],
+          names: [
+            'BatchError',
+            'RpcError',
+            'connect',
+            'currentCall',
+            'listen',
+            'queryFor',
+            'respondTo',
+            'runBatch',
+            'withOptions',
+          ],
           same: true,
           compiler: false,
         },
@@ -151,6 +161,8 @@ describe('the package, installed in an empty project', function () {
         for (const file of [
           'values/kitchen-sink.ts',
           'contracts/lab.ts',
+          'contracts/feed.ts',
+          'contracts/shop.ts',
           'package/type-checks.ts',
         ]) {
           cpSync(join(root, 'test', file), join(cwd, file));

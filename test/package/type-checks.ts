@@ -1,6 +1,24 @@
 // Only compiled, against the installed package: it pins what the types allow and refuse.
 
-import { currentCall, withOptions, type Interceptor, type Rpc } from 'amqp-remoting';
+import {
+  currentCall,
+  queryFor,
+  respondTo,
+  runBatch,
+  withOptions,
+  type Interceptor,
+  type Rpc,
+} from 'amqp-remoting';
+import { tester, startBroker } from 'amqp-remoting/testing';
+import type { Feed } from '../contracts/feed.js';
+import { createFeedProxy, exportFeed } from '../contracts/feed.rpc.js';
+import {
+  createSalesPublisher,
+  createSalesSource,
+  createStockQueries,
+  respondStock,
+  subscribeSales,
+} from '../contracts/shop.rpc.js';
 import type { Lab, NewerLab } from '../contracts/lab.js';
 import {
   createLabProxy,
@@ -35,4 +53,47 @@ export async function use(rpc: Rpc, service: Lab, interceptor: Interceptor): Pro
   // @ts-expect-error A method with a result of `unknown` must still be there.
   await exportLab(rpc, { ...service, keep: undefined });
   return [sum, allAsynchronous, notAll];
+}
+
+export async function useStreams(rpc: Rpc): Promise<number> {
+  const feed: Feed = createFeedProxy(rpc);
+  await exportFeed(rpc, { ...feed, ticks: () => [{ n: 1 }] });
+  // @ts-expect-error An item must be a Tick.
+  await exportFeed(rpc, { ...feed, ticks: () => [1] });
+  for await (const { n } of createFeedProxy(rpc).ticks()) return n;
+  return (await tester((await startBroker()).url).verify()).length;
+}
+
+export async function useMessaging(rpc: Rpc): Promise<unknown[]> {
+  const sent: Promise<void> = createSalesPublisher(rpc).refunded(1);
+  await subscribeSales(rpc, { made: (sale) => sale.at.getTime() }, { group: 'audit' });
+  // @ts-expect-error It needs a group, or to be temporary.
+  await subscribeSales(rpc, {}, {});
+
+  const authors: string[] = await queryFor<string>(rpc, 'a')
+    .waitingFor(1)
+    .takingAtMost(1)
+    .orEmpty();
+  // @ts-expect-error A query needs a wait.
+  await queryFor<string>(rpc, 'a').takingAtMost(1).orEmpty();
+  // @ts-expect-error Without a fallback, it is no promise.
+  const noFallback: Promise<string[]> = queryFor<string>(rpc, 'a').waitingFor(1);
+  // @ts-expect-error A string is no list of elements.
+  await respondTo(rpc, 'a').withAll().from('abc');
+  const sales: { at: Date }[] = await createStockQueries(rpc).sales('Oslo').waitingFor(1).orEmpty();
+  await respondStock(rpc, { sales: (city) => [{ id: city.length, at: new Date() }] });
+  // @ts-expect-error The elements must be strings.
+  await respondStock(rpc, { shelves: () => [1] });
+
+  await runBatch(rpc, {
+    queue: 'q',
+    process: (message) => message.text(),
+    write: (lines) => lines.map((line) => line.length),
+  });
+  await runBatch(rpc, {
+    queue: createSalesSource({ group: 'export' }),
+    process: (event) => (event.name === 'made' ? event.args[0].at : undefined),
+    write: (dates) => dates.map((date) => date.getTime()),
+  });
+  return [sent, authors, noFallback, sales];
 }

@@ -14,13 +14,13 @@ import { toPascalCase } from '../types/names.js';
 import { REFUSED } from '../types/reader.js';
 import type { Site } from '../types/site.js';
 import type { Context } from './context.js';
+import { elementOf } from './queries.js';
 import { signatureTextOf } from './signature-text.js';
 import { streamItemOf } from './stream.js';
 import { checkMethodTags } from './tag-rules.js';
 import type { ServiceKind } from './tag-rules.js';
-import { tagsOf } from './tags.js';
+import { tagsOf, type Tag } from './tags.js';
 import { readThrows } from './throws.js';
-import { refuseUnsupportedTags } from './unsupported.js';
 
 export interface Owner {
   readonly name: string;
@@ -56,7 +56,12 @@ export function readMethod(context: Context, owner: Owner, member: ts.Symbol): M
   const returnsVoid = (awaited.flags & ts.TypeFlags.Void) !== 0;
   const tags = declarations.flatMap(tagsOf);
   checkMethodTags(report, { label, kind: owner.kind, returnsVoid }, declarations, tags);
-  refuseUnsupportedTags(report, label, tags, 'method');
+  if (owner.kind === 'events' && !returnsVoid) {
+    report(anchor, {
+      message: `${label} is an event, so its publisher would never get the result.`,
+      hint: 'Return void, or move the method to a service or a @queries interface.',
+    });
+  }
 
   const siteOf = (path: string): Site => ({
     method: label,
@@ -67,7 +72,11 @@ export function readMethod(context: Context, owner: Owner, member: ts.Symbol): M
     trail: [],
   });
   const params = readParams(context, signature, siteOf);
-  const item = streamItemOf(context, label, returned, anchor);
+  const item =
+    owner.kind === 'queries'
+      ? elementOf(context, label, awaited, anchor)
+      : streamItemOf(context, label, returned, anchor);
+  const term = tags.find(({ name }) => name === 'term')?.text;
   const result =
     item === 'refused'
       ? REFUSED
@@ -83,7 +92,8 @@ export function readMethod(context: Context, owner: Owner, member: ts.Symbol): M
     name: member.name,
     signature: signatureTextOf(checker, member.name, signature, params),
     ...docOf(checker, member),
-    kind: item ? 'stream' : 'call',
+    kind: kindOf(owner.kind, item !== undefined, tags),
+    ...(term !== undefined && { term }),
     atMostOnce: tags.some(({ name }) => name === 'atMostOnce'),
     params,
     result,
@@ -91,6 +101,12 @@ export function readMethod(context: Context, owner: Owner, member: ts.Symbol): M
     throws,
     location: locate(anchor),
   };
+}
+
+function kindOf(owner: ServiceKind, hasItems: boolean, tags: readonly Tag[]): Method['kind'] {
+  if (owner !== 'calls') return owner === 'events' ? 'event' : 'query';
+  if (tags.some(({ name }) => name === 'oneway')) return 'oneway';
+  return hasItems ? 'stream' : 'call';
 }
 
 /** Each message continues a sentence that starts with the member's name. */

@@ -5,10 +5,10 @@ import { docOf, lineageOf } from '../symbols.js';
 import type { ExportedInterface } from './candidates.js';
 import type { Context } from './context.js';
 import { readMethod } from './method.js';
+import { checkTerms } from './queries.js';
 import { readQueueName } from './queue-name.js';
 import { checkServiceTags } from './tag-rules.js';
 import { isInternal, tagsOf } from './tags.js';
-import { refuseUnsupportedTags } from './unsupported.js';
 
 export function readService(context: Context, exported: ExportedInterface, file: string): Service {
   const { checker, report, unresolved } = context;
@@ -17,7 +17,6 @@ export function readService(context: Context, exported: ExportedInterface, file:
   const type = checker.getDeclaredTypeOfSymbol(symbol);
   const tags = declarations.flatMap(tagsOf);
   const kind = checkServiceTags(report, name, declarations, tags);
-  refuseUnsupportedTags(report, name, tags, 'service');
 
   if (type.getCallSignatures().length + type.getConstructSignatures().length > 0) {
     report(declaration, {
@@ -40,7 +39,10 @@ export function readService(context: Context, exported: ExportedInterface, file:
     );
   for (const argument of baseArgumentsOf(checker, type)) unresolved.checkInDepth(argument, name);
 
+  if (kind === 'queries') checkTerms(report, name, methods);
+
   return {
+    kind,
     name,
     queue: readQueueName(report, name, declaration, tags),
     symbol: { from: { file }, exportName },

@@ -1,4 +1,5 @@
 import { ts } from 'ts-morph';
+import type { Service } from '../../model.js';
 import type { Report } from '../problems.js';
 import type { Context } from './context.js';
 import { intendedTag, isTagName } from './tag-spelling.js';
@@ -6,7 +7,7 @@ import type { TagName } from './tag-spelling.js';
 import { detachedTagsOf, hasInternalTag, tagsOf } from './tags.js';
 import type { Tag } from './tags.js';
 
-export type ServiceKind = 'calls' | 'events' | 'queries';
+export type ServiceKind = Service['kind'];
 
 export interface TaggedMethod {
   readonly label: string;

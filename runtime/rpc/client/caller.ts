@@ -4,14 +4,17 @@ import type { RpcError } from '../../support/rpc-error.js';
 import { settlesBy } from '../../support/waiting.js';
 import type { MethodDefinition } from '../definition.js';
 import { servedCall } from '../server/incoming-call.js';
+import { exchangeOf } from '../topology.js';
 import { encodeArguments } from '../wire/arguments.js';
 import { asCallError } from '../wire/refused-values.js';
 import { RequestBody } from '../wire/request.js';
 import { interceptCall, rejectionWithStack } from './intercept-call.js';
+import { Notice } from './notice.js';
 import { OpenCalls } from './open-calls.js';
 import { OutgoingCall, type Route } from './outgoing-call.js';
 import type { Settle } from './pending-request.js';
 import { RemoteStream } from './remote-stream.js';
+import { ServicePresence } from './service-presence.js';
 import { StreamRequest } from './stream-request.js';
 import { Transport } from './transport.js';
 import { UnaryRequest } from './unary-request.js';
@@ -20,6 +23,8 @@ import { UnaryRequest } from './unary-request.js';
 export class Caller implements Sender {
   readonly #endpoint: Endpoint;
   readonly #open = new OpenCalls();
+  /** For notices, which have no reply queue to tell them what an outage took. */
+  readonly #presence = new ServicePresence();
   #transport: Transport | undefined;
   #callsMade = 0;
   #closed = false;
@@ -27,11 +32,18 @@ export class Caller implements Sender {
   constructor(endpoint: Endpoint) {
     this.#endpoint = endpoint;
     endpoint.addSender(this);
+    let wasConnected = true;
+    endpoint.connection.observe(() => {
+      const { connected } = endpoint.connection;
+      if (connected && !wasConnected) this.#presence.brokerLostState();
+      wasConnected = connected;
+    });
   }
 
-  /** Sets up the reply queue ahead of the first call. A node that only serves never has one. */
-  prepare(): void {
-    if (!this.#endpoint.closing) this.#transport ??= new Transport(this.#endpoint);
+  /** Sets up the reply queue ahead of the first call. Whoever awaits no reply never has one. */
+  prepare(methods: readonly MethodDefinition[]): void {
+    if (!this.#endpoint.closing && !methods.every(isNotice))
+      this.#transport ??= new Transport(this.#endpoint);
   }
 
   call(route: Route, method: MethodDefinition, args: unknown[]): Promise<unknown> {
@@ -91,7 +103,8 @@ export class Caller implements Sender {
         headers: route.interceptors.length > 0 ? { ...route.headers } : route.headers,
       },
       route,
-      servedCall(),
+      // Nobody waits for a notice to be handled, so it is not cut short with its sender's call.
+      isNotice(method) ? undefined : servedCall(),
       { connection, open: this.#open },
     );
   }
@@ -126,15 +139,36 @@ export class Caller implements Sender {
     try {
       const params = encodeArguments(method, call.args, limits);
       const stream = isStream ? { keepAliveMs } : undefined;
-      body = new RequestBody(id, method, params, { headers: call.headers, stream }, limits);
+      body = new RequestBody(
+        isNotice(method) ? undefined : id,
+        method,
+        params,
+        { headers: call.headers, stream },
+        limits,
+      );
     } catch (error) {
       throw asCallError(error, call, 'invalid_argument', call.mayHaveRun);
     }
-    const transport = (this.#transport ??= new Transport(this.#endpoint));
-    const { pendingBytes } = transport;
-    if (pendingBytes > 0 && pendingBytes + body.bytes > limits.maxPendingBytes) {
-      throw this.#overloaded(call, `${pendingBytes} bytes of calls`, 'maxPendingBytes');
+    const { bytes } = this.#open;
+    if (bytes > 0 && bytes + body.bytes > limits.maxPendingBytes) {
+      throw this.#overloaded(call, `${bytes} bytes of calls`, 'maxPendingBytes');
     }
+    call.hold(body.bytes);
+    if (isNotice(method)) {
+      const { outbox, connection } = this.#endpoint;
+      const publisher = outbox.publisherFor(exchangeOf(call));
+      return new Notice({
+        id,
+        call,
+        method,
+        body,
+        settle,
+        publisher,
+        connection,
+        presence: this.#presence,
+      }).send();
+    }
+    const transport = (this.#transport ??= new Transport(this.#endpoint));
     const parts = { id, call, method, body, transport, settle };
     transport.start(isStream ? new StreamRequest(parts) : new UnaryRequest(parts));
   }
@@ -145,4 +179,8 @@ export class Caller implements Sender {
     const problem = `${name} has ${amount} pending${cause}. Slow down, or raise limits.${limit}.`;
     return call.error('overloaded', problem, call.mayHaveRun);
   }
+}
+
+function isNotice({ kind }: MethodDefinition): boolean {
+  return kind === 'oneway' || kind === 'event';
 }

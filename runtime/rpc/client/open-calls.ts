@@ -9,6 +9,8 @@ export class OpenCalls {
   readonly changes = new Conditions();
   readonly all = new Roster<OutgoingCall>();
   readonly #unarmed = new Roster<OutgoingCall>();
+  /** Requests are kept until they are answered or confirmed, since they may have to be sent again. */
+  bytes = 0;
   #sweepIsDue = false;
 
   leave(place: Place<OutgoingCall> | undefined): void {

@@ -83,6 +83,11 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
     this.#unarmed = this.#open.armInTime(this, this.#timeoutMs);
   }
 
+  /** Counts bytes against the limit on pending ones, or takes them off again. */
+  hold(bytes: number): void {
+    this.#open.bytes += bytes;
+  }
+
   stopClock(): void {
     this.#open.neverArm(this.#unarmed);
     if (this.#timer !== undefined) clearTimeout(this.#timer);
@@ -119,7 +124,9 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
     const limit = inherited
       ? `the ${this.#timeoutMs} ms left to the call being served`
       : `${this.#timeoutMs} ms`;
-    const awaited = this.kind === 'stream' ? 'item' : 'reply';
+    const awaited = { call: 'reply', stream: 'item', oneway: 'confirm', event: 'confirm' }[
+      this.kind
+    ];
     const problem = `no ${awaited} within ${limit}${this.#likelyCause()}`;
     this.abort(this.error('deadline_exceeded', problem, this.mayHaveRun));
   }

@@ -1,5 +1,5 @@
 import type { Publication } from '../../connection/channel.js';
-import { sizeLimitIn, type Refusal } from '../../connection/refusal.js';
+import type { Refusal } from '../../connection/refusal.js';
 import type { Outgoing, PublishOutcome } from '../../publisher/publisher.js';
 import type { RpcError } from '../../support/rpc-error.js';
 import { backoffMs } from '../../support/waiting.js';
@@ -8,6 +8,7 @@ import type { MethodDefinition } from '../definition.js';
 import { requestExchange } from '../topology.js';
 import { contentType } from '../wire/json.js';
 import type { RequestBody } from '../wire/request.js';
+import { maxRetryDelayMs, noQueueError, refusalError } from './delivery-errors.js';
 import type { OutgoingCall } from './outgoing-call.js';
 import type { Pack } from './pack.js';
 import type { Transport } from './transport.js';
@@ -26,8 +27,6 @@ export interface RequestParts {
   readonly transport: Transport;
   readonly settle: Settle;
 }
-
-const maxRetryDelayMs = 500;
 
 /** One request, sent as often as it may have been lost, until it is answered or its call aborts. */
 export abstract class PendingRequest implements Outgoing, AbortObserver {
@@ -119,14 +118,7 @@ export abstract class PendingRequest implements Outgoing, AbortObserver {
   }
 
   refused(refusal: Refusal, written: boolean): void {
-    const { call } = this;
-    if (sizeLimitIn(refusal) === undefined) {
-      const problem = `the broker refused: ${refusal.text}. Check its user's permissions and its exchanges.`;
-      return this.fail(call.error('permission_denied', problem, call.mayHaveRun));
-    }
-    if (written) call.copiesOut--;
-    const problem = `the broker refused: ${refusal.text}. Send less at a time, or raise its max_message_size.`;
-    this.fail(call.error('too_large', problem, call.mayHaveRun));
+    this.fail(refusalError(this.call, refusal, written));
   }
 
   aborted(reason: RpcError): void {
@@ -154,6 +146,7 @@ export abstract class PendingRequest implements Outgoing, AbortObserver {
     clearTimeout(this.#retryTimer);
     this.call.offAbort(this);
     this.pack?.remove(this);
+    this.call.hold(-this.body.bytes);
     this.transport.forget(this);
   }
 
@@ -181,9 +174,7 @@ export abstract class PendingRequest implements Outgoing, AbortObserver {
     call.copiesOut--;
     const isExpected = this.transport.presence.isComingBack(call.service);
     if (call.route.waitForService || isExpected) return this.#sendLater();
-    const problem =
-      'the broker has no queue for this service. Start a node that exports it, check the queue name and the vhost, or pass waitForService: true.';
-    this.fail(call.error('unavailable', problem, call.mayHaveRun));
+    this.fail(noQueueError(call));
   }
 
   #send(): void {

@@ -2,6 +2,7 @@ import {
   aBoolean,
   aDuration,
   aQueueName,
+  aSignal,
   checkOptions,
   expecting,
   functions,
@@ -32,10 +33,7 @@ const remoteMethods = new WeakSet<object>();
 
 const callOptionChecks = {
   timeoutMs: aDuration,
-  signal: expecting(
-    'an AbortSignal',
-    (signal) => typeof (signal as Partial<AbortSignal> | null)?.addEventListener === 'function',
-  ),
+  signal: aSignal,
   headers: expecting('a plain object whose values are strings', areHeaders),
   waitForService: aBoolean,
   pack: aBoolean,
@@ -65,7 +63,7 @@ export function buildProxy(
     streamWindow: 64,
     streamKeepAliveMs: 2000,
   };
-  caller.prepare();
+  caller.prepare(methods);
   return proxyFor({ caller, methods, route: applyOptions(defaults, options) });
 }
 

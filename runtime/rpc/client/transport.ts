@@ -22,7 +22,6 @@ export class Transport {
   readonly #replies: ReplyQueue;
   readonly #publisher: Publisher;
   readonly #packer: Packer;
-  #pendingBytes = 0;
   #wasReady = false;
 
   constructor(endpoint: Endpoint) {
@@ -61,14 +60,8 @@ export class Transport {
     return this.#endpoint.limits;
   }
 
-  /** Requests are kept until they are answered, since they may have to be sent again. */
-  get pendingBytes(): number {
-    return this.#pendingBytes;
-  }
-
   start(request: PendingRequest): void {
     this.#pending.add(request);
-    this.#pendingBytes += request.body.bytes;
     this.#packer.send(request, this.limits.maxMessageBytes);
   }
 
@@ -83,7 +76,6 @@ export class Transport {
 
   forget(request: PendingRequest): void {
     this.#pending.delete(request);
-    this.#pendingBytes -= request.body.bytes;
     this.withdraw(request);
   }
 

@@ -45,7 +45,7 @@ function foreignId({ id }: Request, { delivery, index }: Origin): string {
   return typeof id === 'string' || typeof id === 'number' ? String(id) : randomUUID();
 }
 
-function textHeaders(headers: Record<string, unknown>): Record<string, string> {
+export function textHeaders(headers: Record<string, unknown>): Record<string, string> {
   const entries = Object.entries(headers).filter(([, value]) => typeof value === 'string');
   return Object.fromEntries(entries) as Record<string, string>;
 }

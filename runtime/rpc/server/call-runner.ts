@@ -1,41 +1,28 @@
-import type { Endpoint } from '../../endpoint.js';
 import type { Delivery } from '../../listener/delivery.js';
 import type { Workplace } from '../../listener/worker.js';
-import { quote } from '../../support/logger.js';
 import type { Entry, Request } from '../wire/request.js';
 import type { Outcome } from '../wire/response.js';
 import { callFrom } from './call-facts.js';
 import type { Dispatcher } from './dispatcher.js';
 import type { IncomingCall } from './incoming-call.js';
 import { currentTurn, Pace } from './pace.js';
-import { canReplyTo } from './reply-address.js';
-import { answer, type Answer } from './reply-body.js';
 import { RunningCalls } from './running-calls.js';
 
-/** Gets an entry's answer, if there is one to send. */
-export type OnAnswer = (answer: Answer | undefined, entry: Entry) => void;
+/** Gets no outcome if the broker took the message back before it could run. */
+export type OnOutcome = (outcome: Outcome | undefined, entry: Entry) => void;
 
 /** Runs one entry of any message, and keeps the books on it. */
 export class CallRunner {
   readonly running = new RunningCalls();
-  readonly #endpoint: Endpoint;
   readonly #service: string;
   readonly #dispatcher: Dispatcher;
-  readonly #count: Workplace['count'];
-  readonly #slots: Workplace['slots'];
+  readonly #workplace: Workplace;
   readonly #paces: ReadonlyMap<string, Pace>;
 
-  constructor(
-    endpoint: Endpoint,
-    service: string,
-    dispatcher: Dispatcher,
-    { count, slots }: Workplace,
-  ) {
-    this.#endpoint = endpoint;
+  constructor(service: string, dispatcher: Dispatcher, workplace: Workplace) {
     this.#service = service;
     this.#dispatcher = dispatcher;
-    this.#count = count;
-    this.#slots = slots;
+    this.#workplace = workplace;
     this.#paces = new Map(dispatcher.packable().map((method) => [method, new Pace()]));
   }
 
@@ -52,14 +39,19 @@ export class CallRunner {
     return call;
   }
 
+  count(outcome: Outcome): void {
+    if ('result' in outcome) this.#workplace.counts.succeeded++;
+    else this.#workplace.counts.failed++;
+  }
+
   /** Call it in a slot, which it releases. */
-  run(entry: Entry, delivery: Delivery, index: number | undefined, then: OnAnswer): void {
+  run(entry: Entry, delivery: Delivery, index: number | undefined, then: OnOutcome): void {
     const finish = (outcome: Outcome | undefined): void => {
+      if (outcome !== undefined) this.count(outcome);
       // The answer first, since it must not wait for the next handler.
-      then(outcome && this.#answer(entry, delivery, outcome), entry);
-      this.#slots.release();
+      then(outcome, entry);
+      this.#workplace.slots.release();
     };
-    // While it waited for the slot, the broker may have taken it back.
     if (!delivery.channel.open) return finish(undefined);
     if ('failure' in entry) {
       // A node with other limits, or of another version, may have read it.
@@ -84,28 +76,5 @@ export class CallRunner {
     this.running.delete(call);
     // A refusal says nothing of the handler.
     if (call.started) this.#paces.get(call.method)?.record(busyMs, waitedMs);
-  }
-
-  #answer({ idJson }: Entry, { message }: Delivery, outcome: Outcome): Answer | undefined {
-    if (idJson === undefined || !canReplyTo(message.properties)) {
-      this.#count('result' in outcome);
-      this.#reportUnanswered(outcome, idJson !== undefined);
-      return undefined;
-    }
-    const response = answer(idJson, outcome, this.#endpoint.limits);
-    this.#count(response.succeeded);
-    return response;
-  }
-
-  /** Nobody else will learn of it. */
-  #reportUnanswered(outcome: Outcome, wantedAnswer: boolean): void {
-    const service = this.#service;
-    let problem: string;
-    if ('failure' in outcome) problem = outcome.failure.message;
-    else if ('thrown' in outcome) problem = `the handler threw ${quote(outcome.thrown.type)}.`;
-    else if (wantedAnswer) problem = 'its result was dropped.';
-    else return;
-    const what = wantedAnswer ? 'a message without a usable reply_to' : 'a notification';
-    this.#endpoint.logger.warn({ service }, `${service} cannot answer ${what}: ${problem}`);
   }
 }

@@ -150,10 +150,14 @@ export class Dispatcher {
     return result ? convert(result.encode, value, root, this.#settings.endpoint.limits) : null;
   }
 
-  /** Looked up for each call, so that a test can stub a method of a running service. */
   #handlerFor(name: string): Handler | undefined {
-    const handler = (this.#settings.implementation as Record<string, unknown>)[name];
-    const isOwn = typeof handler === 'function' && handler !== (Object.prototype as never)[name];
-    return isOwn ? (handler as Handler) : undefined;
+    return handlerOf(this.#settings.implementation, name);
   }
+}
+
+/** Looked up for each call, so that a test can stub a method of a running service. */
+export function handlerOf(implementation: object, name: string): Handler | undefined {
+  const handler = (implementation as Record<string, unknown>)[name];
+  const isOwn = typeof handler === 'function' && handler !== (Object.prototype as never)[name];
+  return isOwn ? (handler as Handler) : undefined;
 }

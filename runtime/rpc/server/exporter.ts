@@ -1,10 +1,10 @@
 import type { Endpoint } from '../../endpoint.js';
+import { aRetry } from '../../listener/retries.js';
+import { listenerChecks } from '../../listener/settings.js';
 import type { Listener } from '../../listener/types.js';
 import {
   aBoolean,
-  aName,
   aQueueName,
-  aQueueType,
   checkOptions,
   functions,
   integerBetween,
@@ -15,10 +15,6 @@ import type { ExportOptions, Interceptor } from '../types.js';
 import { Dispatcher } from './dispatcher.js';
 import { RequestWorker } from './request-worker.js';
 
-const defaultConcurrency = 128;
-/** AMQP's largest prefetch. */
-const maxConcurrency = 65_535;
-
 export function startExporter(
   endpoint: Endpoint,
   service: ServiceDefinition,
@@ -28,12 +24,11 @@ export function startExporter(
 ): Promise<Listener> {
   checkOptions(`The exporter of ${service.name}`, options, {
     queue: aQueueName,
-    name: aName,
-    concurrency: integerBetween(1, maxConcurrency),
+    ...listenerChecks,
     interceptors: functions,
     exposeErrors: aBoolean,
     maxStreams: integerBetween(1, 1_000_000),
-    queueType: aQueueType,
+    retry: aRetry,
   });
   const dispatcher = new Dispatcher({
     endpoint,
@@ -44,12 +39,16 @@ export function startExporter(
   });
   checkImplementation(endpoint, service, dispatcher.implemented());
   const { queue = service.name, maxStreams = 1000 } = options;
+  const spec = serviceQueue(queue, options.queueType ?? endpoint.queueType);
+  const hasOneway = service.methods.some(({ kind }) => kind === 'oneway');
+  const settings = { endpoint, service: queue, dispatcher, maxStreams, hasOneway };
   return endpoint.listen({
-    name: options.name,
-    queue: serviceQueue(queue, options.queueType ?? endpoint.queueType),
-    concurrency: options.concurrency ?? defaultConcurrency,
-    createWorker: (workplace) =>
-      new RequestWorker({ endpoint, service: queue, dispatcher, maxStreams }, workplace),
+    options,
+    defaultName: queue,
+    queue: () => spec,
+    retry: hasOneway ? (options.retry ?? {}) : undefined,
+    replies: service.methods.some(({ kind }) => kind !== 'oneway'),
+    createWorker: (workplace) => new RequestWorker(settings, workplace),
   });
 }
 

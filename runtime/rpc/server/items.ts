@@ -43,7 +43,7 @@ export function iteratorOf(value: unknown): AnyIterator | undefined {
 export async function pump(
   iterator: AnyIterator,
   call: IncomingCall,
-  sink: ItemSink,
+  sink: Pick<ItemSink, 'wanted'>,
   send: (item: unknown, index: number) => boolean,
 ): Promise<void> {
   let closing: Promise<unknown> | undefined;

@@ -6,10 +6,14 @@ import type { MethodDefinition } from '../definition.js';
 import { declarationOf, encodeDeclared } from '../wire/declared-errors.js';
 import { WireError } from '../wire/json.js';
 import { codeOf } from '../wire/refused-values.js';
-import type { Outcome } from '../wire/response.js';
+import type { Failure, Outcome } from '../wire/response.js';
 import type { IncomingCall } from './incoming-call.js';
 
-export function failed(call: IncomingCall, code: RpcErrorCode, message: string): Outcome {
+export function failed(
+  call: IncomingCall,
+  code: RpcErrorCode,
+  message: string,
+): { failure: Failure } {
   return { failure: { code, message, mayHaveRun: call.started || call.redelivered } };
 }
 
@@ -72,7 +76,7 @@ export class Outcomes {
     this.#log(call, error);
     const cause = this.#exposeErrors ? ` with ${describeThrown(error)}` : '';
     const problem = `failed on node ${this.#endpoint.name}${cause}. Look for call ${call.id} in that node's log.`;
-    return failed(call, 'internal', problem);
+    return { failure: { ...failed(call, 'internal', problem).failure, cause: error } };
   }
 
   #log({ service, method, id }: IncomingCall, error: unknown): void {

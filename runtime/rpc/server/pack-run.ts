@@ -4,13 +4,20 @@ import type { MessageProperties } from '../../listener/types.js';
 import { exceedsBytes } from '../wire/json.js';
 import { handedBackResponse, maxPackBytes, withPackable } from '../wire/pack.js';
 import type { Entry } from '../wire/request.js';
-import type { CallRunner, OnAnswer } from './call-runner.js';
+import type { Answerer } from './answerer.js';
+import type { CallRunner, OnOutcome } from './call-runner.js';
 import { canReplyTo, replyPublication } from './reply-address.js';
 
 /** If the calls turn out slow, no more than these are stuck with one node. */
 const maxAtOnce = 8;
 const stallMs = 2;
 const maxWaitMs = 10;
+
+export interface PackTools {
+  readonly runner: CallRunner;
+  readonly slots: Slots;
+  readonly answer: Answerer;
+}
 
 /**
  * Answers a pack. Replies go out as they are ready, and calls that cannot start promptly go back
@@ -21,6 +28,7 @@ export class PackRun {
   readonly #delivery: Delivery;
   readonly #runner: CallRunner;
   readonly #slots: Slots;
+  readonly #answer: Answerer;
   #next = 0;
   #active = 0;
   #awaitsSlot = false;
@@ -30,7 +38,8 @@ export class PackRun {
   #flushing: NodeJS.Immediate | undefined;
   #stallTimer: NodeJS.Timeout | undefined;
 
-  constructor(entries: readonly Entry[], delivery: Delivery, runner: CallRunner, slots: Slots) {
+  constructor(entries: readonly Entry[], delivery: Delivery, { runner, slots, answer }: PackTools) {
+    this.#answer = answer;
     this.#entries = entries;
     this.#delivery = delivery;
     this.#runner = runner;
@@ -75,12 +84,13 @@ export class PackRun {
       this.#slots.release();
     } else {
       this.#active++;
-      this.#runner.run(entry, this.#delivery, this.#next - 1, this.#onAnswer);
+      this.#runner.run(entry, this.#delivery, this.#next - 1, this.#onOutcome);
     }
     this.#advance();
   };
 
-  readonly #onAnswer: OnAnswer = (answer, entry) => {
+  readonly #onOutcome: OnOutcome = (outcome, entry) => {
+    const answer = this.#answer(entry, this.#delivery, outcome);
     this.#active--;
     if (answer !== undefined && 'id' in entry && exceedsBytes(answer.text, maxPackBytes - 100)) {
       // As an ordinary reply, so that a limit on size fails only its call.

@@ -9,8 +9,10 @@ import { controlBody, maxIdsPerMessage, readControl } from '../wire/control.js';
 import { contentType } from '../wire/json.js';
 import { maxPackBytes, packMeta, packType, withPackable } from '../wire/pack.js';
 import { readRequests, type Entry, type Request } from '../wire/request.js';
-import { CallRunner, type OnAnswer } from './call-runner.js';
+import { createAnswerer, type Answerer } from './answerer.js';
+import { CallRunner, type OnOutcome } from './call-runner.js';
 import type { Dispatcher } from './dispatcher.js';
+import { failureIn, notificationBody, serveNotification } from './notifications.js';
 import { PackRun } from './pack-run.js';
 import { canReplyTo, isDirectReply, replyPublication } from './reply-address.js';
 import { batchText, type Answer } from './reply-body.js';
@@ -21,6 +23,7 @@ export interface WorkerSettings {
   readonly service: string;
   readonly dispatcher: Dispatcher;
   readonly maxStreams: number;
+  readonly hasOneway: boolean;
 }
 
 /** Answers the JSON-RPC messages of one service's queue. */
@@ -30,11 +33,18 @@ export class RequestWorker implements Worker {
   readonly #workplace: Workplace;
   readonly #runner: CallRunner;
   readonly #streams: Streams;
+  readonly #answer: Answerer;
+  readonly #dispatcher: Dispatcher;
+  readonly #hasOneway: boolean;
 
-  constructor({ endpoint, service, dispatcher, maxStreams }: WorkerSettings, workplace: Workplace) {
+  constructor(settings: WorkerSettings, workplace: Workplace) {
+    const { endpoint, service, dispatcher, maxStreams } = settings;
+    this.#dispatcher = dispatcher;
+    this.#hasOneway = settings.hasOneway;
+    this.#answer = createAnswerer(endpoint, service, workplace.counts);
     this.#endpoint = endpoint;
     this.#service = service;
-    this.#runner = new CallRunner(endpoint, service, dispatcher, workplace);
+    this.#runner = new CallRunner(service, dispatcher, workplace);
     this.#workplace = workplace;
     this.#streams = new Streams(endpoint, dispatcher, maxStreams);
   }
@@ -68,9 +78,15 @@ export class RequestWorker implements Worker {
     if (!Array.isArray(entries)) {
       const isStream = 'method' in entries && entries.meta?.stream && canReplyTo(properties);
       if (isStream) void this.#serveStream(entries, delivery);
+      else if (this.#mustKeep(entries, delivery))
+        serveNotification(entries, delivery, this.#runner, this.#workplace);
       else this.#serveOne(entries, delivery);
     } else if (isPack && this.#takesPacks(properties)) {
-      new PackRun(entries, delivery, this.#runner, this.#workplace.slots).start();
+      new PackRun(entries, delivery, {
+        runner: this.#runner,
+        slots: this.#workplace.slots,
+        answer: this.#answer,
+      }).start();
     } else {
       this.#serveBatch(entries, delivery);
     }
@@ -88,13 +104,21 @@ export class RequestWorker implements Worker {
     if (credit) this.#streams.credit(credit, userId);
   }
 
+  /** Whether nobody awaits it, and yet it must not be lost: even a node without the method parks it. */
+  #mustKeep(entry: Entry, { message: { properties }, source }: Delivery): boolean {
+    if (entry.idJson !== undefined && canReplyTo(properties) && source === 'main') return false;
+    if (source !== 'main' || properties.deliveryMode === 2) return true;
+    return 'method' in entry ? this.#dispatcher.kindOf(entry.method) === 'oneway' : this.#hasOneway;
+  }
+
   #takesPacks(properties: MessageProperties): boolean {
     const isOurs = canReplyTo(properties) && !isDirectReply(properties.replyTo ?? '');
     return isOurs && this.#endpoint.limits.maxMessageBytes >= maxPackBytes;
   }
 
   #serveOne(entry: Entry, delivery: Delivery): void {
-    this.#serve(entry, delivery, undefined, (answer) => {
+    this.#serve(entry, delivery, undefined, (outcome) => {
+      const answer = this.#answer(entry, delivery, outcome);
       const invitesPacks =
         answer !== undefined &&
         'meta' in entry &&
@@ -109,25 +133,35 @@ export class RequestWorker implements Worker {
   #serveBatch(entries: readonly Entry[], delivery: Delivery): void {
     const parts: (Answer | undefined)[] = [];
     let left = entries.length;
+    const conclude = (): void => {
+      if (--left > 0) return;
+      const answers = parts.filter((each) => each !== undefined);
+      const { limits } = this.#endpoint;
+      this.#finish(delivery, answers.length > 0 ? batchText(answers, limits) : undefined);
+    };
     entries.forEach((entry, index) =>
-      this.#serve(entry, delivery, index, (part) => {
-        parts[index] = part;
-        if (--left > 0) return;
-        const answers = parts.filter((each) => each !== undefined);
-        const { limits } = this.#endpoint;
-        this.#finish(delivery, answers.length > 0 ? batchText(answers, limits) : undefined);
+      this.#serve(entry, delivery, index, (outcome) => {
+        parts[index] = this.#answer(entry, delivery, outcome);
+        const failure =
+          outcome && 'method' in entry && this.#mustKeep(entry, delivery) && failureIn(outcome);
+        if (!failure) return conclude();
+        // A retry would repeat the rest of its batch, so it is parked alone.
+        const body = notificationBody(entry as Request);
+        void this.#workplace.mover
+          .park(delivery, { failures: 1, crashes: 0, ...failure }, body)
+          .then(conclude);
       }),
     );
   }
 
   async #serveStream(request: Request, delivery: Delivery): Promise<void> {
     const call = this.#runner.begin(request, delivery, undefined);
-    this.#workplace.count('result' in (await this.#streams.serve(request, call, delivery)));
+    this.#runner.count(await this.#streams.serve(request, call, delivery));
     this.#runner.running.delete(call);
     delivery.done();
   }
 
-  #serve(entry: Entry, delivery: Delivery, index: number | undefined, then: OnAnswer): void {
+  #serve(entry: Entry, delivery: Delivery, index: number | undefined, then: OnOutcome): void {
     this.#workplace.slots.run(() => this.#runner.run(entry, delivery, index, then));
   }
 

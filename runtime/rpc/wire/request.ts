@@ -54,14 +54,15 @@ export class RequestBody {
   readonly #extras: string;
 
   constructor(
-    id: string,
+    id: string | undefined,
     method: MethodDefinition,
     params: unknown[],
     { headers, stream }: Pick<RequestMeta, 'headers' | 'stream'>,
     limits: Limits,
   ) {
     const paramsJson = stringify(params, 'the request', limits);
-    this.#call = `{"jsonrpc":"2.0","id":"${id}","method":${nameJson(method)},"params":${paramsJson}`;
+    const idMember = id === undefined ? '' : `"id":"${id}",`;
+    this.#call = `{"jsonrpc":"2.0",${idMember}"method":${nameJson(method)},"params":${paramsJson}`;
     let extras = '';
     if (headers && Object.keys(headers).length > 0)
       extras += `,"headers":${JSON.stringify(headers)}`;
@@ -72,7 +73,7 @@ export class RequestBody {
     checkSize(this.bytes, 'the request', limits);
   }
 
-  text(timeoutMs: number, redelivered: boolean): string {
+  text(timeoutMs: number | undefined, redelivered: boolean): string {
     return this.#call + meta(this.#extras, timeoutMs, redelivered);
   }
 
@@ -90,14 +91,18 @@ function nameJson(method: MethodDefinition): string {
   return json;
 }
 
-function meta(extras: string, timeoutMs: number, redelivered: boolean): string {
+function meta(extras: string, timeoutMs: number | undefined, redelivered: boolean): string {
   const mark = redelivered ? ',"redelivered":true' : '';
-  return `,"meta":{"v":${wireVersion}${extras},"timeoutMs":${timeoutMs}${mark}}}`;
+  const time = timeoutMs === undefined ? '' : `,"timeoutMs":${timeoutMs}`;
+  return `,"meta":{"v":${wireVersion}${extras}${time}${mark}}}`;
 }
 
 const longestMetaBytes = meta('', 2 ** 31, true).length;
 
-/** An array is a batch. Whatever is wrong comes back as an entry that says so. `impliedMeta` is for entries without their own. */
+/**
+ * An array is a batch. Whatever is wrong comes back as an entry that says so. `impliedMeta` is for
+ * entries without their own.
+ */
 export function readRequests(
   body: Buffer,
   limits: Limits,

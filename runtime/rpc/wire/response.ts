@@ -9,6 +9,8 @@ export interface Failure {
   readonly mayHaveRun: boolean;
   /** Where JSON-RPC has a more exact number than the code's. */
   readonly number?: number;
+  /** What a handler threw. It never travels. */
+  readonly cause?: unknown;
 }
 
 /** An error that the contract declares. */

@@ -1,0 +1,57 @@
+import type { Rpc } from '../connect.js';
+import { aRetry } from '../listener/retries.js';
+import { listenerChecks, maxPrefetch } from '../listener/settings.js';
+import type { ReceivedMessage } from '../listener/types.js';
+import { callsOf } from '../rpc/bindings.js';
+import {
+  aDuration,
+  aFunction,
+  aSignal,
+  checkOptions,
+  integerBetween,
+  type Check,
+} from '../support/options.js';
+import { BatchJob, defaultChunkSize } from './job.js';
+import { readerOf } from './sources.js';
+import type { BatchOptions, BatchSummary } from './types.js';
+
+const orInfinity =
+  (check: Check): Check =>
+  (value, name) =>
+    value === Infinity ? undefined : check(value, name);
+
+/** Reads a queue in chunks, each acknowledged only once it is written. Rejects with `BatchError`. */
+export async function runBatch<Item, Message = ReceivedMessage>(
+  rpc: Rpc,
+  options: BatchOptions<Item, Message>,
+): Promise<BatchSummary> {
+  const { endpoint } = callsOf(rpc);
+  checkOptions('runBatch()', options, {
+    queue: (queue) => readerOf(queue as string),
+    process: aFunction,
+    write: aFunction,
+    chunkSize: integerBetween(1, Math.floor(maxPrefetch / 2)),
+    flushAfterMs: aDuration,
+    idleMs: orInfinity(aDuration),
+    signal: aSignal,
+    retry: aRetry,
+    skipLimit: orInfinity(integerBetween(0, Number.MAX_SAFE_INTEGER)),
+    onProgress: aFunction,
+    name: listenerChecks.name,
+    queueType: listenerChecks.queueType,
+  });
+  for (const required of ['process', 'write'] as const) aFunction(options[required], required);
+  const reader = readerOf(options.queue);
+  const queue = reader.queue(options.queueType ?? endpoint.queueType);
+  let job!: BatchJob;
+  const listener = await endpoint.listen({
+    options: { name: options.name, concurrency: 1 },
+    defaultName: queue.name,
+    queue: () => queue,
+    // The next chunk arrives while this one is written.
+    prefetch: 2 * (options.chunkSize ?? defaultChunkSize),
+    createWorker: (workplace) =>
+      (job = new BatchJob(endpoint, reader, options as BatchOptions<unknown, unknown>, workplace)),
+  });
+  return job.run(listener);
+}

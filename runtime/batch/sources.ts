@@ -1,0 +1,36 @@
+import type { Message } from '../connection/channel.js';
+import type { QueueSpec } from '../connection/topology.js';
+import type { QueueType } from '../connection/types.js';
+import type { Limits } from '../limits.js';
+import { receivedMessage } from '../listener/message.js';
+import { checkSize } from '../rpc/wire/json.js';
+import { aName } from '../support/options.js';
+import type { BatchSource } from './types.js';
+
+export interface Reader {
+  queue(type: QueueType): QueueSpec;
+  /** Undefined filters the message out. Throws if it cannot be read. */
+  decode(message: Message, limits: Limits): unknown;
+}
+
+const readers = new WeakMap<object, Reader>();
+
+export function registerSource<Checked>(queue: string, reader: Reader): BatchSource<Checked> {
+  const source = Object.freeze({ queue });
+  readers.set(source, reader);
+  return source;
+}
+
+export function readerOf(source: string | BatchSource<unknown>): Reader {
+  const reader = readers.get(source as object);
+  if (reader !== undefined) return reader;
+  aName(source, 'queue');
+  return {
+    // A misspelt name must not pass for an empty queue.
+    queue: (type) => ({ name: source as string, type, bindings: [], existing: 'require' }),
+    decode(message, limits) {
+      checkSize(message.content.length, 'the message', limits);
+      return receivedMessage(message);
+    },
+  };
+}

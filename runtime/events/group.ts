@@ -1,0 +1,38 @@
+import { workQueue, type QueueSpec } from '../connection/topology.js';
+import type { QueueType } from '../connection/types.js';
+import type { Limits } from '../limits.js';
+import { aName, type Check } from '../support/options.js';
+import { eventExchange } from '../rpc/topology.js';
+import { readRequests, type Entry } from '../rpc/wire/request.js';
+import { invalidRequest } from '../rpc/wire/response.js';
+
+/** AMQP's 255, less the longest suffix of a side queue. */
+const maxQueueBytes = 247;
+
+export const aGroup: Check = (group, name) => {
+  aName(group, name);
+  if (/\.(dead|retry|suspect)$/.test(group as string)) {
+    throw new TypeError(
+      'A group must not end in .dead, .retry or .suspect, which name its side queues.',
+    );
+  }
+};
+
+export function groupQueue(events: string, group: string, type: QueueType): QueueSpec {
+  const name = `${events}.${group}`;
+  if (Buffer.byteLength(name) > maxQueueBytes) {
+    throw new TypeError(
+      `The queue name ${name} is over ${maxQueueBytes} bytes. Shorten the group.`,
+    );
+  }
+  return workQueue(name, type, [{ exchange: eventExchange(events), routingKey: '' }]);
+}
+
+export function readEvent(body: Buffer, limits: Limits): Entry {
+  const entry = readRequests(body, limits);
+  if (!Array.isArray(entry)) return entry;
+  return {
+    idJson: 'null',
+    failure: invalidRequest('an event must be one notification, not a batch'),
+  };
+}

@@ -1,0 +1,30 @@
+import { registerSource } from '../batch/sources.js';
+import type { BatchSource } from '../batch/types.js';
+import { receivedMessage } from '../listener/message.js';
+import type { ServiceDefinition } from '../rpc/definition.js';
+import { decodeArguments } from '../rpc/wire/arguments.js';
+import { aQueueName, checkOptions } from '../support/options.js';
+import { aGroup, groupQueue, readEvent } from './group.js';
+import type { SourceOptions } from './types.js';
+
+/** An event group's queue, for a batch job to read with the contract's types. */
+export function groupSource<Message>(
+  service: ServiceDefinition,
+  options: SourceOptions,
+): BatchSource<Message> {
+  checkOptions(`A source of ${service.name}`, options, { group: aGroup, queue: aQueueName });
+  aGroup(options.group, 'group');
+  const { group, queue: events = service.name } = options;
+  const methods = new Map(service.methods.map((method) => [method.name, method]));
+  return registerSource(groupQueue(events, group, 'classic').name, {
+    queue: (type) => groupQueue(events, group, type),
+    decode(message, limits) {
+      const event = readEvent(message.content, limits);
+      if ('failure' in event) throw new TypeError(event.failure.message);
+      const method = methods.get(event.method);
+      if (method === undefined) return undefined;
+      const args = decodeArguments(method, event.params, event.meta === undefined, limits);
+      return { ...receivedMessage(message), name: method.name, args };
+    },
+  });
+}

@@ -1,0 +1,40 @@
+import type { ListenerOptions, ReceivedMessage, RetryOptions } from '../listener/types.js';
+import type { Interceptor, ProxyOptions } from '../rpc/types.js';
+
+export type PublisherOptions = Pick<
+  ProxyOptions,
+  'timeoutMs' | 'signal' | 'headers' | 'interceptors'
+> &
+  EventsName;
+
+export interface EventsName {
+  /** The interface's name on the broker, in place of the contract's. */
+  queue?: string | undefined;
+}
+
+export interface SourceOptions extends EventsName {
+  group: string;
+}
+
+export type SubscribeOptions = ListenerOptions &
+  EventsName & { interceptors?: readonly Interceptor[] | undefined } & (
+    | {
+        /** Each group gets every event, from its first subscription on. Its instances share them. */
+        group: string;
+        temporary?: false | undefined;
+        retry?: RetryOptions | undefined;
+      }
+    | {
+        /** Gets every event while it is connected, and keeps, retries and parks nothing. */
+        temporary: true;
+        group?: undefined;
+      }
+  );
+
+/** A message of an event group, checked. Testing `name` narrows `args`. */
+export type EventMessage<Events> = ReceivedMessage &
+  {
+    [Name in keyof Events]: Events[Name] extends (...args: infer Args) => unknown
+      ? { readonly name: Name; readonly args: Args }
+      : never;
+  }[keyof Events];

@@ -1,0 +1,108 @@
+// The headers that a retried or parked copy carries. Copies are stored, so every later release
+// must read these: docs/events.md lists them.
+
+import type { Message, PublishProperties } from '../connection/channel.js';
+import type { MessageProperties } from './types.js';
+
+const version = 1;
+const prefix = 'rpc-';
+const maxErrorLength = 1000;
+
+export type ParkReason = 'failed' | 'undecodable' | 'refused' | 'crashed';
+
+/** What has happened to a message so far. */
+export interface History {
+  /** Runs that ended in an error. */
+  readonly failures: number;
+  /** Deliveries that ended with neither an error nor an acknowledgement. */
+  readonly crashes: number;
+  /** When it may run again, in epoch milliseconds, and how long a wait that was. */
+  readonly dueAt?: number;
+  readonly delayMs?: number;
+  readonly error?: string | undefined;
+  readonly reason?: ParkReason;
+}
+
+export const noHistory: History = { failures: 0, crashes: 0 };
+
+/** The properties of a copy that this node, logged in as `ownUser`, publishes. */
+export function copyProperties(
+  { fields, properties }: Message,
+  history: History,
+  ownUser: string | undefined,
+): PublishProperties {
+  const { headers, userId }: MessageProperties = properties;
+  const ours = {
+    version,
+    exchange: fields.exchange,
+    'routing-key': fields.routingKey,
+    user: userId,
+    failures: history.failures,
+    crashes: history.crashes,
+    'due-at': history.dueAt,
+    'delay-ms': history.delayMs,
+    error: history.error?.slice(0, maxErrorLength),
+    reason: history.reason,
+    'parked-at': history.reason && new Date().toISOString(),
+  };
+  const named = Object.entries(ours).flatMap(([name, value]) =>
+    value === undefined ? [] : [[prefix + name, value] as const],
+  );
+  return {
+    ...properties,
+    persistent: true,
+    // Another user's id would be refused, and an expiration would delete the copy.
+    userId: ownUser,
+    expiration: undefined,
+    headers: { ...theirHeaders(headers), ...Object.fromEntries(named) },
+  };
+}
+
+/** For a message whose own properties amqplib can read but not write. */
+export function withOnlyOurs({ headers, userId }: PublishProperties): PublishProperties {
+  const ours = Object.entries(headers as object).filter(([name]) => name.startsWith(prefix));
+  return { persistent: true, userId, headers: Object.fromEntries(ours) };
+}
+
+/** Reads a copy back into the message that it stands for. */
+export function restore(copy: Message, ownUser: string | undefined): [Message, History] {
+  const { headers = {}, userId }: MessageProperties = copy.properties;
+  const text = (name: string): string | undefined => {
+    const value = headers[prefix + name];
+    return typeof value === 'string' ? value : undefined;
+  };
+  const count = (name: string): number => {
+    const value = headers[prefix + name];
+    return typeof value === 'number' && value > 0 ? value : 0;
+  };
+  const message: Message = {
+    content: copy.content,
+    fields: {
+      ...copy.fields,
+      exchange: text('exchange') ?? copy.fields.exchange,
+      routingKey: text('routing-key') ?? copy.fields.routingKey,
+      redelivered: true,
+    },
+    properties: {
+      ...copy.properties,
+      headers: theirHeaders(headers),
+      // Anyone can write a header, so only a copy that our own user made speaks for another.
+      userId: userId === ownUser ? text('user') : userId,
+    },
+  };
+  const [failures, crashes] = [count('failures'), count('crashes')];
+  return [
+    message,
+    { failures, crashes, dueAt: count('due-at'), delayMs: count('delay-ms'), error: text('error') },
+  ];
+}
+
+const ownNames =
+  /^rpc-(version|exchange|routing-key|user|failures|crashes|due-at|delay-ms|error|reason|parked-at)$/;
+
+/** `CC` would route a copy to other queues as well. */
+function theirHeaders(headers: MessageProperties['headers'] = {}): Record<string, unknown> {
+  const isTheirs = ([name]: [string, unknown]): boolean =>
+    name !== 'CC' && name !== 'BCC' && !ownNames.test(name);
+  return Object.fromEntries(Object.entries(headers).filter(isTheirs));
+}

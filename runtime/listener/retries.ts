@@ -1,0 +1,160 @@
+import { describeThrown, type Logger } from '../support/logger.js';
+import { checkOptions, integerBetween, type Check } from '../support/options.js';
+import { Roster } from '../support/roster.js';
+import type { Delivery } from './delivery.js';
+import { noHistory, restore, type History, type ParkReason } from './history.js';
+import type { Mover } from './mover.js';
+import type { RetryOptions } from './types.js';
+
+/** A waiting retry is unacknowledged, which the broker allows for 30 minutes by default. */
+const longestDelayMs = 600_000;
+/** One as one of many, one as one of the retries, and two alone. */
+const maxCrashes = 4;
+
+export const aRetry: Check = (retry) =>
+  checkOptions('retry', retry as RetryOptions, {
+    attempts: integerBetween(1, 1_000_000),
+    delayMs: integerBetween(0, longestDelayMs),
+    maxDelayMs: integerBetween(0, longestDelayMs),
+  });
+
+export function retryDelayMs(
+  failures: number,
+  { delayMs = 500, maxDelayMs }: RetryOptions,
+): number {
+  return Math.min(
+    delayMs * 2 ** Math.min(failures - 1, 30),
+    maxDelayMs ?? Math.max(delayMs, 60_000),
+  );
+}
+
+/** How one run ended. Anything but `failed` is parked at once, since it would end the same again. */
+export interface Failure {
+  readonly reason: Exclude<ParkReason, 'crashed'>;
+  readonly error: string;
+}
+
+export function failureOf(reason: Failure['reason'], thrown: unknown): Failure {
+  return { reason, error: describeThrown(thrown) };
+}
+
+/** Runs a message, and then reports once. */
+export type Run = (report: (failure?: Failure) => void) => void;
+
+export interface RetriesSettings {
+  /** `park` has no side queues to retry from, and `drop` is for a queue that keeps nothing anyway. */
+  readonly mode: 'retry' | 'park' | 'drop';
+  readonly queue: string;
+  readonly options: RetryOptions;
+  readonly mover: Mover;
+  readonly logger: Logger;
+  readonly ownUser: () => string | undefined;
+  readonly onRetried: () => void;
+}
+
+/**
+ * Sees a message that nobody awaits through to success or to the dead queue.
+ *
+ * Every move is a confirmed copy and then an acknowledgement. That is why a retry waits here,
+ * unacknowledged, and not in a queue with a TTL: the broker's own dead-lettering can lose it.
+ */
+export class Retries {
+  readonly #settings: RetriesSettings;
+  /** Each puts one waiting retry back. */
+  readonly #waiting = new Roster<() => void>();
+
+  readonly #moves = new Roster<Promise<void>>();
+
+  constructor(settings: RetriesSettings) {
+    this.#settings = settings;
+  }
+
+  /** Calls `run` when the message is due, if at all, and sees to `delivery.done()`. */
+  handle(delivery: Delivery, run: Run): void {
+    const { mode, ownUser } = this.#settings;
+    const wasHeldBefore = delivery.message.fields.redelivered;
+    let history = noHistory;
+    if (delivery.source !== 'main')
+      [delivery.message, history] = restore(delivery.message, ownUser());
+    if (wasHeldBefore && mode === 'retry') return this.#crashed(delivery, history);
+
+    const start = (): void => run((failure) => this.#ran(delivery, history, failure));
+    if (history.crashes > 0) return void this.#settleMoves(delivery).then(start);
+    // No longer than the delay itself, whatever the clock of the node that wrote it said.
+    const waitMs = Math.min(
+      (history.dueAt ?? 0) - Date.now(),
+      history.delayMs ?? 0,
+      longestDelayMs,
+    );
+    if (waitMs <= 0) return start();
+    const timer = setTimeout(() => {
+      this.#waiting.remove(place);
+      start();
+    }, waitMs);
+    const place = this.#waiting.add(() => {
+      clearTimeout(timer);
+      this.#move(delivery, 'retry', history);
+    });
+  }
+
+  /** Gives up the retries that are not due, as copies, so that they do not count as crashes. */
+  putBack(): void {
+    while (this.#waiting.size > 0) this.#waiting.takeOldest()?.();
+  }
+
+  /**
+   * A crash marks every message that the process held. So the ones that are marked again go to a
+   * queue that is read one at a time, where only the culprit is marked any further.
+   */
+  #crashed(delivery: Delivery, before: History): void {
+    const crashes = delivery.source === 'retry' ? 2 : before.crashes + 1;
+    const history = { ...before, crashes };
+    if (crashes < maxCrashes)
+      return this.#move(delivery, crashes === 1 ? 'retry' : 'suspect', history);
+    const error = 'its process or its connection ended each time that it was being handled.';
+    this.#park(delivery, { ...history, reason: 'crashed', error });
+  }
+
+  #ran(delivery: Delivery, before: History, failure: Failure | undefined): void {
+    if (failure === undefined) return delivery.done();
+    const { mode, options, logger, onRetried } = this.#settings;
+    const { reason, error } = failure;
+    const history = { failures: before.failures + 1, crashes: 0, error };
+    if (mode === 'drop') {
+      logger.warn({ reason }, `A temporary listener dropped a message (${reason}): ${error}`);
+      return delivery.done();
+    }
+    if (mode === 'park' || reason !== 'failed' || history.failures >= (options.attempts ?? 5)) {
+      return this.#park(delivery, { ...history, reason });
+    }
+    onRetried();
+    const delayMs = retryDelayMs(history.failures, options);
+    this.#move(delivery, 'retry', { ...history, delayMs, dueAt: Date.now() + delayMs });
+  }
+
+  /**
+   * A copy can arrive before its original is acknowledged. If it then killed the process, there
+   * would be two of it, and so on for ever.
+   */
+  async #settleMoves({ channel }: Delivery): Promise<void> {
+    await Promise.all(this.#moves);
+    await channel.flush(this.#settings.queue);
+  }
+
+  #move(delivery: Delivery, side: 'retry' | 'suspect', history: History): void {
+    this.#finishAfter(delivery, this.#settings.mover.copy(delivery, side, history));
+  }
+
+  #park(delivery: Delivery, history: History & { reason: ParkReason }): void {
+    this.#finishAfter(delivery, this.#settings.mover.park(delivery, history));
+  }
+
+  #finishAfter(delivery: Delivery, copying: Promise<unknown>): void {
+    const place = this.#moves.add(
+      copying.then(() => {
+        this.#moves.remove(place);
+        delivery.done();
+      }),
+    );
+  }
+}

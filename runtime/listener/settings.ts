@@ -1,0 +1,88 @@
+import type { Connection } from '../connection/connection.js';
+import { sideQueue, type QueueSpec } from '../connection/topology.js';
+import type { Outbox } from '../publisher/outbox.js';
+import type { Logger } from '../support/logger.js';
+import { aName, aQueueType, integerBetween } from '../support/options.js';
+import type { Source } from './lease.js';
+import { Mover } from './mover.js';
+import { Retries } from './retries.js';
+import { Slots } from './slots.js';
+import type { ListenerOptions, RetryOptions } from './types.js';
+import type { Worker, Workplace } from './worker.js';
+
+/** AMQP's largest prefetch. */
+export const maxPrefetch = 65_535;
+/** Further retries stay in their queue until these have run, which only makes them later. */
+const maxWaitingRetries = 256;
+
+export const listenerChecks = {
+  name: aName,
+  concurrency: integerBetween(1, maxPrefetch),
+  queueType: aQueueType,
+};
+
+/** What a kind of listener asks for. */
+export interface ListenerRequest {
+  readonly options: ListenerOptions;
+  /** Its name, unless the options have one. */
+  readonly defaultName: string;
+  /** Called for each channel, since a temporary queue needs a new name on each connection. */
+  readonly queue: () => QueueSpec;
+  /** If given, failed messages are retried from queues beside its own. */
+  readonly retry?: RetryOptions | undefined;
+  /** Default: its concurrency, since more would hold work back from idle nodes. */
+  readonly prefetch?: number;
+  /** It publishes on its own channel, which a memory alarm then blocks. */
+  readonly replies?: boolean;
+  readonly createWorker: (workplace: Workplace) => Worker;
+}
+
+/** What its endpoint adds. */
+export interface ListenerSettings extends ListenerRequest {
+  readonly name: string;
+  readonly connection: Connection;
+  readonly publishing: Connection;
+  readonly outbox: Outbox;
+  readonly logger: Logger;
+  readonly closeTimeoutMs: number;
+  readonly onClosed: () => void;
+}
+
+export function concurrencyOf({ options }: ListenerRequest): number {
+  return options.concurrency ?? 128;
+}
+
+/** The queues to declare and consume, the listener's own first. */
+export function sourcesOf(settings: ListenerSettings): (Source & { spec: QueueSpec })[] {
+  const spec = settings.queue();
+  const main = {
+    role: 'main',
+    spec,
+    queue: spec.name,
+    prefetch: settings.prefetch ?? concurrencyOf(settings),
+  } as const;
+  if (settings.retry === undefined || spec.temporary) return [main];
+  const beside = (role: 'retry' | 'suspect', prefetch: number): Source & { spec: QueueSpec } => {
+    const side = sideQueue(spec.name, role, spec.type ?? 'classic');
+    return { role, spec: side, queue: side.name, prefetch };
+  };
+  return [main, beside('retry', maxWaitingRetries), beside('suspect', 1)];
+}
+
+export function createWorkplace(settings: ListenerSettings): Workplace {
+  const { connection, publishing, outbox, logger, retry } = settings;
+  const { name: queue, type = 'classic', temporary } = settings.queue();
+  const counts = { succeeded: 0, failed: 0, retried: 0, parked: 0, skipped: 0 };
+  const onParked = (): void => void counts.parked++;
+  const mover = new Mover({ queue, type, connection: publishing, outbox, logger, onParked });
+  const retries = new Retries({
+    mode: temporary ? 'drop' : retry ? 'retry' : 'park',
+    queue,
+    options: retry ?? {},
+    mover,
+    logger,
+    ownUser: () => publishing.userId,
+    onRetried: () => counts.retried++,
+  });
+  return { connection, slots: new Slots(concurrencyOf(settings)), counts, retries, mover };
+}

@@ -1,0 +1,63 @@
+import type { Rpc } from '../connect.js';
+import type { Listener } from '../listener/types.js';
+import { callsOf } from '../rpc/bindings.js';
+import { checkPlainJson } from './plain-json.js';
+import { buildQuery } from './query.js';
+import { aBatchSize, startResponder } from './responder.js';
+import { notElements } from './responses.js';
+import type { Elements, Query, RespondOptions, ResponseSize, ResponseSource } from './types.js';
+import { checkTerm } from './wire.js';
+
+const maxHeldElements = 1_000_000;
+
+/** Asks everyone who responds to a term. `Element` must be plain JSON data, and is not checked. */
+export function queryFor<Element = unknown>(rpc: Rpc, term: string): Query<Element> {
+  checkTerm(term);
+  return buildQuery({ endpoint: callsOf(rpc).endpoint, term, args: [] });
+}
+
+/** Answers the queries for a term with plain JSON data. */
+export function respondTo(
+  rpc: Rpc,
+  term: string,
+  options: Omit<RespondOptions, 'batchSize'> = {},
+): ResponseSize {
+  checkTerm(term);
+  const { endpoint } = callsOf(rpc);
+
+  function source(batchSize: number | undefined): ResponseSource {
+    const suppliedBy = async (supplier: () => unknown): Promise<Listener> => {
+      if (typeof supplier !== 'function') throw new TypeError('suppliedBy() takes a function.');
+      const supply = { elements: () => supplier(), encode: checkPlainJson };
+      return startResponder(endpoint, `query.${term}`, new Map([[term, supply]]), {
+        ...options,
+        batchSize,
+      });
+    };
+    const from = async (elements: Elements<unknown>): Promise<Listener> => {
+      const given = await elements;
+      if (typeof given !== 'object' || given === null) throw new TypeError(notElements);
+      const held: unknown[] = [];
+      for await (const element of given) {
+        if (
+          held.push(checkPlainJson(element, `elements[${held.length}]`, endpoint.limits)) >
+          maxHeldElements
+        ) {
+          throw new RangeError(
+            `from() holds at most ${maxHeldElements} elements. Use suppliedBy().`,
+          );
+        }
+      }
+      return suppliedBy(() => held);
+    };
+    return { from, suppliedBy };
+  }
+
+  return {
+    withAll: () => source(undefined),
+    withBatchesOf(size) {
+      aBatchSize(size, 'withBatchesOf');
+      return source(size);
+    },
+  };
+}

@@ -1,0 +1,84 @@
+import type { Endpoint } from '../endpoint.js';
+import type { Delivery } from '../listener/delivery.js';
+import { listenerChecks } from '../listener/settings.js';
+import type { Listener, MessageProperties } from '../listener/types.js';
+import type { Worker, Workplace } from '../listener/worker.js';
+import { messageCall } from '../messages/message-call.js';
+import { canReplyTo } from '../rpc/server/reply-address.js';
+import { RunningCalls } from '../rpc/server/running-calls.js';
+import { describeThrown, quote } from '../support/logger.js';
+import { checkOptions, integerBetween } from '../support/options.js';
+import { sendResponses, type Supply } from './responses.js';
+import type { RespondOptions } from './types.js';
+import { queryExchange } from './wire.js';
+
+/** A query need not say how long it waits, and a supplier need not end. */
+const longestWaitMs = 30_000;
+
+export const aBatchSize = integerBetween(1, 1_000_000);
+
+/** Every responder answers every query, from a queue of its own. */
+export function startResponder(
+  endpoint: Endpoint,
+  defaultName: string,
+  supplies: ReadonlyMap<string, Supply>,
+  options: RespondOptions,
+): Promise<Listener> {
+  const { name, concurrency } = listenerChecks;
+  checkOptions('A responder', options, { name, concurrency, batchSize: aBatchSize });
+  const bindings = [...supplies.keys()].map((routingKey) => ({
+    exchange: queryExchange,
+    routingKey,
+  }));
+  return endpoint.listen({
+    options,
+    defaultName,
+    queue: () => ({ name: endpoint.privateQueueName('responder'), temporary: true, bindings }),
+    createWorker: (workplace) => createWorker(endpoint, defaultName, supplies, options, workplace),
+  });
+}
+
+function createWorker(
+  endpoint: Endpoint,
+  service: string,
+  supplies: ReadonlyMap<string, Supply>,
+  { batchSize = Infinity }: RespondOptions,
+  { slots, counts }: Workplace,
+): Worker {
+  const running = new RunningCalls();
+
+  async function respond({ message, receivedAt }: Delivery, supply: Supply): Promise<void> {
+    const { expiration }: MessageProperties = message.properties;
+    const call = messageCall(service, message, receivedAt + Number(expiration ?? longestWaitMs));
+    running.add(call);
+    try {
+      await call.within(() => sendResponses({ endpoint, call, message, supply, batchSize }));
+      counts.succeeded++;
+    } catch (error) {
+      counts.failed++;
+      // The format has no way to tell the asker.
+      const text = `The responder to ${quote(call.method)} failed: ${describeThrown(error)}`;
+      endpoint.logger.error({ err: error, term: call.method }, text);
+    }
+    call.settle();
+    running.delete(call);
+  }
+
+  return {
+    receive(delivery) {
+      // A term with * or # in it also binds as a pattern, but stands only for itself.
+      const supply = supplies.get(delivery.message.fields.routingKey);
+      if (supply === undefined || !canReplyTo(delivery.message.properties)) {
+        counts.skipped++;
+        return delivery.done();
+      }
+      slots.run(() => {
+        void respond(delivery, supply).then(() => {
+          delivery.done();
+          slots.release();
+        });
+      });
+    },
+    abandon: () => running.abandon(),
+  };
+}

@@ -1,0 +1,44 @@
+// The format of Query/Response for Spring AMQP, which fixes all of this.
+
+import type { PublishProperties } from '../connection/channel.js';
+import type { ExchangeSpec } from '../connection/topology.js';
+import type { Limits } from '../limits.js';
+import { contentType, parseJson, readText, WireError } from '../rpc/wire/json.js';
+import { isRecord } from '../support/options.js';
+
+export const queryExchange: ExchangeSpec = {
+  name: 'query-response',
+  type: 'topic',
+  transient: true,
+};
+
+export function checkTerm(term: unknown): void {
+  if (typeof term === 'string' && /^\P{Cs}+$/u.test(term) && Buffer.byteLength(term) <= 255) return;
+  throw new TypeError('A term must be text of 1 to 255 bytes.');
+}
+
+export function publishedNow(): PublishProperties {
+  return { contentType, headers: { 'x-qr-published': { '!': 'long', value: Date.now() } } };
+}
+
+/** Arguments are an addition, which a responder that knows none ignores. */
+export function queryBody(params: readonly unknown[]): object {
+  return params.length === 0 ? {} : { params };
+}
+
+export function readParams(body: Buffer, limits: Limits): unknown[] | Record<string, unknown> {
+  const json = body.length === 0 ? {} : parseJson(readText(body, 'the query', limits), 'the query');
+  const params = isRecord(json) ? json['params'] : undefined;
+  return Array.isArray(params) || isRecord(params) ? params : [];
+}
+
+export function responseText(elements: readonly string[], total: number | undefined): string {
+  const known = total === undefined ? '' : `"total":${total},`;
+  return `{"count":${elements.length},${known}"elements":[${elements.join(',')}]}`;
+}
+
+export function readElements(body: Buffer, limits: Limits): unknown[] {
+  const json = parseJson(readText(body, 'a response', limits), 'a response');
+  if (isRecord(json) && Array.isArray(json['elements'])) return json['elements'];
+  throw new WireError('malformed', 'a response has no array "elements"');
+}

@@ -1,0 +1,25 @@
+import type { BatchSource } from '../batch/types.js';
+import type { Rpc } from '../connect.js';
+import { groupSource } from '../events/source.js';
+import { startSubscriber } from '../events/subscriber.js';
+import type { EventMessage, SourceOptions, SubscribeOptions } from '../events/types.js';
+import type { Listener } from '../listener/types.js';
+import { callsOf } from '../rpc/bindings.js';
+import type { ServiceDefinition } from '../rpc/definition.js';
+
+export async function subscribe(
+  rpc: Rpc,
+  service: ServiceDefinition,
+  handlers: object,
+  options: SubscribeOptions,
+): Promise<Listener> {
+  const { endpoint, shared } = callsOf(rpc);
+  return startSubscriber(endpoint, service, handlers, options ?? {}, shared.interceptors);
+}
+
+export function createSource<Events>(
+  service: ServiceDefinition,
+  options: SourceOptions,
+): BatchSource<EventMessage<Events>> {
+  return groupSource(service, options);
+}

@@ -1,0 +1,43 @@
+import assert from 'node:assert/strict';
+import { readFileSync } from 'node:fs';
+import { startTs } from '../support/processes.js';
+import { ScratchProject } from '../support/project.js';
+
+async function outputOf(example, ...args) {
+  const { exited, output } = startTs(`examples/${example}/main.ts`, args);
+  assert.equal(await exited, 0, output());
+  return output();
+}
+
+describe('the example of', function () {
+  this.timeout(60_000);
+
+  it('events retries a one-way call', async () => {
+    const output = await outputOf('events');
+    assert.match(output, /ledger: sale 1 brought 450 cents[^]*ledger: sale 1 was refunded/);
+    assert.match(output, /the mail server is busy[^]*sent the receipt for sale 1, on a retry/);
+  });
+
+  it('listen handles one message and parks the other', async () => {
+    const output = await outputOf('listen');
+    assert.match(output, /invoice\.paid \{ number: 7 \}/);
+    assert.match(output, /Parked a message in invoices\.dead \(undecodable\)/);
+  });
+
+  it('queries gathers, and falls back', async () => {
+    assert.match(
+      await outputOf('queries'),
+      /^authors: Hamsun, Ibsen, Undset\n[^]*respond: Anonymous\nOslo Cars, from \w{3} /,
+    );
+  });
+
+  it('a batch job writes a file behind a progress bar', async () => {
+    const file = new ScratchProject().path('sales.csv');
+    const output = await outputOf('batch', '--out', file, '--sales', '600');
+    assert.match(output, /█+░+ \d\d%[^]*█{40} 100%/);
+    assert.match(output, /read: 601, written: 600, filtered: 1, skipped: 0/);
+    const lines = readFileSync(file, 'utf8').trim().split('\n');
+    assert.deepEqual([lines.length, lines[0]], [601, 'id,cents,at']);
+    assert.match(lines[600], /^600,600,\d{4}-.*Z$/);
+  });
+});
