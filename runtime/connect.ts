@@ -1,4 +1,5 @@
 import { hostname } from 'node:os';
+import { Agent } from './admin/agent.js';
 import { parseAddresses, type Address } from './connection/address.js';
 import type { QueueType, RpcState, TlsOptions } from './connection/types.js';
 import { Endpoint } from './endpoint.js';
@@ -35,6 +36,8 @@ export interface ConnectOptions {
   limits?: { [Name in keyof Limits]?: Limits[Name] | undefined } | undefined;
   /** The type of the durable queues that listeners declare. Default `classic`. */
   queueType?: QueueType | undefined;
+  /** False ignores `pause` and `resume` commands from the broker. It is still listed. Default true. */
+  remoteControl?: boolean | undefined;
   /** How long to wait for each URL, and for an exporter to start. Default 5,000. */
   connectTimeoutMs?: number | undefined;
   /** How long `close()` may take, running handlers and pending calls included. Default 10,000. */
@@ -82,6 +85,8 @@ export async function connect(options: ConnectOptions = {}): Promise<Rpc> {
   };
   const { interceptors = [], pack = true } = options;
   attachCalls(rpc, endpoint, { interceptors: [...interceptors], pack });
+  const agent = new Agent(endpoint, options.remoteControl ?? true);
+  endpoint.onListen = (timeoutMs) => agent.start(timeoutMs);
   return rpc;
 }
 
@@ -130,6 +135,7 @@ function checkConnectOptions(options: ConnectOptions): void {
     ),
     interceptors: functions,
     pack: aBoolean,
+    remoteControl: aBoolean,
     limits: (limits) =>
       checkOptions('limits', limits as Limits, {
         maxMessageBytes: integerBetween(1024, 2 ** 28),

@@ -8,6 +8,7 @@ import { QueueListener } from './listener/queue-listener.js';
 import type { ListenerRequest } from './listener/settings.js';
 import type { Listener } from './listener/types.js';
 import { Outbox } from './publisher/outbox.js';
+import type { MethodDefinition } from './rpc/definition.js';
 import type { Logger } from './support/logger.js';
 import { libraryError } from './support/rpc-error.js';
 import { StateWatch } from './support/state-watch.js';
@@ -28,6 +29,9 @@ export interface Sender {
   closeBy(deadlines: CloseDeadlines): Promise<void>;
 }
 
+/** `methods` are those that an exporter implements. */
+type EndpointRequest = ListenerRequest & { readonly methods?: readonly MethodDefinition[] };
+
 /** What one `connect()` owns: its connections, its listeners and its senders. */
 export class Endpoint {
   readonly id = randomId();
@@ -45,6 +49,9 @@ export class Endpoint {
   readonly #consuming = new Map<string, Connection>();
   /** One that has yet to connect for the first time is not reconnecting. */
   readonly #connections = new Set<Connection>();
+  readonly #requests = new WeakMap<Listener, EndpointRequest>();
+  /** Runs beside the start of each listener. */
+  onListen: (timeoutMs: number) => Promise<void> = () => Promise.resolve();
   #limits: Limits;
   #closing: Promise<void> | undefined;
   #closeBy = Infinity;
@@ -85,12 +92,16 @@ export class Endpoint {
     return `rpc.${kind}.${this.name.replace(/[^\w-]/g, '_').slice(0, 100)}.${randomId()}`;
   }
 
+  requestOf(listener: Listener): EndpointRequest {
+    return this.#requests.get(listener) as EndpointRequest;
+  }
+
   addSender(sender: Sender): void {
     this.#senders.push(sender);
   }
 
   /** Resolves once the listener consumes. */
-  async listen(request: ListenerRequest): Promise<Listener> {
+  async listen(request: EndpointRequest): Promise<Listener> {
     if (this.closing) {
       throw libraryError('closed', `${this.name} is closed. Call connect() again to serve.`);
     }
@@ -106,7 +117,9 @@ export class Endpoint {
       onClosed: () => this.#listeners.delete(name),
     });
     this.#listeners.set(name, listener);
-    await listener.started(this.#settings.connectTimeoutMs);
+    this.#requests.set(listener, request);
+    const { connectTimeoutMs } = this.#settings;
+    await Promise.all([listener.started(connectTimeoutMs), this.onListen(connectTimeoutMs)]);
     return listener;
   }
 

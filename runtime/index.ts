@@ -2,6 +2,7 @@ export { connect, type ConnectOptions, type Rpc } from './connect.js';
 export type { QueueType, RpcState, TlsOptions } from './connection/types.js';
 export type { Limits } from './limits.js';
 export type {
+  AutoPauseOptions,
   CloseOptions,
   Listener,
   ListenerState,

@@ -30,6 +30,7 @@ interface Failed {
 /** Processes and writes one chunk. Each message is acknowledged once it is written, filtered or parked. */
 export class Chunk {
   readonly #context: ChunkContext;
+  #startedAt = 0;
 
   constructor(context: ChunkContext) {
     this.#context = context;
@@ -38,6 +39,7 @@ export class Chunk {
   /** Throws `BatchError` at the skip limit, and leaves the rest unacknowledged. */
   async run(deliveries: readonly Delivery[]): Promise<void> {
     const { summary, workplace } = this.#context;
+    this.#startedAt = performance.now();
     const entries: Entry[] = [];
     const filtered: Delivery[] = [];
     for (const delivery of deliveries) {
@@ -51,7 +53,7 @@ export class Chunk {
     }
     await this.#write(entries, true);
     summary.filtered += filtered.length;
-    workplace.counts.skipped += filtered.length;
+    workplace.meter.counts.skipped += filtered.length;
     for (const delivery of filtered) delivery.done();
   }
 
@@ -91,7 +93,7 @@ export class Chunk {
     );
     if (failed === undefined) {
       summary.written += entries.length;
-      workplace.counts.succeeded += entries.length;
+      workplace.meter.succeeded(this.#startedAt, performance.now(), entries.length);
       for (const { delivery } of entries) delivery.done();
     } else if (entries.length === 1) {
       await this.#skip(first.delivery, failed);
@@ -108,7 +110,7 @@ export class Chunk {
     const { attempts = 3, delayMs = 100, maxDelayMs } = options.retry ?? {};
     let error = firstError;
     for (let failures = 1; failures < attempts; failures++) {
-      workplace.counts.retried++;
+      workplace.meter.counts.retried++;
       await pause(retryDelayMs(failures, { delayMs, maxDelayMs }));
       try {
         return await work();
@@ -121,7 +123,7 @@ export class Chunk {
 
   async #skip(delivery: Delivery, { error, failures }: Failed): Promise<void> {
     const { workplace, summary } = this.#context;
-    workplace.counts.failed++;
+    workplace.meter.failed(this.#startedAt, performance.now(), error);
     this.#checkSkipLimit(error);
     const reason = failures === 0 ? 'undecodable' : 'failed';
     const history = { failures, crashes: 0, reason, error: describeThrown(error) } as const;

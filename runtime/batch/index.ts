@@ -38,6 +38,7 @@ export async function runBatch<Item, Message = ReceivedMessage>(
     skipLimit: orInfinity(integerBetween(0, Number.MAX_SAFE_INTEGER)),
     onProgress: aFunction,
     name: listenerChecks.name,
+    paused: listenerChecks.paused,
     queueType: listenerChecks.queueType,
   });
   for (const required of ['process', 'write'] as const) aFunction(options[required], required);
@@ -45,7 +46,8 @@ export async function runBatch<Item, Message = ReceivedMessage>(
   const queue = reader.queue(options.queueType ?? endpoint.queueType);
   let job!: BatchJob;
   const listener = await endpoint.listen({
-    options: { name: options.name, concurrency: 1 },
+    kind: 'batch',
+    options: { name: options.name, paused: options.paused, concurrency: 1 },
     defaultName: queue.name,
     queue: () => queue,
     // The next chunk arrives while this one is written.

@@ -39,6 +39,8 @@ export interface BatchOptions<Item, Message = ReceivedMessage> {
   onProgress?: ((progress: BatchSummary) => unknown) | undefined;
   /** Its key in `rpc.listeners`. Default: the queue's name. */
   name?: string | undefined;
+  /** Takes no message until it is resumed. */
+  paused?: boolean | undefined;
   /** For the queues that it declares. Default: that of `connect`. */
   queueType?: QueueType | undefined;
 }

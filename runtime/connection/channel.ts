@@ -124,6 +124,12 @@ export class Channel {
     return this.consume(queue, {}, (message) => onMessage(message, this.#acks.delivered(message)));
   }
 
+  /** Undefined if the queue is empty. */
+  async get(queue: string): Promise<[Message, Receipt] | undefined> {
+    const message = await this.#channel.get(queue);
+    return message ? [message, this.#acks.delivered(message)] : undefined;
+  }
+
   /** Throws if the broker refused anything sent before it. Call it before consuming. */
   async roundTrip(): Promise<void> {
     await this.#channel.prefetch(0);

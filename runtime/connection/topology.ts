@@ -43,7 +43,10 @@ export type Side = 'retry' | 'suspect' | 'dead';
 
 /** A queue beside a listener's, for its messages that failed. */
 export function sideQueue(queue: string, side: Side, type: QueueType): QueueSpec {
-  const route = type === 'quorum' && side !== 'dead' ? routeTo(`${queue}.dead`) : {};
+  // Listing a parked message delivers it, which must never use up a limit.
+  const forQuorum =
+    side === 'dead' ? { 'x-delivery-limit': 2 ** 31 - 1 } : routeTo(`${queue}.dead`);
+  const route = type === 'quorum' ? forQuorum : {};
   return { name: `${queue}.${side}`, type, arguments: route, existing: 'use', bindings: [] };
 }
 

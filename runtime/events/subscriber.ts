@@ -66,7 +66,7 @@ export function startSubscriber(
         const event = readEvent(delivery.message.content, endpoint.limits);
         // A retry is never skipped: it failed on an instance that does handle it.
         if ('method' in event && !handled.has(event.method) && delivery.source === 'main') {
-          workplace.counts.skipped++;
+          workplace.meter.counts.skipped++;
           return delivery.done();
         }
         serveNotification(event, delivery, runner, workplace);
@@ -75,6 +75,7 @@ export function startSubscriber(
     };
   };
   return endpoint.listen({
+    kind: 'subscriber',
     options,
     defaultName: durable?.name ?? exchange.name,
     queue: () => durable ?? temporary(),

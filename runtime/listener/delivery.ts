@@ -1,10 +1,14 @@
 import type { Channel, Message, Publication, Receipt } from '../connection/channel.js';
+import { isCopy, noHistory, restore, type History } from './history.js';
 import type { Lease, Source } from './lease.js';
 
 /** A message that a listener holds until its worker calls `done`. */
 export class Delivery {
-  /** A copy from a side queue is replaced by the message that it stands for. */
-  message: Message;
+  /** For a retried or replayed copy, the message that it stands for. */
+  readonly message: Message;
+  readonly history: History = noHistory;
+  /** The broker delivered this very message before, and it was never acknowledged. */
+  readonly wasHeldBefore: boolean;
   readonly source: Source['role'];
   /** A `performance.now()` time. */
   readonly receivedAt = performance.now();
@@ -17,6 +21,8 @@ export class Delivery {
   constructor(message: Message, receipt: Receipt, lease: Lease, source: Source['role']) {
     this.source = source;
     this.message = message;
+    this.wasHeldBefore = message.fields.redelivered;
+    if (isCopy(message)) [this.message, this.history] = restore(message, lease.ownUser());
     this.#receipt = receipt;
     this.#lease = lease;
   }

@@ -64,37 +64,58 @@ export function withOnlyOurs({ headers, userId }: PublishProperties): PublishPro
   return { persistent: true, userId, headers: Object.fromEntries(ours) };
 }
 
-/** Reads a copy back into the message that it stands for. */
-export function restore(copy: Message, ownUser: string | undefined): [Message, History] {
-  const { headers = {}, userId }: MessageProperties = copy.properties;
-  const text = (name: string): string | undefined => {
-    const value = headers[prefix + name];
-    return typeof value === 'string' ? value : undefined;
-  };
-  const count = (name: string): number => {
-    const value = headers[prefix + name];
-    return typeof value === 'number' && value > 0 ? value : 0;
-  };
-  const message: Message = {
+/** Copies go through the default exchange, which an ordinary caller has no need to write to. */
+export function isCopy({ fields, properties }: Message): boolean {
+  return (
+    fields.exchange === '' &&
+    (properties as MessageProperties).headers?.[`${prefix}version`] !== undefined
+  );
+}
+
+/** The message that a copy stands for, with the user that it claims. */
+export function originalOf(copy: Message): Message {
+  return {
     content: copy.content,
     fields: {
       ...copy.fields,
-      exchange: text('exchange') ?? copy.fields.exchange,
-      routingKey: text('routing-key') ?? copy.fields.routingKey,
+      exchange: textIn(copy, 'exchange') ?? copy.fields.exchange,
+      routingKey: textIn(copy, 'routing-key') ?? copy.fields.routingKey,
       redelivered: true,
     },
     properties: {
       ...copy.properties,
-      headers: theirHeaders(headers),
-      // Anyone can write a header, so only a copy that our own user made speaks for another.
-      userId: userId === ownUser ? text('user') : userId,
+      headers: theirHeaders(copy.properties.headers),
+      userId: textIn(copy, 'user'),
     },
+  };
+}
+
+/** Reads a copy back for a node that is logged in as `ownUser`. */
+export function restore(copy: Message, ownUser: string | undefined): [Message, History] {
+  const message = originalOf(copy);
+  // Anyone can write a header, so only a copy that our own user made speaks for another.
+  const { userId }: MessageProperties = copy.properties;
+  if (userId !== ownUser) message.properties.userId = userId;
+  const count = (name: string): number => {
+    const value: unknown = copy.properties.headers?.[prefix + name];
+    return typeof value === 'number' && value > 0 ? value : 0;
   };
   const [failures, crashes] = [count('failures'), count('crashes')];
   return [
     message,
-    { failures, crashes, dueAt: count('due-at'), delayMs: count('delay-ms'), error: text('error') },
+    {
+      failures,
+      crashes,
+      dueAt: count('due-at'),
+      delayMs: count('delay-ms'),
+      error: textIn(copy, 'error'),
+    },
   ];
+}
+
+function textIn({ properties }: Message, name: string): string | undefined {
+  const value: unknown = properties.headers?.[prefix + name];
+  return typeof value === 'string' ? value : undefined;
 }
 
 const ownNames =

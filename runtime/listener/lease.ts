@@ -7,11 +7,15 @@ export interface Source {
   readonly prefetch: number;
 }
 
+/** `one` takes a single message at a time, to probe with. */
+export type Appetite = 'all' | 'one' | 'none';
+
 export interface LeaseSettings {
   readonly sources: readonly Source[];
   readonly receive: (delivery: Delivery) => void;
   /** The listener's channel now, which replaces this one when it is lost. */
   readonly successor: () => Channel | undefined;
+  readonly ownUser: () => string | undefined;
   /** It holds no message any more. */
   readonly emptied: () => void;
 }
@@ -20,7 +24,9 @@ export interface LeaseSettings {
 export class Lease {
   readonly channel: Channel;
   readonly successor: () => Channel | undefined;
+  readonly ownUser: () => string | undefined;
   readonly #settings: LeaseSettings;
+  #appetite: Appetite = 'none';
   readonly #consumerTags: string[] = [];
   #lastChange: Promise<unknown> = Promise.resolve();
   #held = 0;
@@ -29,6 +35,7 @@ export class Lease {
   constructor(channel: Channel, settings: LeaseSettings) {
     this.channel = channel;
     this.successor = settings.successor;
+    this.ownUser = settings.ownUser;
     this.#settings = settings;
   }
 
@@ -37,13 +44,16 @@ export class Lease {
   }
 
   /** Starts or cancels the consumers, in turn with earlier changes, to match `wanted()` by then. */
-  consumeIf(wanted: () => boolean): Promise<void> {
+  consume(wanted: () => Appetite): Promise<void> {
     const change = this.#lastChange.then(async () => {
-      const tags = this.#consumerTags;
-      if (!wanted() || this.#retired) {
-        for (const tag of tags.splice(0)) await this.channel.cancel(tag);
-      } else if (tags.length === 0) {
-        for (const source of this.#settings.sources) tags.push(await this.#consume(source));
+      const appetite = this.#retired ? 'none' : wanted();
+      if (appetite === this.#appetite) return;
+      this.#appetite = appetite;
+      for (const tag of this.#consumerTags.splice(0)) await this.channel.cancel(tag);
+      for (const source of appetite === 'none' ? [] : this.#settings.sources) {
+        this.#consumerTags.push(
+          await this.#consume(appetite === 'one' ? { ...source, prefetch: 1 } : source),
+        );
       }
     });
     this.#lastChange = change.catch(() => {});
@@ -61,7 +71,7 @@ export class Lease {
   retire(): void {
     this.#retired = true;
     // The broker cancelled one consumer, and there may be others.
-    const cancelled = this.consumeIf(() => false).catch(() => {});
+    const cancelled = this.consume(() => 'none').catch(() => {});
     void cancelled.then(() => (this.#held === 0 ? this.channel.close() : undefined));
   }
 

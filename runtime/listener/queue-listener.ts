@@ -7,7 +7,7 @@ import { libraryError } from '../support/rpc-error.js';
 import { StateWatch } from '../support/state-watch.js';
 import { Conditions, settlesBy } from '../support/waiting.js';
 import { closeDeadlines, type CloseDeadlines } from './close-deadlines.js';
-import { Lease } from './lease.js';
+import { Lease, type Appetite } from './lease.js';
 import { createWorkplace, sourcesOf, type ListenerSettings } from './settings.js';
 import { startFailure } from './start-failure.js';
 import type { CloseOptions, Listener, ListenerState, ListenerStats } from './types.js';
@@ -26,7 +26,7 @@ export class QueueListener implements Listener {
   #leases: Lease[] = [];
   #refusal: Refusal | undefined;
   #lastEnd: ChannelEnd | undefined;
-  #paused = false;
+  #paused: boolean;
   #closing: Promise<void> | undefined;
   #closed = false;
   #queue: string;
@@ -37,7 +37,8 @@ export class QueueListener implements Listener {
     this.name = name;
     this.#queue = queue.name;
     this.#watch = new StateWatch(() => this.state, logger);
-    this.#workplace = createWorkplace(settings);
+    this.#workplace = createWorkplace(settings, () => void this.#updateConsumer());
+    this.#paused = settings.options.paused ?? false;
     this.#worker = settings.createWorker(this.#workplace);
     this.#keeper = new ChannelKeeper(connection, logger, {
       label: `Listener ${name}`,
@@ -65,8 +66,13 @@ export class QueueListener implements Listener {
 
   get state(): ListenerState {
     if (this.#closing !== undefined) return this.#closed ? 'closed' : 'closing';
-    if (this.#paused) return 'paused';
+    if (this.pausedBy !== undefined) return 'paused';
     return this.#keeper.current === undefined ? 'recovering' : 'running';
+  }
+
+  get pausedBy(): Listener['pausedBy'] {
+    if (this.#paused) return 'request';
+    return this.#workplace.breaker.state === 'closed' ? undefined : 'errors';
   }
 
   onStateChange(observer: (state: ListenerState) => unknown): () => void {
@@ -95,11 +101,12 @@ export class QueueListener implements Listener {
   async resume(): Promise<void> {
     if (this.#closing !== undefined) throw this.#closedError('resume');
     this.#paused = false;
+    this.#workplace.breaker.reset();
     await this.#updateConsumer();
   }
 
   stats(): ListenerStats {
-    return { running: this.#workplace.slots.busy, ...this.#workplace.counts };
+    return { running: this.#workplace.slots.busy, ...this.#workplace.meter.read() };
   }
 
   async close(options: CloseOptions = {}): Promise<void> {
@@ -143,6 +150,7 @@ export class QueueListener implements Listener {
     await settlesBy(end, Promise.all([this.#keeper.stop(), ...channels]));
     if (!this.#closed) onClosed();
     this.#closed = true;
+    this.#workplace.breaker.reset();
     this.#changed();
   }
 
@@ -155,22 +163,28 @@ export class QueueListener implements Listener {
       sources,
       receive: (delivery) => this.#worker.receive(delivery),
       successor: () => this.#keeper.current,
+      ownUser: () => this.#settings.publishing.userId,
       emptied: () => this.#changes.changed(),
     });
     this.#leases = [...this.#leases.filter(({ held }) => held > 0), lease];
-    await lease.consumeIf(this.#wantsMessages);
+    await lease.consume(this.#appetite);
   }
 
-  readonly #wantsMessages = (): boolean => !this.#paused && this.#closing === undefined;
+  readonly #appetite = (): Appetite => {
+    if (this.#paused || this.#closing !== undefined) return 'none';
+    return ({ closed: 'all', probing: 'one', open: 'none' } as const)[
+      this.#workplace.breaker.state
+    ];
+  };
 
   async #updateConsumer(): Promise<void> {
     this.#changed();
     // A failure closes the channel, and the next one is set up as wanted.
     await this.#leases
       .at(-1)
-      ?.consumeIf(this.#wantsMessages)
+      ?.consume(this.#appetite)
       .catch(() => {});
-    if (!this.#wantsMessages()) this.#workplace.retries.putBack();
+    if (this.#appetite() === 'none') this.#workplace.retries.putBack();
   }
 
   #changed(): void {

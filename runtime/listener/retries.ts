@@ -2,7 +2,7 @@ import { describeThrown, type Logger } from '../support/logger.js';
 import { checkOptions, integerBetween, type Check } from '../support/options.js';
 import { Roster } from '../support/roster.js';
 import type { Delivery } from './delivery.js';
-import { noHistory, restore, type History, type ParkReason } from './history.js';
+import { type History, type ParkReason } from './history.js';
 import type { Mover } from './mover.js';
 import type { RetryOptions } from './types.js';
 
@@ -32,6 +32,8 @@ export function retryDelayMs(
 export interface Failure {
   readonly reason: Exclude<ParkReason, 'crashed'>;
   readonly error: string;
+  /** The listener has paused itself over this kind of error, so it uses up no attempt. */
+  readonly excused?: boolean | undefined;
 }
 
 export function failureOf(reason: Failure['reason'], thrown: unknown): Failure {
@@ -48,7 +50,6 @@ export interface RetriesSettings {
   readonly options: RetryOptions;
   readonly mover: Mover;
   readonly logger: Logger;
-  readonly ownUser: () => string | undefined;
   readonly onRetried: () => void;
 }
 
@@ -71,12 +72,8 @@ export class Retries {
 
   /** Calls `run` when the message is due, if at all, and sees to `delivery.done()`. */
   handle(delivery: Delivery, run: Run): void {
-    const { mode, ownUser } = this.#settings;
-    const wasHeldBefore = delivery.message.fields.redelivered;
-    let history = noHistory;
-    if (delivery.source !== 'main')
-      [delivery.message, history] = restore(delivery.message, ownUser());
-    if (wasHeldBefore && mode === 'retry') return this.#crashed(delivery, history);
+    const { history, wasHeldBefore } = delivery;
+    if (wasHeldBefore && this.#settings.mode === 'retry') return this.#crashed(delivery, history);
 
     const start = (): void => run((failure) => this.#ran(delivery, history, failure));
     if (history.crashes > 0) return void this.#settleMoves(delivery).then(start);
@@ -119,6 +116,9 @@ export class Retries {
     if (failure === undefined) return delivery.done();
     const { mode, options, logger, onRetried } = this.#settings;
     const { reason, error } = failure;
+    if (failure.excused && mode === 'retry') {
+      return this.#move(delivery, 'retry', { failures: before.failures, crashes: 0, error });
+    }
     const history = { failures: before.failures + 1, crashes: 0, error };
     if (mode === 'drop') {
       logger.warn({ reason }, `A temporary listener dropped a message (${reason}): ${error}`);

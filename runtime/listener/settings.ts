@@ -2,8 +2,10 @@ import type { Connection } from '../connection/connection.js';
 import { sideQueue, type QueueSpec } from '../connection/topology.js';
 import type { Outbox } from '../publisher/outbox.js';
 import type { Logger } from '../support/logger.js';
-import { aName, aQueueType, integerBetween } from '../support/options.js';
+import { aBoolean, aName, aQueueType, integerBetween } from '../support/options.js';
+import { anAutoPause, Breaker } from './breaker.js';
 import type { Source } from './lease.js';
+import { Meter } from './meter.js';
 import { Mover } from './mover.js';
 import { Retries } from './retries.js';
 import { Slots } from './slots.js';
@@ -19,10 +21,15 @@ export const listenerChecks = {
   name: aName,
   concurrency: integerBetween(1, maxPrefetch),
   queueType: aQueueType,
+  paused: aBoolean,
+  autoPause: anAutoPause,
 };
+
+export type ListenerKind = 'service' | 'subscriber' | 'responder' | 'listener' | 'batch';
 
 /** What a kind of listener asks for. */
 export interface ListenerRequest {
+  readonly kind: ListenerKind;
   readonly options: ListenerOptions;
   /** Its name, unless the options have one. */
   readonly defaultName: string;
@@ -69,10 +76,17 @@ export function sourcesOf(settings: ListenerSettings): (Source & { spec: QueueSp
   return [main, beside('retry', maxWaitingRetries), beside('suspect', 1)];
 }
 
-export function createWorkplace(settings: ListenerSettings): Workplace {
+export function createWorkplace(settings: ListenerSettings, onBreak: () => void): Workplace {
   const { connection, publishing, outbox, logger, retry } = settings;
   const { name: queue, type = 'classic', temporary } = settings.queue();
-  const counts = { succeeded: 0, failed: 0, retried: 0, parked: 0, skipped: 0 };
+  const meter = new Meter();
+  const { counts } = meter;
+  const breaker = new Breaker(
+    settings.options.autoPause,
+    `Listener ${settings.name}`,
+    logger,
+    onBreak,
+  );
   const onParked = (): void => void counts.parked++;
   const mover = new Mover({ queue, type, connection: publishing, outbox, logger, onParked });
   const retries = new Retries({
@@ -81,8 +95,7 @@ export function createWorkplace(settings: ListenerSettings): Workplace {
     options: retry ?? {},
     mover,
     logger,
-    ownUser: () => publishing.userId,
     onRetried: () => counts.retried++,
   });
-  return { connection, slots: new Slots(concurrencyOf(settings)), counts, retries, mover };
+  return { connection, slots: new Slots(concurrencyOf(settings)), meter, breaker, retries, mover };
 }

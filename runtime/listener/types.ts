@@ -16,6 +16,14 @@ export interface ListenerStats {
   readonly parked: number;
   /** Events without a handler, and items that a batch job filtered out. */
   readonly skipped: number;
+  /** Runs and failures per second, over the last ten seconds. */
+  readonly perSecond: number;
+  readonly errorsPerSecond: number;
+  /** How long those runs took, to within 10%. Undefined if there were none. */
+  readonly p50Ms: number | undefined;
+  readonly p99Ms: number | undefined;
+  /** `at` is in ISO 8601. */
+  readonly lastError: { readonly message: string; readonly at: string } | undefined;
 }
 
 export interface ListenerOptions {
@@ -25,6 +33,23 @@ export interface ListenerOptions {
   concurrency?: number | undefined;
   /** Default: that of `connect`. It cannot change once the queue exists. */
   queueType?: QueueType | undefined;
+  /** Declares its queue, but takes no message until `resume()`. */
+  paused?: boolean | undefined;
+  autoPause?: AutoPauseOptions | undefined;
+}
+
+/** Has a listener pause itself while something that its handlers need is down. */
+export interface AutoPauseOptions {
+  /** How many errors within the window pause it. */
+  errors: number;
+  /** Default 10,000. */
+  windowMs?: number | undefined;
+  /** The errors that count: a class, or a test. Default: whatever a handler throws. */
+  when?: (abstract new (...args: never[]) => Error) | ((error: unknown) => boolean) | undefined;
+  /** How long it waits before each probe. Default 10,000. */
+  coolDownMs?: number | undefined;
+  /** Healthy unless it throws or returns `false`. Default: one message is tried. */
+  probe?: (() => unknown) | undefined;
 }
 
 export interface RetryOptions {
@@ -47,10 +72,13 @@ export interface Listener {
   readonly name: string;
   readonly queue: string;
   readonly state: ListenerState;
+  /** `request` is `pause()`, from anywhere, and `errors` is `autoPause`. */
+  readonly pausedBy: 'request' | 'errors' | undefined;
   /** Calls `observer` after each change of `state`. Returns the function that stops it. */
   onStateChange(observer: (state: ListenerState) => unknown): () => void;
   /** Stops taking messages, which wait on the broker. Handlers that are running go on. */
   pause(): Promise<void>;
+  /** Also ends an automatic pause. */
   resume(): Promise<void>;
   /** Stops taking messages and waits for running handlers. The queue stays on the broker. */
   close(options?: CloseOptions): Promise<void>;

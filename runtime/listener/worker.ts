@@ -1,19 +1,19 @@
 import type { Channel } from '../connection/channel.js';
 import type { Connection } from '../connection/connection.js';
+import type { Breaker } from './breaker.js';
 import type { Delivery } from './delivery.js';
+import type { Meter } from './meter.js';
 import type { Mover } from './mover.js';
 import type { Retries } from './retries.js';
 import type { Slots } from './slots.js';
-import type { ListenerStats } from './types.js';
-
-export type Counts = { -readonly [Name in Exclude<keyof ListenerStats, 'running'>]: number };
 
 /** What a listener lends its worker. */
 export interface Workplace {
   readonly connection: Connection;
   /** Handlers run in these, which bounds how many run at once. */
   readonly slots: Slots;
-  readonly counts: Counts;
+  readonly meter: Meter;
+  readonly breaker: Breaker;
   readonly retries: Retries;
   readonly mover: Mover;
 }

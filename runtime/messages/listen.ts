@@ -34,6 +34,7 @@ export async function listen(
   if (typeof handler !== 'function') throw new TypeError('listen() takes a handler function.');
   const queue = foreignQueue(options, options.queueType ?? endpoint.queueType);
   return endpoint.listen({
+    kind: 'listener',
     options,
     defaultName: queue.name,
     queue: () => queue,
@@ -46,28 +47,30 @@ function createWorker(
   endpoint: Endpoint,
   queue: string,
   handler: Handler,
-  { retries, slots, counts }: Workplace,
+  { retries, slots, meter, breaker }: Workplace,
 ): Worker {
   const running = new RunningCalls();
 
   async function run({ message, channel }: Delivery): Promise<Failure | undefined> {
     if (!channel.open) return undefined;
+    const startedAt = performance.now();
     const call = messageCall(queue, message);
     running.add(call);
     try {
       checkSize(message.content.length, 'the message', endpoint.limits);
       await call.within(async () => await handler(receivedMessage(message)));
-      counts.succeeded++;
+      meter.succeeded(startedAt, performance.now());
+      breaker.succeeded();
       return undefined;
     } catch (error) {
-      counts.failed++;
+      meter.failed(startedAt, performance.now(), error);
       if (error instanceof WireError || isUndecodable(error))
         return failureOf('undecodable', error);
       endpoint.logger.error(
         { err: error, queue },
         `The listener of ${queue} failed: ${describeThrown(error)}`,
       );
-      return failureOf('failed', error);
+      return { ...failureOf('failed', error), excused: breaker.failed(error) };
     } finally {
       call.settle();
       running.delete(call);

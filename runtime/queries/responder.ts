@@ -24,13 +24,20 @@ export function startResponder(
   supplies: ReadonlyMap<string, Supply>,
   options: RespondOptions,
 ): Promise<Listener> {
-  const { name, concurrency } = listenerChecks;
-  checkOptions('A responder', options, { name, concurrency, batchSize: aBatchSize });
+  const { name, concurrency, paused, autoPause } = listenerChecks;
+  checkOptions('A responder', options, {
+    name,
+    concurrency,
+    paused,
+    autoPause,
+    batchSize: aBatchSize,
+  });
   const bindings = [...supplies.keys()].map((routingKey) => ({
     exchange: queryExchange,
     routingKey,
   }));
   return endpoint.listen({
+    kind: 'responder',
     options,
     defaultName,
     queue: () => ({ name: endpoint.privateQueueName('responder'), temporary: true, bindings }),
@@ -43,7 +50,7 @@ function createWorker(
   service: string,
   supplies: ReadonlyMap<string, Supply>,
   { batchSize = Infinity }: RespondOptions,
-  { slots, counts }: Workplace,
+  { slots, meter, breaker }: Workplace,
 ): Worker {
   const running = new RunningCalls();
 
@@ -53,9 +60,11 @@ function createWorker(
     running.add(call);
     try {
       await call.within(() => sendResponses({ endpoint, call, message, supply, batchSize }));
-      counts.succeeded++;
+      meter.succeeded(receivedAt, performance.now());
+      breaker.succeeded();
     } catch (error) {
-      counts.failed++;
+      meter.failed(receivedAt, performance.now(), error);
+      breaker.failed(error);
       // The format has no way to tell the asker.
       const text = `The responder to ${quote(call.method)} failed: ${describeThrown(error)}`;
       endpoint.logger.error({ err: error, term: call.method }, text);
@@ -69,7 +78,7 @@ function createWorker(
       // A term with * or # in it also binds as a pattern, but stands only for itself.
       const supply = supplies.get(delivery.message.fields.routingKey);
       if (supply === undefined || !canReplyTo(delivery.message.properties)) {
-        counts.skipped++;
+        meter.counts.skipped++;
         return delivery.done();
       }
       slots.run(() => {

@@ -2,9 +2,14 @@
 export const longestTimerMs = 2 ** 31 - 1;
 
 /** Whether `work` settled before `deadline`, a `performance.now()` time. Its failure is ignored. */
-export function settlesBy(deadline: number, work: Promise<unknown>): Promise<boolean> {
+export function settlesBy(
+  deadline: number,
+  work: Promise<unknown>,
+  { unref = false } = {},
+): Promise<boolean> {
   return new Promise((resolve) => {
     const timer = setTimeout(resolve, Math.max(0, deadline - performance.now()), false);
+    if (unref) timer.unref();
     const done = (): void => {
       clearTimeout(timer);
       resolve(true);

@@ -1,6 +1,6 @@
 import type { Endpoint } from '../../endpoint.js';
 import type { Delivery } from '../../listener/delivery.js';
-import type { Counts } from '../../listener/worker.js';
+import type { Meter } from '../../listener/meter.js';
 import type { Entry } from '../wire/request.js';
 import type { Outcome } from '../wire/response.js';
 import { failureIn } from './notifications.js';
@@ -14,7 +14,7 @@ export type Answerer = (
   outcome: Outcome | undefined,
 ) => Answer | undefined;
 
-export function createAnswerer(endpoint: Endpoint, service: string, counts: Counts): Answerer {
+export function createAnswerer(endpoint: Endpoint, service: string, { counts }: Meter): Answerer {
   return ({ idJson }, { message }, outcome) => {
     if (outcome === undefined) return undefined;
     if (idJson !== undefined && canReplyTo(message.properties)) {

@@ -5,11 +5,12 @@ import type { Outcome } from '../wire/response.js';
 import { callFrom } from './call-facts.js';
 import type { Dispatcher } from './dispatcher.js';
 import type { IncomingCall } from './incoming-call.js';
+import { failureIn } from './notifications.js';
 import { currentTurn, Pace } from './pace.js';
 import { RunningCalls } from './running-calls.js';
 
 /** Gets no outcome if the broker took the message back before it could run. */
-export type OnOutcome = (outcome: Outcome | undefined, entry: Entry) => void;
+export type OnOutcome = (outcome: Outcome | undefined, entry: Entry, excused: boolean) => void;
 
 /** Runs one entry of any message, and keeps the books on it. */
 export class CallRunner {
@@ -39,37 +40,50 @@ export class CallRunner {
     return call;
   }
 
-  count(outcome: Outcome): void {
-    if ('result' in outcome) this.#workplace.counts.succeeded++;
-    else this.#workplace.counts.failed++;
+  /** True if the outcome is a failure that the listener has paused itself over. */
+  count(outcome: Outcome, startedAt: number, endedAt = performance.now()): boolean {
+    const { meter, breaker } = this.#workplace;
+    if ('result' in outcome) {
+      meter.succeeded(startedAt, endedAt);
+      breaker.succeeded();
+      return false;
+    }
+    const holder = 'thrown' in outcome ? outcome : outcome.failure;
+    meter.failed(startedAt, endedAt, failureIn(outcome)?.error);
+    return 'cause' in holder && breaker.failed(holder.cause);
   }
 
   /** Call it in a slot, which it releases. */
   run(entry: Entry, delivery: Delivery, index: number | undefined, then: OnOutcome): void {
-    const finish = (outcome: Outcome | undefined): void => {
-      if (outcome !== undefined) this.count(outcome);
+    const startedAt = performance.now();
+    const finish = (outcome: Outcome | undefined, endedAt: number): void => {
       // The answer first, since it must not wait for the next handler.
-      then(outcome, entry);
+      then(outcome, entry, outcome !== undefined && this.count(outcome, startedAt, endedAt));
       this.#workplace.slots.release();
     };
-    if (!delivery.channel.open) return finish(undefined);
+    if (!delivery.channel.open) return finish(undefined, startedAt);
     if ('failure' in entry) {
       // A node with other limits, or of another version, may have read it.
-      return finish({
-        failure: { ...entry.failure, mayHaveRun: delivery.message.fields.redelivered },
-      });
+      return finish(
+        { failure: { ...entry.failure, mayHaveRun: delivery.message.fields.redelivered } },
+        startedAt,
+      );
     }
-    const startedAt = performance.now();
     const call = this.begin(entry, delivery, index);
     const outcome = this.#dispatcher.dispatch(entry, call, (settled) => {
-      this.#conclude(call, busyMs, currentTurn() === turn ? 0 : performance.now() - startedAt);
-      finish(settled);
+      const endedAt = performance.now();
+      this.#conclude(
+        call,
+        returnedAt - startedAt,
+        currentTurn() === turn ? 0 : endedAt - startedAt,
+      );
+      finish(settled, endedAt);
     });
-    const busyMs = performance.now() - startedAt;
+    const returnedAt = performance.now();
     const turn = outcome === undefined && currentTurn();
     if (outcome === undefined) return;
-    this.#conclude(call, busyMs, 0);
-    finish(outcome);
+    this.#conclude(call, returnedAt - startedAt, 0);
+    finish(outcome, returnedAt);
   }
 
   #conclude(call: IncomingCall, busyMs: number, waitedMs: number): void {

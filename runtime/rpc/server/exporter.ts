@@ -37,12 +37,15 @@ export function startExporter(
     interceptors: [...sharedInterceptors, ...(options.interceptors ?? [])],
     exposeErrors: options.exposeErrors ?? false,
   });
-  checkImplementation(endpoint, service, dispatcher.implemented());
+  const implemented = dispatcher.implemented();
+  checkImplementation(endpoint, service, implemented);
   const { queue = service.name, maxStreams = 1000 } = options;
   const spec = serviceQueue(queue, options.queueType ?? endpoint.queueType);
   const hasOneway = service.methods.some(({ kind }) => kind === 'oneway');
   const settings = { endpoint, service: queue, dispatcher, maxStreams, hasOneway };
   return endpoint.listen({
+    kind: 'service',
+    methods: service.methods.filter(({ name }) => implemented.includes(name)),
     options,
     defaultName: queue,
     queue: () => spec,

@@ -14,7 +14,10 @@ export function serveNotification(
 ): void {
   retries.handle(delivery, (report) => {
     slots.run(() =>
-      runner.run(entry, delivery, undefined, (outcome) => report(outcome && failureIn(outcome))),
+      runner.run(entry, delivery, undefined, (outcome, _entry, excused) => {
+        const failure = outcome && failureIn(outcome);
+        report(failure && { ...failure, excused });
+      }),
     );
   });
 }

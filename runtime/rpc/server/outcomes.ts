@@ -31,7 +31,10 @@ export class Outcomes {
     try {
       const declared = declarationOf(method, error);
       if (declared !== undefined) {
-        return { thrown: encodeDeclared(declared, error as Error, this.#endpoint.limits) };
+        return {
+          thrown: encodeDeclared(declared, error as Error, this.#endpoint.limits),
+          cause: error,
+        };
       }
       if (
         error instanceof RpcError &&

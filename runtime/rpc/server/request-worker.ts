@@ -41,7 +41,7 @@ export class RequestWorker implements Worker {
     const { endpoint, service, dispatcher, maxStreams } = settings;
     this.#dispatcher = dispatcher;
     this.#hasOneway = settings.hasOneway;
-    this.#answer = createAnswerer(endpoint, service, workplace.counts);
+    this.#answer = createAnswerer(endpoint, service, workplace.meter);
     this.#endpoint = endpoint;
     this.#service = service;
     this.#runner = new CallRunner(service, dispatcher, workplace);
@@ -156,7 +156,7 @@ export class RequestWorker implements Worker {
 
   async #serveStream(request: Request, delivery: Delivery): Promise<void> {
     const call = this.#runner.begin(request, delivery, undefined);
-    this.#runner.count(await this.#streams.serve(request, call, delivery));
+    this.#runner.count(await this.#streams.serve(request, call, delivery), delivery.receivedAt);
     this.#runner.running.delete(call);
     delivery.done();
   }

@@ -35,7 +35,7 @@ export function controlBody(control: Control): Buffer {
 
 /** Skips whatever it does not know, since a newer peer may say more. */
 export function readControl(body: Buffer): Control {
-  const { cancel, credit, lostQueue } = parse(body);
+  const { cancel, credit, lostQueue } = readVersioned(body);
   return {
     cancel: Array.isArray(cancel) ? cancel.flatMap(readCancellation) : undefined,
     credit: isCredit(credit) ? credit : undefined,
@@ -58,9 +58,10 @@ function isLostQueue(json: unknown): json is LostQueue {
   return isRecord(json) && typeof json['service'] === 'string' && Array.isArray(json['running']);
 }
 
-function parse(body: Buffer): Record<string, unknown> {
+/** Empty for anything but an object of this version. */
+export function readVersioned(body: Buffer, maxBytes = maxControlBytes): Record<string, unknown> {
   try {
-    const json: unknown = body.length > maxControlBytes ? undefined : JSON.parse(body.toString());
+    const json: unknown = body.length > maxBytes ? undefined : JSON.parse(body.toString());
     return isRecord(json) && json['v'] === wireVersion ? json : {};
   } catch {
     return {};

@@ -22,7 +22,9 @@ export interface Thrown {
 }
 
 export type Outcome =
-  { readonly result: unknown } | { readonly failure: Failure } | { readonly thrown: Thrown };
+  | { readonly result: unknown }
+  | { readonly failure: Failure }
+  | { readonly thrown: Thrown; readonly cause?: unknown };
 
 const parseErrorNumber = -32700;
 const invalidRequestNumber = -32600;

@@ -1,0 +1,146 @@
+// Works on `<queue>.dead`. A message leaves it only by an acknowledgement that comes last, so an
+// interruption can repeat a replay, but loses nothing.
+
+import { createHash } from 'node:crypto';
+import type { Channel, Message } from '../connection/channel.js';
+import type { Endpoint } from '../endpoint.js';
+import { copyProperties, isCopy, noHistory, originalOf } from '../listener/history.js';
+import type { MessageProperties } from '../listener/types.js';
+import { settlesBy } from '../support/waiting.js';
+import { depthOn, withChannel } from './fleet.js';
+
+export interface ParkedMessage {
+  /** Its `message_id`, or else a digest of it. Equal messages share one. */
+  readonly id: string;
+  /** The library's reason, or the broker's if the broker put it there. */
+  readonly reason: string;
+  readonly error: string | undefined;
+  readonly failures: number;
+  readonly parkedAt: string | undefined;
+  readonly routingKey: string;
+  readonly userId: string | undefined;
+  readonly properties: MessageProperties;
+  readonly body: Buffer;
+  /** False for a call whose caller was told long ago that it failed. */
+  readonly replayable: boolean;
+}
+
+export interface Selection {
+  /** Only the messages with one of these ids. */
+  readonly ids?: readonly string[] | undefined;
+  /** No more than this many. */
+  readonly limit?: number | undefined;
+}
+
+export interface Tally {
+  readonly done: number;
+  /** Selected, and left parked because they cannot be replayed. */
+  readonly kept: number;
+}
+
+const confirmTimeoutMs = 30_000;
+const maxListedBytes = 64 * 1024 * 1024;
+
+/** The oldest parked messages, which stay where they are, up to 64 MiB of them. */
+export async function listParked(
+  endpoint: Endpoint,
+  queue: string,
+  selection: Selection,
+): Promise<ParkedMessage[]> {
+  const listed: ParkedMessage[] = [];
+  let bytes = 0;
+  await visitParked(endpoint, queue, selection, (parked) => {
+    listed.push(parked);
+    return (bytes += parked.body.length) < maxListedBytes ? 'keep' : 'stop';
+  });
+  return listed;
+}
+
+/** Puts messages back in their queue, with all their attempts ahead of them. */
+export function replayParked(
+  endpoint: Endpoint,
+  queue: string,
+  selection: Selection,
+): Promise<Tally> {
+  return visitParked(endpoint, queue, selection, async ({ replayable }, original) => {
+    if (!replayable) return 'keep';
+    const properties = copyProperties(original, noHistory, endpoint.connection.userId);
+    let outcome: Awaited<ReturnType<Endpoint['outbox']['sendToQueue']>> = 'unwanted';
+    const deadline = performance.now() + confirmTimeoutMs;
+    const sending = endpoint.outbox.sendToQueue(
+      queue,
+      { body: original.content, properties },
+      () => performance.now() < deadline,
+    );
+    if (await settlesBy(deadline, sending)) outcome = await sending;
+    if (outcome === 'confirmed') return 'remove';
+    if (outcome === 'returned')
+      throw new Error(`There is no queue ${JSON.stringify(queue)} to replay into.`);
+    throw new Error(
+      `The broker did not take a replay: ${typeof outcome === 'object' ? outcome.text : (endpoint.connection.trouble ?? outcome)}`,
+    );
+  });
+}
+
+export function dropParked(
+  endpoint: Endpoint,
+  queue: string,
+  selection: Selection,
+): Promise<Tally> {
+  return visitParked(endpoint, queue, selection, () => 'remove');
+}
+
+type Verdict = 'keep' | 'remove' | 'stop';
+
+/** What is kept stays unacknowledged, and goes back to its place when the channel closes. */
+function visitParked(
+  endpoint: Endpoint,
+  queue: string,
+  { ids, limit = Infinity }: Selection,
+  visit: (parked: ParkedMessage, original: Message) => Verdict | Promise<Verdict>,
+): Promise<Tally> {
+  return withChannel(endpoint, async (channel: Channel) => {
+    const tally = { done: 0, kept: 0 };
+    // Only as many as there are now, since a replay that fails again comes back.
+    let left = (await depthOn(channel, `${queue}.dead`)) ?? 0;
+    for (; left > 0 && tally.done + tally.kept < limit; left--) {
+      const taken = await channel.get(`${queue}.dead`);
+      if (taken === undefined) break;
+      const [message, receipt] = taken;
+      const original = isCopy(message) ? originalOf(message) : message;
+      const parked = describe(message, original);
+      if (ids !== undefined && !ids.includes(parked.id)) continue;
+      const verdict = await visit(parked, original);
+      if (verdict === 'stop') break;
+      if (verdict === 'remove') channel.ack(receipt);
+      tally[verdict === 'remove' ? 'done' : 'kept']++;
+    }
+    return tally;
+  });
+}
+
+function describe({ properties }: Message, original: Message): ParkedMessage {
+  const { headers = {}, messageId, replyTo }: MessageProperties = properties;
+  const text = (name: string): string | undefined =>
+    typeof headers[name] === 'string' ? headers[name] : undefined;
+  const { content: body, fields } = original;
+  const byBroker = text('rpc-reason') === undefined;
+  return {
+    id:
+      messageId ||
+      createHash('sha256')
+        .update(text('rpc-parked-at') ?? '')
+        .update(body)
+        .digest('hex')
+        .slice(0, 12),
+    reason: text('rpc-reason') ?? text('x-first-death-reason') ?? 'unknown',
+    error: text('rpc-error'),
+    failures: Number(headers['rpc-failures']) || 0,
+    parkedAt: text('rpc-parked-at'),
+    routingKey: fields.routingKey,
+    userId: (original.properties as MessageProperties).userId,
+    properties: original.properties,
+    body,
+    replayable: !(byBroker && replyTo !== undefined && text('x-first-death-exchange') === 'rpc'),
+  };
+}

@@ -1,0 +1,75 @@
+// What operators are told of a node, and what they can ask of it through the broker.
+
+import type { ExchangeSpec } from '../connection/topology.js';
+import type { RpcState } from '../connection/types.js';
+import type { ListenerKind } from '../listener/settings.js';
+import type { Listener, ListenerState, ListenerStats } from '../listener/types.js';
+import type { MethodDefinition } from '../rpc/definition.js';
+
+export const adminExchange: ExchangeSpec = { name: 'rpc.admin', type: 'fanout' };
+
+export interface Command {
+  readonly command: 'describe' | 'pause' | 'resume';
+  /** A listener's queue, or its name. */
+  readonly listener?: string | undefined;
+  /** Only the nodes of this name, or the one of this id, answer. */
+  readonly node?: string | undefined;
+}
+
+export interface ListenerStatus extends ListenerStats {
+  readonly name: string;
+  readonly queue: string;
+  readonly state: ListenerState;
+  readonly pausedBy: Listener['pausedBy'];
+}
+
+export interface MethodReport {
+  readonly name: string;
+  readonly signature: string;
+  readonly kind: NonNullable<MethodDefinition['kind']> | 'call';
+  readonly atMostOnce: boolean;
+  readonly params: readonly {
+    readonly name: string;
+    readonly presence: 'required' | 'optional' | 'rest';
+  }[];
+}
+
+export interface ListenerReport extends ListenerStatus {
+  readonly kind: ListenerKind;
+  /** Its queue is exclusive to the node, so nobody else can ask for its depth. */
+  readonly temporary: boolean;
+  /** Those of an exporter that it implements. */
+  readonly methods: readonly MethodReport[];
+}
+
+export interface NodeReport {
+  readonly id: string;
+  readonly name: string;
+  readonly state: RpcState;
+  readonly uptimeMs: number;
+  readonly remoteControl: boolean;
+  readonly listeners: readonly ListenerReport[];
+  /** The names of the listeners that a pause or resume applied to. */
+  readonly obeyed: readonly string[];
+}
+
+export function statusOf(listener: Listener): ListenerStatus {
+  const { name, queue, state, pausedBy } = listener;
+  return { name, queue, state, pausedBy, ...listener.stats() };
+}
+
+export function methodReport({
+  name,
+  signature,
+  kind,
+  atMostOnce,
+  params,
+}: MethodDefinition): MethodReport {
+  return {
+    name,
+    signature,
+    kind: kind ?? 'call',
+    atMostOnce: atMostOnce ?? false,
+    params: params.map(({ name, presence }) => ({ name, presence: presence ?? 'required' })),
+  };
+}

@@ -1,0 +1,131 @@
+import { describeThrown, type Logger } from '../support/logger.js';
+import {
+  aDuration,
+  aFunction,
+  checkOptions,
+  integerBetween,
+  type Check,
+} from '../support/options.js';
+import { settlesBy } from '../support/waiting.js';
+import type { AutoPauseOptions } from './types.js';
+
+export const anAutoPause: Check = (value) => {
+  const options = value as AutoPauseOptions;
+  const errors = integerBetween(1, 100_000);
+  checkOptions('autoPause', options, {
+    errors,
+    windowMs: aDuration,
+    coolDownMs: aDuration,
+    when: aFunction,
+    probe: aFunction,
+  });
+  errors(options.errors, 'errors');
+};
+
+const probeTimeoutMs = 30_000;
+
+/** Pauses a listener whose handlers keep failing, and finds out when it can go on. */
+export class Breaker {
+  readonly #options: AutoPauseOptions | undefined;
+  readonly #label: string;
+  readonly #logger: Logger;
+  readonly #onChange: () => void;
+  #state: 'closed' | 'open' | 'probing' = 'closed';
+  /** Whether a success now says something about the time after the outage began. */
+  #hasProbed = false;
+  #errorTimes: number[] = [];
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(
+    options: AutoPauseOptions | undefined,
+    label: string,
+    logger: Logger,
+    onChange: () => void,
+  ) {
+    this.#options = options;
+    this.#label = label;
+    this.#logger = logger;
+    this.#onChange = onChange;
+  }
+
+  /** While `probing`, the listener takes one message at a time. */
+  get state(): 'closed' | 'open' | 'probing' {
+    return this.#state;
+  }
+
+  succeeded(): void {
+    if (this.#hasProbed) this.#recover();
+  }
+
+  /** Takes what a handler threw. True if that is the outage's fault, and not the message's. */
+  failed(error: unknown): boolean {
+    const options = this.#options;
+    if (options === undefined || !this.#counts(options, error)) return false;
+    if (this.#state === 'closed') {
+      const now = performance.now();
+      const { errors, windowMs = 10_000 } = options;
+      if (this.#errorTimes.push(now) > errors) this.#errorTimes.shift();
+      if (this.#errorTimes.length < errors || now - (this.#errorTimes[0] ?? now) > windowMs)
+        return false;
+      this.#logger.warn(
+        { err: error },
+        `${this.#label} paused itself after ${errors} errors, the last being ${describeThrown(error)}`,
+      );
+    }
+    if (this.#state !== 'open') this.#open(options);
+    return true;
+  }
+
+  reset(): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    this.#state = 'closed';
+    this.#hasProbed = false;
+    this.#errorTimes = [];
+  }
+
+  #counts({ when }: AutoPauseOptions, error: unknown): boolean {
+    if (when === undefined) return true;
+    try {
+      const isClass = when === Error || when.prototype instanceof Error;
+      return isClass
+        ? error instanceof when
+        : Boolean((when as (error: unknown) => unknown)(error));
+    } catch (thrown) {
+      this.#logger.error(
+        { err: thrown },
+        `${this.#label}: autoPause.when threw ${describeThrown(thrown)}`,
+      );
+      return false;
+    }
+  }
+
+  #open(options: AutoPauseOptions): void {
+    this.#state = 'open';
+    this.#timer = setTimeout(() => void this.#probe(options), options.coolDownMs ?? 10_000).unref();
+    this.#onChange();
+  }
+
+  async #probe(options: AutoPauseOptions): Promise<void> {
+    const { probe } = options;
+    if (probe === undefined) {
+      this.#state = 'probing';
+      this.#hasProbed = true;
+      return this.#onChange();
+    }
+    const timer = this.#timer;
+    let healthy = false;
+    const probing = (async () => (healthy = (await probe()) !== false))();
+    await settlesBy(performance.now() + probeTimeoutMs, probing, { unref: true });
+    // Someone has resumed or closed the listener meanwhile.
+    if (timer !== this.#timer) return;
+    if (healthy) this.#recover();
+    else this.#open(options);
+  }
+
+  #recover(): void {
+    this.reset();
+    this.#logger.info({}, `${this.#label} is healthy again.`);
+    this.#onChange();
+  }
+}
