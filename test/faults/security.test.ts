@@ -141,13 +141,15 @@ describe('on a private RabbitMQ node', function () {
     }
 
     it('let a client do nothing else', async () => {
-      await serveFeed({}, { queue, node: as('orders') });
+      const { logger } = await serveFeed({}, { queue, node: as('orders') });
+      assert.deepEqual(logger.lines, [], 'the server has all that it asks for');
       await (await bareChannel(node.url)).assertQueue('rpc.reply.other.1', { expires: 60_000 });
       const own = 'rpc.reply.web.1';
       for (const attempt of [
         (channel) => channel.consume(queue, () => {}),
         (channel) => channel.deleteQueue(queue),
         (channel) => channel.deleteExchange('rpc'),
+        (channel) => channel.publish('rpc.admin', '', Buffer.of()) && channel.prefetch(1),
         (channel) => channel.consume('rpc.reply.other.1', () => {}),
         (channel) => channel.assertQueue(own).then(() => channel.bindQueue(own, 'rpc', queue)),
         (channel) => channel.sendToQueue('rpc.reply.other.1', Buffer.of()) && channel.prefetch(1),

@@ -1,6 +1,7 @@
 const remedies = {
   RabbitMQ: 'Set AMQP_URL to run the same suite on a RabbitMQ broker.',
   'a local rabbitmq-server': 'Install it, or name the folder of its scripts in RABBITMQ_SBIN.',
+  Chromium: 'Install it, or name it in CHROMIUM_PATH.',
   pika: 'Install the Python package pika.',
 };
 const skipped = new Map();

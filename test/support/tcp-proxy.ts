@@ -8,6 +8,7 @@ export async function startTcpProxy(targetUrl) {
   const orphans = new Set();
   const flowing = { toBroker: true, toClient: true };
   let refusing = false;
+  let tap;
 
   const applyFlow = ({ client, broker }) => {
     client[flowing.toBroker ? 'resume' : 'pause']();
@@ -32,6 +33,7 @@ export async function startTcpProxy(targetUrl) {
     });
     const link = { client, broker };
     links.add(link);
+    client.on('data', (data) => tap?.(data));
     for (const [from, to] of [
       [client, broker],
       [broker, client],
@@ -69,7 +71,7 @@ export async function startTcpProxy(targetUrl) {
     stall: (direction) =>
       setFlow(direction ? { [direction]: false } : { toBroker: false, toClient: false }),
     flow: () => setFlow({ toBroker: true, toClient: true }),
-    onDataToBroker: (listener) => links.forEach(({ client }) => client.on('data', listener)),
+    onDataToBroker: (listener) => (tap = listener),
     refuse: (on = true) => (refusing = on),
     async close() {
       links.forEach(drop);
