@@ -1,4 +1,5 @@
 import type { Channel } from '../connection/channel.js';
+import { notFound, refusalOf } from '../connection/refusal.js';
 import type { Endpoint } from '../endpoint.js';
 import type { Delivery } from '../listener/delivery.js';
 import type { Listener } from '../listener/types.js';
@@ -24,6 +25,7 @@ export class BatchJob implements Worker {
   readonly #summary = { read: 0, written: 0, filtered: 0, skipped: 0 };
   readonly #held: Delivery[] = [];
   #channel: Channel | undefined;
+  readonly #declaresQueue: boolean;
   #abandoned = false;
 
   constructor(
@@ -34,6 +36,7 @@ export class BatchJob implements Worker {
   ) {
     this.#endpoint = endpoint;
     this.#options = options;
+    this.#declaresQueue = typeof options.queue !== 'string';
     this.#workplace = workplace;
     const pause = async (ms: number): Promise<void> => {
       await this.#changes.until(() => this.#abandoned, ms);
@@ -93,14 +96,16 @@ export class BatchJob implements Worker {
       const changed = (): boolean => listener.state !== state;
       const [oldest] = held;
       if (oldest === undefined) {
-        const waitMs = state === 'running' ? idleMs : Infinity;
+        const waitMs =
+          state === 'running' ? idleMs : state === 'recovering' ? Math.max(idleMs, 1000) : Infinity;
         const busy = await this.#changes.until(() => held.length > 0 || changed(), waitMs);
-        if (!busy && (await this.#isEmpty(listener.queue))) stop();
+        if (!busy && state === 'recovering') await this.#checkQueueExists(listener.queue);
+        else if (!busy && (await this.#isEmpty(listener.queue))) stop();
         continue;
       }
       const isDue = (): boolean => held.length >= chunkSize || listener.state !== 'running';
       await this.#changes.until(isDue, oldest.receivedAt + flushAfterMs - performance.now());
-      await this.#runChunk(listener.queue, oldest, held.splice(0, chunkSize));
+      await this.#runChunk(listener.queue, held.splice(0, chunkSize));
     }
   }
 
@@ -110,9 +115,19 @@ export class BatchJob implements Worker {
     return depth?.messageCount === 0 && this.#held.length === 0;
   }
 
-  async #runChunk(queue: string, first: Delivery, deliveries: readonly Delivery[]): Promise<void> {
+  /** A job that should end with its queue must not wait for ever for one that was deleted. */
+  async #checkQueueExists(queue: string): Promise<void> {
+    if (this.#declaresQueue) return;
+    const channel = await this.#endpoint.connection.openChannel().catch(() => undefined);
+    const refusal = await channel?.checkQueue(queue).then(() => undefined, refusalOf);
+    void channel?.close();
+    if (refusal?.code !== notFound) return;
+    throw new BatchError(`The batch job lost its queue: ${refusal.text}.`, { ...this.#summary });
+  }
+
+  async #runChunk(queue: string, deliveries: readonly Delivery[]): Promise<void> {
     const { slots } = this.#workplace;
-    const call = messageCall(queue, first.message);
+    const call = messageCall(queue, undefined);
     this.#running.add(call);
     slots.run(() => {});
     try {

@@ -18,10 +18,15 @@ export class Delivery {
   #ackIsWanted = false;
   #stage: 'handling' | 'done' | 'released' = 'handling';
 
-  constructor(message: Message, receipt: Receipt, lease: Lease, source: Source['role']) {
-    this.source = source;
+  constructor(
+    message: Message,
+    receipt: Receipt,
+    lease: Lease,
+    origin: { role: Source['role']; wasHeldBefore: boolean },
+  ) {
+    this.source = origin.role;
     this.message = message;
-    this.wasHeldBefore = message.fields.redelivered;
+    this.wasHeldBefore = origin.wasHeldBefore;
     if (isCopy(message)) [this.message, this.history] = restore(message, lease.ownUser());
     this.#receipt = receipt;
     this.#lease = lease;

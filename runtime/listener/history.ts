@@ -34,9 +34,9 @@ export function copyProperties(
   const { headers, userId }: MessageProperties = properties;
   const ours = {
     version,
-    exchange: fields.exchange,
-    'routing-key': fields.routingKey,
-    user: userId,
+    exchange: fields.exchange.slice(0, 255),
+    'routing-key': fields.routingKey.slice(0, 255),
+    user: userId?.slice(0, 255),
     failures: history.failures,
     crashes: history.crashes,
     'due-at': history.dueAt,
@@ -58,10 +58,18 @@ export function copyProperties(
   };
 }
 
-/** For a message whose own properties amqplib can read but not write. */
-export function withOnlyOurs({ headers, userId }: PublishProperties): PublishProperties {
-  const ours = Object.entries(headers as object).filter(([name]) => name.startsWith(prefix));
-  return { persistent: true, userId, headers: Object.fromEntries(ours) };
+/** For a message with headers too long for a copy, or with text that grew when it was decoded. */
+export function withoutUnwritable({
+  headers,
+  ...properties
+}: PublishProperties): PublishProperties {
+  const ours = Object.entries(headers as object).filter(([name]) => ownNames.test(name));
+  const isWritable = ([, value]: [string, unknown]): boolean =>
+    typeof value !== 'string' || Buffer.byteLength(value) <= 255;
+  const rest = Object.entries(properties)
+    .filter(isWritable)
+    .filter(([name]) => name !== 'timestamp');
+  return { ...Object.fromEntries(rest), headers: Object.fromEntries(ours) };
 }
 
 /** Copies go through the default exchange, which an ordinary caller has no need to write to. */
@@ -95,7 +103,7 @@ export function restore(copy: Message, ownUser: string | undefined): [Message, H
   const message = originalOf(copy);
   // Anyone can write a header, so only a copy that our own user made speaks for another.
   const { userId }: MessageProperties = copy.properties;
-  if (userId !== ownUser) message.properties.userId = userId;
+  if (userId === undefined || userId !== ownUser) message.properties.userId = undefined;
   const count = (name: string): number => {
     const value: unknown = copy.properties.headers?.[prefix + name];
     return typeof value === 'number' && value > 0 ? value : 0;

@@ -76,9 +76,12 @@ export class Lease {
   }
 
   #consume({ role, queue, prefetch }: Source): Promise<string> {
+    // A broker's restart marks its whole backlog, but no consumer held more than the first few.
+    let mayHaveBeenHeld = prefetch;
     return this.channel.consumeWithReceipts(queue, prefetch, (message, receipt) => {
       this.#held++;
-      this.#settings.receive(new Delivery(message, receipt, this, role));
+      const wasHeldBefore = message.fields.redelivered && mayHaveBeenHeld-- > 0;
+      this.#settings.receive(new Delivery(message, receipt, this, { role, wasHeldBefore }));
     });
   }
 }

@@ -7,7 +7,7 @@ import { unencodable } from '../publisher/publisher.js';
 import type { Logger } from '../support/logger.js';
 import { backoffMs } from '../support/waiting.js';
 import type { Delivery } from './delivery.js';
-import { copyProperties, withOnlyOurs, type History, type ParkReason } from './history.js';
+import { copyProperties, withoutUnwritable, type History, type ParkReason } from './history.js';
 
 export interface MoverSettings {
   readonly queue: string;
@@ -54,7 +54,7 @@ export class Mover {
     let whole = true;
     for (let attempt = 0; ; attempt++) {
       const all = copyProperties(delivery.message, history, connection.userId);
-      const properties = whole ? all : withOnlyOurs(all);
+      const properties = whole ? all : withoutUnwritable(all);
       const outcome = await outbox.sendToQueue(target.name, { body, properties }, wanted);
       if (outcome === 'confirmed' || outcome === 'unwanted') return outcome === 'confirmed';
       let refusal = typeof outcome === 'object' ? outcome : undefined;

@@ -4,6 +4,7 @@ import { Roster } from '../support/roster.js';
 import type { Delivery } from './delivery.js';
 import { type History, type ParkReason } from './history.js';
 import type { Mover } from './mover.js';
+import type { Slots } from './slots.js';
 import type { RetryOptions } from './types.js';
 
 /** A waiting retry is unacknowledged, which the broker allows for 30 minutes by default. */
@@ -40,7 +41,7 @@ export function failureOf(reason: Failure['reason'], thrown: unknown): Failure {
   return { reason, error: describeThrown(thrown) };
 }
 
-/** Runs a message, and then reports once. */
+/** Runs a message in a slot, and then reports once and releases the slot. */
 export type Run = (report: (failure?: Failure) => void) => void;
 
 export interface RetriesSettings {
@@ -48,6 +49,7 @@ export interface RetriesSettings {
   readonly mode: 'retry' | 'park' | 'drop';
   readonly queue: string;
   readonly options: RetryOptions;
+  readonly slots: Slots;
   readonly mover: Mover;
   readonly logger: Logger;
   readonly onRetried: () => void;
@@ -72,29 +74,32 @@ export class Retries {
 
   /** Calls `run` when the message is due, if at all, and sees to `delivery.done()`. */
   handle(delivery: Delivery, run: Run): void {
-    const { history, wasHeldBefore } = delivery;
-    if (wasHeldBefore && this.#settings.mode === 'retry') return this.#crashed(delivery, history);
-
-    const start = (): void => run((failure) => this.#ran(delivery, history, failure));
-    if (history.crashes > 0) return void this.#settleMoves(delivery).then(start);
+    const { history, wasHeldBefore, source } = delivery;
+    const { mode, slots } = this.#settings;
     // No longer than the delay itself, whatever the clock of the node that wrote it said.
     const waitMs = Math.min(
       (history.dueAt ?? 0) - Date.now(),
       history.delayMs ?? 0,
       longestDelayMs,
     );
-    if (waitMs <= 0) return start();
-    const timer = setTimeout(() => {
-      this.#waiting.remove(place);
-      start();
-    }, waitMs);
+    // One that is not yet due cannot have run.
+    if (wasHeldBefore && mode === 'retry' && waitMs <= 0) return this.#crashed(delivery, history);
+
+    const report = (failure?: Failure): void => this.#ran(delivery, history, failure);
+    if (source === 'main') return slots.run(() => run(report));
+    const start = (): void =>
+      slots.run(() => (this.#waiting.remove(place) ? run(report) : slots.release()));
+    const timer = waitMs > 0 ? setTimeout(start, waitMs) : undefined;
     const place = this.#waiting.add(() => {
       clearTimeout(timer);
-      this.#move(delivery, 'retry', history);
+      this.#move(delivery, source, history);
     });
+    if (timer !== undefined) return;
+    if (history.crashes > 0) void this.#settleMoves(delivery).then(start);
+    else start();
   }
 
-  /** Gives up the retries that are not due, as copies, so that they do not count as crashes. */
+  /** Gives up the retries that have not started, as copies, so that they do not count as crashes. */
   putBack(): void {
     while (this.#waiting.size > 0) this.#waiting.takeOldest()?.();
   }

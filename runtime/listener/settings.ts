@@ -89,7 +89,9 @@ export function createWorkplace(settings: ListenerSettings, onBreak: () => void)
   );
   const onParked = (): void => void counts.parked++;
   const mover = new Mover({ queue, type, connection: publishing, outbox, logger, onParked });
+  const slots = new Slots(concurrencyOf(settings));
   const retries = new Retries({
+    slots,
     mode: temporary ? 'drop' : retry ? 'retry' : 'park',
     queue,
     options: retry ?? {},
@@ -97,5 +99,5 @@ export function createWorkplace(settings: ListenerSettings, onBreak: () => void)
     logger,
     onRetried: () => counts.retried++,
   });
-  return { connection, slots: new Slots(concurrencyOf(settings)), meter, breaker, retries, mover };
+  return { connection, slots, meter, breaker, retries, mover };
 }

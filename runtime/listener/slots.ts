@@ -2,13 +2,13 @@ import { Roster } from '../support/roster.js';
 
 /** Runs at most `size` tasks at once, and the others in order of arrival. */
 export class Slots {
-  readonly #size: number;
+  readonly size: number;
   readonly #waiting = new Roster<() => void>();
   #busy = 0;
   #starting = false;
 
   constructor(size: number) {
-    this.#size = size;
+    this.size = size;
   }
 
   get busy(): number {
@@ -17,7 +17,7 @@ export class Slots {
 
   /** The task holds a slot until it calls `release`, then or later. It must not throw. */
   run(task: () => void): void {
-    if (this.#busy < this.#size && this.#waiting.size === 0) {
+    if (this.#busy < this.size && this.#waiting.size === 0) {
       this.#busy++;
       task();
     } else {
@@ -30,7 +30,7 @@ export class Slots {
     // A loop, since tasks that finish at once would otherwise nest.
     if (this.#starting) return;
     this.#starting = true;
-    while (this.#waiting.size > 0 && this.#busy < this.#size) {
+    while (this.#waiting.size > 0 && this.#busy < this.size) {
       this.#busy++;
       this.#waiting.takeOldest()?.();
     }

@@ -11,6 +11,7 @@ import { RunningCalls } from '../rpc/server/running-calls.js';
 import { checkSize, WireError } from '../rpc/wire/json.js';
 import { describeThrown } from '../support/logger.js';
 import { aQueueName, checkOptions } from '../support/options.js';
+import { isDenial } from '../support/rpc-error.js';
 import { bindings, foreignQueue } from './foreign-queue.js';
 import { messageCall } from './message-call.js';
 import type { ListenOptions } from './types.js';
@@ -66,6 +67,7 @@ function createWorker(
       meter.failed(startedAt, performance.now(), error);
       if (error instanceof WireError || isUndecodable(error))
         return failureOf('undecodable', error);
+      if (isDenial(error)) return failureOf('refused', error);
       endpoint.logger.error(
         { err: error, queue },
         `The listener of ${queue} failed: ${describeThrown(error)}`,
@@ -79,14 +81,12 @@ function createWorker(
 
   return {
     receive: (delivery) =>
-      retries.handle(delivery, (report) =>
-        slots.run(() => {
-          void run(delivery).then((failure) => {
-            report(failure);
-            slots.release();
-          });
-        }),
-      ),
+      retries.handle(delivery, (report) => {
+        void run(delivery).then((failure) => {
+          report(failure);
+          slots.release();
+        });
+      }),
     abandon: () => running.abandon(),
   };
 }

@@ -4,23 +4,23 @@ import type { MessageProperties } from '../listener/types.js';
 import { textHeaders } from '../rpc/server/call-facts.js';
 import { IncomingCall } from '../rpc/server/incoming-call.js';
 
-/** What `currentCall()` gives the handler of a message that is no JSON-RPC. */
+/** What `currentCall()` gives the handler of a message that is no JSON-RPC. A chunk of many has none. */
 export function messageCall(
   service: string,
-  { fields, properties }: Message,
+  message: Message | undefined,
   deadline = Infinity,
 ): IncomingCall {
-  const { messageId, appId, userId, headers = {} }: MessageProperties = properties;
+  const { messageId, appId, userId, headers = {} }: MessageProperties = message?.properties ?? {};
   return new IncomingCall(
     {
       side: 'server',
       kind: 'oneway',
       id: messageId || randomUUID(),
       service,
-      method: fields.routingKey,
+      method: message?.fields.routingKey ?? '',
       caller: appId,
       userId,
-      redelivered: fields.redelivered,
+      redelivered: message?.fields.redelivered ?? false,
       args: [],
       headers: textHeaders(headers),
     },

@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import type { Endpoint } from '../endpoint.js';
 import type { Delivery } from '../listener/delivery.js';
 import { listenerChecks } from '../listener/settings.js';
@@ -59,7 +60,12 @@ function createWorker(
     const call = messageCall(service, message, receivedAt + Number(expiration ?? longestWaitMs));
     running.add(call);
     try {
-      await call.within(() => sendResponses({ endpoint, call, message, supply, batchSize }));
+      // A supplier that is stuck gives up its slot when nobody waits for it any more.
+      const givenUp = once(call.signal, 'abort');
+      await Promise.race([
+        call.within(() => sendResponses({ endpoint, call, message, supply, batchSize })),
+        givenUp,
+      ]);
       meter.succeeded(receivedAt, performance.now());
       breaker.succeeded();
     } catch (error) {

@@ -67,3 +67,8 @@ export function libraryError(
 export function isLibraryError(error: unknown): boolean {
   return raisedByLibrary.has(error as RpcError);
 }
+
+/** Whether a handler or an interceptor refused its caller, which is the one code that it may send. */
+export function isDenial(error: unknown): error is RpcError {
+  return error instanceof RpcError && error.code === 'permission_denied' && !isLibraryError(error);
+}

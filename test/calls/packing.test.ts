@@ -307,6 +307,17 @@ describe('packing', () => {
       }
     });
 
+    it('is not asked for by a node that runs calls one at a time, in order', async () => {
+      const { lab, queue } = await startLab({}, { concurrency: 1 });
+      const watch = await tap(queue);
+      for (let round = 0; round < 20; round++) {
+        assert.deepEqual(
+          (await watch(() => Promise.all([lab.touch(), lab.touch()]))).sizes,
+          [1, 1],
+        );
+      }
+    });
+
     it('shows nothing of itself to a plain client', async () => {
       const { queue } = await startPacking();
       const { ask } = await bareClient(queue);

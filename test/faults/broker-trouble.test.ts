@@ -9,7 +9,7 @@ import { uniqueQueue } from '../support/broker.js';
 import { afterTest } from '../support/cleanup.js';
 import { heldHandler, recordStates, untilQueueHolds } from '../support/faults.js';
 import { feedService } from '../support/feed.js';
-import { startLab } from '../support/lab.js';
+import { open, startLab } from '../support/lab.js';
 import { useOwnBroker } from '../support/own-broker.js';
 import { startTs } from '../support/processes.js';
 import { failure, until } from '../support/waiting.js';
@@ -59,6 +59,28 @@ describe('a broker in trouble', function () {
       assert.equal(charging.runs.length, 1);
     });
   }
+
+  it('restarts, and a backlog that it marks as redelivered is not taken for poison', async () => {
+    const rpc = await open({ url: broker().url });
+    const [options, seen] = [{ queue: uniqueQueue() }, []];
+    const made = ({ id }) => seen.push(id);
+    const listener = await subscribeSales(
+      rpc,
+      { made },
+      { ...options, group: 'g', concurrency: 2, paused: true },
+    );
+    const sales = createSalesPublisher(rpc, options);
+    await Promise.all(Array.from({ length: 50 }, (_, id) => sales.made(sale(id))));
+    await broker().restart();
+    await listener.resume();
+    await until(() => seen.length === 50, 60_000);
+    assert.deepEqual(
+      seen.filter((id) => id >= 2),
+      Array.from({ length: 48 }, (_, index) => index + 2),
+    );
+    const depth = await (await bareChannel(broker().url)).checkQueue(`${listener.queue}.suspect`);
+    assert.deepEqual([depth.messageCount, listener.stats().parked], [0, 0]);
+  });
 
   it('blocks, and calls are capped, fail in time, and go on afterwards', async () => {
     const { lab, client } = await start(

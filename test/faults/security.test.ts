@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { currentCall, RpcError, withOptions } from 'amqp-remoting';
+import { currentCall, listen, RpcError, withOptions } from 'amqp-remoting';
 import { createFeedProxy, exportFeed } from '../contracts/feed.rpc.js';
 import { bareChannel, bareClient } from '../support/bare.js';
 import { snippets } from '../support/docs.js';
@@ -184,6 +184,25 @@ describe('on a private RabbitMQ node', function () {
       assert.equal((await ask(request)).error.data.code, 'permission_denied');
       send(request, { userId: 'web' });
       await assert.rejects(channel.checkQueue(queue), { code: 406 });
+    });
+
+    it('give a retry that another user wrote no identity, neither the claimed one nor its own', async () => {
+      const [inbox, users] = ['Orders.inbox', []];
+      await listen(await open({ url: node.url }), { queue: inbox }, ({ properties }) =>
+        users.push(properties.userId),
+      );
+      const asOrders = await bareChannel({
+        hostname: '127.0.0.1',
+        port: new URL(node.url).port,
+        username: 'orders',
+        password: 'päss',
+      });
+      asOrders.sendToQueue(`${inbox}.retry`, Buffer.of(), {
+        userId: 'orders',
+        headers: { 'rpc-version': 1, 'rpc-user': 'web' },
+      });
+      await until(() => users.length > 0);
+      assert.deepEqual(users, [undefined]);
     });
 
     it('are those of the URL in use, after a failover to one with another user', async () => {

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import sinon from 'sinon';
-import { BatchError, runBatch } from 'amqp-remoting';
+import { BatchError, currentCall, runBatch } from 'amqp-remoting';
 import { createSalesSource } from '../contracts/shop.rpc.js';
 import { bareChannel } from '../support/bare.js';
 import { uniqueQueue } from '../support/broker.js';
@@ -252,6 +252,19 @@ describe('a batch job', () => {
       (await takeParked(groupQueue('export')))[0].properties.headers['rpc-error'],
       /sale\.at/,
     );
+  });
+
+  it('fails when its queue is deleted, and lends no item the identity of another', async () => {
+    const { queue, run } = await filledQueue([]);
+    const [channel, rpc, seen] = [await bareChannel(), await open(), []];
+    channel.sendToQueue(queue, Buffer.from('1'), { headers: { tenant: 'a' } });
+    const write = () => seen.push(currentCall().headers) && channel.deleteQueue(queue);
+    const { handler, release } = heldHandler();
+    const job = rejection(run({ rpc, write: () => write().then(handler), idleMs: 1000 }));
+    await until(() => rpc.listeners.get(queue)?.state === 'recovering');
+    release();
+    assert.match((await job).message, /lost its queue/);
+    assert.deepEqual(seen, [{}]);
   });
 
   it('names a queue that does not exist, and wrong options', async () => {

@@ -78,6 +78,23 @@ describe('events', () => {
     assert.equal(await queueExists(`${groupQueue('audit')}.dead`), false);
   });
 
+  it('fail, after few repeats for other groups, when a full queue rejects them', async () => {
+    const { sales, subscribe, queue } = await startSales();
+    const seen = [];
+    await subscribe(collect(seen), { group: 'audit' });
+    const channel = await bareChannel();
+    const full = await channel.assertQueue('', {
+      exclusive: true,
+      durable: false,
+      maxLength: 0,
+      overflow: 'reject-publish',
+    });
+    await channel.bindQueue(full.queue, `events.${queue}`, '');
+    assert.match((await failure(sales.made(sale(1)), 'overloaded')).message, /queue is full/);
+    await until(() => seen.length >= 3);
+    assert.deepEqual(seen, [1, 1, 1]);
+  });
+
   it('go to each temporary subscriber, through a reconnect, and leave no queue', async () => {
     const link = await breakableLink();
     const { sales, subscribe, queue } = await startSales();

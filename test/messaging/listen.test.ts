@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import sinon from 'sinon';
-import { currentCall, listen } from 'amqp-remoting';
+import { currentCall, listen, RpcError } from 'amqp-remoting';
 import { createLabProxy } from '../contracts/lab.rpc.js';
 import { bareChannel } from '../support/bare.js';
 import { brokerUrl, uniqueQueue } from '../support/broker.js';
-import { heldHandler, recordStates, untilQueueHolds } from '../support/faults.js';
+import { breakableLink, heldHandler, recordStates, untilQueueHolds } from '../support/faults.js';
 import { open, serveLab } from '../support/lab.js';
 import { quickly, sides, takeParked, uniqueExchange } from '../support/messaging.js';
 import { until } from '../support/waiting.js';
@@ -97,9 +97,15 @@ describe('listen', () => {
 
   it('parks a message whose headers leave no room for its own, without them', async () => {
     const { channel, queue } = await start(() => assert.fail('no'));
-    channel.sendToQueue(queue, Buffer.from('body'), { headers: { big: 'x'.repeat(65_450) } });
+    channel.sendToQueue(queue, Buffer.from('body'), {
+      messageId: 'm',
+      headers: { 'rpc-trace': 'x'.repeat(65_450) },
+    });
     const [{ content, properties }] = await takeParked(queue);
-    assert.deepEqual([String(content), properties.headers['rpc-reason']], ['body', 'failed']);
+    assert.deepEqual(
+      [String(content), properties.messageId, properties.headers['rpc-reason']],
+      ['body', 'm', 'failed'],
+    );
   });
 
   it('parks at once what is not JSON, not UTF-8 or too large', async () => {
@@ -112,6 +118,54 @@ describe('listen', () => {
       ({ properties }) => properties.headers['rpc-reason'],
     );
     assert.deepEqual([reasons, listener.stats().retried], [Array(3).fill('undecodable'), 0]);
+  });
+
+  it('parks at once what its handler denies', async () => {
+    const { channel, queue, listener } = await start(() =>
+      Promise.reject(new RpcError('permission_denied', 'No.')),
+    );
+    channel.sendToQueue(queue, Buffer.of());
+    assert.equal((await takeParked(queue))[0].properties.headers['rpc-reason'], 'refused');
+    assert.equal(listener.stats().failed, 1);
+  });
+
+  it('puts retries that await a slot back when it is paused', async () => {
+    const { handler, runs, release, started } = heldHandler();
+    const { channel, queue, listener } = await start(handler, { concurrency: 1 });
+    for (let sent = 0; sent < 10; sent++) channel.sendToQueue(`${queue}.retry`, Buffer.of());
+    await Promise.all([started(), untilQueueHolds(`${queue}.retry`, 0)]);
+    await channel.checkQueue(queue);
+    await listener.pause();
+    release();
+    await untilQueueHolds(`${queue}.retry`, 9);
+    assert.equal(runs.length, 1);
+  });
+
+  it('keeps the back-off of a retry through a lost connection', async () => {
+    const [link, handler] = [await breakableLink(), sinon.stub().rejects()];
+    const [queue, channel] = [uniqueQueue('Inbox', sides), await bareChannel()];
+    const listener = await listen(
+      await open({ url: link.url }),
+      { queue, retry: { delayMs: 600_000 } },
+      handler,
+    );
+    const properties = {
+      headers: {
+        'rpc-version': 1,
+        'rpc-failures': 1,
+        'rpc-due-at': Date.now() + 600_000,
+        'rpc-delay-ms': 600_000,
+      },
+    };
+    channel.sendToQueue(`${queue}.retry`, Buffer.of(), properties);
+    await channel.checkQueue(`${queue}.retry`);
+    const states = recordStates(listener);
+    link.cut();
+    await until(() => states.at(-1) === 'running');
+    await untilQueueHolds(`${queue}.retry`, 0);
+    await listener.close();
+    const { headers } = (await until(() => channel.get(`${queue}.retry`))).properties;
+    assert.deepEqual([handler.called, headers['rpc-crashes']], [false, 0]);
   });
 
   it('declares its deleted side queues again, and loses nothing', async () => {

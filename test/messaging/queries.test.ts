@@ -190,6 +190,22 @@ describe('query/response', () => {
     await until(() => listener.stats().succeeded === 1);
   });
 
+  it('frees the slot of a stuck supplier when the wait is over', async () => {
+    const { handler, runs } = heldHandler();
+    const supplier = () => (runs.length === 0 ? handler([]) : ['free']);
+    await respondTo(rpc, term, { concurrency: 1 }).withAll().suppliedBy(supplier);
+    await until(() =>
+      queryFor(rpc, term)
+        .waitingFor(brief)
+        .orEmpty()
+        .then(() => runs.length > 0),
+    );
+    assert.deepEqual(await queryFor(rpc, term).takingAtMost(1).waitingFor(long).orEmpty(), [
+      'free',
+    ]);
+    assert.equal(runs[0].signal.aborted, true);
+  });
+
   it('splits what does not fit in one message', async () => {
     const elements = Array.from({ length: 5 }, (_, n) => String(n).repeat(400));
     await respondTo(await open({ limits: { maxMessageBytes: 1024 } }), term)

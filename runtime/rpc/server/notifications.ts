@@ -10,15 +10,13 @@ export function serveNotification(
   entry: Entry,
   delivery: Delivery,
   runner: CallRunner,
-  { retries, slots }: Workplace,
+  { retries }: Workplace,
 ): void {
   retries.handle(delivery, (report) => {
-    slots.run(() =>
-      runner.run(entry, delivery, undefined, (outcome, _entry, excused) => {
-        const failure = outcome && failureIn(outcome);
-        report(failure && { ...failure, excused });
-      }),
-    );
+    runner.run(entry, delivery, undefined, (outcome, _entry, excused) => {
+      const failure = outcome && failureIn(outcome);
+      report(failure && { ...failure, excused });
+    });
   });
 }
 

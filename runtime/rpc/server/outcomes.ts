@@ -1,6 +1,6 @@
 import type { Endpoint } from '../../endpoint.js';
 import { describeThrown, quote } from '../../support/logger.js';
-import { isLibraryError, RpcError, type RpcErrorCode } from '../../support/rpc-error.js';
+import { isDenial, isLibraryError, type RpcErrorCode } from '../../support/rpc-error.js';
 import { ValueError } from '../../values/convert.js';
 import type { MethodDefinition } from '../definition.js';
 import { declarationOf, encodeDeclared } from '../wire/declared-errors.js';
@@ -36,11 +36,7 @@ export class Outcomes {
           cause: error,
         };
       }
-      if (
-        error instanceof RpcError &&
-        error.code === 'permission_denied' &&
-        !isLibraryError(error)
-      ) {
+      if (isDenial(error)) {
         return failed(call, error.code, error.message);
       }
     } catch (unreadable) {

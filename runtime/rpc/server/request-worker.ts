@@ -119,7 +119,9 @@ export class RequestWorker implements Worker {
   #serveOne(entry: Entry, delivery: Delivery): void {
     this.#serve(entry, delivery, undefined, (outcome) => {
       const answer = this.#answer(entry, delivery, outcome);
+      // With one slot, calls run in order, which handing some back would upset.
       const invitesPacks =
+        this.#workplace.slots.size > 1 &&
         answer !== undefined &&
         'meta' in entry &&
         entry.meta !== undefined &&
