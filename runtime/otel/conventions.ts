@@ -1,0 +1,69 @@
+// Names follow version 1.45.0 of OpenTelemetry's semantic conventions.
+
+import { SpanKind, type Attributes } from '@opentelemetry/api';
+import { exchangeOf } from '../rpc/topology.js';
+import type { InterceptedCall } from '../rpc/types.js';
+import { RpcError } from '../support/rpc-error.js';
+
+export const scopeName = 'amqp-remoting';
+
+export interface Description {
+  readonly name: string;
+  readonly kind: SpanKind;
+  /** For metrics too, so nothing here comes from a message or differs from call to call. */
+  readonly attributes: Attributes;
+  readonly spanOnlyAttributes: Attributes;
+}
+
+export function describe(call: InterceptedCall): Description {
+  return call.kind === 'call' || call.kind === 'stream' ? describeRpc(call) : describeMessage(call);
+}
+
+function describeRpc(call: InterceptedCall): Description {
+  const name = qualifiedMethod(call);
+  return {
+    name,
+    kind: call.side === 'client' ? SpanKind.CLIENT : SpanKind.SERVER,
+    attributes: { 'rpc.system.name': 'amqp_remoting', 'rpc.method': name },
+    spanOnlyAttributes: { 'amqp_remoting.call.id': call.id, ...redelivery(call) },
+  };
+}
+
+function describeMessage(call: InterceptedCall): Description {
+  const operation = call.side === 'client' ? 'send' : 'process';
+  const routingKey = call.kind === 'event' ? call.method : call.service;
+  const destination = `${exchangeOf(call).name}:${routingKey}`;
+  return {
+    name: `${operation} ${destination}`,
+    kind: call.side === 'client' ? SpanKind.PRODUCER : SpanKind.CONSUMER,
+    attributes: {
+      'messaging.system': 'rabbitmq',
+      'messaging.operation.name': operation,
+      'messaging.operation.type': operation,
+      'messaging.destination.name': destination,
+      'messaging.rabbitmq.destination.routing_key': routingKey,
+      // The one-way methods of a service share a destination.
+      'rpc.method': qualifiedMethod(call),
+    },
+    spanOnlyAttributes: { 'messaging.message.id': call.id, ...redelivery(call) },
+  };
+}
+
+function qualifiedMethod({ service, method }: InterceptedCall): string {
+  return `${service}/${method}`;
+}
+
+function redelivery({ redelivered }: InterceptedCall): Attributes {
+  return redelivered ? { 'amqp_remoting.redelivered': true } : {};
+}
+
+/** Leaves out the message, which may quote an argument. */
+export function describeFailure(kind: SpanKind, error: unknown): Attributes {
+  if (!(error instanceof RpcError)) {
+    // The class, since `name` is often just "Error", and a peer can send any.
+    return { 'error.type': (error instanceof Error && error.constructor.name) || '_OTHER' };
+  }
+  // What a handler throws is not always the code that its caller is sent.
+  const status = kind === SpanKind.CLIENT ? { 'rpc.status_code': error.code } : {};
+  return { 'error.type': error.code, ...status };
+}

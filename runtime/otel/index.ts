@@ -1,0 +1,3 @@
+export { createTelemetryInterceptor } from './interceptor.js';
+export { observeListeners } from './listeners.js';
+export type { TelemetryOptions } from './types.js';

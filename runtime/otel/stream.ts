@@ -1,0 +1,54 @@
+import { iteratorOf } from '../rpc/server/items.js';
+import type { InterceptedCall } from '../rpc/types.js';
+import { RpcError } from '../support/rpc-error.js';
+import type { Operation } from './operation.js';
+
+type Step = IteratorResult<unknown, unknown>;
+
+/**
+ * Ends the operation with the stream, and runs each step in its context. It is no generator, whose
+ * `return` would wait behind a `next` that may never settle.
+ */
+export function followStream(items: unknown, call: InterceptedCall, operation: Operation): unknown {
+  const iterator = operation.within(() => iteratorOf(items));
+  if (iterator === undefined) {
+    operation.fail(new RpcError('invalid_result', 'expected an AsyncIterable'));
+    return items;
+  }
+  endOnAbort(call, operation);
+  const followed: AsyncIterableIterator<unknown> = {
+    [Symbol.asyncIterator]: () => followed,
+    async next(): Promise<Step> {
+      try {
+        const step = await operation.within<Step | Promise<Step>>(() => iterator.next());
+        if (step.done) operation.succeed();
+        return step;
+      } catch (error) {
+        operation.fail(error);
+        throw error;
+      }
+    },
+    async return(value?: unknown): Promise<Step> {
+      // The signal aborts just after this: on a client because of it, on a server as its cause.
+      if (call.side === 'client') operation.succeed();
+      else queueMicrotask(() => operation.succeed());
+      const step = operation.within<Step | Promise<Step> | undefined>(() =>
+        iterator.return?.(value),
+      );
+      return (await step) ?? { done: true, value };
+    },
+  };
+  return followed;
+}
+
+/** A stream can be aborted while nobody is reading it. */
+function endOnAbort({ signal, side }: InterceptedCall, operation: Operation): void {
+  const end = (): void => {
+    const reason = signal.reason as RpcError;
+    // To a server, a reader that has had enough is the usual end of a stream.
+    if (side === 'server' && reason.code === 'cancelled') operation.succeed();
+    else operation.fail(reason);
+  };
+  if (signal.aborted) end();
+  else signal.addEventListener('abort', end, { once: true });
+}
