@@ -35,6 +35,7 @@ export default defineConfig(
     },
   },
   { files: ['bench/**'], languageOptions: { globals: globals.nodeBuiltin } },
+  { files: ['cli/dashboard/page/**'], languageOptions: { globals: globals.browser } },
   { files: ['test/**'], rules: { '@typescript-eslint/no-explicit-any': 'off' } },
   forbid('runtime/**', [...outsideRuntime, amqplib]),
   forbid('runtime/connection/**', [...outsideRuntime, ...above('listener', 'rpc', 'stubs')]),

@@ -14,6 +14,12 @@ const tsc = ['node_modules/typescript/bin/tsc', '-p', 'tsconfig.build.json'];
 if (spawnSync(process.execPath, tsc, { stdio: 'inherit' }).status !== 0) process.exit(1);
 for (const file of Object.values(bin)) chmodSync(file, 0o755);
 
+// The dashboard's page ships with its own copy of uPlot, which so stays a dev dependency.
+cpSync('cli/dashboard/page', 'dist/cli/dashboard/page', { recursive: true });
+for (const file of ['dist/uPlot.esm.js', 'dist/uPlot.min.css', 'LICENSE']) {
+  cpSync(`node_modules/uplot/${file}`, `dist/cli/dashboard/page/uplot/${posix.basename(file)}`);
+}
+
 // Node can require() the ES modules, but many compiler settings refuse their types from CommonJS.
 // So `require` gets a CommonJS copy of the types, over the very same modules.
 const entries = Object.values(exports).filter((entry) => typeof entry === 'object');

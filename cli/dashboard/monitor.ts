@@ -1,0 +1,142 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { askFleet } from '../../runtime/admin/fleet.js';
+import type { NodeReport } from '../../runtime/admin/reports.js';
+import type { Endpoint } from '../../runtime/endpoint.js';
+import { DepthGauge } from './depth-gauge.js';
+import { History } from './history.js';
+import {
+  byName,
+  combine,
+  consumersByQueue,
+  type Consumer,
+  type Figures,
+  type Service,
+} from './services.js';
+
+export interface DashboardState {
+  /** False until the first poll has ended. */
+  readonly polled: boolean;
+  /** Why the figures are out of date, if they are. */
+  readonly trouble: string | undefined;
+  readonly services: readonly Service[];
+  /** Queues past the limit. */
+  readonly omitted: number;
+  readonly total: Figures;
+  /** That of the queue asked for, or else of the whole fleet. */
+  readonly history: History['columns'];
+}
+
+const pollMs = 1000;
+const answerWaitMs = 700;
+/** A busy node may answer late, and should not blink out of the page for it. */
+const maxMissedPolls = 5;
+const maxServices = 200;
+const forgetIdleMs = 600_000;
+
+/** Polls the fleet for all the open pages, and remembers what it saw. */
+export class Monitor {
+  readonly #endpoint: Endpoint;
+  readonly #gauge: DepthGauge;
+  readonly #nodes = new Map<string, { report: NodeReport; missedPolls: number }>();
+  readonly #watched = new Map<string, { service: Service; history: History; activeAt: number }>();
+  readonly #fleetHistory = new History();
+  #polled = false;
+  #failure: string | undefined;
+  #omitted = 0;
+
+  constructor(endpoint: Endpoint) {
+    this.#endpoint = endpoint;
+    this.#gauge = new DepthGauge(endpoint);
+  }
+
+  /** Resolves as soon as `signal` aborts, even if a stalled broker holds up a poll. */
+  run(signal: AbortSignal): Promise<void> {
+    void this.#pollUntil(signal);
+    return new Promise((resolve) => signal.addEventListener('abort', () => resolve()));
+  }
+
+  service(queue: string): Service | undefined {
+    return this.#watched.get(queue)?.service;
+  }
+
+  state(queue: string | undefined): DashboardState {
+    const services = this.#services();
+    const chosen = queue === undefined ? undefined : this.#watched.get(queue);
+    return {
+      polled: this.#polled,
+      trouble: this.#endpoint.connection.trouble ?? this.#failure,
+      services: services.sort((a, b) => byName(a.queue, b.queue)),
+      omitted: this.#omitted,
+      total: combine(services),
+      history: (chosen?.history ?? this.#fleetHistory).columns,
+    };
+  }
+
+  #services(): Service[] {
+    return [...this.#watched.values()].map(({ service }) => service);
+  }
+
+  async #pollUntil(signal: AbortSignal): Promise<void> {
+    while (!signal.aborted) {
+      const due = sleep(pollMs, undefined, { ref: false });
+      try {
+        await this.#poll();
+        this.#failure = undefined;
+      } catch (error) {
+        this.#failure = (error as Error).message;
+      }
+      this.#polled = true;
+      this.#record(this.#failure === undefined);
+      await due;
+    }
+  }
+
+  async #poll(): Promise<void> {
+    const { trouble } = this.#endpoint.connection;
+    if (trouble !== undefined) throw new Error(trouble);
+    this.#hear(await askFleet(this.#endpoint, { command: 'describe' }, answerWaitMs));
+
+    const byQueue = consumersByQueue(this.#nodes.values());
+    // A queue whose nodes have all gone is the one that most needs watching.
+    const queues = [...new Set([...this.#watched.keys(), ...byQueue.keys()])];
+    this.#omitted = queues.splice(maxServices).length;
+    const consumersOf = (queue: string): Consumer[] => byQueue.get(queue) ?? [];
+    const depths = await this.#gauge.read(
+      queues
+        .filter((queue) => !consumersOf(queue).some(({ temporary }) => temporary))
+        .flatMap((queue) => [
+          { queue, hint: consumersOf(queue).length },
+          { queue: `${queue}.dead`, hint: combine(consumersOf(queue)).parked ?? 0 },
+        ]),
+    );
+    for (const queue of queues) {
+      const consumers = consumersOf(queue);
+      const depth = depths.get(queue) ?? null;
+      const parked = depths.get(`${queue}.dead`) ?? 0;
+      this.#watch({ ...combine(consumers), queue, consumers, depth, parked });
+    }
+  }
+
+  #hear(reports: readonly NodeReport[]): void {
+    for (const [id, node] of this.#nodes)
+      if (++node.missedPolls > maxMissedPolls) this.#nodes.delete(id);
+    for (const report of reports) this.#nodes.set(report.id, { report, missedPolls: 0 });
+  }
+
+  #watch(service: Service): void {
+    const { queue, consumers, depth, parked } = service;
+    const now = performance.now();
+    const { history = new History(), activeAt = now } = this.#watched.get(queue) ?? {};
+    if (consumers.length > 0 || depth || parked)
+      this.#watched.set(queue, { service, history, activeAt: now });
+    else if (depth === null || now - activeAt > forgetIdleMs) this.#watched.delete(queue);
+    else this.#watched.set(queue, { service, history, activeAt });
+  }
+
+  #record(isFresh: boolean): void {
+    const now = Date.now();
+    for (const { service, history } of this.#watched.values())
+      history.add(now, isFresh ? service : undefined);
+    this.#fleetHistory.add(now, isFresh ? combine(this.#services()) : undefined);
+  }
+}

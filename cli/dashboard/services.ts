@@ -1,0 +1,81 @@
+// Turns the nodes' reports inside out: by queue, and not by node.
+
+import type { ListenerReport, NodeReport } from '../../runtime/admin/reports.js';
+
+/** One listener of one node. */
+export interface Consumer extends Omit<ListenerReport, 'methods'> {
+  readonly nodeId: string;
+  readonly node: string;
+  readonly uptimeMs: number;
+  readonly remoteControl: boolean;
+  /** Its node missed the last poll, so these are older figures. */
+  readonly silent: boolean;
+}
+
+/** Null is unknown, which a chart shows as a gap. */
+export interface Figures {
+  readonly perSecond: number | null;
+  readonly errorsPerSecond: number | null;
+  readonly p50Ms: number | null;
+  readonly p99Ms: number | null;
+  readonly depth: number | null;
+  readonly parked: number | null;
+}
+
+export interface Service extends Figures {
+  readonly queue: string;
+  readonly consumers: readonly Consumer[];
+}
+
+export function consumersByQueue(
+  nodes: Iterable<{ readonly report: NodeReport; readonly missedPolls: number }>,
+): Map<string, Consumer[]> {
+  const byQueue = new Map<string, Consumer[]>();
+  for (const { report, missedPolls } of nodes) {
+    const { id: nodeId, name: node, uptimeMs, remoteControl } = report;
+    for (const listener of report.listeners) {
+      const silent = missedPolls > 0;
+      // Signatures are long, and the page shows none.
+      const consumer = {
+        ...listener,
+        methods: undefined,
+        nodeId,
+        node,
+        uptimeMs,
+        remoteControl,
+        silent,
+      };
+      const others = byQueue.get(listener.queue);
+      if (others === undefined) byQueue.set(listener.queue, [consumer]);
+      else others.push(consumer);
+    }
+  }
+  for (const consumers of byQueue.values())
+    consumers.sort((a, b) => byName(a.node, b.node) || byName(a.nodeId, b.nodeId));
+  return byQueue;
+}
+
+export const byName: (a: string, b: string) => number = new Intl.Collator('en', { numeric: true })
+  .compare;
+
+/** Percentiles cannot be merged, so latency is that of the slowest part. */
+export function combine(parts: readonly { readonly [Name in keyof Figures]?: unknown }[]): Figures {
+  const known = (name: keyof Figures): number[] =>
+    parts.map((part) => part[name]).filter((value): value is number => Number.isFinite(value));
+  const sum = (name: keyof Figures): number =>
+    Number(
+      known(name)
+        .reduce((total, each) => total + each, 0)
+        .toFixed(3),
+    );
+  const worst = (name: keyof Figures): number | null =>
+    known(name).reduce<number | null>((most, each) => Math.max(most ?? 0, each), null);
+  return {
+    perSecond: sum('perSecond'),
+    errorsPerSecond: sum('errorsPerSecond'),
+    p50Ms: worst('p50Ms'),
+    p99Ms: worst('p99Ms'),
+    depth: sum('depth'),
+    parked: sum('parked'),
+  };
+}
