@@ -1,7 +1,10 @@
 #!/usr/bin/env node
 import { Command, Option } from 'commander';
 import type { BrokerFlags } from './broker.js';
+import type { DashboardFlags } from './dashboard.js';
+import { addFleetCommands } from './fleet-commands.js';
 import type { GenerateFlags } from './generate.js';
+import { connecting, integerFrom } from './support/flags.js';
 import { packageVersion } from './version.js';
 
 // Each action imports its own file, so that no command pays for loading another.
@@ -39,6 +42,20 @@ program
   .action(async (flags: BrokerFlags) => {
     const { runBroker } = await import('./broker.js');
     process.exitCode = await runBroker(flags);
+  });
+
+addFleetCommands(program);
+
+connecting(program, 'dashboard', 'serve a live page of the fleet, on loopback')
+  .option(
+    '--port <number>',
+    'the port to listen on; 0 takes a free one',
+    integerFrom(0, 65_535),
+    15_680,
+  )
+  .action(async (flags: DashboardFlags) => {
+    const { runDashboard } = await import('./dashboard.js');
+    process.exitCode = await runDashboard(flags);
   });
 
 await program.parseAsync();

@@ -4,8 +4,9 @@
 import { createHash } from 'node:crypto';
 import type { Channel, Message } from '../connection/channel.js';
 import type { Endpoint } from '../endpoint.js';
-import { copyProperties, isCopy, noHistory, originalOf } from '../listener/history.js';
+import { copyProperties, isCopy, noHistory, originalOf, restore } from '../listener/history.js';
 import type { MessageProperties } from '../listener/types.js';
+import { isRecord } from '../support/options.js';
 import { settlesBy } from '../support/waiting.js';
 import { depthOn, withChannel } from './fleet.js';
 
@@ -62,9 +63,12 @@ export function replayParked(
   queue: string,
   selection: Selection,
 ): Promise<Tally> {
-  return visitParked(endpoint, queue, selection, async ({ replayable }, original) => {
-    if (!replayable) return 'keep';
-    const properties = copyProperties(original, noHistory, endpoint.connection.userId);
+  return visitParked(endpoint, queue, selection, async ({ replayable }, message) => {
+    if (!replayable) return 'skip';
+    const { userId } = endpoint.connection;
+    // The replay vouches for its first sender, so it takes no other user's word for who that was.
+    const original = isCopy(message) ? restore(message, userId)[0] : asFirstRouted(message);
+    const properties = copyProperties(original, noHistory, userId);
     let outcome: Awaited<ReturnType<Endpoint['outbox']['sendToQueue']>> = 'unwanted';
     const deadline = performance.now() + confirmTimeoutMs;
     const sending = endpoint.outbox.sendToQueue(
@@ -90,33 +94,50 @@ export function dropParked(
   return visitParked(endpoint, queue, selection, () => 'remove');
 }
 
-type Verdict = 'keep' | 'remove' | 'stop';
+/** `skip` keeps a message without counting it against the limit, so that it blocks no others. */
+type Verdict = 'keep' | 'skip' | 'remove' | 'stop';
 
 /** What is kept stays unacknowledged, and goes back to its place when the channel closes. */
 function visitParked(
   endpoint: Endpoint,
   queue: string,
   { ids, limit = Infinity }: Selection,
-  visit: (parked: ParkedMessage, original: Message) => Verdict | Promise<Verdict>,
+  visit: (parked: ParkedMessage, message: Message) => Verdict | Promise<Verdict>,
 ): Promise<Tally> {
   return withChannel(endpoint, async (channel: Channel) => {
     const tally = { done: 0, kept: 0 };
     // Only as many as there are now, since a replay that fails again comes back.
     let left = (await depthOn(channel, `${queue}.dead`)) ?? 0;
-    for (; left > 0 && tally.done + tally.kept < limit; left--) {
+    for (let counted = 0; left > 0 && counted < limit; left--) {
       const taken = await channel.get(`${queue}.dead`);
       if (taken === undefined) break;
       const [message, receipt] = taken;
-      const original = isCopy(message) ? originalOf(message) : message;
+      const original = isCopy(message) ? originalOf(message) : asFirstRouted(message);
       const parked = describe(message, original);
       if (ids !== undefined && !ids.includes(parked.id)) continue;
-      const verdict = await visit(parked, original);
+      const verdict = await visit(parked, message);
       if (verdict === 'stop') break;
       if (verdict === 'remove') channel.ack(receipt);
       tally[verdict === 'remove' ? 'done' : 'kept']++;
+      if (verdict !== 'skip') counted++;
+    }
+    if (tally.done > 0) {
+      await channel.flush(`${queue}.dead`);
+      if (!channel.open) throw new Error('The connection was lost, so some may still be parked.');
     }
     return tally;
   });
+}
+
+/** The broker readdresses what it parks, and notes the old address in `x-death`, latest first. */
+function asFirstRouted(message: Message): Message {
+  const deaths: unknown = message.properties.headers?.['x-death'];
+  const first: unknown = Array.isArray(deaths) ? deaths.at(-1) : undefined;
+  if (!isRecord(first)) return message;
+  const { exchange, 'routing-keys': keys } = first;
+  const routingKey: unknown = Array.isArray(keys) ? keys[0] : undefined;
+  if (typeof exchange !== 'string' || typeof routingKey !== 'string') return message;
+  return { ...message, fields: { ...message.fields, exchange, routingKey } };
 }
 
 function describe({ properties }: Message, original: Message): ParkedMessage {

@@ -14,29 +14,44 @@ import { adminExchange, type Command, type NodeReport } from './reports.js';
 const maxNodes = 10_000;
 const maxReportBytes = 16 * 1024 * 1024;
 
-/** Sends a command to every node, and returns the answers that come within `waitMs`, by name. */
+/**
+ * Sends a command to every node, and returns the answers that come within `waitMs`, by name.
+ * It waits no longer once an answer `suffices`, or the broker says that no node listens.
+ */
 export function askFleet(
   endpoint: Endpoint,
   command: Command,
   waitMs: number,
+  suffices: (report: NodeReport) => boolean = () => false,
 ): Promise<NodeReport[]> {
   const { connection } = endpoint;
   return withChannel(endpoint, async (channel) => {
     const reports: NodeReport[] = [];
     const replyTo = endpoint.privateQueueName('fleet');
+    let stopWaiting = (): void => {};
+    const answered = new Promise<void>((resolve) => (stopWaiting = resolve));
+    channel.onReturn(stopWaiting);
     await declareExchange(connection, adminExchange);
     await channel.declareTemporaryQueue(replyTo, ({ content }) => {
       const report = readVersioned(content, maxReportBytes);
-      if (isReport(report) && reports.length < maxNodes) reports.push(report);
+      if (!isReport(report) || reports.length >= maxNodes) return;
+      reports.push(report);
+      if (suffices(report)) stopWaiting();
     });
     channel.publish({
       exchange: adminExchange.name,
       routingKey: '',
       body: Buffer.from(JSON.stringify({ v: wireVersion, ...command })),
       // A pause must not take effect long after its sender has been told that nobody obeyed.
-      properties: { contentType, replyTo, userId: connection.userId, expiration: waitMs },
+      properties: {
+        contentType,
+        replyTo,
+        userId: connection.userId,
+        expiration: waitMs,
+        mandatory: true,
+      },
     });
-    await settlesBy(performance.now() + waitMs, channel.ended);
+    await settlesBy(performance.now() + waitMs, Promise.race([answered, channel.ended]));
     if (!channel.open || connection.blocked)
       throw new Error(connection.trouble ?? 'the channel closed');
     return reports.sort(
@@ -88,7 +103,8 @@ function isReport(json: Record<string, unknown>): json is Record<string, unknown
     isRecord(each) &&
     isText(each['name']) &&
     isText(each['signature']) &&
-    Array.isArray(each['params']);
+    Array.isArray(each['params']) &&
+    each['params'].every((param) => isRecord(param) && isText(param['name']));
   const isListener = (each: unknown): boolean =>
     isRecord(each) &&
     [each['name'], each['queue'], each['state']].every(isText) &&
@@ -98,6 +114,7 @@ function isReport(json: Record<string, unknown>): json is Record<string, unknown
     isText(id) &&
     isText(name) &&
     Array.isArray(obeyed) &&
+    obeyed.every(isText) &&
     Array.isArray(listeners) &&
     listeners.every(isListener)
   );

@@ -1,0 +1,92 @@
+import type { MethodReport } from '../runtime/admin/reports.js';
+import type { Rpc } from '../runtime/connect.js';
+import { callsOf } from '../runtime/rpc/bindings.js';
+import { parseHeaders, parseParams, readInput, type Params } from './calling/input.js';
+import { askOffers, hintsFor } from './calling/offers.js';
+import { callPlainly } from './calling/plain-call.js';
+import { readStream, sendOneway } from './calling/proxy-call.js';
+import { byPosition, checkParams } from './calling/signature.js';
+import type { Target } from './calling/target.js';
+import { asFailure, runConnected } from './support/connected.js';
+import { CommandFailure, exitCodes, usageFailure } from './support/failure.js';
+import type { ConnectFlags } from './support/flags.js';
+import { printJson } from './support/output.js';
+
+export interface CallFlags extends ConnectFlags {
+  readonly file?: string;
+  readonly timeout: number;
+  readonly wait: number;
+  readonly header?: readonly string[];
+  readonly stream?: boolean;
+}
+
+export function runCall(name: string, json: string | undefined, flags: CallFlags): Promise<number> {
+  return runConnected(flags, async (endpoint, rpc) => {
+    const headers = parseHeaders(flags.header ?? []);
+    const [, service = name, method = ''] = /^(.+)\.([^.]*)$/.exec(name) ?? [];
+    const offers = await askOffers(endpoint, service, method, flags.wait);
+    const signature = offers.get(service)?.find((each) => each.name === method);
+    if (method === '' || (signature === undefined && offers.has(name))) {
+      const meant = offers.has(name) ? name : service;
+      throw usageFailure('Name a method, as in Orders.place.', hintsFor(offers, meant));
+    }
+    const stop = new AbortController();
+    try {
+      if (signature === undefined && offers.has(service)) {
+        throw usageFailure(`${service} has no method ${method}.`);
+      }
+      const params = await readParams(json, flags.file, signature);
+      if (signature !== undefined) checkParams(signature, params);
+      // The listener stays, since under npm one Ctrl+C arrives twice.
+      process.on('SIGINT', () => stop.abort('interrupted'));
+      process.stdout.on('error', () => stop.abort('unread'));
+      const target = { service, method, headers, timeoutMs: flags.timeout, signal: stop.signal };
+      await perform(rpc, target, params, signature, flags.stream ?? false);
+    } catch (error) {
+      if (stop.signal.reason === 'unread') return;
+      if (stop.signal.aborted) throw new CommandFailure(exitCodes.interrupted, 'Cancelled.');
+      const { exitCode, message } = asFailure(error);
+      const isMistake =
+        exitCode === exitCodes.usage || (exitCode === exitCodes.unavailable && !signature);
+      throw new CommandFailure(exitCode, message, isMistake ? hintsFor(offers, service) : []);
+    }
+  });
+}
+
+async function readParams(
+  json: string | undefined,
+  file: string | undefined,
+  signature: MethodReport | undefined,
+): Promise<Params> {
+  if (json !== undefined && file !== undefined) {
+    throw usageFailure('Give the arguments inline or with --file, not both.');
+  }
+  if (json !== undefined && json !== '-') return parseParams(json);
+  const source = file ?? json;
+  if (source !== undefined) return parseParams(await readInput(source));
+  // A script's input may never end, so it is left alone where it cannot be meant.
+  if (process.stdin.isTTY || signature?.params.length === 0) return [];
+  const piped = await readInput('-');
+  return piped.trim() === '' ? [] : parseParams(piped);
+}
+
+async function perform(
+  rpc: Rpc,
+  target: Target,
+  params: Params,
+  signature: MethodReport | undefined,
+  assumeStream: boolean,
+): Promise<void> {
+  const kind = signature?.kind ?? (assumeStream ? 'stream' : 'call');
+  if (kind === 'oneway') return sendOneway(rpc, target, byPosition(signature, params));
+  if (kind !== 'stream') {
+    const result = await callPlainly(callsOf(rpc).endpoint, target, params);
+    return printJson(result, process.stdout.isTTY ? 2 : 0);
+  }
+  // Without a signature, it may be one that must not run twice.
+  const atMostOnce = signature?.atMostOnce ?? true;
+  for await (const item of readStream(rpc, target, byPosition(signature, params), atMostOnce)) {
+    await printJson(item);
+    target.signal.throwIfAborted();
+  }
+}

@@ -1,0 +1,85 @@
+// A call with one reply goes as plain JSON-RPC. That needs no signature, and unlike a proxy's
+// request it may name its arguments, and has surplus ones refused by the node.
+
+import { randomUUID } from 'node:crypto';
+import { withChannel } from '../../runtime/admin/fleet.js';
+import { declareExchange } from '../../runtime/connection/topology.js';
+import type { Endpoint } from '../../runtime/endpoint.js';
+import { controlExchange, requestExchange } from '../../runtime/rpc/topology.js';
+import { checkSize, contentType, parseJson } from '../../runtime/rpc/wire/json.js';
+import { readText, wireVersion } from '../../runtime/rpc/wire/json.js';
+import { readResponse } from '../../runtime/rpc/wire/response.js';
+import { RpcError, type RpcErrorCode } from '../../runtime/support/rpc-error.js';
+import { settlesBy } from '../../runtime/support/waiting.js';
+import type { Params } from './input.js';
+import { declaredFailure, type Target } from './target.js';
+
+const problems = {
+  unavailable: 'the service has no queue. Check its name, or start a node that exports it.',
+  cancelled: 'cancelled. It may have run.',
+  deadline_exceeded: 'no reply in time. It may have run. Check its nodes, or raise --timeout.',
+  outcome_unknown: 'the connection was lost before the reply. It may have run.',
+} as const;
+
+type NoReply = keyof typeof problems;
+
+/** Sends the request once and never again, as an `@atMostOnce` method demands. */
+export async function callPlainly(
+  endpoint: Endpoint,
+  target: Target,
+  params: Params,
+): Promise<unknown> {
+  const { service, method } = target;
+  const failure = (code: RpcErrorCode, problem: string): RpcError =>
+    new RpcError(code, `${service}.${method}: ${problem}`);
+  const body = Buffer.from(JSON.stringify({ jsonrpc: '2.0', id: 1, method, params }));
+  checkSize(body.length, 'The request', endpoint.limits);
+  const reply = await exchange(endpoint, target, body);
+  if (typeof reply === 'string') throw failure(reply, problems[reply]);
+  const outcome = readResponse(
+    parseJson(readText(reply, 'The reply', endpoint.limits), 'The reply'),
+  );
+  if ('result' in outcome) return outcome.result;
+  if ('failure' in outcome) throw failure(outcome.failure.code, outcome.failure.message);
+  throw declaredFailure(outcome.thrown.type, outcome.thrown.message, outcome.thrown.fields);
+}
+
+function exchange(endpoint: Endpoint, target: Target, body: Buffer): Promise<Buffer | NoReply> {
+  const { service, timeoutMs, headers, signal } = target;
+  const { connection } = endpoint;
+  return withChannel(endpoint, async (channel) => {
+    const id = randomUUID();
+    const replyTo = endpoint.privateQueueName('reply');
+    let settle: (ending: Buffer | NoReply) => void = () => {};
+    const ended = new Promise<Buffer | NoReply>((resolve) => (settle = resolve));
+    await declareExchange(connection, requestExchange);
+    await channel.declareTemporaryQueue(replyTo, ({ content, properties }) => {
+      if (properties.correlationId === id) settle(content);
+    });
+    if (signal.aborted) return 'cancelled';
+    signal.addEventListener('abort', () => settle('cancelled'));
+    channel.onReturn(() => settle('unavailable'));
+    void channel.ended.then(() => settle('outcome_unknown'));
+
+    const sender = { contentType, appId: endpoint.name, userId: connection.userId };
+    const call = { replyTo, correlationId: id, messageId: id, expiration: timeoutMs, headers };
+    channel.publish({
+      exchange: requestExchange.name,
+      routingKey: service,
+      body,
+      properties: { ...sender, ...call, mandatory: true },
+    });
+    if (!(await settlesBy(performance.now() + timeoutMs, ended))) settle('deadline_exceeded');
+    const ending = await ended;
+    if (channel.refusal !== undefined) throw new Error(channel.refusal.text);
+    if (ending === 'cancelled' || ending === 'deadline_exceeded') {
+      channel.publish({
+        exchange: controlExchange.name,
+        routingKey: service,
+        body: Buffer.from(JSON.stringify({ v: wireVersion, cancel: [{ id, code: ending }] })),
+        properties: sender,
+      });
+    }
+    return ending;
+  });
+}

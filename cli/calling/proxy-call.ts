@@ -1,0 +1,54 @@
+// Streams and one-way calls go through a proxy, for its flow control and its confirms.
+
+import type { Rpc } from '../../runtime/connect.js';
+import type { ErrorDefinition, MethodDefinition } from '../../runtime/rpc/definition.js';
+import { createProxy } from '../../runtime/stubs/services.js';
+import type { Codec } from '../../runtime/values/convert.js';
+import { declaredFailure, type Target } from './target.js';
+
+const asItIs: Codec = { encode: (value) => value, decode: (value) => value };
+
+class DeclaredError extends Error {
+  declare readonly fields: unknown;
+}
+
+const anyError: ErrorDefinition = {
+  name: 'error',
+  class: DeclaredError,
+  encode: asItIs.encode,
+  decode: (fields) => ({ fields }),
+};
+
+/** Nodes do not report what a method throws, so every look-up by name finds this one. */
+const everyError: readonly ErrorDefinition[] = Object.assign([anyError], { find: () => anyError });
+
+export async function sendOneway(rpc: Rpc, target: Target, args: unknown[]): Promise<void> {
+  await invoke(rpc, target, args, { kind: 'oneway' });
+}
+
+export async function* readStream(
+  rpc: Rpc,
+  target: Target,
+  args: unknown[],
+  atMostOnce: boolean,
+): AsyncIterable<unknown> {
+  const traits = { kind: 'stream', atMostOnce, result: asItIs, throws: everyError } as const;
+  try {
+    yield* invoke(rpc, target, args, traits) as AsyncIterable<unknown>;
+  } catch (error) {
+    if (!(error instanceof DeclaredError)) throw error;
+    throw declaredFailure(error.name, error.message, error.fields);
+  }
+}
+
+function invoke(
+  rpc: Rpc,
+  { service, method: name, ...options }: Target,
+  args: unknown[],
+  traits: Partial<MethodDefinition>,
+): unknown {
+  const params = [{ name: 'arguments', presence: 'rest', ...asItIs } as const];
+  const methods = [{ name, signature: name, params, ...traits }];
+  const proxy: object = createProxy(rpc, { name: service, methods }, options);
+  return Reflect.apply(Reflect.get(proxy, name) as () => unknown, undefined, args);
+}

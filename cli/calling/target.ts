@@ -1,0 +1,14 @@
+import { CommandFailure, exitCodes } from '../support/failure.js';
+
+export interface Target {
+  readonly service: string;
+  readonly method: string;
+  readonly timeoutMs: number;
+  readonly headers: Readonly<Record<string, string>>;
+  readonly signal: AbortSignal;
+}
+
+export function declaredFailure(type: string, message: string, fields: unknown): CommandFailure {
+  const line = `${type}: ${message} ${JSON.stringify(fields ?? {})}`;
+  return new CommandFailure(exitCodes.declaredError, line);
+}

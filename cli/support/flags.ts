@@ -1,0 +1,37 @@
+import { InvalidArgumentError, Option, type Command } from 'commander';
+import { exitCodes } from './failure.js';
+import { warn } from './output.js';
+
+export interface ConnectFlags {
+  readonly url?: string;
+}
+
+/** Adds a command that connects to the broker. */
+export function connecting(parent: Command, usage: string, description: string): Command {
+  return parent
+    .command(usage)
+    .description(description)
+    .option('--url <url>', 'the broker (default: AMQP_URL, then amqp://localhost)')
+    .showHelpAfterError(false)
+    .configureOutput({ outputError: (text) => warn(text.trim().replaceAll('\n', ' ')) })
+    .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : exitCodes.usage));
+}
+
+export function integerFrom(least: number, most: number): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
+    throw new InvalidArgumentError(`Give a whole number from ${least} to ${most}.`);
+  };
+}
+
+export const positiveInteger: (text: string) => number = integerFrom(1, 2 ** 31 - 1);
+
+export function repeatable(value: string, earlier: readonly string[] = []): string[] {
+  return [...earlier, value];
+}
+
+export function waitOption(): Option {
+  return new Option('--wait <ms>', 'how long nodes have to answer')
+    .argParser(positiveInteger)
+    .default(1000);
+}
