@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { Command, Option } from 'commander';
 import type { BrokerFlags } from './broker.js';
+import { addContractCommands, readingContracts } from './contract-commands.js';
 import type { DashboardFlags } from './dashboard.js';
 import { addFleetCommands } from './fleet-commands.js';
 import type { GenerateFlags } from './generate.js';
@@ -13,15 +14,12 @@ const program = new Command('amqp-remoting')
   .version(packageVersion())
   .showHelpAfterError('Add --help for usage.');
 
-program
-  .command('generate')
-  .description('write a stub (orders.rpc.ts) for each file that exports a service interface')
-  .argument('<inputs...>', 'files, folders or globs')
+readingContracts(
+  program,
+  'generate',
+  'write a stub (orders.rpc.ts) for each file that exports a service interface',
+)
   .option('-o, --out <folder>', 'where to write the stubs (default: beside each contract)')
-  .option(
-    '-p, --tsconfig <file>',
-    'the tsconfig to use (default: the nearest that covers each input)',
-  )
   .option('-w, --watch', 'generate again on every change')
   .addOption(
     new Option('--check', 'write nothing, and exit with 1 if a stub is stale or missing').conflicts(
@@ -57,5 +55,7 @@ connecting(program, 'dashboard', 'serve a live page of the fleet, on loopback')
     const { runDashboard } = await import('./dashboard.js');
     process.exitCode = await runDashboard(flags);
   });
+
+addContractCommands(program);
 
 await program.parseAsync();

@@ -1,8 +1,12 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { connect, credentials, type ChannelModel, type SocketOptions } from 'amqplib';
 import { libraryError, type RpcError } from '../support/rpc-error.js';
 import type { Address } from './address.js';
 import { coalesceWrites } from './coalesce-writes.js';
 import { tlsAdvice } from './tls.js';
+
+// Handlers run in their socket's context, which must not be that of whichever request opened it.
+const inRootContext = AsyncLocalStorage.snapshot();
 
 export interface DialSettings {
   /** What the broker's management page calls the connection. */
@@ -33,9 +37,8 @@ export async function dial(
     clientProperties: { connection_name: settings.label },
   };
   try {
-    const model = await connect(
-      { ...address, vhost: encodeURIComponent(address.vhost) },
-      socketOptions,
+    const model = await inRootContext(() =>
+      connect({ ...address, vhost: encodeURIComponent(address.vhost) }, socketOptions),
     );
     coalesceWrites(model);
     return model;

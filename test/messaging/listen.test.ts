@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { AsyncLocalStorage } from 'node:async_hooks';
 import sinon from 'sinon';
 import { currentCall, listen, RpcError } from 'amqp-remoting';
 import { createLabProxy } from '../contracts/lab.rpc.js';
@@ -210,6 +211,16 @@ describe('listen', () => {
     release();
     await closed;
     assert.deepEqual([answers.sort(), runs.length], [['a ma', 'b mb'], 2]);
+  });
+
+  it('runs its handler outside the async context that it was started in', async () => {
+    const [request, seen] = [new AsyncLocalStorage(), []];
+    const { channel, queue } = await request.run('a request', () =>
+      start(() => seen.push(request.getStore())),
+    );
+    channel.sendToQueue(queue, Buffer.of());
+    await until(() => seen.length > 0);
+    assert.deepEqual(seen, [undefined]);
   });
 
   it('refuses wrong options by name', async () => {

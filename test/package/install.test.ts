@@ -70,19 +70,18 @@ describe('the package, installed in an empty project', function () {
 
   describe('from npm pack', () => {
     const project = () => outside('from-pack');
+    let tarball;
 
     before(async () => {
       const cwd = outside('source');
       await copyCheckout(cwd);
       symlinkSync(join(root, 'node_modules'), join(cwd, 'node_modules'), 'junction');
       await run('npm', ['pack'], { cwd });
-      await install(
-        'from-pack',
-        join(
-          cwd,
-          readdirSync(cwd).find((file) => file.endsWith('.tgz')),
-        ),
+      tarball = join(
+        cwd,
+        readdirSync(cwd).find((file) => file.endsWith('.tgz')),
       );
+      await install('from-pack', tarball);
     });
 
     it('runs the README with import', () => followReadme(project(), 'module'));
@@ -98,33 +97,27 @@ describe('the package, installed in an empty project', function () {
       assert.equal(await run(python, ['-c', script], { cwd }), 'Hello, Ada!\n');
     });
 
-    it('gives import and require the same few exports, and loads no compiler', async () => {
+    it('gives import and require the same modules, and loads no compiler', async () => {
       const script = `
-        const required = require('amqp-remoting');
-        require('amqp-remoting/stubs/v1');
-        import('amqp-remoting').then((imported) => console.log(JSON.stringify({
-          names: Object.keys(imported),
-          same: imported.RpcError === required.RpcError,
+        const entries = ['', '/admin', '/testing', '/stubs/v1'].map((entry) => 'amqp-remoting' + entry);
+        Promise.all(entries.map((entry) => import(entry))).then((imported) => console.log(JSON.stringify({
+          same: entries.every((entry, index) => Object.entries(imported[index]).every(([name, value]) => require(entry)[name] === value)),
           compiler: Object.keys(require.cache).some((file) => file.includes('ts-morph')),
         })));`;
-      assert.deepEqual(
-        JSON.parse(await run(process.execPath, ['-e', script], { cwd: project() })),
-        {
-          names: [
-            'BatchError',
-            'RpcError',
-            'connect',
-            'currentCall',
-            'listen',
-            'queryFor',
-            'respondTo',
-            'runBatch',
-            'withOptions',
-          ],
-          same: true,
-          compiler: false,
-        },
-      );
+      const output = await run(process.execPath, ['-e', script], { cwd: project() });
+      assert.deepEqual(JSON.parse(output), { same: true, compiler: false });
+    });
+
+    it('passes publint and @arethetypeswrong/cli', async () => {
+      await run('npx', ['--no-install', 'publint', 'run', '--strict', tarball]);
+      await run('npx', [
+        '--no-install',
+        'attw',
+        tarball,
+        '--format',
+        'ascii',
+        '--no-definitely-typed',
+      ]);
     });
 
     const strictest = {

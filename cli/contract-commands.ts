@@ -1,0 +1,62 @@
+// The commands for other teams. Each action imports its own file, so that none loads another.
+
+import type { Command } from 'commander';
+import type { AsyncApiFlags } from './asyncapi.js';
+import type { BreakingFlags } from './breaking.js';
+import type { TestFlags } from './test.js';
+
+const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+
+/** Starts a command that reads contracts. */
+export function readingContracts(program: Command, name: string, description: string): Command {
+  return program
+    .command(name)
+    .description(description)
+    .argument('<inputs...>', 'files, folders or globs')
+    .option(
+      '-p, --tsconfig <file>',
+      'the tsconfig to use (default: the nearest that covers each input)',
+    );
+}
+
+export function addContractCommands(program: Command): void {
+  readingContracts(program, 'asyncapi', 'print an AsyncAPI 3 document of the contracts')
+    .option('--title <text>', "the document's title")
+    .option('--api-version <version>', "the API's version")
+    .option('-o, --out <file>', 'write it there instead')
+    .action(async (inputs: string[], flags: AsyncApiFlags) => {
+      const { runAsyncApi } = await import('./asyncapi.js');
+      process.exitCode = await runAsyncApi(inputs, flags);
+    });
+
+  readingContracts(
+    program,
+    'breaking',
+    'list the changes that would break a peer or a stored message',
+  )
+    .requiredOption(
+      '--against <ref or folder>',
+      'the git ref, or the folder, with the old contracts',
+    )
+    .option('--json', 'print JSON')
+    .action(async (inputs: string[], flags: BreakingFlags) => {
+      const { runBreaking } = await import('./breaking.js');
+      process.exitCode = await runBreaking(inputs, flags);
+    });
+
+  program
+    .command('test')
+    .description('run Gherkin features against any AMQP API')
+    .argument('<features...>', 'files, folders or globs')
+    .option('--url <url>', 'the broker (default: AMQP_URL, then amqp://localhost)')
+    .option('--embedded', 'use an in-memory broker of its own')
+    .option('--import <file>', 'load your own steps; may be repeated', collect)
+    .option('--var <name=value>', 'set a variable; may be repeated', collect)
+    .option('--tags <expression>', 'run only the scenarios with these tags')
+    .option('--junit <file>', 'write a JUnit report')
+    .option('--html <file>', 'write an HTML report')
+    .action(async (features: string[], flags: TestFlags) => {
+      const { runTest } = await import('./test.js');
+      process.exitCode = await runTest(features, flags);
+    });
+}
