@@ -5,7 +5,7 @@ import { addContractCommands, readingContracts } from './contract-commands.js';
 import type { DashboardFlags } from './dashboard.js';
 import { addFleetCommands } from './fleet-commands.js';
 import type { GenerateFlags } from './generate.js';
-import { connecting, integerFrom } from './support/flags.js';
+import { connecting } from './support/flags.js';
 import { packageVersion } from './version.js';
 
 // Each action imports its own file, so that no command pays for loading another.
@@ -45,12 +45,7 @@ program
 addFleetCommands(program);
 
 connecting(program, 'dashboard', 'serve a live page of the fleet, on loopback')
-  .option(
-    '--port <number>',
-    'the port to listen on; 0 takes a free one',
-    integerFrom(0, 65_535),
-    15_680,
-  )
+  .option('--port <number>', 'the port to listen on; 0 takes a free one', '15680')
   .action(async (flags: DashboardFlags) => {
     const { runDashboard } = await import('./dashboard.js');
     process.exitCode = await runDashboard(flags);

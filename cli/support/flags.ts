@@ -17,14 +17,11 @@ export function connecting(parent: Command, usage: string, description: string):
     .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : exitCodes.usage));
 }
 
-export function integerFrom(least: number, most: number): (text: string) => number {
-  return (text) => {
-    if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
-    throw new InvalidArgumentError(`Give a whole number from ${least} to ${most}.`);
-  };
+export function positiveInteger(text: string): number {
+  const most = 2 ** 31 - 1;
+  if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= most) return Number(text);
+  throw new InvalidArgumentError(`Give a whole number from 1 to ${most}.`);
 }
-
-export const positiveInteger: (text: string) => number = integerFrom(1, 2 ** 31 - 1);
 
 export function repeatable(value: string, earlier: readonly string[] = []): string[] {
   return [...earlier, value];
