@@ -73,7 +73,8 @@ export class Actions {
       return replayParked(this.#endpoint, queue, selection);
     }
     const command = { command: name, listener: queue, node };
-    return obedienceOf(service, node, await askFleet(this.#endpoint, command, obeyWaitMs));
+    const reports = await askFleet(this.#endpoint, command, obeyWaitMs, ({ id }) => id === node);
+    return obedienceOf(service, node, reports);
   }
 }
 

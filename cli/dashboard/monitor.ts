@@ -30,6 +30,8 @@ const pollMs = 1000;
 const answerWaitMs = 700;
 /** A busy node may answer late, and should not blink out of the page for it. */
 const maxMissedPolls = 5;
+/** Heartbeats take much longer to expose a silent link. */
+const stalledMs = 5000;
 const maxServices = 200;
 const forgetIdleMs = 600_000;
 
@@ -41,6 +43,7 @@ export class Monitor {
   readonly #watched = new Map<string, { service: Service; history: History; activeAt: number }>();
   readonly #fleetHistory = new History();
   #polled = false;
+  #pollStartedAt = performance.now();
   #failure: string | undefined;
   #omitted = 0;
 
@@ -64,12 +67,20 @@ export class Monitor {
     const chosen = queue === undefined ? undefined : this.#watched.get(queue);
     return {
       polled: this.#polled,
-      trouble: this.#endpoint.connection.trouble ?? this.#failure,
+      trouble: this.#trouble(),
       services: services.sort((a, b) => byName(a.queue, b.queue)),
       omitted: this.#omitted,
       total: combine(services),
       history: (chosen?.history ?? this.#fleetHistory).columns,
     };
+  }
+
+  #trouble(): string | undefined {
+    const isStalled = performance.now() - this.#pollStartedAt > stalledMs;
+    return (
+      this.#endpoint.connection.trouble ??
+      (isStalled ? 'the broker is slow to answer' : this.#failure)
+    );
   }
 
   #services(): Service[] {
@@ -79,6 +90,7 @@ export class Monitor {
   async #pollUntil(signal: AbortSignal): Promise<void> {
     while (!signal.aborted) {
       const due = sleep(pollMs, undefined, { ref: false });
+      this.#pollStartedAt = performance.now();
       try {
         await this.#poll();
         this.#failure = undefined;

@@ -65,14 +65,15 @@ function createChart({ title, format, tick = compact, steps, lines }) {
       axes: [
         {
           ...axis,
-          size: 26,
+          size: 28,
+          gap: 9,
           space: 90,
           grid: { show: false },
           values: (_, times) => times.map(clock),
         },
         {
           ...axis,
-          size: 52,
+          size: 56,
           space: 24,
           incrs: steps,
           grid: { stroke: () => colour('line'), width: 1 },

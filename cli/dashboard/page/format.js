@@ -7,7 +7,8 @@ export const count = (value) => (Number.isFinite(value) ? whole.format(value) : 
 
 export const compact = (value) => (Number.isFinite(value) ? brief.format(value) : unknown);
 
-export const rate = (value) => (value > 0 && value < 10 ? Number(value).toFixed(1) : count(value));
+export const rate = (value) =>
+  value > 0 && value < 9.95 ? Number(value).toFixed(1) : count(value);
 
 export const plural = (number, noun) => `${count(number)} ${noun}${number === 1 ? '' : 's'}`;
 
@@ -27,5 +28,6 @@ export function duration(ms) {
 
 export function ago(isoTime) {
   const then = Date.parse(isoTime);
-  return Number.isNaN(then) ? unknown : `${duration(Date.now() - then)} ago`;
+  if (Number.isNaN(then)) return unknown;
+  return Date.now() - then < 2000 ? 'just now' : `${duration(Date.now() - then)} ago`;
 }

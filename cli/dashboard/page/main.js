@@ -9,7 +9,9 @@ import { showParked } from './parked.js';
 import { showServiceList } from './service-list.js';
 import { startTheme } from './theme.js';
 
-const refreshMs = 1000;
+/** Faster than the command polls, so that the two delays do not add up. */
+const refreshMs = 400;
+const hiddenRefreshMs = 10_000;
 const kinds = {
   service: 'Service',
   subscriber: 'Event subscriber',
@@ -28,7 +30,7 @@ async function refresh() {
   const fresh = await fetchState(queue).catch(() => undefined);
   // Another service was chosen meanwhile.
   if (thisRefresh !== latestRefresh) return;
-  timer = setTimeout(refresh, refreshMs);
+  timer = setTimeout(refresh, document.hidden ? hiddenRefreshMs : refreshMs);
   if (fresh !== undefined) state = { ...fresh, queue };
   const isLive = fresh !== undefined && fresh.trouble === undefined;
   showLink(fresh);
@@ -83,5 +85,6 @@ function showHeading({ queue, consumers }, services, isLive) {
 
 byId('skip').onclick = () => byId('title').focus();
 addEventListener('hashchange', refresh);
+document.addEventListener('visibilitychange', refresh);
 startTheme(repaintCharts);
 refresh();

@@ -1,0 +1,187 @@
+import assert from 'node:assert/strict';
+import { listen } from 'amqp-remoting';
+import { startBroker } from 'amqp-remoting/testing';
+import { createLabProxy, exportLab } from '../contracts/lab.rpc.js';
+import { bareChannel } from '../support/bare.js';
+import { labService, open } from '../support/lab.js';
+import { skipWithout } from '../support/skips.js';
+import { startTcpProxy } from '../support/tcp-proxy.js';
+import { until } from '../support/waiting.js';
+import { findChromium, launchChromium, spawnDashboard } from './support.js';
+
+// One command and one page serve the suite, which goes from an empty broker to a stopped command.
+describe('the dashboard in Chromium', function () {
+  this.slow(6000);
+  let broker, link, dashboard, browser, page, origin;
+  const requests = [];
+  const complaints = [];
+
+  const node = (name, options) => open({ url: broker.url, name, ...options });
+  const shows = (selector, hasText) => page.locator(selector, { hasText }).first().waitFor();
+  const button = (name) => page.getByRole('button', { name, exact: true });
+  const hasFocus = (locator) => locator.evaluate((element) => element.matches(':focus-visible'));
+  async function choose(queue) {
+    await page.getByRole('link', { name: queue }).press('Enter');
+    await shows('#title', queue);
+  }
+  async function tabTo(locator) {
+    for (let presses = 0; !(await hasFocus(locator)); presses++) {
+      assert.ok(presses < 20, `Tab never reached ${locator}`);
+      await page.keyboard.press('Tab');
+    }
+  }
+
+  before(async function () {
+    const chromium = findChromium();
+    if (chromium === undefined) skipWithout(this, 'Chromium');
+    this.timeout(60_000);
+    broker = await startBroker();
+    link = await startTcpProxy(broker.url);
+    dashboard = spawnDashboard(link.url);
+    browser = await launchChromium(chromium);
+    origin = await dashboard.origin();
+    page = await browser.newPage({ colorScheme: 'dark' });
+    page.setDefaultTimeout(15_000);
+    page.on('request', (request) => requests.push(request.url()));
+    page.on('pageerror', (error) => complaints.push(error.message));
+    page.on('console', (line) => line.type() === 'error' && complaints.push(line.text()));
+    await page.goto(origin);
+  });
+
+  after(async () => {
+    await Promise.all([browser?.close(), dashboard?.stop()]);
+    await link?.close();
+    await broker?.close();
+  });
+
+  it('says so when no node answers', async () => {
+    await shows('#empty', 'No nodes are answering');
+    assert.equal(await page.textContent('#link'), 'Live');
+    assert.equal(await page.isVisible('#fleet'), false);
+  });
+
+  it("follows the system's theme, and remembers the button's", async () => {
+    const background = () => page.evaluate('getComputedStyle(document.body).backgroundColor');
+    const dark = await background();
+    assert.equal(await button('Dark theme').getAttribute('aria-pressed'), 'true');
+    await button('Dark theme').press('Space');
+    const light = await background();
+    assert.notEqual(light, dark);
+    await page.reload();
+    assert.equal(await background(), light);
+  });
+
+  it('shows live figures, and draws them', async () => {
+    const rpc = await node('lab-1');
+    await exportLab(rpc, labService(), { queue: 'Lab' });
+    const lab = createLabProxy(rpc, { queue: 'Lab' });
+    await Promise.all(Array.from({ length: 50 }, () => lab.echo('hello')));
+    await choose('Lab');
+    await shows('#nodes .rate', /[1-9]/);
+    await shows('#nodes .p99', / m?s$/);
+    await shows('.chart:first-child strong', /[1-9]/);
+    const canvas = page.getByRole('img', { name: /^Calls per second/ }).locator('canvas');
+    const hasBlueLine = (element) =>
+      element
+        .getContext('2d')
+        .getImageData(0, 0, element.width, element.height)
+        .data.some(
+          (blue, at, data) => at % 4 === 2 && blue - data[at - 2] > 100 && data[at + 1] > 200,
+        );
+    await until(() => canvas.evaluate(hasBlueLine));
+    assert.equal(await page.locator('.chart canvas').count(), 4);
+  });
+
+  it('pauses and resumes by keyboard, says who obeyed, and keeps the focus', async () => {
+    const handled = [];
+    const serve = async (name, options) =>
+      listen(
+        await node(name, options),
+        { queue: 'Mail', paused: name === 'mail-2' },
+        (message) => void handled.push(message.text()),
+      );
+    const obedient = await serve('mail-1');
+    await serve('mail-2', { remoteControl: false });
+    await choose('Mail');
+    await shows('#nodes button', 'Opted out');
+
+    await tabTo(button('Pause all nodes'));
+    await page.keyboard.press('Enter');
+    await shows('#result', 'Paused Mail on mail-1. Opted out of remote control: mail-2.');
+    assert.equal(obedient.state, 'paused');
+
+    await tabTo(button('Resume Mail on mail-1'));
+    const channel = await bareChannel(broker.url);
+    for (const text of ['a', 'b', 'c']) channel.sendToQueue('Mail', Buffer.from(text));
+    await shows('nav [aria-current=true]', '3 waiting');
+    await shows('#nodes tr:first-child', 'Paused on request');
+    await page.keyboard.press('Space');
+    await shows('#result', /^Resumed Mail on mail-1\.$/);
+    await shows('#nodes tr:first-child', 'Running');
+    assert.deepEqual(handled, ['a', 'b', 'c']);
+    assert.ok(await hasFocus(button('Pause Mail on mail-1')));
+  });
+
+  it('lists and replays parked messages, and shows markup as text', async () => {
+    const markup = (word) => `<img src=x><b>${word}</b>`;
+    const rpc = await node(markup('node'));
+    const handled = [];
+    let broken = true;
+    await listen(rpc, { queue: 'Bills', retry: { attempts: 1 } }, (message) => {
+      if (broken) throw new Error(markup('error'));
+      handled.push(message.text());
+    });
+    const channel = await bareChannel(broker.url);
+    for (const word of ['one', 'two']) channel.sendToQueue('Bills', Buffer.from(markup(word)));
+    await choose('Bills');
+    await shows('#parked-count', '2');
+    await button('Show messages').click();
+    await shows('#messages code', markup('two'));
+    await shows('#messages .error', markup('error'));
+    await shows('#nodes .error', markup('error'));
+    await shows('#nodes .name', markup('node'));
+    assert.equal(await page.locator('#fleet :is(img, b)').count(), 0);
+
+    broken = false;
+    await page
+      .locator('#messages tr', { hasText: markup('two') })
+      .getByRole('button')
+      .press('Enter');
+    await shows('#result', 'Replayed 1 message into Bills.');
+    assert.ok(await hasFocus(button('Refresh messages')));
+    await button('Replay all').click();
+    await shows('#parked-note', 'Nothing is parked.');
+    await until(() => handled.length === 2);
+    assert.deepEqual(handled, [markup('two'), markup('one')]);
+  });
+
+  it('fits a narrow window', async () => {
+    await page.setViewportSize({ width: 360, height: 700 });
+    assert.equal(await page.evaluate('document.documentElement.scrollWidth'), 360);
+  });
+
+  it('loads nothing from elsewhere, and breaks no rule of its own policy', () => {
+    assert.ok(requests.includes(`${origin}/uplot/uPlot.esm.js`));
+    assert.deepEqual(
+      requests.filter((url) => !url.startsWith(`${origin}/`)),
+      [],
+    );
+    assert.deepEqual(complaints, []);
+  });
+
+  it('says when the broker is gone, and recovers', async () => {
+    link.refuse();
+    link.cut();
+    await shows('#link', 'Broker unavailable');
+    assert.match(await page.getByRole('alert').textContent(), /out of date/);
+    assert.equal(await button('Refresh messages').getAttribute('aria-disabled'), 'true');
+    link.refuse(false);
+    await shows('#link', 'Live');
+  });
+
+  it('says when the command has stopped', async () => {
+    assert.equal(await dashboard.stop('SIGINT'), 0);
+    await shows('#link', 'Dashboard stopped');
+    assert.match(await page.getByRole('alert').textContent(), /Start it again/);
+  });
+});
