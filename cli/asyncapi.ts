@@ -1,0 +1,40 @@
+import { mkdir, writeFile } from 'node:fs/promises';
+import path from 'node:path';
+import { emitAsyncApi } from '../codegen/asyncapi/index.js';
+import { ContractError } from '../codegen/contract-error.js';
+import { InputError } from '../codegen/input-error.js';
+import { loadContracts } from '../codegen/load.js';
+
+export interface AsyncApiFlags {
+  readonly tsconfig?: string;
+  readonly title?: string;
+  readonly apiVersion?: string;
+  readonly out?: string;
+}
+
+/** Resolves to the exit code. */
+export async function runAsyncApi(inputs: string[], flags: AsyncApiFlags): Promise<number> {
+  try {
+    const contracts = await loadContracts({ inputs, tsconfig: flags.tsconfig });
+    if (contracts.length === 0) {
+      throw new InputError(
+        `No service found in ${inputs.join(', ')}. A service is an exported interface with at least one method.`,
+      );
+    }
+    const document = emitAsyncApi(contracts, flags);
+    if (flags.out === undefined) {
+      console.log(document);
+    } else {
+      await mkdir(path.dirname(flags.out), { recursive: true });
+      await writeFile(flags.out, `${document}\n`);
+    }
+    return 0;
+  } catch (error) {
+    const isUsersMistake =
+      error instanceof ContractError ||
+      error instanceof InputError ||
+      (error instanceof Error && 'syscall' in error);
+    console.error(isUsersMistake ? error.message : error);
+    return 1;
+  }
+}

@@ -1,0 +1,112 @@
+// The schemas of whole message bodies.
+
+import type { DeclaredError, Method, Param, TupleType, Type } from '../model.js';
+import { anyOf, closed, described, envelope, listOf, objectOf } from './json-schema.js';
+import type { Schema } from './json-schema.js';
+import type { ValueSchemas } from './value-schemas.js';
+
+const jsonrpc: Schema = { type: 'string', const: '2.0' };
+
+export function requestPayload(method: Method, values: ValueSchemas): Schema {
+  const awaitsReply = method.kind === 'call' || method.kind === 'stream';
+  const required = {
+    jsonrpc,
+    ...(awaitsReply && { id: values.standard('Id') }),
+    method: { type: 'string', const: method.name },
+  };
+  const request = withParams(method, values, required, { meta: values.standard('Meta') });
+  return awaitsReply ? request : without('id', request);
+}
+
+export function resultPayload({ kind, result }: Method, values: ValueSchemas): Schema {
+  const schema = values.of(result);
+  return reply('result', kind === 'stream' ? listOf([], 0, schema) : schema, values);
+}
+
+export function declaredErrorPayload(error: DeclaredError, values: ValueSchemas): Schema {
+  const data = envelope({
+    type: { type: 'string', const: error.name },
+    name: { description: "The error's `name` property.", type: 'string' },
+    fields: values.of(error.fields),
+  });
+  const code = { type: 'integer', const: 1 };
+  return reply('error', envelope({ code, message: { type: 'string' }, data }), values);
+}
+
+export function standardErrorPayload(values: ValueSchemas): Schema {
+  return reply('error', values.standard('Error'), values);
+}
+
+export function queryPayload(method: Method, values: ValueSchemas): Schema {
+  return withParams(method, values, {}, {});
+}
+
+export function queryResponsePayload({ result }: Method, values: ValueSchemas): Schema {
+  const amount = { type: 'integer', minimum: 0 };
+  return envelope(
+    { elements: listOf([], 0, values.of(result)) },
+    {
+      count: described(amount, 'The elements in this response.'),
+      total: described(amount, "The elements in all of this responder's responses, if known."),
+    },
+  );
+}
+
+function reply(member: 'result' | 'error', schema: Schema, values: ValueSchemas): Schema {
+  const response = envelope({ jsonrpc, id: values.standard('Id'), [member]: schema });
+  return without(member === 'result' ? 'error' : 'result', response);
+}
+
+function without(member: string, object: Schema): Schema {
+  return { ...object, not: { required: [member] } };
+}
+
+function withParams(
+  method: Method,
+  values: ValueSchemas,
+  required: Record<string, Schema>,
+  optional: Record<string, Schema>,
+): Schema {
+  const byName = method.params.map((param) => ({
+    name: param.name,
+    schema: values.of(param.type),
+    required: isNeeded(param, values),
+  }));
+  const params = anyOf([
+    described(values.of(asTuple(method.params, values)), positionsOf(method.params)),
+    described(closed(objectOf(byName)), 'By name.'),
+  ]);
+  return byName.some((param) => param.required)
+    ? envelope({ ...required, params }, optional)
+    : envelope(required, { params, ...optional });
+}
+
+function positionsOf(params: readonly Param[]): string {
+  const names = params.map(({ name, presence }) => (presence === 'rest' ? `...${name}` : name));
+  return `By position: \`[${names.join(', ')}]\`.`;
+}
+
+/** Whatever may be `undefined` may be left out, even if it was not declared as optional. */
+function isNeeded({ presence, type }: Param, { table }: ValueSchemas): boolean {
+  if (presence !== 'rest') return !table.allows(type, 'undefined');
+  const shape = table.shapeOf(type);
+  return shape.kind === 'tuple' && shape.required.length + shape.trailing.length > 0;
+}
+
+function asTuple(params: readonly Param[], values: ValueSchemas): TupleType {
+  const fixed = params.filter(({ presence }) => presence !== 'rest').map(({ type }) => type);
+  const tail = restAsTuple(params[fixed.length]?.type, values);
+  const needed = params.findLastIndex((param) => isNeeded(param, values)) + 1;
+  return {
+    ...tail,
+    required: [...fixed.slice(0, needed), ...tail.required],
+    optional: [...fixed.slice(needed), ...tail.optional],
+  };
+}
+
+function restAsTuple(rest: Type | undefined, { table }: ValueSchemas): TupleType {
+  const shape = rest && table.shapeOf(rest);
+  if (shape?.kind === 'tuple') return shape;
+  const empty: TupleType = { kind: 'tuple', required: [], optional: [], trailing: [] };
+  return shape?.kind === 'array' ? { ...empty, rest: shape.element } : empty;
+}

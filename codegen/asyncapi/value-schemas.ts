@@ -1,0 +1,201 @@
+import { coversKey } from '../../runtime/values/objects.js';
+import { isAmbiguous } from '../emit/ambiguity.js';
+import type { TypeTable } from '../emit/type-table.js';
+import type { IndexSignature, ObjectType, TupleType, Type } from '../model.js';
+import { binarySchema } from './binary-schema.js';
+import { anyOf, closed, described, envelope, listOf, nothing, objectOf } from './json-schema.js';
+import type { Schema } from './json-schema.js';
+import { anchored, escapePattern, keyPattern, templatePattern } from './patterns.js';
+import type { Section } from './section.js';
+import { standardSchema, superjsonMarker, type StandardName } from './standard-schemas.js';
+import { identityOf } from './type-identity.js';
+
+/** `plain` is for a value that travels as itself, where any other takes the `$superjson` form. */
+type Form = 'usual' | 'plain';
+
+const neverPlain: ReadonlySet<Type['kind']> = new Set([
+  'undefined',
+  'bigint',
+  'bigint-literal',
+  'date',
+  'url',
+  'regexp',
+  'binary',
+  'set',
+  'map',
+]);
+
+const standardNames = {
+  number: 'Number',
+  bigint: 'BigInt',
+  date: 'Date',
+  url: 'URL',
+  regexp: 'RegExp',
+} as const;
+
+/** Gives the JSON Schemas of the wire forms of one contract's types. */
+export class ValueSchemas {
+  private readonly identities = new Map<string, string>();
+
+  constructor(
+    readonly table: TypeTable,
+    private readonly schemas: Section,
+  ) {}
+
+  standard(name: StandardName): Schema {
+    return standardSchema(this.schemas, name);
+  }
+
+  of(type: Type, form: Form = 'usual'): Schema {
+    if (form === 'plain' && neverPlain.has(this.table.shapeOf(type).kind)) return nothing;
+    switch (type.kind) {
+      case 'string':
+      case 'boolean':
+      case 'null':
+        return { type: type.kind };
+      case 'undefined':
+        return { type: 'null' };
+      case 'never':
+        return nothing;
+      case 'number':
+      case 'bigint':
+      case 'date':
+      case 'url':
+      case 'regexp':
+        return form === 'plain' ? { type: 'number' } : this.standard(standardNames[type.kind]);
+      case 'literal':
+        if (this.table.unitOf(type)) return { type: typeof type.value, const: type.value };
+        return form === 'plain' ? nothing : { type: 'string', const: String(type.value) };
+      case 'bigint-literal':
+        return { type: 'string', const: type.digits };
+      case 'template':
+        return { type: 'string', pattern: anchored(templatePattern(type)) };
+      case 'binary':
+        return this.schemas.share(`rpc.${type.class}`, () => binarySchema(type.class));
+      case 'array':
+        return listOf([], 0, this.of(type.element, form));
+      case 'set':
+        // Not `uniqueItems`: two objects of a Set may be equal as JSON.
+        return described(listOf([], 0, this.of(type.element)), 'A set.');
+      case 'map': {
+        const entry = listOf([this.of(type.key), this.of(type.value)], 2);
+        return described(
+          listOf([], 0, entry),
+          'A map, as `[key, value]` pairs with distinct keys.',
+        );
+      }
+      case 'tuple':
+        return this.tuple(type, form);
+      case 'object':
+        return this.object(type, form);
+      case 'union':
+        return form === 'plain' ? this.members(type, form) : this.union(type);
+      case 'ref':
+        return this.named(type.id, form);
+      case 'unknown':
+        return form === 'plain' ? {} : this.plainOrMarked(type);
+      case 'non-nullish':
+        return form === 'plain' ? { not: { type: 'null' } } : this.plainOrMarked(type);
+      case 'non-primitive':
+        return form === 'plain' ? { type: ['object', 'array'] } : this.plainOrMarked(type);
+    }
+  }
+
+  private named(id: string, form: Form): Schema {
+    const { display, doc, type } = this.table.lookUp(id);
+    const identity = this.identities.get(id) ?? identityOf(this.table, id);
+    this.identities.set(id, identity);
+    const build = (): Schema => {
+      const schema = described(this.of(type, form), doc);
+      return { title: display, ...('$ref' in schema ? { allOf: [schema] } : schema) };
+    };
+    return this.schemas.share(form === 'plain' ? `${id}.plain` : id, build, `${form} ${identity}`);
+  }
+
+  private tuple({ required, optional, rest, trailing }: TupleType, form: Form): Schema {
+    const leading = [...required, ...optional].map((element) => this.of(element, form));
+    const last = trailing.map((element) => this.of(element, form));
+    const others = rest && anyOf([this.of(rest, form), ...last]);
+    const list = listOf(leading, required.length + trailing.length, others);
+    if (trailing.length === 0) return list;
+    // JSON Schema cannot count from the end.
+    const ending = trailing.map((element) => this.table.display(element)).join(', ');
+    const allOf = last.map((contains) => ({ contains }));
+    return described({ ...list, allOf }, `Ends with: ${ending}.`);
+  }
+
+  private object({ fields, indexes }: ObjectType, form: Form): Schema {
+    const properties = fields.map(({ name, optional, type, doc }) => ({
+      name,
+      schema: described(this.of(this.table.withoutUndefined(type), form), doc),
+      required: !optional && !this.table.allows(type, 'undefined'),
+    }));
+    // Every pattern that matches a key applies to it, but on the wire only the narrowest does.
+    const narrow = indexes
+      .filter(({ key }) => key.kind !== 'string')
+      .sort((a, b) => narrowness(b) - narrowness(a));
+    const patterns = narrow.map(({ key, value }, index): [string, Schema] => {
+      const exceptions = [
+        ...fields
+          .filter(({ name }) => coversKey(key.kind === 'template' ? key : key.kind, name))
+          .map(({ name }) => escapePattern(name)),
+        ...narrow.slice(0, index).map((narrower) => keyPattern(narrower.key)),
+      ];
+      return [anchored(keyPattern(key), exceptions), this.of(value, form)];
+    });
+    const others = indexes.find(({ key }) => key.kind === 'string');
+    return {
+      ...objectOf(properties, patterns),
+      ...(others && { additionalProperties: this.of(others.value, form) }),
+    };
+  }
+
+  private union(union: Type): Schema {
+    const { table } = this;
+    const defined = table.withoutUndefined(union);
+    if (!table.allows(union, 'undefined')) {
+      return isAmbiguous(table, union) ? this.plainOrMarked(union) : this.members(union, 'usual');
+    }
+    if (!table.allows(union, 'null')) return anyOf([this.of(defined), { type: 'null' }]);
+    if (isAmbiguous(table, union)) return this.plainOrMarked(union);
+    const usual = this.of(defined);
+    const escaped = this.mayLookMarked(defined)
+      ? superjsonMarker(closed(envelope({ json: usual })))
+      : nothing;
+    return anyOf([usual, this.standard('Undefined'), escaped]);
+  }
+
+  private members(union: Type, form: Form): Schema {
+    const literals = new Map<string, unknown[]>();
+    const others: Schema[] = [];
+    for (const member of this.table.membersOf(union)) {
+      const value = this.table.unitOf(member)?.value;
+      if (value === undefined || value === null) others.push(this.of(member, form));
+      else literals.set(typeof value, [...(literals.get(typeof value) ?? []), value]);
+    }
+    const enums = [...literals].map(([type, values]) => ({ type, enum: [...new Set(values)] }));
+    return anyOf([...enums, ...others]);
+  }
+
+  private plainOrMarked(type: Type): Schema {
+    const plain = this.of(type, 'plain');
+    const unmarked =
+      plain === nothing ? plain : { allOf: [plain], not: envelope({ $superjson: {} }) };
+    return described(
+      anyOf([unmarked, this.standard('Superjson')]),
+      `\`${this.table.display(type)}\`: itself if it is plain JSON, else in the \`$superjson\` form.`,
+    );
+  }
+
+  private mayLookMarked(type: Type): boolean {
+    return this.table.membersOf(type).some((member) => {
+      const shape = this.table.shapeOf(member);
+      if (shape.kind !== 'object') return false;
+      return shape.indexes.length > 0 || shape.fields.some(({ name }) => name === '$superjson');
+    });
+  }
+}
+
+function narrowness({ key }: IndexSignature): number {
+  return key.kind === 'template' ? key.texts.join('').length : Number.MAX_SAFE_INTEGER;
+}

@@ -1,0 +1,22 @@
+// Names and texts that mean something else in a key, a `$ref`, an address or a pattern.
+
+/** Not the kitchen sink's `Line`. */
+export interface Line {
+  /** Where it points. */
+  $ref: string;
+  price: `(${number}) $.*`;
+  dates: { 'at-home': Date; [key: `at-${string}`]: Date | string };
+}
+
+/** Says hello. */
+export interface Grüße {
+  /** Draws a line. */
+  'a/b~c'(line: Line): Promise<Line>;
+  'a b c'($ref: string, ...more: [Date, number?]): Promise<void>;
+}
+
+/** @queries */
+export interface Terms {
+  /** @term books/{id}?#all */
+  books(): string[];
+}
