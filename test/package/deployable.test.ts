@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { cpSync, existsSync, mkdirSync, readFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join, posix, relative } from 'node:path';
 import { parse } from 'yaml';
 import { examplePrefix } from '../support/examples.js';
@@ -32,6 +32,7 @@ async function buildStages(context, folderOf) {
       }
     } else if (instruction === 'RUN') await run('sh', ['-c', rest], { cwd: stage.cwd, env });
     else if (instruction === 'CMD') stage.command = JSON.parse(rest);
+    else if (instruction === 'ENTRYPOINT') stage.entrypoint = JSON.parse(rest);
     else assert.match(`${instruction} ${rest}`, /^(WORKDIR \/app|USER node)$/);
   }
   return stages;
@@ -42,9 +43,15 @@ describe('the example deployable', function () {
   const outside = outsideFolder();
   const { services } = parse(read('docker-compose.yml'), { merge: true });
 
-  it("builds by the Dockerfile's steps, and runs on plain node without dev dependencies", async () => {
+  let stages;
+
+  before(async () => {
     await copyCheckout(outside('context'));
-    const stages = await buildStages(outside('context'), outside);
+    stages = await buildStages(outside('context'), outside);
+  });
+
+  it("builds by the Dockerfile's steps, and runs on plain node without dev dependencies", async () => {
+    assert.equal(Object.keys(stages).at(-1), 'server');
     const { cwd, command } = stages[services.server.build.target];
     for (const absent of ['node_modules/tsx', 'node_modules/typescript', 'runtime']) {
       assert.ok(!existsSync(join(cwd, absent)), absent);
@@ -58,6 +65,23 @@ describe('the example deployable', function () {
       each.kill('SIGTERM');
       assert.equal(await each.exited, 0, each.output());
     }
+  });
+
+  it('has a target that runs mounted features, with steps of their own', async () => {
+    const { cwd, entrypoint, command } = stages.test;
+    assert.ok(!existsSync(join(cwd, 'node_modules/tsx')));
+    cpSync(join(root, 'examples/features'), join(cwd, 'features'), { recursive: true });
+    writeFileSync(join(cwd, 'features/own.feature'), 'Feature: Own\nScenario: Own\nGiven my step');
+    writeFileSync(
+      join(cwd, 'features/steps.mjs'),
+      "import { Given } from 'amqp-remoting/cucumber'; Given('my step', () => {});",
+    );
+    const prefix = examplePrefix();
+    const [node, ...serve] = stages.server.command;
+    await start(node, [...serve, '--prefix', prefix], { cwd: stages.server.cwd }).printed(/serves/);
+    const [program, ...args] = [...entrypoint, ...command];
+    const flags = ['--var', `prefix=${prefix}`, '--import', 'features/steps.mjs'];
+    assert.match(await run(program, [...args, ...flags], { cwd }), /(\d+) scenarios \(\1 passed\)/);
   });
 
   it('can be scaled by compose, behind a healthy broker that stays on loopback', () => {

@@ -1,16 +1,14 @@
 import { AssertionError } from 'node:assert';
-import { refusalOf } from '../../runtime/connection/refusal.js';
 import type { MessageProperties, ReceivedMessage } from '../../runtime/listener/types.js';
 import { aDuration, checkOptions, expecting, isRecord } from '../../runtime/support/options.js';
 import { decodeContent, describeMessages, encodeContent } from './content.js';
+import { Declarations } from './declarations.js';
 import { Link } from './link.js';
-import { exists, publishConfirmed, take } from './operations.js';
+import { causeOf, maxCount, publishConfirmed, take } from './operations.js';
 import type { ExpectOptions, MessageCheck, Tester } from './types.js';
 
 const messageTimeoutMs = 1000;
 const absenceTimeoutMs = 200;
-/** AMQP's largest prefetch. */
-const maxCount = 65_535;
 
 interface Expectation {
   readonly queue: string;
@@ -28,8 +26,7 @@ interface Verdict {
 
 export class BrokerTester implements Tester {
   readonly #link: Link;
-  readonly #createdQueues: string[] = [];
-  readonly #createdExchanges: string[] = [];
+  readonly #declarations: Declarations;
   readonly #lastOnQueue = new Map<string, Promise<unknown>>();
   #steps: Promise<void> = Promise.resolve();
   #stepFailures: string[] = [];
@@ -38,26 +35,21 @@ export class BrokerTester implements Tester {
 
   constructor(url: string) {
     this.#link = new Link(url);
+    this.#declarations = new Declarations(this.#link);
   }
 
   queue(name: string, options: Parameters<Tester['queue']>[1] = {}): this {
     checkOptions('queue()', options, { arguments: expecting('an object', isRecord) });
-    const queueArguments = { 'x-queue-type': 'classic', ...options.arguments };
-    return this.#step(`declare the queue ${named(name)}`, async (link) => {
-      if (await exists(link.withChannel((channel) => channel.checkQueue(name)))) return;
-      await link.withChannel((channel) =>
-        channel.declareQueue(name, { arguments: queueArguments }),
-      );
-      this.#createdQueues.push(name);
-    });
+    const given = { ...options.arguments };
+    return this.#step(`declare the queue ${named(name)}`, () =>
+      this.#declarations.queue(name, given),
+    );
   }
 
   exchange(name: string, type = 'direct'): this {
-    return this.#step(`declare the exchange ${named(name)}`, async (link) => {
-      if (await exists(link.withChannel((channel) => channel.checkExchange(name)))) return;
-      await link.withChannel((channel) => channel.declareExchange(name, type));
-      this.#createdExchanges.push(name);
-    });
+    return this.#step(`declare the exchange ${named(name)}`, () =>
+      this.#declarations.exchange(name, type),
+    );
   }
 
   bind(queue: string, exchange: string, routingKey = ''): this {
@@ -134,14 +126,7 @@ export class BrokerTester implements Tester {
   async close(): Promise<void> {
     const unverified = this.#verdicts.length + this.#finalChecks.length;
     await this.#steps;
-    await this.#link.holding(async () => {
-      for (const name of this.#createdQueues.splice(0)) {
-        await this.#link.withChannel((channel) => channel.deleteQueue(name));
-      }
-      for (const name of this.#createdExchanges.splice(0)) {
-        await this.#link.withChannel((channel) => channel.deleteExchange(name));
-      }
-    });
+    await this.#declarations.removeCreated();
     await Promise.all(this.#verdicts.splice(0));
     this.#finalChecks.length = 0;
     const forgotten = `${unverified} of the expectations went unchecked: await verify() before close().`;
@@ -233,10 +218,6 @@ function named(name: string): string {
     return JSON.stringify(name);
   }
   throw new TypeError('The name of a queue or an exchange must be text of 1 to 255 bytes.');
-}
-
-function causeOf(error: unknown): string {
-  return refusalOf(error)?.text ?? (error instanceof Error ? error.message : String(error));
 }
 
 function throwIfAny(failures: readonly string[]): void {

@@ -7,6 +7,12 @@ import type { ReceivedMessage } from '../../runtime/listener/types.js';
 import { settlesBy } from '../../runtime/support/waiting.js';
 
 const confirmTimeoutMs = 5000;
+/** The most that `take` can take: AMQP's largest prefetch. */
+export const maxCount = 65_535;
+
+export function causeOf(error: unknown): string {
+  return refusalOf(error)?.text ?? (error instanceof Error ? error.message : String(error));
+}
 
 /** Takes a passive declare. */
 export async function exists(check: Promise<unknown>): Promise<boolean> {

@@ -1,0 +1,99 @@
+// What a check or a save can be about.
+
+import { query, type JsonValue } from 'jsonpath-rfc9535';
+import type { ReceivedMessage } from '../../runtime/listener/types.js';
+import { decodeContent } from '../tester/content.js';
+import { causeOf } from '../tester/operations.js';
+import { propertyName } from './message-properties.js';
+import { mismatch, show } from './show.js';
+import type { ScenarioWorld } from './world.js';
+
+export interface Reading {
+  readonly value?: unknown;
+  /** Why there is no value. */
+  readonly absence?: string;
+}
+
+export const quoted = String.raw`"(?:[^"\\]|\\.)*"`;
+export const subjectPattern =
+  `the (?:body|bodies|result|error|answer)(?: at ${quoted})?` +
+  `|the (?:header|property) ${quoted}|the routing key`;
+
+export function unquote(text: string): string {
+  return text.slice(1, -1).replaceAll('\\"', '"');
+}
+
+export function readSubject(world: ScenarioWorld, subject: string): Reading {
+  if (!new RegExp(`^(?:${subjectPattern})$`).test(subject)) {
+    throw new Error(`${subject} is no subject. An example is: the result at "$.id"`);
+  }
+  const [, noun = '', argument] = /^the (\w+)[^"]*(".*)?$/.exec(subject) ?? [];
+  const text = argument === undefined ? undefined : world.expand(unquote(argument));
+  if (noun === 'header' || noun === 'property') {
+    const { headers = {}, ...properties } = messageOf(world).properties;
+    return noun === 'header'
+      ? member(headers, text ?? '')
+      : member(properties, propertyName(text ?? ''));
+  }
+  const value = wholeOf(world, noun);
+  return text === undefined ? { value } : select(value, text);
+}
+
+export function outcomeOf({ response }: ScenarioWorld, wanted: 'result' | 'error'): unknown {
+  if (response === undefined) throw new Error('No method has been called yet.');
+  const failed = (response['error'] ?? null) !== null;
+  if (failed === (wanted === 'error')) return response[wanted] ?? null;
+  throw failed
+    ? mismatch('the call', 'a result', `the error ${show(response['error'])}`)
+    : mismatch('the call', 'an error', `the result ${show(response['result'])}`);
+}
+
+function wholeOf(world: ScenarioWorld, noun: string): unknown {
+  if (noun === 'result' || noun === 'error') return outcomeOf(world, noun);
+  if (noun === 'answer') {
+    if (world.answer === undefined) throw new Error('No query has been published yet.');
+    return world.answer;
+  }
+  const message = messageOf(world);
+  if (noun === 'routing') return message.routingKey;
+  return noun === 'body' ? bodyOf(message) : world.received.map(bodyOf);
+}
+
+function messageOf({ message }: ScenarioWorld): ReceivedMessage {
+  if (message === undefined) throw new Error('No message has been received yet.');
+  return message;
+}
+
+function bodyOf(message: ReceivedMessage): unknown {
+  let content: unknown;
+  try {
+    content = decodeContent(message);
+  } catch {
+    const text = Buffer.from(message.body).toString();
+    throw mismatch('the body', `${message.properties.contentType}, as it claims`, show(text));
+  }
+  if (!Buffer.isBuffer(content)) return content;
+  return /xml|yaml/i.test(message.properties.contentType ?? '')
+    ? message.text()
+    : content.toString('base64');
+}
+
+function member(record: Readonly<Record<string, unknown>>, name: string): Reading {
+  const value = Object.hasOwn(record, name) ? record[name] : undefined;
+  return value === undefined ? { absence: `it is not among ${show(record)}` } : { value };
+}
+
+/** A path that could match several values gives a list, however many it does match. */
+function select(document: unknown, path: string): Reading {
+  let matches: JsonValue[];
+  try {
+    matches = query(document as JsonValue, path);
+  } catch (error) {
+    throw new Error(`"${path}" is not a JSONPath such as "$.id": ${causeOf(error)}`, {
+      cause: error,
+    });
+  }
+  if (matches.length === 0) return { absence: `the path matches nothing in ${show(document)}` };
+  const syntax = path.replace(/'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"/g, '');
+  return { value: /\.\.|[*?:,]/.test(syntax) ? matches : matches[0] };
+}
