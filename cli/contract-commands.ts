@@ -3,9 +3,8 @@
 import type { Command } from 'commander';
 import type { AsyncApiFlags } from './asyncapi.js';
 import type { BreakingFlags } from './breaking.js';
+import { repeatable } from './support/flags.js';
 import type { TestFlags } from './test.js';
-
-const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
 
 /** Starts a command that reads contracts. */
 export function readingContracts(program: Command, name: string, description: string): Command {
@@ -50,8 +49,8 @@ export function addContractCommands(program: Command): void {
     .argument('<features...>', 'files, folders or globs')
     .option('--url <url>', 'the broker (default: AMQP_URL, then amqp://localhost)')
     .option('--embedded', 'use an in-memory broker of its own')
-    .option('--import <file>', 'load your own steps; may be repeated', collect)
-    .option('--var <name=value>', 'set a variable; may be repeated', collect)
+    .option('--import <file>', 'load your own steps; may be repeated', repeatable)
+    .option('--var <name=value>', 'set a variable; may be repeated', repeatable)
     .option('--tags <expression>', 'run only the scenarios with these tags')
     .option('--junit <file>', 'write a JUnit report')
     .option('--html <file>', 'write an HTML report')

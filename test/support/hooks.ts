@@ -1,6 +1,6 @@
 import { startTestBroker, stopTestBroker } from './broker.js';
 import { runCleanups } from './cleanup.js';
-import { reportSkips } from './skips.js';
+import { reportSkips, startCountingSkips } from './skips.js';
 
 export const mochaHooks = {
   beforeAll: startTestBroker,
@@ -8,4 +8,5 @@ export const mochaHooks = {
   afterAll: stopTestBroker,
 };
 
+export const mochaGlobalSetup = startCountingSkips;
 export const mochaGlobalTeardown = reportSkips;
