@@ -1,7 +1,7 @@
 const passwordInUrl = /(amqps?:\/\/[^\s:/@"]*:)([^\s"]+?)(?=@[^\s@",]*(?:[\s",]|$))/gi;
 const secretName = /password|secret|token/i;
 /** A variable, or a column of an outline. */
-const placeholder = /^(\$\{.*\}|<.*>)$/;
+const placeholder = /\$\{.*\}|^<.*>$/;
 
 /** Keeps passwords out of the output and the reports. */
 export class Passwords {

@@ -35,21 +35,17 @@ export function step<Args extends unknown[]>(
   const readers = [...pattern.matchAll(/\{(\w+)\}/g)].map(([, name = '']) => parameters[name]?.[1]);
   const hasBlock = pattern.endsWith(':');
 
-  async function definition(this: ScenarioWorld, ...given: unknown[]): Promise<void> {
-    try {
-      // Cucumber adds a callback to the arguments.
-      if (given.length !== definition.length + 1) {
-        throw new Error(`This step ${hasBlock ? 'needs a' : 'takes no'} doc string or table.`);
-      }
-      for (const [name, value] of this.variables) passwords.noteVariable(name, value);
-      const args = given
-        .slice(0, -1)
-        .map((each, index) => readers[index]?.(this, each as string) ?? each);
-      await run(this, ...(args as Args));
-    } catch (error) {
-      // The reader of a feature has no use for this library's stack.
-      throw Object.assign(new Error(causeOf(error)), { stack: '' });
-    }
+  async function perform(world: ScenarioWorld, given: unknown[]): Promise<void> {
+    for (const [name, value] of world.variables) passwords.noteVariable(name, value);
+    const args = given.map((each, index) => readers[index]?.(world, each as string) ?? each);
+    await run(world, ...(args as Args));
+  }
+
+  function definition(this: ScenarioWorld, ...givenAndCallback: unknown[]): Promise<void> {
+    const given = givenAndCallback.slice(0, -1);
+    // Thrown at once, or Cucumber would take the step for one that uses its callback.
+    if (given.length < definition.length) fail('This step needs a doc string or table below it.');
+    return perform(this, given).catch(fail);
   }
   // Cucumber checks the number of parameters. Each step bounds its own waiting.
   Object.defineProperty(definition, 'length', { value: readers.length + Number(hasBlock) });
@@ -73,6 +69,11 @@ export function rows(world: ScenarioWorld, block: string | DataTable): [string, 
 export function cellValue(world: ScenarioWorld, cell: string): unknown {
   const isJson = /^(["[{].*|\$\{[^}]*\}|true|false|null|-?(0|[1-9]\d*)(\.\d+)?)$/s.test(cell);
   return isJson ? world.parse(cell) : world.expand(cell);
+}
+
+/** The reader of a feature has no use for this library's stack. */
+function fail(cause: unknown): never {
+  throw Object.assign(new Error(causeOf(cause)), { stack: '' });
 }
 
 function readCount(world: ScenarioWorld, written: string): number {
