@@ -4,12 +4,13 @@ import { request } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { listen } from 'amqp-remoting';
 import { startBroker } from 'amqp-remoting/testing';
+import { afterTest } from '../support/cleanup.js';
 import { open } from '../support/lab.js';
 import { until } from '../support/waiting.js';
 import { spawnDashboard } from './support.js';
 
 describe("the dashboard's server", () => {
-  const password = 'correct-horse';
+  const password = 'correcthorse';
   let broker, dashboard, origin;
 
   async function send(path, { method = 'GET', headers = {}, body } = {}) {
@@ -85,8 +86,9 @@ describe("the dashboard's server", () => {
     const failures = [
       [spawnDashboard(broker.url, new URL(origin).port), /is in use/],
       [spawnDashboard(broker.url, 'http'), /from 0 to 65535/],
-      [spawnDashboard(broker.url.replace(password, `${password}-not`)), /127\.0\.0\.1/],
+      [spawnDashboard(`amqp://guest:${password}-not@127.0.0.1:${broker.port}`), /127\.0\.0\.1/],
     ];
+    for (const [failed] of failures) afterTest(failed.stop);
     for (const [failed, cause] of failures) {
       assert.ok((await failed.exited) > 0);
       assert.match(failed.output(), cause);

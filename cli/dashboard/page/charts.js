@@ -28,6 +28,13 @@ function colour(name, alpha = 1) {
   return getComputedStyle(byId('charts')).outlineColor.replace(')', `, ${alpha})`);
 }
 
+/** Leaves out a label that the right edge would cut. */
+function timeLabels(plot, times) {
+  const { min, max } = plot.scales.x;
+  const halfLabel = ((max - min) * 26) / plot.width;
+  return times.map((time) => (time > max - halfLabel ? '' : clock(time)));
+}
+
 function createChart({ title, format, tick = compact, steps, lines }) {
   const card = fromTemplate('chart');
   const frame = card.querySelector('.plot');
@@ -69,7 +76,7 @@ function createChart({ title, format, tick = compact, steps, lines }) {
           gap: 9,
           space: 90,
           grid: { show: false },
-          values: (_, times) => times.map(clock),
+          values: timeLabels,
         },
         {
           ...axis,
