@@ -21,7 +21,7 @@ export async function runConnected(
   work: (endpoint: Endpoint, rpc: Rpc) => Promise<void>,
 ): Promise<number> {
   let outputError: NodeJS.ErrnoException | undefined;
-  process.stdout.on('error', (error) => (outputError ??= error));
+  process.stdout.on('error', (error: Error) => (outputError ??= error));
   let rpc: Rpc | undefined;
   try {
     rpc = await open(flags);
@@ -46,11 +46,11 @@ export function asFailure(error: unknown): CommandFailure {
   return new CommandFailure(exitCode ?? exitCodes.failed, message);
 }
 
-async function open({ url }: ConnectFlags): Promise<Rpc> {
+async function open({ url, name = `cli-${process.pid}` }: ConnectFlags): Promise<Rpc> {
   // Whatever matters to the operator comes back as the command's failure.
   const logger = { debug: ignore, info: ignore, warn: ignore, error: ignore };
   try {
-    return await connect({ url, logger, name: `cli-${process.pid}` });
+    return await connect({ url, logger, name });
   } catch (error) {
     if (error instanceof RpcError) throw error;
     throw usageFailure((error as Error).message.replace('The url option', '--url'));

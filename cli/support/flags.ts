@@ -4,6 +4,7 @@ import { warn } from './output.js';
 
 export interface ConnectFlags {
   readonly url?: string;
+  readonly name?: string;
 }
 
 /** Adds a command that connects to the broker. */

@@ -2,6 +2,7 @@
 // interruption can repeat a replay, but loses nothing.
 
 import { createHash } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Channel, Message } from '../connection/channel.js';
 import type { Endpoint } from '../endpoint.js';
 import { copyProperties, isCopy, noHistory, originalOf, restore } from '../listener/history.js';
@@ -40,6 +41,9 @@ export interface Tally {
 }
 
 const confirmTimeoutMs = 30_000;
+/** Each takes a channel, of which RabbitMQ allows 2,047 by default. The rest share the last one. */
+const maxHeldInOrder = 500;
+const requeueMs = 1000;
 const maxListedBytes = 64 * 1024 * 1024;
 
 /** The oldest parked messages, which stay where they are, up to 64 MiB of them. */
@@ -97,35 +101,67 @@ export function dropParked(
 /** `skip` keeps a message without counting it against the limit, so that it blocks no others. */
 type Verdict = 'keep' | 'skip' | 'remove' | 'stop';
 
-/** What is kept stays unacknowledged, and goes back to its place when the channel closes. */
+/**
+ * What is kept stays unacknowledged, and goes back when its channel closes. RabbitMQ's quorum queues
+ * shuffle what one channel gives back, so each message has its own, and they close in order.
+ */
 function visitParked(
   endpoint: Endpoint,
   queue: string,
   { ids, limit = Infinity }: Selection,
   visit: (parked: ParkedMessage, message: Message) => Verdict | Promise<Verdict>,
 ): Promise<Tally> {
-  return withChannel(endpoint, async (channel: Channel) => {
+  const deadQueue = `${queue}.dead`;
+  return withChannel(endpoint, async (first: Channel) => {
     const tally = { done: 0, kept: 0 };
-    // Only as many as there are now, since a replay that fails again comes back.
-    let left = (await depthOn(channel, `${queue}.dead`)) ?? 0;
-    for (let counted = 0; left > 0 && counted < limit; left--) {
-      const taken = await channel.get(`${queue}.dead`);
-      if (taken === undefined) break;
-      const [message, receipt] = taken;
-      const original = isCopy(message) ? originalOf(message) : asFirstRouted(message);
-      const parked = describe(message, original);
-      if (ids !== undefined && !ids.includes(parked.id)) continue;
-      const verdict = await visit(parked, message);
-      if (verdict === 'stop') break;
-      if (verdict === 'remove') channel.ack(receipt);
-      tally[verdict === 'remove' ? 'done' : 'kept']++;
-      if (verdict !== 'skip') counted++;
+    const channels = [first];
+    let channel = first;
+    let held = 0;
+    let left = 0;
+    let wanted = limit;
+    let mayBeAmongReturned = false;
+    try {
+      // Only as many as there are now, since a replay that fails again comes back.
+      for (left = (await depthOn(first, deadQueue)) ?? 0; left > 0; left--) {
+        // A quorum queue puts what comes back behind what came back before, so that must go round too.
+        if (wanted <= 0 && !(mayBeAmongReturned && held > 0 && held < maxHeldInOrder)) break;
+        if (held === channels.length && held < maxHeldInOrder) {
+          channels.push((channel = await endpoint.connection.openChannel()));
+        }
+        const taken = await channel.get(deadQueue);
+        if (taken === undefined) break;
+        const [message, receipt] = taken;
+        mayBeAmongReturned = Number(message.properties.headers?.['x-delivery-count']) > 0;
+        const original = isCopy(message) ? originalOf(message) : asFirstRouted(message);
+        const parked = describe(message, original);
+        const isSelected = wanted > 0 && (ids === undefined || ids.includes(parked.id));
+        const verdict = isSelected ? await visit(parked, message) : undefined;
+        if (verdict === 'remove') channel.ack(receipt);
+        else held++;
+        if (verdict === undefined) continue;
+        tally[verdict === 'remove' ? 'done' : 'kept']++;
+        if (verdict !== 'skip') wanted = verdict === 'stop' ? 0 : wanted - 1;
+      }
+      if (tally.done > 0) {
+        for (const each of channels) await each.flush(deadQueue);
+        if (!channel.open) throw new Error('The connection was lost, so some may still be parked.');
+      }
+      return tally;
+    } finally {
+      const deadline = performance.now() + confirmTimeoutMs;
+      for (const each of channels) await settlesBy(deadline, each.close());
+      if (held > 0) await untilHolds(endpoint, deadQueue, held + left).catch(() => {});
     }
-    if (tally.done > 0) {
-      await channel.flush(`${queue}.dead`);
-      if (!channel.open) throw new Error('The connection was lost, so some may still be parked.');
+  });
+}
+
+/** The broker requeues a moment after a channel has closed, and the next look should miss nothing. */
+function untilHolds(endpoint: Endpoint, queue: string, count: number): Promise<void> {
+  const deadline = performance.now() + requeueMs;
+  return withChannel(endpoint, async (channel) => {
+    while (((await depthOn(channel, queue)) ?? count) < count && performance.now() < deadline) {
+      await sleep(10);
     }
-    return tally;
   });
 }
 
@@ -134,14 +170,15 @@ function asFirstRouted(message: Message): Message {
   const deaths: unknown = message.properties.headers?.['x-death'];
   const first: unknown = Array.isArray(deaths) ? deaths.at(-1) : undefined;
   if (!isRecord(first)) return message;
-  const { exchange, 'routing-keys': keys } = first;
+  const exchange: unknown = first['exchange'];
+  const keys: unknown = first['routing-keys'];
   const routingKey: unknown = Array.isArray(keys) ? keys[0] : undefined;
   if (typeof exchange !== 'string' || typeof routingKey !== 'string') return message;
   return { ...message, fields: { ...message.fields, exchange, routingKey } };
 }
 
 function describe({ properties }: Message, original: Message): ParkedMessage {
-  const { headers = {}, messageId, replyTo }: MessageProperties = properties;
+  const { headers = {}, messageId, replyTo } = properties as MessageProperties;
   const text = (name: string): string | undefined =>
     typeof headers[name] === 'string' ? headers[name] : undefined;
   const { content: body, fields } = original;

@@ -41,6 +41,7 @@ describe('the dead command', () => {
         ids.slice(0, 50),
       );
       assert.match(stderr, /oldest 50 of 60/);
+      assert.equal((await cli(['dead', 'list', queue, '--limit', '5'])).code, 0);
       assert.deepEqual(idsOf(await takeParked(queue, 60)), ids, type);
     };
     await Promise.all(['classic', 'quorum'].map(check));
