@@ -31,7 +31,7 @@ describe('amqp-remoting test', function () {
   it("reads Windows' files, runs a user's steps, picks by tag, and publishes no report", async () => {
     const project = new ScratchProject({
       'bytes.bin': Uint8Array.of(0, 255, 13, 10),
-      'own (1) [a].feature': `${feature(
+      'own (1) [a].FEATURE': `${feature(
         `${roundTrip('binary', 'bytes.bin', '"AP8NCg=="')}
          When I double the body
          Then the body is not \${doubled}`,

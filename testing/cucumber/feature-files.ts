@@ -4,14 +4,16 @@ import { globSync } from 'tinyglobby';
 import { passwords } from './passwords.js';
 import { readText } from './text-file.js';
 
+const globbing = { absolute: true, caseSensitiveMatch: false, ignore: ['**/node_modules'] };
+
 /** Takes files, folders and globs, and gives absolute paths. */
 export function findFeatures(inputs: readonly string[]): string[] {
   const files = inputs.flatMap((input) => {
     const stats = statSync(input, { throwIfNoEntry: false });
     if (stats?.isFile()) return [input];
     const found = stats
-      ? globSync('**/*.feature', { cwd: input, absolute: true, ignore: ['**/node_modules'] })
-      : globSync(input.replaceAll('\\', '/'), { absolute: true });
+      ? globSync('**/*.feature', { ...globbing, cwd: input })
+      : globSync(input.replaceAll('\\', '/'), globbing);
     if (found.length === 0) throw new Error(`Found no feature file at ${input}.`);
     return found.sort();
   });
@@ -23,7 +25,8 @@ export function findFeatures(inputs: readonly string[]): string[] {
  * under the root, which keeps the relative paths in its reports true.
  */
 export function stageFeature(stage: string, file: string): string {
-  const copy = stagedPath(stage, file);
+  // Cucumber knows the extension only in lower case, and Notepad may add its own.
+  const copy = stagedPath(stage, file).replace(/\.feature(\.txt)?$/i, '.feature');
   mkdirSync(dirname(copy), { recursive: true });
   writeFileSync(copy, passwords.takeFrom(readText(file)));
   return copy;
