@@ -1,0 +1,110 @@
+// Compares two types that are no unions.
+
+import { matchesTemplate } from '../../runtime/values/templates.js';
+import type { Shape } from '../emit/type-table.js';
+import type { BinaryClass, Type } from '../model.js';
+import { demand, unmet } from './goal.js';
+import type { Demand, Form, Goal, Route } from './goal.js';
+import { demandsOfLists } from './lists.js';
+import { demandsOfObjects } from './objects.js';
+import { isDataClass, isList } from './shapes.js';
+import { includesTemplate } from './templates.js';
+
+const byteClasses: readonly BinaryClass[] = [
+  'Buffer',
+  'Uint8Array',
+  'Uint8ClampedArray',
+  'ArrayBuffer',
+  'DataView',
+];
+
+const objectKinds: readonly Shape['kind'][] = [
+  'object',
+  'array',
+  'tuple',
+  'set',
+  'map',
+  'date',
+  'url',
+  'regexp',
+  'binary',
+  'non-primitive',
+];
+
+/** Whether `read` takes the values of `written` for what they are, leaving their parts aside. */
+export function mayRead(written: Shape, read: Shape, form: Form): boolean {
+  switch (read.kind) {
+    case 'unknown':
+      return true;
+    case 'non-nullish':
+      return written.kind !== 'null' && written.kind !== 'unknown';
+    case 'non-primitive':
+      return objectKinds.includes(written.kind);
+    case 'string':
+    case 'number':
+    case 'boolean':
+      if (written.kind === 'literal') return typeof written.value === read.kind;
+      return read.kind === (written.kind === 'template' ? 'string' : written.kind);
+    case 'literal':
+      return written.kind === 'literal' && written.value === read.value;
+    case 'bigint':
+      return written.kind === 'bigint' || written.kind === 'bigint-literal';
+    case 'bigint-literal':
+      return written.kind === 'bigint-literal' && written.digits === read.digits;
+    case 'template':
+      if (written.kind === 'template') return includesTemplate(read, written);
+      return (
+        written.kind === 'literal' &&
+        typeof written.value === 'string' &&
+        matchesTemplate(written.value, read)
+      );
+    case 'binary':
+      return written.kind === 'binary' && mayReadBinary(written.class, read.class, form);
+    default:
+      return isList(read) ? isList(written) : written.kind === read.kind;
+  }
+}
+
+function mayReadBinary(written: BinaryClass, read: BinaryClass, form: Form): boolean {
+  if (written === read || (written === 'Buffer' && read === 'Uint8Array')) return true;
+  // The marker names the class, and plain base64 does not.
+  return form !== 'value' && byteClasses.includes(written) && byteClasses.includes(read);
+}
+
+/** For a pair that `mayRead` has passed. */
+export function demandsOfMembers(route: Route, goal: Goal): Demand[] {
+  const { form } = goal;
+  const written = route.writer.table.shapeOf(goal.written);
+  const read = route.reader.table.shapeOf(goal.read);
+  if (route.reader.table.isOpen(read)) return demandsOfOpenReader(route, written, form);
+  if (written.kind === 'object' && read.kind === 'object') {
+    return demandsOfObjects(route, written, read, form);
+  }
+  if (isList(written) && isList(read)) return demandsOfLists(route, written, read, form);
+  if (written.kind === 'set' && read.kind === 'set') {
+    return [demand('[]', { written: written.element, read: read.element, form })];
+  }
+  if (written.kind !== 'map' || read.kind !== 'map') return [];
+  return [
+    demand('[].key', { written: written.key, read: read.key, form }),
+    demand('[].value', { written: written.value, read: read.value, form }),
+  ];
+}
+
+function demandsOfOpenReader(route: Route, written: Shape, form: Form): Demand[] {
+  if (form === 'value') {
+    if (!route.writer.contentsOf(written).some(isDataClass)) return [];
+    return [
+      unmet(
+        '',
+        `the ${route.writer.age} contract may send a class instance, which an undeclared type refuses`,
+      ),
+    ];
+  }
+  const value: Type = { kind: 'unknown' };
+  if (isList(written))
+    return demandsOfLists(route, written, { kind: 'array', element: value }, form);
+  if (written.kind !== 'object') return [];
+  const indexes = [{ key: { kind: 'string' }, value }] as const;
+  return demandsOfObjects(route, written, { kind: 'object', fields: [], indexes }, form);
+}

@@ -1,0 +1,62 @@
+// What a request and a reply demand of their reader.
+
+import type { Method, Param, Type } from '../model.js';
+import { demand, unmet } from './goal.js';
+import type { Demand, Route } from './goal.js';
+import { asTuple } from './shapes.js';
+import type { Version } from './version.js';
+
+/** Stubs send arguments by position, and a reader ignores their surplus. */
+export function demandsOfRequest(route: Route, sent: Method, served: Method): Demand[] {
+  const { writer, reader } = route;
+  const demands: Demand[] = [];
+  for (const [index, param] of served.params.entries()) {
+    const source = sent.params[index];
+    if (param.presence === 'rest' || source?.presence === 'rest') {
+      const written = listOf(writer, sent.params.slice(index));
+      const read = listOf(reader, served.params.slice(index));
+      return [...demands, demand(param.name, { written, read, form: 'typed' })];
+    }
+    if (source) {
+      const omitsUndefined = index === sent.params.length - 1;
+      demands.push(
+        demand(param.name, {
+          written: source.type,
+          read: param.type,
+          form: 'typed',
+          omitsUndefined,
+        }),
+      );
+    } else if (!reader.table.allows(param.type, 'undefined')) {
+      const message = `the ${reader.age} contract requires this parameter, which the ${writer.age} one lacks`;
+      demands.push(unmet(param.name, message));
+    }
+  }
+  return demands;
+}
+
+export function demandsOfReply({ writer, reader }: Route, served: Method, sent: Method): Demand[] {
+  if (sent.kind === 'oneway' || sent.kind === 'event') return [];
+  const errors = served.throws.map(({ name, fields }) => {
+    const known = sent.throws.find((error) => error.name === name);
+    if (known)
+      return demand(`throws ${name}`, { written: fields, read: known.fields, form: 'typed' });
+    const message = `the ${writer.age} contract declares this error, which the ${reader.age} one gets as an internal failure`;
+    return unmet(`throws ${name}`, message);
+  });
+  if (sent.returnsVoid) return errors;
+  const path = sent.kind === 'call' ? 'result' : 'result[]';
+  return [demand(path, { written: served.result, read: sent.result, form: 'typed' }), ...errors];
+}
+
+/** The parameters as the one list that they make on the wire. */
+function listOf({ table }: Version, params: readonly Param[]): Type {
+  const typesOf = (presence: Param['presence']): Type[] =>
+    params.filter((param) => param.presence === presence).map(({ type }) => type);
+  const tail = asTuple(table.shapeOf(typesOf('rest')[0] ?? { kind: 'never' }));
+  return {
+    ...tail,
+    required: [...typesOf('required'), ...tail.required],
+    optional: [...typesOf('optional'), ...tail.optional],
+  };
+}
