@@ -1,9 +1,9 @@
 import { mkdir, writeFile } from 'node:fs/promises';
 import path from 'node:path';
 import { emitAsyncApi } from '../codegen/asyncapi/index.js';
-import { ContractError } from '../codegen/contract-error.js';
-import { InputError } from '../codegen/input-error.js';
+import { InputError, noServiceIn } from '../codegen/input-error.js';
 import { loadContracts } from '../codegen/load.js';
+import { printContractFailure } from './support/explain.js';
 
 export interface AsyncApiFlags {
   readonly tsconfig?: string;
@@ -16,11 +16,7 @@ export interface AsyncApiFlags {
 export async function runAsyncApi(inputs: string[], flags: AsyncApiFlags): Promise<number> {
   try {
     const contracts = await loadContracts({ inputs, tsconfig: flags.tsconfig });
-    if (contracts.length === 0) {
-      throw new InputError(
-        `No service found in ${inputs.join(', ')}. A service is an exported interface with at least one method.`,
-      );
-    }
+    if (contracts.length === 0) throw new InputError(noServiceIn(inputs));
     const document = emitAsyncApi(contracts, flags);
     if (flags.out === undefined) {
       console.log(document);
@@ -30,11 +26,7 @@ export async function runAsyncApi(inputs: string[], flags: AsyncApiFlags): Promi
     }
     return 0;
   } catch (error) {
-    const isUsersMistake =
-      error instanceof ContractError ||
-      error instanceof InputError ||
-      (error instanceof Error && 'syscall' in error);
-    console.error(isUsersMistake ? error.message : error);
+    printContractFailure(error);
     return 1;
   }
 }

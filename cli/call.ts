@@ -83,9 +83,7 @@ async function perform(
     const result = await callPlainly(callsOf(rpc).endpoint, target, params);
     return printJson(result, process.stdout.isTTY ? 2 : 0);
   }
-  // Without a signature, it may be one that must not run twice.
-  const atMostOnce = signature?.atMostOnce ?? true;
-  for await (const item of readStream(rpc, target, byPosition(signature, params), atMostOnce)) {
+  for await (const item of readStream(rpc, target, byPosition(signature, params), signature)) {
     await printJson(item);
     target.signal.throwIfAborted();
   }

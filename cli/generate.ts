@@ -1,8 +1,8 @@
 import { ContractError, generate } from '../codegen/index.js';
 import type { GeneratedFile, GenerateResult } from '../codegen/index.js';
-import { InputError } from '../codegen/input-error.js';
 import { shownPath } from '../codegen/paths.js';
 import { watchContracts } from '../codegen/watch.js';
+import { printContractFailure } from './support/explain.js';
 
 export interface GenerateFlags {
   readonly out?: string;
@@ -49,15 +49,9 @@ function printResult({ files }: GenerateResult): void {
 }
 
 function printError(error: unknown): void {
+  printContractFailure(error);
   if (error instanceof ContractError) {
-    console.error(
-      `${error.message}\n\n${count(error.problems.length, 'problem')}. Nothing was written.`,
-    );
-  } else if (error instanceof InputError || (error instanceof Error && 'syscall' in error)) {
-    console.error(error.message);
-  } else {
-    // Not the user's mistake, so the stack is worth having.
-    console.error(error);
+    console.error(`\n${count(error.problems.length, 'problem')}. Nothing was written.`);
   }
 }
 

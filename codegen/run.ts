@@ -4,7 +4,7 @@ import path from 'node:path';
 import { ContractError } from './contract-error.js';
 import { emitStubs } from './emit/index.js';
 import type { GeneratedFile, GenerateOptions, GenerateResult } from './generate.js';
-import { InputError } from './input-error.js';
+import { InputError, noServiceIn } from './input-error.js';
 import { findInputs } from './inputs.js';
 import { findLeftovers } from './leftovers.js';
 import type { Contract, Problem } from './model.js';
@@ -54,7 +54,7 @@ export async function runGeneration(
   if (targets.length === 0) {
     if (reading.nearServices.length > 0) throw new ContractError(reading.nearServices, cwd);
     const lines = [
-      `No service found in ${options.inputs.join(', ')}. A service is an exported interface with at least one method.`,
+      noServiceIn(options.inputs),
       ...leftovers.map(
         ({ output }) =>
           `${shownPath(output, cwd)} is left from an earlier run, and can be deleted.`,

@@ -1,5 +1,6 @@
 // Streams and one-way calls go through a proxy, for its flow control and its confirms.
 
+import type { MethodReport } from '../../runtime/admin/reports.js';
 import type { Rpc } from '../../runtime/connect.js';
 import type { ErrorDefinition, MethodDefinition } from '../../runtime/rpc/definition.js';
 import { createProxy } from '../../runtime/stubs/services.js';
@@ -9,18 +10,13 @@ import { declaredFailure, type Target } from './target.js';
 const asItIs: Codec = { encode: (value) => value, decode: (value) => value };
 
 class DeclaredError extends Error {
+  declare readonly type: string;
   declare readonly fields: unknown;
 }
 
-const anyError: ErrorDefinition = {
-  name: 'error',
-  class: DeclaredError,
-  encode: asItIs.encode,
-  decode: (fields) => ({ fields }),
-};
-
-/** Nodes do not report what a method throws, so every look-up by name finds this one. */
-const everyError: readonly ErrorDefinition[] = Object.assign([anyError], { find: () => anyError });
+function declared(type: string): ErrorDefinition {
+  return { ...asItIs, name: type, class: DeclaredError, decode: (fields) => ({ type, fields }) };
+}
 
 export async function sendOneway(rpc: Rpc, target: Target, args: unknown[]): Promise<void> {
   await invoke(rpc, target, args, { kind: 'oneway' });
@@ -30,14 +26,21 @@ export async function* readStream(
   rpc: Rpc,
   target: Target,
   args: unknown[],
-  atMostOnce: boolean,
+  signature: MethodReport | undefined,
 ): AsyncIterable<unknown> {
-  const traits = { kind: 'stream', atMostOnce, result: asItIs, throws: everyError } as const;
+  // Without a signature, it may be one that must not run twice.
+  const { atMostOnce = true, throws = [] } = signature ?? {};
+  const traits = {
+    kind: 'stream',
+    atMostOnce,
+    result: asItIs,
+    throws: throws.map(declared),
+  } as const;
   try {
     yield* invoke(rpc, target, args, traits) as AsyncIterable<unknown>;
   } catch (error) {
     if (!(error instanceof DeclaredError)) throw error;
-    throw declaredFailure(error.name, error.message, error.fields);
+    throw declaredFailure(error.type, error.message, error.fields);
   }
 }
 

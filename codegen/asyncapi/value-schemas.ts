@@ -1,7 +1,8 @@
+import { narrowestFirst } from '../emit/objects.js';
 import { coversKey } from '../../runtime/values/objects.js';
 import { isAmbiguous } from '../emit/ambiguity.js';
 import type { TypeTable } from '../emit/type-table.js';
-import type { IndexSignature, ObjectType, TupleType, Type } from '../model.js';
+import type { ObjectType, TupleType, Type } from '../model.js';
 import { binarySchema } from './binary-schema.js';
 import { anyOf, closed, described, envelope, listOf, nothing, objectOf } from './json-schema.js';
 import type { Schema } from './json-schema.js';
@@ -131,9 +132,7 @@ export class ValueSchemas {
       required: !optional && !this.table.allows(type, 'undefined'),
     }));
     // Every pattern that matches a key applies to it, but on the wire only the narrowest does.
-    const narrow = indexes
-      .filter(({ key }) => key.kind !== 'string')
-      .sort((a, b) => narrowness(b) - narrowness(a));
+    const narrow = narrowestFirst(indexes).filter(({ key }) => key.kind !== 'string');
     const patterns = narrow.map(({ key, value }, index): [string, Schema] => {
       const exceptions = [
         ...fields
@@ -194,8 +193,4 @@ export class ValueSchemas {
       return shape.indexes.length > 0 || shape.fields.some(({ name }) => name === '$superjson');
     });
   }
-}
-
-function narrowness({ key }: IndexSignature): number {
-  return key.kind === 'template' ? key.texts.join('').length : Number.MAX_SAFE_INTEGER;
 }

@@ -91,18 +91,20 @@ function presentValue(codecs: Codecs, field: Field, site: Site): Code {
   );
 }
 
-/** The narrowest come first, since a key is converted by the first signature that covers it. */
-function signatures(codecs: Codecs, indexes: readonly IndexSignature[], site: Site): Code {
+/** A key is converted by the first signature, in this order, that covers it. */
+export function narrowestFirst(indexes: readonly IndexSignature[]): IndexSignature[] {
   const breadth = ({ key }: IndexSignature): number =>
     key.kind === 'template' ? -key.texts.join('').length : key.kind === 'number' ? -Infinity : 1;
+  return indexes.toSorted((a, b) => breadth(a) - breadth(b));
+}
+
+function signatures(codecs: Codecs, indexes: readonly IndexSignature[], site: Site): Code {
   return arrayLiteral(
-    indexes
-      .toSorted((a, b) => breadth(a) - breadth(b))
-      .map(({ key, value }) =>
-        objectLiteral([
-          ['key: ', key.kind === 'template' ? templateCode(key) : quote(key.kind)],
-          `value: ${codecs.converter(value, { ...site, name: `${site.name}Value` })}`,
-        ]),
-      ),
+    narrowestFirst(indexes).map(({ key, value }) =>
+      objectLiteral([
+        ['key: ', key.kind === 'template' ? templateCode(key) : quote(key.kind)],
+        `value: ${codecs.converter(value, { ...site, name: `${site.name}Value` })}`,
+      ]),
+    ),
   );
 }

@@ -28,6 +28,8 @@ export interface MethodReport {
   readonly signature: string;
   readonly kind: NonNullable<MethodDefinition['kind']> | 'call';
   readonly atMostOnce: boolean;
+  /** The names of its declared errors. */
+  readonly throws: readonly string[];
   readonly params: readonly {
     readonly name: string;
     readonly presence: 'required' | 'optional' | 'rest';
@@ -64,12 +66,14 @@ export function methodReport({
   kind,
   atMostOnce,
   params,
+  throws = [],
 }: MethodDefinition): MethodReport {
   return {
     name,
     signature,
     kind: kind ?? 'call',
     atMostOnce: atMostOnce ?? false,
+    throws: throws.map((error) => error.name),
     params: params.map(({ name, presence }) => ({ name, presence: presence ?? 'required' })),
   };
 }

@@ -67,7 +67,7 @@ describe('the call command', () => {
     assert.deepEqual([call.code, stream.code], [4, 4]);
     assert.match(call.stderr, /^Refused: refused: late \{"reason":"late","until":"1970-.*\}\n$/);
     assert.equal(stream.stdout, '{"n":0}\n{"n":1}\n');
-    assert.match(stream.stderr, /ran dry \{"after":2\}/);
+    assert.match(stream.stderr, /^Dry: ran dry \{"after":2\}/);
   });
 
   it('cancels on Ctrl-C, on a closed pipe and on a timeout', async () => {
