@@ -52,7 +52,7 @@ export default defineConfig(
   ]),
   forbid('codegen/**', [...outsideCodegen, tsMorph]),
   forbid('codegen/read/**', [...outsideCodegen, ...above('emit')]),
-  forbid('codegen/emit/**', [...outsideCodegen, tsMorph, ...reader]),
+  forbid('codegen/{emit,asyncapi,breaking}/**', [...outsideCodegen, tsMorph, ...reader]),
   forbid('testing/**', [self, amqplib, tsMorph, ...above('codegen', 'cli', 'examples')]),
   forbid('cli/**', [self, amqplib, tsMorph]),
 );
