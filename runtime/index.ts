@@ -1,5 +1,5 @@
 export { connect, type ConnectOptions, type Rpc } from './connect.js';
-export type { QueueType, RpcState, TlsOptions } from './connection/types.js';
+export type { MessageProperties, QueueType, RpcState, TlsOptions } from './connection/types.js';
 export type { Limits } from './limits.js';
 export type {
   AutoPauseOptions,
@@ -7,7 +7,6 @@ export type {
   Listener,
   ListenerState,
   ListenerStats,
-  MessageProperties,
   ReceivedMessage,
   RetryOptions,
 } from './listener/types.js';

@@ -1,4 +1,5 @@
-export type { MessageProperties, ReceivedMessage } from '../runtime/listener/types.js';
+export type { MessageProperties } from '../runtime/connection/types.js';
+export type { ReceivedMessage } from '../runtime/listener/types.js';
 export { startBroker, type Broker, type BrokerOptions } from './broker/index.js';
 export { tester } from './tester/index.js';
 export type { ExpectOptions, MessageCheck, Tester } from './tester/types.js';

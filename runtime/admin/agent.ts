@@ -4,7 +4,7 @@ import { isLasting } from '../connection/refusal.js';
 import { declareQueue } from '../connection/topology.js';
 import type { Endpoint, Sender } from '../endpoint.js';
 import type { CloseDeadlines } from '../listener/close-deadlines.js';
-import type { Listener, MessageProperties } from '../listener/types.js';
+import type { Listener } from '../listener/types.js';
 import { canReplyTo } from '../rpc/server/reply-address.js';
 import { readVersioned } from '../rpc/wire/control.js';
 import { contentType, wireVersion } from '../rpc/wire/json.js';
@@ -71,7 +71,7 @@ export class Agent implements Sender {
     if (fields.exchange !== adminExchange.name) return;
     const { id, name, logger, outbox } = this.#endpoint;
     const { command, listener: target, node = id } = readVersioned(content);
-    const { replyTo = '', correlationId, userId }: MessageProperties = properties;
+    const { replyTo = '', correlationId, userId } = properties;
     if (command === undefined || (node !== id && node !== name)) return;
 
     let obeying: Listener[] = [];

@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Channel, Message } from '../connection/channel.js';
 import type { Endpoint } from '../endpoint.js';
 import { copyProperties, isCopy, noHistory, originalOf, restore } from '../listener/history.js';
-import type { MessageProperties } from '../listener/types.js';
+import type { MessageProperties } from '../connection/types.js';
 import { isRecord } from '../support/options.js';
 import { settlesBy } from '../support/waiting.js';
 import { depthOn, withChannel } from './fleet.js';
@@ -178,7 +178,7 @@ function asFirstRouted(message: Message): Message {
 }
 
 function describe({ properties }: Message, original: Message): ParkedMessage {
-  const { headers = {}, messageId, replyTo } = properties as MessageProperties;
+  const { headers = {}, messageId, replyTo } = properties;
   const text = (name: string): string | undefined =>
     typeof headers[name] === 'string' ? headers[name] : undefined;
   const { content: body, fields } = original;
@@ -196,7 +196,7 @@ function describe({ properties }: Message, original: Message): ParkedMessage {
     failures: Number(headers['rpc-failures']) || 0,
     parkedAt: text('rpc-parked-at'),
     routingKey: fields.routingKey,
-    userId: (original.properties as MessageProperties).userId,
+    userId: original.properties.userId,
     properties: original.properties,
     body,
     replayable: !(byBroker && replyTo !== undefined && text('x-first-death-exchange') === 'rpc'),

@@ -1,4 +1,4 @@
-import type { Message } from 'amqplib';
+import type { Message } from './channel.js';
 import { Roster, type Place } from '../support/roster.js';
 
 /** What a consumer gets with each message, and acknowledges it by. */

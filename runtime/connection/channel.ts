@@ -1,9 +1,10 @@
 import type * as amqp from 'amqplib';
 import { Acks, type Receipt } from './acks.js';
 import { refusalOf, type Refusal } from './refusal.js';
+import type { MessageProperties } from './types.js';
 
 export type { Receipt };
-export type Message = amqp.Message;
+export type Message = Omit<amqp.Message, 'properties'> & { properties: MessageProperties };
 export type PublishProperties = {
   readonly [Name in keyof amqp.Options.Publish]?: amqp.Options.Publish[Name] | undefined;
 };
@@ -39,7 +40,7 @@ export class Channel {
   readonly confirming: boolean;
   readonly #channel: amqp.Channel;
   readonly #acks = new Acks((message, allUpTo) => {
-    if (this.#open) this.#channel.ack(message, allUpTo);
+    if (this.#open) this.#channel.ack(message as amqp.Message, allUpTo);
   });
   #open = true;
   #refusal: Refusal | undefined;
@@ -97,7 +98,7 @@ export class Channel {
 
   /** Not for a channel that gives out receipts. */
   ackUpTo(message: Message): void {
-    if (this.#open) this.#channel.ack(message, true);
+    if (this.#open) this.#channel.ack(message as amqp.Message, true);
   }
 
   /** Returns the consumer's tag. If the broker cancels the consumer, the channel is retired. */

@@ -18,3 +18,23 @@ export type QueueType = 'classic' | 'quorum';
 
 /** `blocked` means that the broker is short of memory or disk, and takes no messages. */
 export type RpcState = 'connected' | 'blocked' | 'reconnecting' | 'closing' | 'closed';
+
+/** A message's AMQP properties. */
+export interface MessageProperties {
+  readonly contentType?: string | undefined;
+  readonly contentEncoding?: string | undefined;
+  readonly headers?: Readonly<Record<string, unknown>> | undefined;
+  /** 2 is persistent. */
+  readonly deliveryMode?: number | undefined;
+  readonly priority?: number | undefined;
+  readonly correlationId?: string | undefined;
+  readonly replyTo?: string | undefined;
+  /** Milliseconds, as text. */
+  readonly expiration?: string | undefined;
+  readonly messageId?: string | undefined;
+  /** Seconds since 1970. */
+  readonly timestamp?: number | undefined;
+  readonly type?: string | undefined;
+  readonly userId?: string | undefined;
+  readonly appId?: string | undefined;
+}

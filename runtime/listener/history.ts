@@ -2,7 +2,7 @@
 // must read these: docs/events.md lists them.
 
 import type { Message, PublishProperties } from '../connection/channel.js';
-import type { MessageProperties } from './types.js';
+import type { MessageProperties } from '../connection/types.js';
 
 const version = 1;
 const prefix = 'rpc-';
@@ -31,7 +31,7 @@ export function copyProperties(
   history: History,
   ownUser: string | undefined,
 ): PublishProperties {
-  const { headers, userId }: MessageProperties = properties;
+  const { headers, userId } = properties;
   const ours = {
     version,
     exchange: fields.exchange.slice(0, 255),
@@ -74,10 +74,7 @@ export function withoutUnwritable({
 
 /** Copies go through the default exchange, which an ordinary caller has no need to write to. */
 export function isCopy({ fields, properties }: Message): boolean {
-  return (
-    fields.exchange === '' &&
-    (properties as MessageProperties).headers?.[`${prefix}version`] !== undefined
-  );
+  return fields.exchange === '' && properties.headers?.[`${prefix}version`] !== undefined;
 }
 
 /** The message that a copy stands for, with the user that it claims. */
@@ -102,8 +99,10 @@ export function originalOf(copy: Message): Message {
 export function restore(copy: Message, ownUser: string | undefined): [Message, History] {
   const message = originalOf(copy);
   // Anyone can write a header, so only a copy that our own user made speaks for another.
-  const { userId }: MessageProperties = copy.properties;
-  if (userId === undefined || userId !== ownUser) message.properties.userId = undefined;
+  const { userId } = copy.properties;
+  if (userId === undefined || userId !== ownUser) {
+    message.properties = { ...message.properties, userId: undefined };
+  }
   const count = (name: string): number => {
     const value: unknown = copy.properties.headers?.[prefix + name];
     return typeof value === 'number' && value > 0 ? value : 0;

@@ -1,4 +1,4 @@
-import type { QueueType } from '../connection/types.js';
+import type { MessageProperties, QueueType } from '../connection/types.js';
 
 /** `recovering` means that it should be consuming, and is waiting for the broker. */
 export type ListenerState = 'running' | 'paused' | 'recovering' | 'closing' | 'closed';
@@ -84,26 +84,6 @@ export interface Listener {
   close(options?: CloseOptions): Promise<void>;
   stats(): ListenerStats;
   [Symbol.asyncDispose](): Promise<void>;
-}
-
-/** A message's AMQP properties. */
-export interface MessageProperties {
-  readonly contentType?: string | undefined;
-  readonly contentEncoding?: string | undefined;
-  readonly headers?: Readonly<Record<string, unknown>> | undefined;
-  /** 2 is persistent. */
-  readonly deliveryMode?: number | undefined;
-  readonly priority?: number | undefined;
-  readonly correlationId?: string | undefined;
-  readonly replyTo?: string | undefined;
-  /** Milliseconds, as text. */
-  readonly expiration?: string | undefined;
-  readonly messageId?: string | undefined;
-  /** Seconds since 1970. */
-  readonly timestamp?: number | undefined;
-  readonly type?: string | undefined;
-  readonly userId?: string | undefined;
-  readonly appId?: string | undefined;
 }
 
 export interface ReceivedMessage {

@@ -1,6 +1,5 @@
 import { randomUUID } from 'node:crypto';
 import type { Message } from '../connection/channel.js';
-import type { MessageProperties } from '../listener/types.js';
 import { textHeaders } from '../rpc/server/call-facts.js';
 import { IncomingCall } from '../rpc/server/incoming-call.js';
 
@@ -10,7 +9,7 @@ export function messageCall(
   message: Message | undefined,
   deadline = Infinity,
 ): IncomingCall {
-  const { messageId, appId, userId, headers = {} }: MessageProperties = message?.properties ?? {};
+  const { messageId, appId, userId, headers = {} } = message?.properties ?? {};
   return new IncomingCall(
     {
       side: 'server',

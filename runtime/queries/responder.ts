@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import type { Endpoint } from '../endpoint.js';
 import type { Delivery } from '../listener/delivery.js';
 import { listenerChecks } from '../listener/settings.js';
-import type { Listener, MessageProperties } from '../listener/types.js';
+import type { Listener } from '../listener/types.js';
 import type { Worker, Workplace } from '../listener/worker.js';
 import { messageCall } from '../messages/message-call.js';
 import { canReplyTo } from '../rpc/server/reply-address.js';
@@ -56,7 +56,7 @@ function createWorker(
   const running = new RunningCalls();
 
   async function respond({ message, receivedAt }: Delivery, supply: Supply): Promise<void> {
-    const { expiration }: MessageProperties = message.properties;
+    const { expiration } = message.properties;
     const call = messageCall(service, message, receivedAt + Number(expiration ?? longestWaitMs));
     running.add(call);
     try {

@@ -1,7 +1,6 @@
 import type { Message } from '../connection/channel.js';
 import type { Endpoint } from '../endpoint.js';
 import type { Limits } from '../limits.js';
-import type { MessageProperties } from '../listener/types.js';
 import type { IncomingCall } from '../rpc/server/incoming-call.js';
 import { iteratorOf, pump } from '../rpc/server/items.js';
 import { checkSize, stringify } from '../rpc/wire/json.js';
@@ -37,7 +36,7 @@ export async function sendResponses({
   batchSize,
 }: Answering): Promise<void> {
   const { limits, outbox } = endpoint;
-  const { replyTo = '', correlationId }: MessageProperties = message.properties;
+  const { replyTo = '', correlationId } = message.properties;
   const wanted = (): boolean => call.reasonToStop() === undefined;
   if (!wanted()) return;
   const supplied = await supply.elements(message.content, limits);

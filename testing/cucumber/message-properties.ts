@@ -1,4 +1,4 @@
-import type { MessageProperties } from '../../runtime/listener/types.js';
+import type { MessageProperties } from '../../runtime/connection/types.js';
 
 type PropertyName = Exclude<keyof MessageProperties, 'headers'>;
 

@@ -1,5 +1,6 @@
 import { AssertionError } from 'node:assert';
-import type { MessageProperties, ReceivedMessage } from '../../runtime/listener/types.js';
+import type { MessageProperties } from '../../runtime/connection/types.js';
+import type { ReceivedMessage } from '../../runtime/listener/types.js';
 import { aDuration, checkOptions, expecting, isRecord } from '../../runtime/support/options.js';
 import { decodeContent, describeMessages, encodeContent } from './content.js';
 import { Declarations } from './declarations.js';

@@ -1,4 +1,5 @@
-import type { MessageProperties, ReceivedMessage } from '../../runtime/listener/types.js';
+import type { MessageProperties } from '../../runtime/connection/types.js';
+import type { ReceivedMessage } from '../../runtime/listener/types.js';
 
 export interface ExpectOptions {
   /** How long to wait. Default 1,000 for messages, and 200 for their absence. */

@@ -57,7 +57,8 @@ export class Caller implements Sender {
         reject: (error) => {
           call.end();
           // What an interceptor throws is the user's, and keeps its stack.
-          if (route.interceptors.length > 0) reject(error as Error);
+          // eslint-disable-next-line @typescript-eslint/prefer-promise-reject-errors
+          if (route.interceptors.length > 0) reject(error);
           else resolve(rejectionWithStack(error));
         },
       });

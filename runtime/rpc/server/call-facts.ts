@@ -1,6 +1,5 @@
 import { randomUUID } from 'node:crypto';
 import type { Delivery } from '../../listener/delivery.js';
-import type { MessageProperties } from '../../listener/types.js';
 import type { Request } from '../wire/request.js';
 import { IncomingCall } from './incoming-call.js';
 
@@ -17,7 +16,7 @@ export function callFrom(request: Request, origin: Origin): IncomingCall {
   const { meta, method } = request;
   const { service, kind } = origin;
   const { message, receivedAt } = origin.delivery;
-  const properties: MessageProperties = message.properties;
+  const properties = message.properties;
   const timeoutMs = meta?.timeoutMs ?? Number(properties.expiration ?? Infinity);
   return new IncomingCall(
     {
@@ -39,7 +38,7 @@ export function callFrom(request: Request, origin: Origin): IncomingCall {
 
 /** JSON-RPC ids tend to be 1, 2, 3 from every client, so the message's own ids come first. */
 function foreignId({ id }: Request, { delivery, index }: Origin): string {
-  const { messageId, correlationId }: MessageProperties = delivery.message.properties;
+  const { messageId, correlationId } = delivery.message.properties;
   const base = messageId || correlationId;
   if (base) return index === undefined ? base : `${base}#${index}`;
   return typeof id === 'string' || typeof id === 'number' ? String(id) : randomUUID();

@@ -1,6 +1,5 @@
 import type { Delivery } from '../../listener/delivery.js';
 import type { Slots } from '../../listener/slots.js';
-import type { MessageProperties } from '../../listener/types.js';
 import { exceedsBytes } from '../wire/json.js';
 import { handedBackResponse, maxPackBytes, withPackable } from '../wire/pack.js';
 import type { Entry } from '../wire/request.js';
@@ -139,7 +138,7 @@ export class PackRun {
   }
 
   #reply(text: string, ownId?: string): void {
-    const { replyTo, correlationId }: MessageProperties = this.#delivery.message.properties;
+    const { replyTo, correlationId } = this.#delivery.message.properties;
     const address = { replyTo, correlationId: ownId ?? correlationId };
     if (canReplyTo(address)) this.#delivery.reply(replyPublication(address, text));
   }

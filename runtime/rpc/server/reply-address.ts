@@ -1,5 +1,5 @@
 import type { Publication } from '../../connection/channel.js';
-import type { MessageProperties } from '../../listener/types.js';
+import type { MessageProperties } from '../../connection/types.js';
 import { contentType, exceedsBytes } from '../wire/json.js';
 
 const directReplyPrefix = 'amq.rabbitmq.reply-to.';

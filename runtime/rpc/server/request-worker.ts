@@ -2,7 +2,7 @@ import type { Channel, Message } from '../../connection/channel.js';
 import { declareQueue } from '../../connection/topology.js';
 import type { Endpoint } from '../../endpoint.js';
 import type { Delivery } from '../../listener/delivery.js';
-import type { MessageProperties } from '../../listener/types.js';
+import type { MessageProperties } from '../../connection/types.js';
 import type { ChannelEnd, Worker, Workplace } from '../../listener/worker.js';
 import { callersKey, controlExchange, controlQueue } from '../topology.js';
 import { controlBody, maxIdsPerMessage, readControl } from '../wire/control.js';
@@ -72,7 +72,7 @@ export class RequestWorker implements Worker {
 
   receive(delivery: Delivery): void {
     const { content } = delivery.message;
-    const properties: MessageProperties = delivery.message.properties;
+    const properties = delivery.message.properties;
     const isPack = properties.type === packType;
     const entries = readRequests(content, this.#endpoint.limits, isPack ? packMeta : undefined);
     if (!Array.isArray(entries)) {
@@ -99,7 +99,7 @@ export class RequestWorker implements Worker {
 
   #obey({ content, properties }: Message): void {
     const { cancel, credit } = readControl(content);
-    const { userId }: MessageProperties = properties;
+    const { userId } = properties;
     if (cancel) this.#runner.running.cancel(cancel, userId);
     if (credit) this.#streams.credit(credit, userId);
   }
@@ -148,7 +148,7 @@ export class RequestWorker implements Worker {
           outcome && 'method' in entry && this.#mustKeep(entry, delivery) && failureIn(outcome);
         if (!failure) return conclude();
         // A retry would repeat the rest of its batch, so it is parked alone.
-        const body = notificationBody(entry as Request);
+        const body = notificationBody(entry);
         void this.#workplace.mover
           .park(delivery, { failures: 1, crashes: 0, ...failure }, body)
           .then(conclude);
