@@ -1,7 +1,6 @@
 import type { Change } from '../codegen/breaking/change.js';
 import { findChanges } from '../codegen/breaking/index.js';
-import { ContractError } from '../codegen/contract-error.js';
-import { InputError } from '../codegen/input-error.js';
+import { printContractFailure } from './support/explain.js';
 
 export interface BreakingFlags {
   readonly against: string;
@@ -16,11 +15,7 @@ export async function runBreaking(inputs: string[], flags: BreakingFlags): Promi
   try {
     changes = await findChanges({ inputs, against, tsconfig });
   } catch (error) {
-    const isExplained =
-      error instanceof ContractError ||
-      error instanceof InputError ||
-      (error instanceof Error && 'syscall' in error);
-    console.error(isExplained ? error.message : error);
+    printContractFailure(error);
     return 2;
   }
   const breaking = changes.filter(({ severity }) => severity === 'breaking').length;

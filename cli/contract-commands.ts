@@ -38,6 +38,8 @@ export function addContractCommands(program: Command): void {
       'the git ref, or the folder, with the old contracts',
     )
     .option('--json', 'print JSON')
+    // Exit code 1 means "breaking", so a wrong flag must not give it.
+    .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : 2))
     .action(async (inputs: string[], flags: BreakingFlags) => {
       const { runBreaking } = await import('./breaking.js');
       process.exitCode = await runBreaking(inputs, flags);

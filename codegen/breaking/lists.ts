@@ -1,8 +1,7 @@
-import type { Shape } from '../emit/type-table.js';
+import { asTuple, type Shape } from '../emit/shape.js';
 import type { TupleType, Type } from '../model.js';
 import { demand, unmet } from './goal.js';
 import type { Demand, Form, Route } from './goal.js';
-import { asTuple } from './shapes.js';
 
 export function demandsOfLists(
   { writer, reader }: Route,

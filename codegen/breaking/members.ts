@@ -1,13 +1,13 @@
 // Compares two types that are no unions.
 
 import { matchesTemplate } from '../../runtime/values/templates.js';
-import type { Shape } from '../emit/type-table.js';
+import { isList, type Shape } from '../emit/shape.js';
 import type { BinaryClass, Type } from '../model.js';
 import { demand, unmet } from './goal.js';
 import type { Demand, Form, Goal, Route } from './goal.js';
 import { demandsOfLists } from './lists.js';
 import { demandsOfObjects } from './objects.js';
-import { isDataClass, isList } from './shapes.js';
+import { isDataClass } from './shapes.js';
 import { includesTemplate } from './templates.js';
 
 const byteClasses: readonly BinaryClass[] = [

@@ -3,7 +3,7 @@
 import type { Method, Param, Type } from '../model.js';
 import { demand, unmet } from './goal.js';
 import type { Demand, Route } from './goal.js';
-import { asTuple } from './shapes.js';
+import { asTuple } from '../emit/shape.js';
 import type { Version } from './version.js';
 
 /** Stubs send arguments by position, and a reader ignores their surplus. */

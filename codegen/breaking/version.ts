@@ -1,8 +1,8 @@
 import { isAmbiguous } from '../emit/ambiguity.js';
 import { TypeTable } from '../emit/type-table.js';
-import type { Shape } from '../emit/type-table.js';
+import { partsOf, type Shape } from '../emit/shape.js';
 import type { Contract, Type } from '../model.js';
-import { isDataClass, isPlainJson, partsOf } from './shapes.js';
+import { isDataClass, isPlainJson } from './shapes.js';
 
 /** The types of one contract, in the old or the new version, and how they travel. */
 export class Version {

@@ -4,7 +4,8 @@
 import { coversKey } from '../../runtime/values/objects.js';
 import type { ObjectType, TupleType, Type } from '../model.js';
 import { areApart } from './overlap.js';
-import type { Shape, TypeTable } from './type-table.js';
+import { asTuple, type Shape } from './shape.js';
+import type { TypeTable } from './type-table.js';
 
 /** Whether some JSON would mean one thing to one member of `union`, and another to another. */
 export function isAmbiguous(table: TypeTable, union: Type): boolean {
@@ -135,12 +136,6 @@ function familyOf(shape: Shape): string {
     default:
       return shape.kind;
   }
-}
-
-function asTuple(list: Shape): TupleType {
-  if (list.kind === 'tuple') return list;
-  const rest: Type = list.kind === 'array' ? list.element : { kind: 'never' };
-  return { kind: 'tuple', required: [], optional: [], rest, trailing: [] };
 }
 
 /** The types that an element may have at `index`, whatever the length of the list. */

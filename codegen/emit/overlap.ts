@@ -3,7 +3,8 @@
 import { specialNumbers } from '../../runtime/values/scalars.js';
 import { matchesTemplate } from '../../runtime/values/templates.js';
 import type { ObjectType, TupleType, Type } from '../model.js';
-import type { Shape, TypeTable } from './type-table.js';
+import type { Shape } from './shape.js';
+import type { TypeTable } from './type-table.js';
 
 export type JsonKind = 'string' | 'number' | 'boolean' | 'null' | 'array' | 'object';
 

@@ -6,7 +6,17 @@ import { propertyName, quote } from './text.js';
 /** Names that stubs use for themselves, or that compilers put into their output. */
 const ownNames = [
   ...['value', 'walk', 'key', 'result', 'rpc', 'implementation', 'options'],
-  ...['Promise', 'Partial', 'Pick', 'Infinity', 'undefined', 'Object', 'exports', 'require', 'module'],
+  ...[
+    'Promise',
+    'Partial',
+    'Pick',
+    'Infinity',
+    'undefined',
+    'Object',
+    'exports',
+    'require',
+    'module',
+  ],
 ];
 
 interface Import {

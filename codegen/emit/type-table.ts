@@ -1,9 +1,7 @@
 import { displayTemplate } from '../../runtime/values/templates.js';
 import type { NamedType, ObjectType, Type } from '../model.js';
+import { partsOf, type Shape } from './shape.js';
 import { literalCode } from './text.js';
-
-/** A type with its `ref` followed. */
-export type Shape = Exclude<Type, { kind: 'ref' }>;
 
 /** The one value of a type that `===` can test, as it stands, on either side of the wire. */
 export interface Unit {
@@ -180,24 +178,6 @@ export class TypeTable {
   private spellOperand(type: Type): string {
     const text = this.spell(type);
     return type.kind === 'union' || /^[^<{[(]* [|&] /.test(text) ? `(${text})` : text;
-  }
-}
-
-function partsOf(shape: Shape): readonly Type[] {
-  switch (shape.kind) {
-    case 'array':
-    case 'set':
-      return [shape.element];
-    case 'map':
-      return [shape.key, shape.value];
-    case 'tuple':
-      return [...shape.required, ...shape.optional, ...shape.trailing].concat(shape.rest ?? []);
-    case 'object':
-      return [...shape.fields.map(({ type }) => type), ...shape.indexes.map(({ value }) => value)];
-    case 'union':
-      return shape.members;
-    default:
-      return [];
   }
 }
 

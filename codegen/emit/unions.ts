@@ -6,7 +6,8 @@ import { arrayLiteral, block, call, when, type Code, type Line } from './layout.
 import { readField } from './objects.js';
 import { jsonKindsOf } from './overlap.js';
 import { literalCode, pascalCase, quote } from './text.js';
-import type { Shape, Unit } from './type-table.js';
+import type { Shape } from './shape.js';
+import type { Unit } from './type-table.js';
 
 const typeofKinds = ['string', 'number', 'boolean', 'bigint'];
 const maxInlineComparisons = 3;
