@@ -4,6 +4,7 @@ import { Refused } from '../contracts/lab.js';
 import { createLabProxy } from '../contracts/lab.rpc.js';
 import { bareChannel, bareClient, bareServer } from '../support/bare.js';
 import { uniqueQueue } from '../support/broker.js';
+import { atOneInstant } from '../support/clock.js';
 import { breakableLink, heldHandler } from '../support/faults.js';
 import { startFeed } from '../support/feed.js';
 import { open, serveLab, startLab } from '../support/lab.js';
@@ -18,7 +19,7 @@ async function tap(queue) {
   await channel.bindQueue(copies.queue, 'rpc', queue);
   return async (makeCalls) => {
     await channel.purgeQueue(copies.queue);
-    const results = await makeCalls();
+    const results = await atOneInstant(makeCalls);
     const sizes = [];
     for (let message; (message = await channel.get(copies.queue, { noAck: true }));) {
       sizes.push([JSON.parse(message.content)].flat().length);
@@ -63,7 +64,10 @@ const echoOf = ({ id, params }) => ({ jsonrpc: '2.0', id, result: params[0] });
 describe('packing', () => {
   describe('by the caller', () => {
     const sizesOf = (messages) => messages.map(({ calls }) => calls.length);
-    const fire = (lab, texts) => texts.forEach((text) => lab.echo(text).catch(() => {}));
+    const fire = (lab, texts) =>
+      atOneInstant(() => texts.forEach((text) => lab.echo(text).catch(() => {})));
+    const echoAll = (lab, texts) =>
+      atOneInstant(() => Promise.all(texts.map((text) => lab.echo(text))));
 
     it('bounds a pack in calls and in bytes, and keeps the order', async () => {
       const { lab, sent } = await startInvited();
@@ -119,8 +123,11 @@ describe('packing', () => {
     it('leaves out a call that is cancelled in its tick', async () => {
       const { lab, sent } = await startInvited();
       const controller = new AbortController();
-      const doomed = withOptions(lab, { signal: controller.signal }).echo('doomed');
-      fire(lab, ['a', 'b']);
+      const doomed = atOneInstant(() => {
+        const call = withOptions(lab, { signal: controller.signal }).echo('doomed');
+        for (const text of ['a', 'b']) lab.echo(text).catch(() => {});
+        return call;
+      });
       controller.abort();
       assert.equal((await failure(doomed, 'cancelled')).mayHaveRun, false);
       assert.deepEqual(
@@ -131,7 +138,7 @@ describe('packing', () => {
 
     it('resends alone, and once, only what is handed back', async () => {
       const { lab, sent, reply, requests } = await startInvited();
-      const results = Promise.all(['a', 'b', 'c'].map((text) => lab.echo(text)));
+      const results = echoAll(lab, ['a', 'b', 'c']);
       const [pack] = await sent(1);
       const handBack = ({ id }, mayHaveRun) => ({
         jsonrpc: '2.0',
@@ -162,7 +169,7 @@ describe('packing', () => {
         { jsonrpc: '2.0', id: null, error: { code: -32600, message: '' } },
       ]) {
         const { lab, sent, reply } = await startInvited();
-        const results = Promise.all([lab.echo('a'), lab.echo('b')]);
+        const results = echoAll(lab, ['a', 'b']);
         reply((await sent(1))[0], answer);
         for (const request of await sent(2)) reply(request, echoOf(request));
         assert.deepEqual(await results, ['a', 'b']);

@@ -1,5 +1,7 @@
 import assert from 'node:assert/strict';
-import { onRabbitMq, uniqueQueue } from '../support/broker.js';
+import { startBroker } from 'amqp-remoting/testing';
+import { uniqueQueue } from '../support/broker.js';
+import { afterTest } from '../support/cleanup.js';
 import { untilQueueHolds } from '../support/faults.js';
 import { serveLab, startLab } from '../support/lab.js';
 import { cli } from './cli.js';
@@ -25,10 +27,11 @@ describe('the nodes command', () => {
     await waiting;
   });
 
-  it('says when nobody answers', async function () {
+  it('says when nobody answers', async () => {
     // Other nodes may be running on a shared broker.
-    if (onRabbitMq()) this.skip();
-    const { code, stdout } = await cli(['nodes']);
+    const empty = await startBroker();
+    afterTest(() => empty.close());
+    const { code, stdout } = await cli(['nodes', '--url', empty.url]);
     assert.equal(code, 0);
     assert.match(stdout, /^No node answered/);
   });
