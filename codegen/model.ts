@@ -1,5 +1,9 @@
 // The contract model: plain data between the type reader and every emitter.
 
+import type { BinaryClass } from '../runtime/values/binary.js';
+
+export type { BinaryClass };
+
 /** One source file that declares at least one service. */
 export interface Contract {
   /** Absolute path. */
@@ -124,22 +128,6 @@ export type SimpleKind =
   | 'non-primitive'
   /** No value fits, as in `never[]` or `Record<string, never>`. */
   | 'never';
-
-export type BinaryClass =
-  | 'Buffer'
-  | 'ArrayBuffer'
-  | 'DataView'
-  | 'Int8Array'
-  | 'Uint8Array'
-  | 'Uint8ClampedArray'
-  | 'Int16Array'
-  | 'Uint16Array'
-  | 'Int32Array'
-  | 'Uint32Array'
-  | 'Float32Array'
-  | 'Float64Array'
-  | 'BigInt64Array'
-  | 'BigUint64Array';
 
 /** `texts` has one entry more than `holes`. `Uppercase<string>` is one hole between empty texts. */
 export interface TemplateType {
