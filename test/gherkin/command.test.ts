@@ -95,7 +95,7 @@ describe('amqp-remoting test', function () {
       ...['--import', project.path('steps.mjs')],
       ...['--junit', project.path('junit.xml'), '--html', project.path('report.html')],
     ]);
-    assert.match(output, /5 scenarios \(4 failed, 1 passed\)/);
+    assert.match(output, /5 scenarios \((4 failed, 1 passed|1 passed, 4 failed)\)/);
     for (const text of [output, project.read('junit.xml'), project.read('report.html')]) {
       assert.ok(text.includes('amqp://qa:***@') && !text.includes('hunter2'), output);
     }

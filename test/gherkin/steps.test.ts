@@ -84,7 +84,7 @@ describe('the built-in Gherkin steps', function () {
 
     assert.equal(status, 1);
     assert.ok(output.includes(`${cases.length} scenarios (${cases.length} failed)`), output);
-    const reports = output.split(/^\d+\) Scenario: /m).slice(1);
+    const reports = output.split(/^ *\d+\) /m).slice(1);
     cases.forEach(([, message], index) => assert.match(reports[index], message));
     assert.doesNotMatch(output, /amqp-remoting-features-|^\s+at .*:\d+:\d+/m);
     assert.match(project.read('out/junit.xml'), new RegExp(`failures="${cases.length}"`));
