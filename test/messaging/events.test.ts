@@ -78,21 +78,38 @@ describe('events', () => {
     assert.equal(await queueExists(`${groupQueue('audit')}.dead`), false);
   });
 
-  it('fail, after few repeats for other groups, when a full queue rejects them', async () => {
-    const { sales, subscribe, queue } = await startSales();
-    const seen = [];
-    await subscribe(collect(seen), { group: 'audit' });
-    const channel = await bareChannel();
-    const full = await channel.assertQueue('', {
-      exclusive: true,
-      durable: false,
-      maxLength: 0,
-      overflow: 'reject-publish',
+  describe('that a queue rejects', () => {
+    async function startRejected() {
+      const { sales, subscribe, queue } = await startSales();
+      const seen = [];
+      await subscribe(collect(seen), { group: 'audit' });
+      const channel = await bareChannel();
+      const full = await channel.assertQueue('', {
+        exclusive: true,
+        durable: false,
+        maxLength: 0,
+        overflow: 'reject-publish',
+      });
+      await channel.bindQueue(full.queue, `events.${queue}`, '');
+      return { sales, seen, relieve: () => channel.deleteQueue(full.queue) };
+    }
+
+    it('fail within their time, after few repeats for other groups', async () => {
+      const { sales, seen } = await startRejected();
+      const publishing = withOptions(sales, { timeoutMs: 3400 }).made(sale(1));
+      assert.match((await failure(publishing, 'overloaded')).message, /queue is full/);
+      await until(() => seen.length >= 3);
+      assert.deepEqual(seen, [1, 1, 1]);
     });
-    await channel.bindQueue(full.queue, `events.${queue}`, '');
-    assert.match((await failure(sales.made(sale(1)), 'overloaded')).message, /queue is full/);
-    await until(() => seen.length >= 3);
-    assert.deepEqual(seen, [1, 1, 1]);
+
+    it('outlast a rejection of some seconds, as in the election of a leader', async () => {
+      const { sales, seen, relieve } = await startRejected();
+      const publishing = sales.made(sale(1));
+      await until(() => seen.length >= 3);
+      await relieve();
+      await publishing;
+      await until(() => seen.length >= 4);
+    });
   });
 
   it('go to each temporary subscriber, through a reconnect, and leave no queue', async () => {

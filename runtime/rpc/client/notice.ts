@@ -17,8 +17,8 @@ export interface NoticeParts extends Omit<RequestParts, 'transport'> {
   readonly presence: ServicePresence;
 }
 
-/** Long enough for a quorum queue to elect a leader. */
-const eventRetryDelaysMs = [500, 2000];
+/** Slow, since each try repeats the event for the groups whose queues did take it. */
+const eventRetryDelayMs = (retries: number): number => Math.min(500 * 2 ** retries, 8000);
 
 /** A one-way call or an event: persistent, never expiring, and sent until the broker confirms it. */
 export class Notice implements Outgoing, AbortObserver {
@@ -79,13 +79,13 @@ export class Notice implements Outgoing, AbortObserver {
     }
     // At once after a lost channel, which keeps it ahead of the messages that were sent later.
     if (outcome === 'unknown') return publisher.sendAgain(this);
-    let delayMs = backoffMs(this.#retries++, maxRetryDelayMs);
-    // One full queue rejects an event that the others have taken, and would take again.
-    if (call.kind === 'event') {
-      delayMs = eventRetryDelaysMs[this.#retries - 1] ?? NaN;
+    const isEvent = call.kind === 'event';
+    const retries = this.#retries++;
+    const delayMs = isEvent ? eventRetryDelayMs(retries) : backoffMs(retries, maxRetryDelayMs);
+    if (isEvent && delayMs >= call.remainingMs()) {
       const problem =
-        "the broker rejected the event, as it does when a group's queue is full. Other groups may have it.";
-      if (Number.isNaN(delayMs)) return this.aborted(call.error('overloaded', problem, true));
+        "the broker rejected the event, as it does when a group's queue is full or has no leader. Other groups may have it.";
+      return this.aborted(call.error('overloaded', problem, true));
     }
     this.#retryTimer = setTimeout(() => publisher.send(this), delayMs);
   }
