@@ -13,10 +13,11 @@ await exportLab(rpc, labService({ work: () => new Promise(() => open()) }), { qu
 const lab = createLabProxy(rpc, { queue });
 const stuck = lab.work('for ever').catch((error) => error.code);
 await opened;
+const signalled = new Promise((resolve) => process.once('SIGUSR2', resolve));
 console.log('ready');
 
 const traffic = setInterval(() => lab.touch().catch(() => {}), 20);
-if (state === 'signalled') await new Promise((resolve) => process.once('SIGUSR2', resolve));
+if (state === 'signalled') await signalled;
 else await until(() => rpc.state === state, 60_000);
 clearInterval(traffic);
 
