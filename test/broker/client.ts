@@ -36,6 +36,12 @@ export async function newExchange(channel, type, options = {}) {
   return name;
 }
 
+export async function boundQueue(channel, exchange, ...keys) {
+  const { queue } = await channel.assertQueue('', { exclusive: true });
+  for (const key of keys) await channel.bindQueue(queue, exchange, key);
+  return queue;
+}
+
 /** Resolves to whether the broker accepted the message. */
 export function publish(channel, exchange, routingKey, body, options = {}) {
   return new Promise((resolve) =>

@@ -86,6 +86,21 @@ describe('The embedded broker: faults on request', () => {
     assert.deepEqual(await drain(after, 'quorum'), ['always on disk']);
   });
 
+  it('keeps through a restart the bindings between durable exchanges', async () => {
+    await channel.assertExchange('passing', 'fanout', { durable: false });
+    await channel.assertExchange('auto', 'fanout', { autoDelete: true });
+    await channel.bindExchange('passing', 'auto', '');
+    await channel.bindExchange('amq.fanout', 'amq.direct', 'key');
+    await channel.bindQueue('work', 'amq.fanout', '');
+    await broker.restart();
+
+    const after = await channelOn(broker);
+    await after.assertExchange('passing', 'fanout', { durable: false });
+    await after.bindQueue('work', 'passing', '');
+    for (const exchange of ['auto', 'amq.direct']) await publish(after, exchange, 'key', exchange);
+    assert.deepEqual(await drain(after, 'work'), ['amq.direct']);
+  });
+
   it('comes back empty from a wipe', async () => {
     await channel.assertExchange('lasting', 'fanout');
     await broker.restart({ wipe: true });

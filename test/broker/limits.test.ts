@@ -1,11 +1,24 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
+import sinon from 'sinon';
+import { limits } from '../../testing/broker/limits.js';
+import { afterTest } from '../support/cleanup.js';
 import { until } from '../support/waiting.js';
-import { closesConnection, consume, depth, publish, send } from './client.js';
+import {
+  boundQueue,
+  closesChannel,
+  closesConnection,
+  consume,
+  depth,
+  exists,
+  publish,
+  send,
+} from './client.js';
 import { channelOn, ownBroker } from './own-broker.js';
 import {
   bytes,
   contentHeader,
+  declareExclusive,
   method,
   openChannel,
   opening,
@@ -32,7 +45,6 @@ describe('The embedded broker: limits', () => {
       "the exchange argument 'alternate-exchange'",
       (on) => on.assertExchange('x', 'topic', { alternateExchange: 'y' }),
     ],
-    ['exchange.bind', (on) => on.bindExchange('amq.topic', 'amq.direct', '')],
     ["the queue argument 'x-max-priority'", declare({ 'x-max-priority': 5 })],
     ["the queue argument 'x-queue-mode'", declare({ 'x-queue-mode': 'lazy' })],
     ['streams', declare({ 'x-queue-type': 'stream' })],
@@ -85,6 +97,44 @@ describe('The embedded broker: limits', () => {
     const client = await rawSession(broker.url);
     client.send(publishTo('q'), contentHeader(0, bytes(short(0x2000), table)));
     assert.equal(await client.refusal(), '501 FRAME_ERROR - tables nest more than 64 deep');
+  });
+
+  it('counts bindings between exchanges towards the limit, while they last', async () => {
+    const lowered = sinon.stub(limits, 'bindings').value(2);
+    afterTest(() => lowered.restore());
+    const channel = await channelOn(broker);
+    await channel.assertQueue('q');
+    const bindQueue = (key) => (on) => on.bindQueue('q', 'amq.direct', key);
+    const refused = (bind) => closesChannel(406, /limit of 2 bindings/, bind, channel.model);
+    await channel.assertExchange('x', 'fanout');
+    await channel.bindExchange('x', 'x', '');
+    await channel.bindExchange('x', 'amq.topic', '');
+    await refused(bindQueue('a'));
+    await channel.deleteExchange('x');
+    for (const key of ['a', 'b']) await bindQueue(key)(channel);
+    await refused((on) => on.bindExchange('amq.direct', 'amq.topic', ''));
+  });
+
+  it('routes down and auto-deletes up a chain longer than the stack is deep', async () => {
+    const length = 20_000;
+    const name = (index) => shortString(`x${index}`);
+    const [autoDeleteNoWait, noWait] = [0b10100, 1];
+    const client = await rawSession(broker.url);
+    for (let index = 0; index <= length; index++) {
+      client.send(
+        method(1, 40, 10, short(0), name(index), shortString('fanout'), autoDeleteNoWait, sized()),
+      );
+      if (index === 0) continue;
+      client.send(method(1, 40, 30, short(0), name(index), name(index - 1), 0, noWait, sized()));
+    }
+    client.send(declareExclusive('done'));
+    await client.received('50.11');
+
+    const channel = await channelOn(broker);
+    const queue = await boundQueue(channel, `x${length}`, '');
+    await publish(channel, 'x0', '', 'far');
+    assert.equal((await channel.deleteQueue(queue)).messageCount, 1);
+    assert.equal(await exists(channel.model, 'Exchange', 'x0'), false);
   });
 
   it('bounds the bodies that a connection leaves unfinished', async () => {

@@ -35,6 +35,7 @@ describe('Conformance: connections and channels', () => {
     const { capabilities } = (await open()).connection.serverProperties;
     const expected = [
       'publisher_confirms',
+      'exchange_exchange_bindings',
       'basic.nack',
       'consumer_cancel_notify',
       'connection.blocked',

@@ -1,14 +1,17 @@
 import assert from 'node:assert/strict';
 import { uniqueQueue } from '../../support/broker.js';
 import { until } from '../../support/waiting.js';
-import { closesChannel, drain, exists, newExchange, newQueue, open, publish } from '../client.js';
+import {
+  boundQueue,
+  closesChannel,
+  drain,
+  exists,
+  newExchange,
+  newQueue,
+  open,
+  publish,
+} from '../client.js';
 import { has } from './versions.js';
-
-async function boundQueue(channel, exchange, ...keys) {
-  const { queue } = await channel.assertQueue('', { exclusive: true });
-  for (const key of keys) await channel.bindQueue(queue, exchange, key);
-  return queue;
-}
 
 describe('Conformance: exchanges and bindings', () => {
   let channel;

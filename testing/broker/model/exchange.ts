@@ -1,4 +1,4 @@
-import type { Queue } from './queue.js';
+import type { Binding, Destination } from './binding.js';
 import { hasWildcard, matchesTopic, wordsOf } from './topic.js';
 
 export const exchangeTypes: readonly string[] = ['direct', 'fanout', 'topic'];
@@ -8,14 +8,6 @@ export interface ExchangeSettings {
   readonly durable: boolean;
   readonly autoDelete: boolean;
   readonly internal: boolean;
-}
-
-export interface Binding {
-  readonly exchange: Exchange;
-  readonly queue: Queue;
-  readonly routingKey: string;
-  /** Tells it from the queue's other bindings. */
-  readonly id: string;
 }
 
 export class Exchange {
@@ -30,8 +22,14 @@ export class Exchange {
     this.settings = settings;
   }
 
+  /** Only bindings from it count, not those to it. */
   get inUse(): boolean {
     return this.#bindingsByKey.size > 0;
+  }
+
+  /** Whether it must go, asked when it has just lost a binding. */
+  get abandoned(): boolean {
+    return this.settings.autoDelete && !this.inUse;
   }
 
   bindings(): Binding[] {
@@ -54,13 +52,13 @@ export class Exchange {
     this.#patterns.delete(key);
   }
 
-  /** Adds the queues that `routingKey` leads to. */
-  route(routingKey: string, queues: Set<Queue>): void {
-    this.#collect(this.#indexKey(routingKey), queues);
+  /** Adds the queues and exchanges that `routingKey` leads to in one step. */
+  route(routingKey: string, reached: Set<Destination>): void {
+    this.#collect(this.#indexKey(routingKey), reached);
     if (this.#patterns.size === 0) return;
     const words = wordsOf(routingKey);
     for (const [key, pattern] of this.#patterns) {
-      if (matchesTopic(pattern, words)) this.#collect(key, queues);
+      if (matchesTopic(pattern, words)) this.#collect(key, reached);
     }
   }
 
@@ -68,7 +66,7 @@ export class Exchange {
     return this.settings.type === 'fanout' ? '' : routingKey;
   }
 
-  #collect(key: string, queues: Set<Queue>): void {
-    for (const { queue } of this.#bindingsByKey.get(key) ?? []) queues.add(queue);
+  #collect(key: string, reached: Set<Destination>): void {
+    for (const { destination } of this.#bindingsByKey.get(key) ?? []) reached.add(destination);
   }
 }

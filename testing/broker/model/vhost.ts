@@ -1,11 +1,13 @@
 import { limits } from '../limits.js';
 import { notImplemented, ProtocolError, resource } from '../wire/protocol-error.js';
+import type { Binding, Destination } from './binding.js';
 import { toDeadLetter, wouldCycle } from './dead-letter.js';
-import { Exchange, exchangeTypes, type Binding, type ExchangeSettings } from './exchange.js';
+import { Exchange, exchangeTypes, type ExchangeSettings } from './exchange.js';
 import type { Memory } from './memory.js';
 import type { DeathReason, Message } from './message.js';
 import type { QueueSettings } from './queue-settings.js';
 import { Queue, type QueueHost } from './queue.js';
+import { checkBindingKey } from './topic.js';
 
 const headersExchanges = ['amq.headers', 'amq.match'];
 
@@ -14,7 +16,7 @@ export class Vhost implements QueueHost {
   readonly memory: Memory;
   readonly #exchanges = new Map<string, Exchange>();
   readonly #queues = new Map<string, Queue>();
-  readonly #bindings = new Map<Queue, Map<string, Binding>>();
+  readonly #bindings = new Map<Destination, Map<string, Binding>>();
   readonly #exclusiveQueues = new WeakMap<object, Set<Queue>>();
   #bindingCount = 0;
   #deadLetters: Message[] = [];
@@ -39,12 +41,20 @@ export class Vhost implements QueueHost {
 
   addExchange(name: string, settings: ExchangeSettings): void {
     checkRoom('exchanges', this.#exchanges.size);
-    this.#exchanges.set(name, new Exchange(name, settings));
+    const exchange = new Exchange(name, settings);
+    this.#exchanges.set(name, exchange);
+    this.#bindings.set(exchange, new Map());
   }
 
-  deleteExchange(exchange: Exchange): void {
-    this.#exchanges.delete(exchange.name);
-    for (const binding of exchange.bindings()) this.#forget(binding);
+  /** Takes with it the auto-delete exchanges that led only to it, and so on up the chain. */
+  deleteExchange(first: Exchange): void {
+    // A loop, since a chain can be longer than the stack is deep.
+    const doomed = new Set([first]);
+    for (const exchange of doomed) {
+      for (const source of this.#removeExchange(exchange)) {
+        if (source.abandoned) doomed.add(source);
+      }
+    }
   }
 
   findQueue(name: string): Queue | undefined {
@@ -80,29 +90,36 @@ export class Vhost implements QueueHost {
   }
 
   bind(binding: Binding): void {
-    const bindings = this.#bindings.get(binding.queue);
+    if (binding.source.settings.type === 'topic') checkBindingKey(binding.routingKey);
+    const bindings = this.#bindings.get(binding.destination);
     if (bindings === undefined || bindings.has(binding.id)) return;
     checkRoom('bindings', this.#bindingCount);
     this.#bindingCount++;
     bindings.set(binding.id, binding);
-    binding.exchange.add(binding);
+    binding.source.add(binding);
   }
 
-  unbind({ queue, id, exchange }: Binding): void {
-    const binding = this.#bindings.get(queue)?.get(id);
+  unbind({ source, destination, id }: Binding): void {
+    const binding = this.#bindings.get(destination)?.get(id);
     if (binding === undefined) return;
     this.#forget(binding);
-    if (exchange.settings.autoDelete && !exchange.inUse) this.deleteExchange(exchange);
+    if (source.abandoned) this.deleteExchange(source);
   }
 
-  /** Each queue once, however many keys and bindings lead to it. */
-  route(message: Message): Set<Queue> {
-    const queues = new Set<Queue>();
-    const exchange = this.#exchanges.get(message.exchange);
-    for (const key of [message.routingKey, ...message.cc, ...message.bcc]) {
-      const named = message.exchange === '' ? this.#queues.get(key) : undefined;
-      if (named === undefined) exchange?.route(key, queues);
-      else queues.add(named);
+  /** Each queue once, however many keys, bindings and exchanges lead to it. */
+  route(message: Message): Queue[] {
+    const keys = [message.routingKey, ...message.cc, ...message.bcc];
+    const reached = new Set<Destination>();
+    for (const key of keys) {
+      const start =
+        message.exchange === '' ? this.#queues.get(key) : this.#exchanges.get(message.exchange);
+      if (start !== undefined) reached.add(start);
+    }
+    const queues: Queue[] = [];
+    // The loop also visits what it adds, but only once, which ends a cycle.
+    for (const destination of reached) {
+      if (destination instanceof Queue) queues.push(destination);
+      else for (const key of keys) destination.route(key, reached);
     }
     return queues;
   }
@@ -119,7 +136,8 @@ export class Vhost implements QueueHost {
   recover(): void {
     this.#routeDeadLetters();
     for (const exchange of this.#exchanges.values()) {
-      if (!exchange.settings.durable) this.deleteExchange(exchange);
+      // A restart unbinds nothing, so an auto-delete exchange outlives its destinations.
+      if (!exchange.settings.durable) this.#removeExchange(exchange);
     }
     for (const queue of this.#queues.values()) queue.recover();
   }
@@ -137,10 +155,20 @@ export class Vhost implements QueueHost {
     }
   }
 
+  /** Returns the exchanges that were bound to it. */
+  #removeExchange(exchange: Exchange): Exchange[] {
+    for (const binding of exchange.bindings()) this.#forget(binding);
+    const incoming = [...(this.#bindings.get(exchange)?.values() ?? [])];
+    for (const binding of incoming) this.#forget(binding);
+    this.#bindings.delete(exchange);
+    this.#exchanges.delete(exchange.name);
+    return incoming.map(({ source }) => source);
+  }
+
   #forget(binding: Binding): void {
     this.#bindingCount--;
-    this.#bindings.get(binding.queue)?.delete(binding.id);
-    binding.exchange.remove(binding);
+    this.#bindings.get(binding.destination)?.delete(binding.id);
+    binding.source.remove(binding);
   }
 }
 

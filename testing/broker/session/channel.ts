@@ -3,7 +3,12 @@ import { closeArguments, type Method } from '../wire/methods.js';
 import { notImplemented, ProtocolError } from '../wire/protocol-error.js';
 import { Consuming } from './consuming.js';
 import type { ChannelContext, Peer } from './context.js';
-import { declareExchange, deleteExchange } from './exchange-methods.js';
+import {
+  bindExchange,
+  declareExchange,
+  deleteExchange,
+  unbindExchange,
+} from './exchange-methods.js';
 import { Publishing } from './publishing.js';
 import {
   bindQueue,
@@ -115,6 +120,12 @@ export class Channel {
       case 'exchange.delete':
         deleteExchange(context.peer.vhost, method);
         return { name: 'exchange.delete-ok' };
+      case 'exchange.bind':
+        bindExchange(context.peer.vhost, method);
+        return { name: 'exchange.bind-ok' };
+      case 'exchange.unbind':
+        unbindExchange(context.peer.vhost, method);
+        return { name: 'exchange.unbind-ok' };
       case 'queue.declare':
         return declareQueue(context, method);
       case 'queue.bind':

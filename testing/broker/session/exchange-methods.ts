@@ -1,4 +1,5 @@
 import { checkSame, refuseUnknownArguments } from '../model/arguments.js';
+import { toBinding } from '../model/binding.js';
 import { exchangeTypes } from '../model/exchange.js';
 import { cleanName } from '../model/names.js';
 import type { Vhost } from '../model/vhost.js';
@@ -43,8 +44,27 @@ export function deleteExchange(vhost: Vhost, method: Method<'exchange.delete'>):
   vhost.deleteExchange(exchange);
 }
 
+export function bindExchange(vhost: Vhost, method: Method<'exchange.bind'>): void {
+  refuseDefaultExchange(method.source);
+  refuseDefaultExchange(method.destination);
+  refuseUnknownArguments('binding', method.arguments);
+  const source = vhost.exchange(cleanName(method.source));
+  const destination = vhost.exchange(cleanName(method.destination));
+  vhost.bind(toBinding(source, destination, method.routingKey, method.arguments));
+}
+
+/** As on RabbitMQ, it is no error if the binding or either of its ends is missing. */
+export function unbindExchange(vhost: Vhost, method: Method<'exchange.unbind'>): void {
+  refuseDefaultExchange(method.source);
+  refuseDefaultExchange(method.destination);
+  const source = vhost.findExchange(cleanName(method.source));
+  const destination = vhost.findExchange(cleanName(method.destination));
+  if (!source || !destination) return;
+  vhost.unbind(toBinding(source, destination, method.routingKey, method.arguments));
+}
+
 export function refuseDefaultExchange(name: string): void {
-  if (name !== '') return;
+  if (cleanName(name) !== '') return;
   throw new ProtocolError('ACCESS_REFUSED', 'operation not permitted on the default exchange');
 }
 

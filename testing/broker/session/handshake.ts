@@ -10,6 +10,7 @@ export interface Credentials {
 
 const capabilities = [
   'publisher_confirms',
+  'exchange_exchange_bindings',
   'basic.nack',
   'consumer_cancel_notify',
   'connection.blocked',

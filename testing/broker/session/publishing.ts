@@ -103,7 +103,7 @@ export class Publishing {
     for (const queue of queues) accepted = queue.enqueue(message) && accepted;
 
     // RabbitMQ counts a direct reply as routed without asking whether its caller is still there.
-    const routed = queues.size > 0 || (exchange === '' && isDirectReplyAddress(routingKey));
+    const routed = queues.length > 0 || (exchange === '' && isDirectReplyAddress(routingKey));
     if (method.mandatory && !routed) {
       context.send({ name: 'basic.return', ...noRoute, exchange, routingKey }, message);
     }

@@ -1,10 +1,8 @@
 import { refuseUnknownArguments } from '../model/arguments.js';
-import type { Binding, Exchange } from '../model/exchange.js';
+import { toBinding } from '../model/binding.js';
 import { cleanName, directReplyQueue, isDirectReplyAddress, newName } from '../model/names.js';
 import { checkCreatable, checkEquivalent, readQueueSettings } from '../model/queue-settings.js';
 import type { Queue } from '../model/queue.js';
-import { checkBindingKey } from '../model/topic.js';
-import { integerOf } from '../wire/field-table.js';
 import type { Method } from '../wire/methods.js';
 import { notImplemented, ProtocolError, resource } from '../wire/protocol-error.js';
 import type { ChannelContext } from './context.js';
@@ -81,9 +79,8 @@ export function bindQueue(context: ChannelContext, method: Method<'queue.bind'>)
   refuseDefaultExchange(method.exchange);
   refuseUnknownArguments('binding', method.arguments);
   const exchange = vhost.exchange(cleanName(method.exchange));
-  const binding = toBinding(exchange, requireQueue(context, method.queue), method);
-  if (exchange.settings.type === 'topic') checkBindingKey(binding.routingKey);
-  vhost.bind(binding);
+  const queue = requireQueue(context, method.queue);
+  vhost.bind(toBinding(exchange, queue, bindingKey(queue, method), method.arguments));
 }
 
 /** As on RabbitMQ, it is no error if the binding or either of its ends is missing. */
@@ -92,16 +89,12 @@ export function unbindQueue(context: ChannelContext, method: Method<'queue.unbin
   refuseDefaultExchange(method.exchange);
   const exchange = vhost.findExchange(cleanName(method.exchange));
   const queue = findQueue(context, queueName(context, method.queue));
-  if (exchange && queue) vhost.unbind(toBinding(exchange, queue, method));
+  if (!exchange || !queue) return;
+  vhost.unbind(toBinding(exchange, queue, bindingKey(queue, method), method.arguments));
 }
 
-function toBinding(exchange: Exchange, queue: Queue, method: BindingMethod): Binding {
-  const routingKey =
-    method.queue === '' && method.routingKey === '' ? queue.name : method.routingKey;
-  const labels = [...method.arguments]
-    .map(([key, value]) => `${key}=${integerOf(value) ?? value.tag + value.bytes.toString('hex')}`)
-    .sort();
-  return { exchange, queue, routingKey, id: JSON.stringify([exchange.name, routingKey, labels]) };
+function bindingKey(queue: Queue, method: BindingMethod): string {
+  return method.queue === '' && method.routingKey === '' ? queue.name : method.routingKey;
 }
 
 /** The queue that a method names, if this connection may use it. */

@@ -8,6 +8,14 @@ const tune = { channelMax: 'short', frameMax: 'long', heartbeat: 'short' } as co
 const route = { exchange: 'shortstr', routingKey: 'shortstr' } as const;
 const onQueue = { reserved: 'short', queue: 'shortstr' } as const;
 const onExchange = { reserved: 'short', exchange: 'shortstr' } as const;
+const betweenExchanges = {
+  reserved: 'short',
+  destination: 'shortstr',
+  source: 'shortstr',
+  routingKey: 'shortstr',
+  noWait: 'bit',
+  arguments: 'table',
+} as const;
 
 /** Class id, method id and the arguments in wire order, of each method that the broker speaks. */
 // prettier-ignore
@@ -42,6 +50,10 @@ export const methodTable = {
   'exchange.declare-ok': [40, 11, {}],
   'exchange.delete': [40, 20, { ...onExchange, ifUnused: 'bit', noWait: 'bit' }],
   'exchange.delete-ok': [40, 21, {}],
+  'exchange.bind': [40, 30, betweenExchanges],
+  'exchange.bind-ok': [40, 31, {}],
+  'exchange.unbind': [40, 40, betweenExchanges],
+  'exchange.unbind-ok': [40, 51, {}],
 
   'queue.declare': [50, 10, {
     ...onQueue, passive: 'bit', durable: 'bit', exclusive: 'bit', autoDelete: 'bit',
@@ -90,8 +102,6 @@ export const methodTable = {
 export const missingMethods: Readonly<Record<string, string>> = {
   '10.70': 'connection.update-secret',
   '30.10': 'access.request',
-  '40.30': 'exchange.bind',
-  '40.40': 'exchange.unbind',
   '60.100': 'basic.recover-async',
   '90.10': 'tx.select',
   '90.20': 'tx.commit',
