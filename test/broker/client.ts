@@ -32,7 +32,12 @@ export async function newQueue(channel, queueArguments = {}) {
 export async function newExchange(channel, type, options = {}) {
   const name = uniqueQueue('Conformance');
   await channel.assertExchange(name, type, { durable: false, ...options });
-  afterTest(async () => (await open()).deleteExchange(name));
+  afterTest(async () => {
+    // Closed here: a cleanup added by a cleanup would wait for a next test, which may never come.
+    const cleaner = await open();
+    await cleaner.deleteExchange(name);
+    await cleaner.model.close();
+  });
   return name;
 }
 
