@@ -21,6 +21,14 @@ describe('Conformance: connections and channels', () => {
     assert.match(error.message, /403.*Login was refused using authentication mechanism PLAIN/);
   });
 
+  it('accepts any new secret, and keeps the password', async () => {
+    const channel = await open();
+    await channel.model.updateSecret(Buffer.from('not-it'), 'renewed');
+    await newQueue(channel);
+    await connect();
+    await assert.rejects(connect(changed({ username: 'guest', password: 'not-it' })), /403/);
+  });
+
   it('refuses an unknown vhost', async () => {
     const error = await rejection(connect(changed({ pathname: '/no-such-vhost' })));
     assert.match(error.message, /Expected ConnectionOpenOk.*ConnectionClose/);

@@ -105,6 +105,10 @@ export class Connection implements Peer {
     if (method.name === 'connection.close') return this.#awaitFarewell(method);
     // A client may say that it is blocked itself, which asks nothing of the broker.
     if (method.name === 'connection.blocked' || method.name === 'connection.unblocked') return;
+    if (method.name === 'connection.update-secret' && this.#state === 'running') {
+      // RabbitMQ's internal backend has no secret that expires, and does not look at the new one.
+      return this.send(0, { name: 'connection.update-secret-ok' });
+    }
     if (method.name !== this.#state) {
       throw new ProtocolError('COMMAND_INVALID', `unexpected method '${method.name}' on channel 0`);
     }

@@ -35,6 +35,8 @@ export const methodTable = {
   'connection.close-ok': [10, 51, {}],
   'connection.blocked': [10, 60, { reason: 'shortstr' }],
   'connection.unblocked': [10, 61, {}],
+  'connection.update-secret': [10, 70, { newSecret: 'longstr', reason: 'shortstr' }],
+  'connection.update-secret-ok': [10, 71, {}],
 
   'channel.open': [20, 10, { reserved: 'shortstr' }],
   'channel.open-ok': [20, 11, { reserved: 'longstr' }],
@@ -100,7 +102,6 @@ export const methodTable = {
 
 /** Methods that RabbitMQ has and this broker lacks, so that a refusal can name them. */
 export const missingMethods: Readonly<Record<string, string>> = {
-  '10.70': 'connection.update-secret',
   '30.10': 'access.request',
   '60.100': 'basic.recover-async',
   '90.10': 'tx.select',
