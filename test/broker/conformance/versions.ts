@@ -8,7 +8,7 @@ const since = {
   directRepliesCountAsRouted: '4.2.0',
   transientQueuesRefused: '4.3.0',
   nackIsNoFailure: '4.3.0',
-  twoHashWildcards: '4.3.6',
+  twoHashWildcards: '4.3.5',
 };
 
 export function has(channel, difference: keyof typeof since) {
