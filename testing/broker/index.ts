@@ -1,3 +1,4 @@
+import type { Conditions } from './conditions.js';
 import { listenOnLoopback } from './loopback.js';
 import { lowOnMemory, Server } from './server.js';
 import { byteString } from './wire/bytes.js';
@@ -32,15 +33,24 @@ export interface Broker {
 }
 
 /** Starts a broker on loopback. It keeps the process alive until it is closed. */
-export async function startBroker(options: BrokerOptions = {}): Promise<Broker> {
+export function startBroker(options: BrokerOptions = {}): Promise<Broker> {
+  return startBrokerWith({}, options);
+}
+
+/** For this project's own tests. The package does not export it. */
+export async function startBrokerWith(
+  conditions: Conditions,
+  options: BrokerOptions = {},
+): Promise<Broker> {
   const { port = 0, username = 'guest', password = 'guest' } = options;
   if (!Number.isInteger(port) || port < 0 || port > 65_535) {
     throw new RangeError("The broker's port must be an integer from 0 to 65535.");
   }
-  const server = new Server({
+  const credentials = {
     username: toShortString('user name', username),
     password: toShortString('password', password),
-  });
+  };
+  const server = new Server(credentials, conditions);
   const login = `${encodeURIComponent(username)}:${encodeURIComponent(password)}`;
   const loopback = await listenOnLoopback(port, (socket) => server.accept(socket)).catch(
     (error: NodeJS.ErrnoException) => {

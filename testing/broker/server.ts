@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import type { Conditions } from './conditions.js';
 import { Memory } from './model/memory.js';
 import { Vhost } from './model/vhost.js';
 import { Connection, type ConnectionHost } from './session/connection.js';
@@ -13,11 +14,12 @@ export class Server implements ConnectionHost {
   readonly #connections = new Set<Connection>();
   // Later, because memory is freed in the middle of queue operations.
   readonly #memory = new Memory(() => queueMicrotask(() => this.#unblockIfClear()));
-  #vhost = new Vhost(this.#memory);
+  #vhost: Vhost;
   #blockedBy: string | undefined;
 
-  constructor(credentials: Credentials) {
+  constructor(credentials: Credentials, conditions: Conditions) {
     this.credentials = credentials;
+    this.#vhost = new Vhost(this.#memory, conditions);
   }
 
   get vhost(): Vhost {
@@ -57,7 +59,7 @@ export class Server implements ConnectionHost {
     this.#blockedBy = undefined;
     if (wipe) {
       this.#vhost.destroy();
-      this.#vhost = new Vhost(this.#memory);
+      this.#vhost = new Vhost(this.#memory, this.#vhost.conditions);
     } else {
       this.#vhost.recover();
     }

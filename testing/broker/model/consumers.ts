@@ -28,9 +28,11 @@ export class Consumers {
     this.#turns.splice(after + 1, 0, consumer);
   }
 
-  remove(consumer: Consumer): void {
+  /** False if it had gone already. */
+  remove(consumer: Consumer): boolean {
     const index = this.#turns.indexOf(consumer);
     if (index >= 0) this.#turns.splice(index, 1);
+    return index >= 0;
   }
 
   removeAll(): Consumer[] {

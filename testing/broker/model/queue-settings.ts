@@ -26,7 +26,8 @@ export interface QueueSettings extends QueueFlags {
   readonly overflow: string;
   readonly deadLetterExchange: string | undefined;
   readonly deadLetterRoutingKey: string | undefined;
-  readonly deliveryLimit: number;
+  /** As declared, so undefined without the argument. See `deliveryLimitOf`. */
+  readonly deliveryLimit: number | undefined;
   readonly declared: ReadonlyMap<string, Argument>;
 }
 
@@ -103,11 +104,9 @@ export function readQueueSettings(name: string, flags: QueueFlags, given: Table)
     throw invalidArgument('x-dead-letter-routing-key', subject, 'routing_key_but_no_dlx_defined');
   }
 
-  const quorum = textOf(given.get('x-queue-type')) === 'quorum';
-  const deliveryLimit = integerOf(given.get('x-delivery-limit')) ?? limits.quorumDeliveries;
   return {
     ...flags,
-    quorum,
+    quorum: textOf(given.get('x-queue-type')) === 'quorum',
     expiresMs: integerOf(given.get('x-expires')) ?? Infinity,
     messageTtlMs: integerOf(given.get('x-message-ttl')) ?? Infinity,
     maxLength: integerOf(given.get('x-max-length')) ?? Infinity,
@@ -115,9 +114,17 @@ export function readQueueSettings(name: string, flags: QueueFlags, given: Table)
     overflow: textOf(given.get('x-overflow')) ?? 'drop-head',
     deadLetterExchange: textOf(given.get('x-dead-letter-exchange')),
     deadLetterRoutingKey: textOf(given.get('x-dead-letter-routing-key')),
-    deliveryLimit: quorum && deliveryLimit >= 0 ? deliveryLimit : Infinity,
+    deliveryLimit: integerOf(given.get('x-delivery-limit')),
     declared,
   };
+}
+
+/** The lower of argument and policy, or the default with neither. A negative one means no limit. */
+export function deliveryLimitOf(settings: QueueSettings, policy: number | undefined): number {
+  if (!settings.quorum) return Infinity;
+  const given = [settings.deliveryLimit, policy].filter((limit) => limit !== undefined);
+  if (given.length === 0) return limits.quorumDeliveries;
+  return Math.min(...given.map((limit) => (limit < 0 ? Infinity : limit)));
 }
 
 /** The rules that apply only to a queue that does not exist yet. */

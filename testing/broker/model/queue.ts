@@ -1,3 +1,4 @@
+import type { Conditions } from '../conditions.js';
 import { field } from '../wire/field-table.js';
 import { decodeProperties, encodeProperties } from '../wire/properties.js';
 import { Backlog } from './backlog.js';
@@ -5,10 +6,11 @@ import { Consumers, type Consumer } from './consumers.js';
 import { Deadline } from './deadline.js';
 import type { Memory } from './memory.js';
 import type { Content, DeathReason, Entry, Message } from './message.js';
-import type { QueueSettings } from './queue-settings.js';
+import { deliveryLimitOf, type QueueSettings } from './queue-settings.js';
 
 export interface QueueHost {
   readonly memory: Memory;
+  readonly conditions: Conditions;
   deadLetter(from: Queue, message: Message, reason: DeathReason): void;
   deleteQueue(queue: Queue): void;
 }
@@ -40,6 +42,11 @@ export class Queue {
 
   get consumerCount(): number {
     return this.#consumers.count;
+  }
+
+  /** From RabbitMQ 4.3, only quorum queues take back what a consumer holds too long. */
+  get consumerTimeoutMs(): number {
+    return this.settings.quorum ? (this.#host.conditions.consumerTimeoutMs ?? Infinity) : Infinity;
   }
 
   /** Starts the wait of `x-expires` again. */
@@ -103,7 +110,8 @@ export class Queue {
     entry.redelivered = true;
     entry.returns++;
     if (outcome === 'failed') entry.failures++;
-    if (entry.failures > this.settings.deliveryLimit) this.#discard(entry, 'delivery_limit');
+    const limit = deliveryLimitOf(this.settings, this.#host.conditions.deliveryLimit);
+    if (entry.failures > limit) this.#discard(entry, 'delivery_limit');
     else this.#backlog.putBack(entry);
   }
 
@@ -127,7 +135,7 @@ export class Queue {
   }
 
   removeConsumer(consumer: Consumer): void {
-    this.#consumers.remove(consumer);
+    if (!this.#consumers.remove(consumer)) return;
     if (this.settings.autoDelete && this.#consumers.count === 0) this.#host.deleteQueue(this);
     else this.markUsed();
   }

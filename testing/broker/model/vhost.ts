@@ -1,3 +1,4 @@
+import type { Conditions } from '../conditions.js';
 import { limits } from '../limits.js';
 import { notImplemented, ProtocolError, resource } from '../wire/protocol-error.js';
 import type { Binding, Destination } from './binding.js';
@@ -5,8 +6,10 @@ import { toDeadLetter, wouldCycle } from './dead-letter.js';
 import { Exchange, exchangeTypes, type ExchangeSettings } from './exchange.js';
 import type { Memory } from './memory.js';
 import type { DeathReason, Message } from './message.js';
+import { isDirectReplyAddress } from './names.js';
 import type { QueueSettings } from './queue-settings.js';
 import { Queue, type QueueHost } from './queue.js';
+import { RoutingLag } from './routing-lag.js';
 import { checkBindingKey } from './topic.js';
 
 const headersExchanges = ['amq.headers', 'amq.match'];
@@ -14,6 +17,8 @@ const headersExchanges = ['amq.headers', 'amq.match'];
 /** The exchanges, queues and bindings of the broker's one virtual host. */
 export class Vhost implements QueueHost {
   readonly memory: Memory;
+  readonly conditions: Conditions;
+  readonly routingLag: RoutingLag;
   readonly #exchanges = new Map<string, Exchange>();
   readonly #queues = new Map<string, Queue>();
   readonly #bindings = new Map<Destination, Map<string, Binding>>();
@@ -21,8 +26,10 @@ export class Vhost implements QueueHost {
   #bindingCount = 0;
   #deadLetters: Message[] = [];
 
-  constructor(memory: Memory) {
+  constructor(memory: Memory, conditions: Conditions) {
     this.memory = memory;
+    this.conditions = conditions;
+    this.routingLag = new RoutingLag(conditions);
     const flags = { durable: true, autoDelete: false, internal: false };
     this.addExchange('', { type: 'direct', ...flags });
     for (const type of exchangeTypes) this.addExchange(`amq.${type}`, { type, ...flags });
@@ -63,6 +70,7 @@ export class Vhost implements QueueHost {
 
   addQueue(name: string, settings: QueueSettings): Queue {
     checkRoom('queues', this.#queues.size);
+    this.#checkQueueLimit(name);
     const queue = new Queue(name, settings, this);
     this.#queues.set(name, queue);
     this.#bindings.set(queue, new Map());
@@ -145,6 +153,16 @@ export class Vhost implements QueueHost {
   destroy(): void {
     this.#deadLetters = [];
     for (const queue of this.#queues.values()) this.deleteQueue(queue);
+  }
+
+  #checkQueueLimit(name: string): void {
+    const limit = this.conditions.queueLimit;
+    // On RabbitMQ, direct reply-to has no queue behind it.
+    if (limit === undefined || isDirectReplyAddress(name)) return;
+    if ([...this.#queues.keys()].filter((other) => !isDirectReplyAddress(other)).length < limit)
+      return;
+    const text = `cannot declare queue '${name}': queue limit in vhost '/' (${limit}) is reached`;
+    throw new ProtocolError('PRECONDITION_FAILED', text);
   }
 
   #routeDeadLetters(): void {

@@ -115,10 +115,10 @@ export class Channel {
         this.#publishing.startConfirming();
         return { name: 'confirm.select-ok' };
       case 'exchange.declare':
-        declareExchange(context.peer.vhost, method);
+        declareExchange(context.peer, method);
         return { name: 'exchange.declare-ok' };
       case 'exchange.delete':
-        deleteExchange(context.peer.vhost, method);
+        deleteExchange(context.peer, method);
         return { name: 'exchange.delete-ok' };
       case 'exchange.bind':
         bindExchange(context.peer.vhost, method);

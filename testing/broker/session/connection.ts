@@ -32,12 +32,14 @@ export class Connection implements Peer {
   readonly #channels = new Map<number, Channel>();
   #state: State = 'connection.start-ok';
   #capabilities = new Set<string>();
-  #channelMax = 0;
+  /** What was offered, and then what was agreed. */
+  #channelMax: number;
   #blocked = false;
 
   constructor(socket: Socket, host: ConnectionHost) {
     this.#host = host;
     this.vhost = host.vhost;
+    this.#channelMax = host.vhost.conditions.channelMax ?? limits.channels;
     this.username = host.credentials.username;
     this.#transport = new Transport(socket, {
       greeted: () => this.send(0, handshake.start),
@@ -116,9 +118,9 @@ export class Connection implements Peer {
       this.#capabilities = handshake.capabilitiesOf(method);
       handshake.checkLogin(method, this.#host.credentials);
       this.#state = 'connection.tune-ok';
-      this.send(0, handshake.tune);
+      this.send(0, handshake.tune(this.#channelMax));
     } else if (method.name === 'connection.tune-ok') {
-      handshake.checkTuning(method);
+      handshake.checkTuning(method, this.#channelMax);
       this.#state = 'connection.open';
       this.#channelMax = method.channelMax;
       this.#transport.tune(method.frameMax, method.heartbeat);

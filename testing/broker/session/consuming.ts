@@ -57,6 +57,17 @@ export class Consuming {
 
     const prefetch = this.#prefetch;
     const credit = { inFlight: 0 };
+    const revoke = (): void => {
+      // It may be cancelled already, and its tag in use again.
+      if (this.#subscriptions.get(consumerTag) !== subscription) return;
+      this.#subscriptions.delete(consumerTag);
+      if (!context.peer.supports('consumer_cancel_notify')) return;
+      context.send({ name: 'basic.cancel', consumerTag, noWait: true });
+    };
+    const timedOut = (): void => {
+      revoke();
+      queue.removeConsumer(subscription);
+    };
     const subscription: Subscription = {
       queue,
       priority,
@@ -65,17 +76,16 @@ export class Consuming {
       deliver: (entry) => {
         const { redelivered } = entry;
         const { exchange, routingKey } = entry.message;
-        const deliveryTag = this.unacknowledged.add({ queue, entry, credit }, method.noAck);
+        const deliveryTag = this.unacknowledged.add(
+          { queue, entry, credit, timedOut },
+          method.noAck,
+        );
         context.send(
           { name: 'basic.deliver', consumerTag, deliveryTag, redelivered, exchange, routingKey },
           queue.contentOf(entry),
         );
       },
-      queueDeleted: () => {
-        this.#subscriptions.delete(consumerTag);
-        if (!context.peer.supports('consumer_cancel_notify')) return;
-        context.send({ name: 'basic.cancel', consumerTag, noWait: true });
-      },
+      queueDeleted: revoke,
     };
     this.#subscriptions.set(consumerTag, subscription);
     if (!method.noWait) context.send({ name: 'basic.consume-ok', consumerTag });

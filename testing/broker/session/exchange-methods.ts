@@ -5,10 +5,14 @@ import { cleanName } from '../model/names.js';
 import type { Vhost } from '../model/vhost.js';
 import type { Method } from '../wire/methods.js';
 import { notImplemented, ProtocolError, resource } from '../wire/protocol-error.js';
+import type { Peer } from './context.js';
+import { checkMayConfigure } from './permissions.js';
 
-export function declareExchange(vhost: Vhost, method: Method<'exchange.declare'>): void {
+export function declareExchange(peer: Peer, method: Method<'exchange.declare'>): void {
+  const { vhost } = peer;
   const name = cleanName(method.exchange);
   refuseDefaultExchange(name);
+  checkMayConfigure(peer, 'exchange', name);
   if (method.passive) {
     vhost.exchange(name);
     return;
@@ -29,13 +33,15 @@ export function declareExchange(vhost: Vhost, method: Method<'exchange.declare'>
   checkSame('internal', subject, internal, current.internal);
 }
 
-export function deleteExchange(vhost: Vhost, method: Method<'exchange.delete'>): void {
+export function deleteExchange(peer: Peer, method: Method<'exchange.delete'>): void {
+  const { vhost } = peer;
   const name = cleanName(method.exchange);
   const subject = resource('exchange', name);
   refuseDefaultExchange(name);
   if (name.startsWith('amq.')) {
     throw new ProtocolError('ACCESS_REFUSED', `deletion of system ${subject} not allowed`);
   }
+  checkMayConfigure(peer, 'exchange', name);
   const exchange = vhost.findExchange(name);
   if (exchange === undefined) return;
   if (method.ifUnused && exchange.inUse) {

@@ -39,12 +39,14 @@ export const start: Method<'connection.start'> = {
   locales: Buffer.from('en_US'),
 };
 
-export const tune: Method<'connection.tune'> = {
-  name: 'connection.tune',
-  channelMax: limits.channels,
-  frameMax: limits.frameBytes,
-  heartbeat: limits.heartbeatSeconds,
-};
+export function tune(channelMax: number): Method<'connection.tune'> {
+  return {
+    name: 'connection.tune',
+    channelMax,
+    frameMax: limits.frameBytes,
+    heartbeat: limits.heartbeatSeconds,
+  };
+}
 
 export function capabilitiesOf({ clientProperties }: Method<'connection.start-ok'>): Set<string> {
   const offered = [...(tableOf(clientProperties.get('capabilities')) ?? [])];
@@ -68,9 +70,12 @@ function readLogin({ mechanism, response }: Method<'connection.start-ok'>): (str
   return [textOf(table.get('LOGIN')), textOf(table.get('PASSWORD'))];
 }
 
-export function checkTuning({ frameMax, channelMax }: Method<'connection.tune-ok'>): void {
+export function checkTuning(
+  { frameMax, channelMax }: Method<'connection.tune-ok'>,
+  offeredChannels: number,
+): void {
   checkRange('frame_max', frameMax, limits.minFrameBytes, limits.frameBytes);
-  checkRange('channel_max', channelMax, 1, limits.channels);
+  checkRange('channel_max', channelMax, 1, offeredChannels);
 }
 
 function checkRange(name: string, value: number, min: number, max: number): void {

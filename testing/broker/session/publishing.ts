@@ -98,7 +98,7 @@ export class Publishing {
       throw new ProtocolError('ACCESS_REFUSED', text);
     }
     const message = toMessage(context, method, content);
-    const queues = vhost.route(message);
+    const queues = vhost.routingLag.visible(vhost.route(message), context.peer);
     let accepted = true;
     for (const queue of queues) accepted = queue.enqueue(message) && accepted;
 

@@ -7,6 +7,7 @@ import type { Method } from '../wire/methods.js';
 import { notImplemented, ProtocolError, resource } from '../wire/protocol-error.js';
 import type { ChannelContext } from './context.js';
 import { refuseDefaultExchange, refuseReservedName } from './exchange-methods.js';
+import { checkMayConfigure } from './permissions.js';
 
 type BindingMethod = Method<'queue.bind' | 'queue.unbind'>;
 
@@ -20,6 +21,7 @@ export function declareQueue(
     if (name !== directReplyQueue && !context.peer.vhost.findQueue(name)) throw noQueue(name);
     return { name: 'queue.declare-ok', queue: name, messageCount: 0, consumerCount: 1 };
   }
+  if (method.passive) checkMayConfigure(context.peer, 'queue', name);
   const queue = method.passive ? findQueue(context, name) : findOrCreate(context, name, method);
   if (queue === undefined) throw noQueue(name);
   queue.markUsed();
@@ -36,6 +38,7 @@ function findOrCreate(
   const { peer } = context;
   refuseReservedName('queue', given);
   const name = given || newName('amq.gen');
+  checkMayConfigure(peer, 'queue', name);
   const flags = {
     durable: method.durable && !method.exclusive,
     autoDelete: method.autoDelete,
@@ -52,12 +55,16 @@ function findOrCreate(
   if (settings.quorum && given === '') {
     throw new ProtocolError('PRECONDITION_FAILED', 'a quorum queue cannot be server-named');
   }
-  return peer.vhost.addQueue(name, settings);
+  const queue = peer.vhost.addQueue(name, settings);
+  peer.vhost.routingLag.created(queue, peer);
+  return queue;
 }
 
 /** Returns how many messages went with it. */
 export function deleteQueue(context: ChannelContext, method: Method<'queue.delete'>): number {
-  const queue = findQueue(context, queueName(context, method.queue));
+  const name = queueName(context, method.queue);
+  checkMayConfigure(context.peer, 'queue', name);
+  const queue = findQueue(context, name);
   if (queue === undefined) return 0;
   const { messageCount, consumerCount } = queue;
   const subject = resource('queue', queue.name);

@@ -7,11 +7,14 @@ export interface Delivery {
   readonly entry: Entry;
   /** The prefetch count that it takes up. A `basic.get` has none. */
   readonly credit?: { inFlight: number };
+  /** Cancels its consumer, before the queue takes it back. */
+  readonly timedOut?: () => void;
 }
 
 /** Numbers a channel's deliveries, and holds them until the client settles them. */
 export class Unacknowledged {
-  readonly #deliveries = new Map<number, Delivery>();
+  readonly #deliveries = new Map<number, Delivery | 'reclaimed'>();
+  readonly #timeouts = new Map<number, NodeJS.Timeout>();
   #lastTag = 0;
   /** No tag below it is held, so a run of multiple acks visits each tag once. */
   #lowestTag = 1;
@@ -25,6 +28,13 @@ export class Unacknowledged {
     } else {
       this.#deliveries.set(tag, delivery);
       if (delivery.credit) delivery.credit.inFlight++;
+      const timeoutMs = delivery.queue.consumerTimeoutMs;
+      if (timeoutMs !== Infinity) {
+        this.#timeouts.set(
+          tag,
+          setTimeout(() => this.#reclaim(tag, delivery), timeoutMs),
+        );
+      }
     }
     return tag;
   }
@@ -47,11 +57,26 @@ export class Unacknowledged {
       const delivery = this.#deliveries.get(tag);
       if (delivery === undefined) continue;
       this.#deliveries.delete(tag);
-      if (delivery.credit) delivery.credit.inFlight--;
-      delivery.queue.settle(delivery.entry, outcome);
+      if (delivery === 'reclaimed') continue;
+      this.#release(tag, delivery, outcome);
       queues.add(delivery.queue);
     }
     if (first === this.#lowestTag) this.#lowestTag = last + 1;
     for (const queue of queues) queue.dispatch();
+  }
+
+  /** The tag stays known, so that settling it late is no error. */
+  #reclaim(tag: number, delivery: Delivery): void {
+    this.#deliveries.set(tag, 'reclaimed');
+    delivery.timedOut?.();
+    this.#release(tag, delivery, 'requeued');
+    delivery.queue.dispatch();
+  }
+
+  #release(tag: number, { queue, entry, credit }: Delivery, outcome: Outcome): void {
+    clearTimeout(this.#timeouts.get(tag));
+    this.#timeouts.delete(tag);
+    if (credit) credit.inFlight--;
+    queue.settle(entry, outcome);
   }
 }
