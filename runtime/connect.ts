@@ -1,7 +1,13 @@
 import { hostname } from 'node:os';
 import { Agent } from './admin/agent.js';
-import { parseAddresses, type Address } from './connection/address.js';
-import type { QueueType, RpcState, TlsOptions } from './connection/types.js';
+import { isUrls, Login } from './connection/login.js';
+import type {
+  BrokerUrl,
+  QueueType,
+  RefreshSecret,
+  RpcState,
+  TlsOptions,
+} from './connection/types.js';
 import { Endpoint } from './endpoint.js';
 import { defaultLimits, type Limits } from './limits.js';
 import type { CloseOptions, Listener } from './listener/types.js';
@@ -11,6 +17,7 @@ import { defaultLogger, guardLogger, type Logger } from './support/logger.js';
 import {
   aBoolean,
   aDuration,
+  aFunction,
   aName,
   aQueueType,
   checkOptions,
@@ -19,10 +26,20 @@ import {
   integerBetween,
   isRecord,
 } from './support/options.js';
+import { longestTimerMs } from './support/waiting.js';
 
 export interface ConnectOptions {
-  /** One broker URL, or several to try in turn. Default: `AMQP_URL`, then `amqp://localhost`. */
-  url?: string | readonly string[] | undefined;
+  /**
+   * One broker URL, or several to try in turn, or a function that is asked for them before every
+   * attempt to connect. Default: `AMQP_URL`, then `amqp://localhost`.
+   */
+  url?: BrokerUrl | undefined;
+  /** Renews a token on the open connections, and gives it to new ones. */
+  refreshSecret?: RefreshSecret | undefined;
+  /** Waits for a broker that is not there yet: for ever, or for this many ms. A refused login still fails at once. */
+  waitForBroker?: boolean | number | undefined;
+  /** False if durable queues and exchanges exist already, and are only to be checked. Default true. */
+  declare?: boolean | undefined;
   /** A private CA and a client certificate, for `amqps://`. */
   tls?: TlsOptions | undefined;
   /** Names this process to its peers, in logs and on the broker. Default: host name and pid. */
@@ -60,16 +77,18 @@ export interface Rpc {
 /** Connects to the broker, or rejects with the cause. A connection lost later is replaced. */
 export async function connect(options: ConnectOptions = {}): Promise<Rpc> {
   checkConnectOptions(options);
+  const { connectTimeoutMs = 5000, waitForBroker = false } = options;
   const endpoint = new Endpoint({
     name: options.name ?? `${hostname()}-${process.pid}`,
-    addresses: addressesOf(options),
+    login: loginOf(options, connectTimeoutMs),
+    declares: options.declare ?? true,
     logger: guardLogger(options.logger ?? defaultLogger),
     limits: { ...defaultLimits, ...withoutUndefined(options.limits ?? {}) },
     queueType: options.queueType ?? 'classic',
-    connectTimeoutMs: options.connectTimeoutMs ?? 5000,
+    connectTimeoutMs,
     closeTimeoutMs: options.closeTimeoutMs ?? 10_000,
   });
-  await endpoint.connection.open();
+  await endpoint.open(waitForBroker === true ? Infinity : Number(waitForBroker));
   const rpc: Rpc = {
     name: endpoint.name,
     get state() {
@@ -90,10 +109,14 @@ export async function connect(options: ConnectOptions = {}): Promise<Rpc> {
   return rpc;
 }
 
-function addressesOf(options: ConnectOptions): Address[] {
-  const tls = withoutUndefined(options.tls ?? {});
-  if (options.url !== undefined) return parseAddresses(options.url, 'The url option', tls);
-  return parseAddresses(process.env['AMQP_URL'] || 'amqp://localhost', 'AMQP_URL', tls);
+function loginOf({ url, tls = {}, refreshSecret }: ConnectOptions, timeoutMs: number): Login {
+  return new Login({
+    url: url ?? (process.env['AMQP_URL'] || 'amqp://localhost'),
+    source: url === undefined ? 'AMQP_URL' : 'The url option',
+    tls: withoutUndefined(tls),
+    refreshSecret,
+    timeoutMs,
+  });
 }
 
 function withoutUndefined<Options extends object>(
@@ -105,19 +128,29 @@ function withoutUndefined<Options extends object>(
 
 function checkConnectOptions(options: ConnectOptions): void {
   if (typeof options === 'string') throw new TypeError('Pass the URL as connect({ url }).');
-  const isString = (value: unknown): boolean => typeof value === 'string';
   const isPem = (value: unknown): boolean =>
     ArrayBuffer.isView(value) || (typeof value === 'string' && value.includes('-----BEGIN'));
   const pem = expecting('the content of a PEM file, not its path', (value) =>
     [value].flat().every(isPem),
   );
-  const text = expecting('a string', isString);
+  const text = expecting('a string', (value) => typeof value === 'string');
   const levels = Object.keys(defaultLogger);
   checkOptions('connect()', options, {
     url: expecting(
-      'a string, or an array of one or more',
-      (url) => isString(url) || (Array.isArray(url) && url.length > 0 && url.every(isString)),
+      'a string, an array of one or more, or a function',
+      (url) => isUrls(url) || typeof url === 'function',
     ),
+    refreshSecret: (value) => {
+      const given = value as RefreshSecret;
+      const checks = { everyMs: integerBetween(1, longestTimerMs), secret: aFunction };
+      checkOptions('refreshSecret', given, checks);
+      for (const name of ['everyMs', 'secret'] as const) checks[name](given[name], name);
+    },
+    waitForBroker: expecting(
+      'true, false or a number of milliseconds',
+      (wait) => typeof wait === 'boolean' || (typeof wait === 'number' && wait >= 0),
+    ),
+    declare: aBoolean,
     tls: (tls) =>
       checkOptions('tls', tls as TlsOptions, {
         ca: pem,

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import type { Address } from './connection/address.js';
 import { Connection } from './connection/connection.js';
+import type { Login } from './connection/login.js';
 import type { QueueType, RpcState } from './connection/types.js';
 import type { Limits } from './limits.js';
 import { closeDeadlines, type CloseDeadlines } from './listener/close-deadlines.js';
@@ -16,7 +16,8 @@ import { settlesBy } from './support/waiting.js';
 
 export interface EndpointSettings {
   readonly name: string;
-  readonly addresses: readonly Address[];
+  readonly login: Login;
+  readonly declares: boolean;
   readonly logger: Logger;
   readonly limits: Limits;
   readonly queueType: QueueType;
@@ -49,6 +50,7 @@ export class Endpoint {
   readonly #consuming = new Map<string, Connection>();
   /** One that has yet to connect for the first time is not reconnecting. */
   readonly #connections = new Set<Connection>();
+  readonly #dependencies: (() => boolean)[] = [];
   readonly #requests = new WeakMap<Listener, EndpointRequest>();
   /** Runs beside the start of each listener. */
   onListen: (timeoutMs: number) => Promise<void> = () => Promise.resolve();
@@ -72,7 +74,7 @@ export class Endpoint {
     return this.#limits;
   }
 
-  get listeners(): ReadonlyMap<string, Listener> {
+  get listeners(): ReadonlyMap<string, QueueListener> {
     return this.#listeners;
   }
 
@@ -84,7 +86,25 @@ export class Endpoint {
     if (this.closing) return this.#closed ? 'closed' : 'closing';
     const connections = [...this.#connections];
     if (connections.some(({ connected }) => !connected)) return 'reconnecting';
-    return connections.some(({ blocked }) => blocked) ? 'blocked' : 'connected';
+    if (connections.some(({ blocked }) => blocked)) return 'blocked';
+    return this.#dependencies.every((works) => works()) ? 'connected' : 'reconnecting';
+  }
+
+  /** Connects for publishing, waiting for the broker up to `waitMs`. */
+  async open(waitMs: number): Promise<void> {
+    const { login } = this.#settings;
+    void login.keepRefreshing(this.logger, (secret) => {
+      for (const connection of this.#connections) connection.updateSecret(secret);
+    });
+    await this.connection.open(waitMs).catch((error: unknown) => {
+      login.stop();
+      throw error;
+    });
+  }
+
+  /** The state is `connected` only while `works`. Update `stateWatch` when that changes. */
+  dependOn(works: () => boolean): void {
+    this.#dependencies.push(works);
   }
 
   /** A new name for a queue of this endpoint's own, in a form that permissions can match. */
@@ -139,7 +159,9 @@ export class Endpoint {
     await Promise.all(this.#senders.map((sender) => sender.closeBy(deadlines)));
     await settlesBy(deadlines.end, this.outbox.stop());
     const connections = [this.connection, ...this.#consuming.values()];
-    await Promise.all(connections.map((connection) => connection.close(deadlines.end)));
+    const closing = connections.map((connection) => connection.close(deadlines.end));
+    this.#settings.login.stop();
+    await Promise.all(closing);
     this.#closed = true;
     this.stateWatch.update();
   }
@@ -165,7 +187,8 @@ export class Endpoint {
   #createConnection(role: string): Connection {
     const connection = new Connection({
       label: `${this.name} (${role})`,
-      addresses: this.#settings.addresses,
+      login: this.#settings.login,
+      declares: this.#settings.declares,
       timeoutMs: this.#settings.connectTimeoutMs,
       logger: this.logger,
       onSizeLimit: (maxBytes) => {

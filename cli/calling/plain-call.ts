@@ -3,7 +3,6 @@
 
 import { randomUUID } from 'node:crypto';
 import { withChannel } from '../../runtime/admin/fleet.js';
-import { declareExchange } from '../../runtime/connection/topology.js';
 import type { Endpoint } from '../../runtime/endpoint.js';
 import { controlExchange, requestExchange } from '../../runtime/rpc/topology.js';
 import { checkSize, contentType, parseJson } from '../../runtime/rpc/wire/json.js';
@@ -47,39 +46,42 @@ export async function callPlainly(
 function exchange(endpoint: Endpoint, target: Target, body: Buffer): Promise<Buffer | NoReply> {
   const { service, timeoutMs, headers, signal } = target;
   const { connection } = endpoint;
-  return withChannel(endpoint, async (channel) => {
-    const id = randomUUID();
-    const replyTo = endpoint.privateQueueName('reply');
-    let settle: (ending: Buffer | NoReply) => void = () => {};
-    const ended = new Promise<Buffer | NoReply>((resolve) => (settle = resolve));
-    await declareExchange(connection, requestExchange);
-    await channel.declareTemporaryQueue(replyTo, ({ content, properties }) => {
-      if (properties.correlationId === id) settle(content);
-    });
-    if (signal.aborted) return 'cancelled';
-    signal.addEventListener('abort', () => settle('cancelled'));
-    channel.onReturn(() => settle('unavailable'));
-    void channel.ended.then(() => settle('outcome_unknown'));
-
-    const sender = { contentType, appId: endpoint.name, userId: connection.userId };
-    const call = { replyTo, correlationId: id, messageId: id, expiration: timeoutMs, headers };
-    channel.publish({
-      exchange: requestExchange.name,
-      routingKey: service,
-      body,
-      properties: { ...sender, ...call, mandatory: true },
-    });
-    if (!(await settlesBy(performance.now() + timeoutMs, ended))) settle('deadline_exceeded');
-    const ending = await ended;
-    if (channel.refusal !== undefined) throw new Error(channel.refusal.text);
-    if (ending === 'cancelled' || ending === 'deadline_exceeded') {
-      channel.publish({
-        exchange: controlExchange.name,
-        routingKey: service,
-        body: Buffer.from(JSON.stringify({ v: wireVersion, cancel: [{ id, code: ending }] })),
-        properties: sender,
+  return withChannel(
+    endpoint,
+    async (channel) => {
+      const id = randomUUID();
+      const replyTo = endpoint.privateQueueName('reply');
+      let settle: (ending: Buffer | NoReply) => void = () => {};
+      const ended = new Promise<Buffer | NoReply>((resolve) => (settle = resolve));
+      await channel.consumeTemporaryQueue(replyTo, ({ content, properties }) => {
+        if (properties.correlationId === id) settle(content);
       });
-    }
-    return ending;
-  });
+      if (signal.aborted) return 'cancelled';
+      signal.addEventListener('abort', () => settle('cancelled'));
+      channel.onReturn(() => settle('unavailable'));
+      void channel.ended.then(() => settle('outcome_unknown'));
+
+      const sender = { contentType, appId: endpoint.name, userId: connection.userId };
+      const call = { replyTo, correlationId: id, messageId: id, expiration: timeoutMs, headers };
+      channel.publish({
+        exchange: requestExchange.name,
+        routingKey: service,
+        body,
+        properties: { ...sender, ...call, mandatory: true },
+      });
+      if (!(await settlesBy(performance.now() + timeoutMs, ended))) settle('deadline_exceeded');
+      const ending = await ended;
+      if (channel.refusal !== undefined) throw channel.refusal;
+      if (ending === 'cancelled' || ending === 'deadline_exceeded') {
+        channel.publish({
+          exchange: controlExchange.name,
+          routingKey: service,
+          body: Buffer.from(JSON.stringify({ v: wireVersion, cancel: [{ id, code: ending }] })),
+          properties: sender,
+        });
+      }
+      return ending;
+    },
+    requestExchange,
+  );
 }

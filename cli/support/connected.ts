@@ -1,6 +1,7 @@
 import { connect, type Rpc } from '../../runtime/connect.js';
 import type { Endpoint } from '../../runtime/endpoint.js';
 import { callsOf } from '../../runtime/rpc/bindings.js';
+import type { LogMethod } from '../../runtime/support/logger.js';
 import { RpcError, type RpcErrorCode } from '../../runtime/support/rpc-error.js';
 import { CommandFailure, exitCodes, usageFailure } from './failure.js';
 import type { ConnectFlags } from './flags.js';
@@ -47,8 +48,9 @@ export function asFailure(error: unknown): CommandFailure {
 }
 
 async function open({ url, name = `cli-${process.pid}` }: ConnectFlags): Promise<Rpc> {
-  // Whatever matters to the operator comes back as the command's failure.
-  const logger = { debug: ignore, info: ignore, warn: ignore, error: ignore };
+  // Whatever else matters to the operator comes back as the command's failure.
+  const warnOfParked: LogMethod = (fields, message) => void ('parkedIn' in fields && warn(message));
+  const logger = { debug: ignore, info: ignore, warn: warnOfParked, error: ignore };
   try {
     return await connect({ url, logger, name });
   } catch (error) {

@@ -1,7 +1,6 @@
 import { ChannelKeeper } from '../connection/channel-keeper.js';
-import type { Channel, Message } from '../connection/channel.js';
-import { isLasting } from '../connection/refusal.js';
-import { declareQueue } from '../connection/topology.js';
+import type { Message } from '../connection/channel.js';
+import { Declarer, type Setup } from '../connection/setup.js';
 import type { Endpoint, Sender } from '../endpoint.js';
 import type { CloseDeadlines } from '../listener/close-deadlines.js';
 import type { Listener } from '../listener/types.js';
@@ -38,16 +37,17 @@ export class Agent implements Sender {
       this.#settled = true;
       this.#changes.changed();
     };
-    this.#keeper ??= new ChannelKeeper(connection, logger, {
+    this.#keeper ??= new ChannelKeeper(new Declarer(connection), logger, {
       label: `The admin queue of ${name}`,
-      setUp: (channel) => this.#setUp(channel),
+      restores: true,
+      setUp: (setup) => this.#setUp(setup),
       ready: settle,
       ended: (channel) => void channel.close(),
       refused: (refusal) => {
-        if (!isLasting(refusal)) return;
+        if (refusal.lasting || refusal.kind === 'channel-limit') settle();
+        if (refusal.kind !== 'forbidden') return;
         logger.info({}, `${name} cannot be listed or paused through the broker: ${refusal.text}`);
         void this.#keeper?.stop();
-        settle();
       },
     });
     await this.#changes.until(() => this.#settled || connection.trouble !== undefined, timeoutMs);
@@ -59,11 +59,10 @@ export class Agent implements Sender {
     if (this.#keeper !== undefined) await settlesBy(end, this.#keeper.stop());
   }
 
-  async #setUp(channel: Channel): Promise<void> {
+  async #setUp(setup: Setup): Promise<void> {
     const name = this.#endpoint.privateQueueName('admin');
     const bindings = [{ exchange: adminExchange, routingKey: '' }];
-    await declareQueue(this.#endpoint.connection, { name, temporary: true, bindings });
-    await channel.consume(name, { noAck: true }, (message) => void this.#obey(message));
+    await setup.inbox({ name, temporary: true, bindings }, (message) => void this.#obey(message));
   }
 
   async #obey({ content, fields, properties }: Message): Promise<void> {
@@ -92,9 +91,8 @@ export class Agent implements Sender {
     if (!canReplyTo(properties)) return;
     const body = Buffer.from(JSON.stringify({ v: wireVersion, ...this.#report(obeying) }));
     const until = performance.now() + answerMs;
-    await outbox.sendToQueue(
-      replyTo,
-      { body, properties: { contentType, correlationId } },
+    await outbox.sendToNewQueue(
+      { routingKey: replyTo, body, properties: { contentType, correlationId } },
       () => performance.now() < until,
     );
   }

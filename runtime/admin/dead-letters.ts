@@ -2,14 +2,14 @@
 // interruption can repeat a replay, but loses nothing.
 
 import { createHash } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
-import type { Channel, Message } from '../connection/channel.js';
-import type { Endpoint } from '../endpoint.js';
-import { copyProperties, isCopy, noHistory, originalOf, restore } from '../listener/history.js';
+import type { Message } from '../connection/channel.js';
 import type { MessageProperties } from '../connection/types.js';
+import type { Endpoint } from '../endpoint.js';
+import { copyWithHistory } from '../listener/copy.js';
+import { isCopy, noHistory, originalOf, restore } from '../listener/history.js';
+import { explain } from '../listener/mover.js';
 import { isRecord } from '../support/options.js';
-import { settlesBy } from '../support/waiting.js';
-import { depthOn, withChannel } from './fleet.js';
+import { ParkedReader, sendInTime } from './parked-reader.js';
 
 export interface ParkedMessage {
   /** Its `message_id`, or else a digest of it. Equal messages share one. */
@@ -40,10 +40,6 @@ export interface Tally {
   readonly kept: number;
 }
 
-const confirmTimeoutMs = 30_000;
-/** Each takes a channel, of which RabbitMQ allows 2,047 by default. The rest share the last one. */
-const maxHeldInOrder = 500;
-const requeueMs = 1000;
 const maxListedBytes = 64 * 1024 * 1024;
 
 /** The oldest parked messages, which stay where they are, up to 64 MiB of them. */
@@ -69,24 +65,23 @@ export function replayParked(
 ): Promise<Tally> {
   return visitParked(endpoint, queue, selection, async ({ replayable }, message) => {
     if (!replayable) return 'skip';
-    const { userId } = endpoint.connection;
+    const { connection, logger } = endpoint;
     // The replay vouches for its first sender, so it takes no other user's word for who that was.
-    const original = isCopy(message) ? restore(message, userId)[0] : asFirstRouted(message);
-    const properties = copyProperties(original, noHistory, userId);
-    let outcome: Awaited<ReturnType<Endpoint['outbox']['sendToQueue']>> = 'unwanted';
-    const deadline = performance.now() + confirmTimeoutMs;
-    const sending = endpoint.outbox.sendToQueue(
-      queue,
-      { body: original.content, properties },
-      () => performance.now() < deadline,
-    );
-    if (await settlesBy(deadline, sending)) outcome = await sending;
+    const original = isCopy(message)
+      ? restore(message, connection.userId)[0]
+      : asFirstRouted(message);
+    const { properties, losses } = copyWithHistory(original, message, noHistory, connection);
+    for (const loss of losses)
+      logger.warn({ parkedIn: `${queue}.dead` }, `A replay lacks ${loss}.`);
+    const outcome = await sendInTime(endpoint, {
+      routingKey: queue,
+      body: message.content,
+      properties,
+    });
     if (outcome === 'confirmed') return 'remove';
     if (outcome === 'returned')
       throw new Error(`There is no queue ${JSON.stringify(queue)} to replay into.`);
-    throw new Error(
-      `The broker did not take a replay: ${typeof outcome === 'object' ? outcome.text : (endpoint.connection.trouble ?? outcome)}`,
-    );
+    throw new Error(`Cannot replay into ${queue}: ${connection.trouble ?? explain(outcome)}`);
   });
 }
 
@@ -101,67 +96,32 @@ export function dropParked(
 /** `skip` keeps a message without counting it against the limit, so that it blocks no others. */
 type Verdict = 'keep' | 'skip' | 'remove' | 'stop';
 
-/**
- * What is kept stays unacknowledged, and goes back when its channel closes. RabbitMQ's quorum queues
- * shuffle what one channel gives back, so each message has its own, and they close in order.
- */
 function visitParked(
   endpoint: Endpoint,
   queue: string,
   { ids, limit = Infinity }: Selection,
   visit: (parked: ParkedMessage, message: Message) => Verdict | Promise<Verdict>,
 ): Promise<Tally> {
-  const deadQueue = `${queue}.dead`;
-  return withChannel(endpoint, async (first: Channel) => {
+  return ParkedReader.read(endpoint, `${queue}.dead`, async (reader) => {
     const tally = { done: 0, kept: 0 };
-    const channels = [first];
-    let channel = first;
-    let held = 0;
-    let left = 0;
-    let wanted = limit;
-    let mayBeAmongReturned = false;
-    try {
-      // Only as many as there are now, since a replay that fails again comes back.
-      for (left = (await depthOn(first, deadQueue)) ?? 0; left > 0; left--) {
-        // A quorum queue puts what comes back behind what came back before, so that must go round too.
-        if (wanted <= 0 && !(mayBeAmongReturned && held > 0 && held < maxHeldInOrder)) break;
-        if (held === channels.length && held < maxHeldInOrder) {
-          channels.push((channel = await endpoint.connection.openChannel()));
-        }
-        const taken = await channel.get(deadQueue);
-        if (taken === undefined) break;
-        const [message, receipt] = taken;
-        mayBeAmongReturned = Number(message.properties.headers?.['x-delivery-count']) > 0;
-        const original = isCopy(message) ? originalOf(message) : asFirstRouted(message);
-        const parked = describe(message, original);
-        const isSelected = wanted > 0 && (ids === undefined || ids.includes(parked.id));
-        const verdict = isSelected ? await visit(parked, message) : undefined;
-        if (verdict === 'remove') channel.ack(receipt);
-        else held++;
-        if (verdict === undefined) continue;
-        tally[verdict === 'remove' ? 'done' : 'kept']++;
-        if (verdict !== 'skip') wanted = verdict === 'stop' ? 0 : wanted - 1;
+    for (let wanted = limit, taken; wanted > 0 && (taken = await reader.take());) {
+      const [message] = taken;
+      let verdict: Verdict | undefined;
+      try {
+        const parked = describe(
+          message,
+          isCopy(message) ? originalOf(message) : asFirstRouted(message),
+        );
+        if (ids === undefined || ids.includes(parked.id)) verdict = await visit(parked, message);
+      } finally {
+        if (verdict === 'remove') reader.remove(taken);
+        else await reader.keep(taken);
       }
-      if (tally.done > 0) {
-        for (const each of channels) await each.flush(deadQueue);
-        if (!channel.open) throw new Error('The connection was lost, so some may still be parked.');
-      }
-      return tally;
-    } finally {
-      const deadline = performance.now() + confirmTimeoutMs;
-      for (const each of channels) await settlesBy(deadline, each.close());
-      if (held > 0) await untilHolds(endpoint, deadQueue, held + left).catch(() => {});
+      if (verdict === undefined) continue;
+      tally[verdict === 'remove' ? 'done' : 'kept']++;
+      if (verdict !== 'skip') wanted = verdict === 'stop' ? 0 : wanted - 1;
     }
-  });
-}
-
-/** The broker requeues a moment after a channel has closed, and the next look should miss nothing. */
-function untilHolds(endpoint: Endpoint, queue: string, count: number): Promise<void> {
-  const deadline = performance.now() + requeueMs;
-  return withChannel(endpoint, async (channel) => {
-    while (((await depthOn(channel, queue)) ?? count) < count && performance.now() < deadline) {
-      await sleep(10);
-    }
+    return tally;
   });
 }
 

@@ -1,13 +1,14 @@
 // The operator's side: asks the nodes, and the broker, how they are.
 
 import type { Channel } from '../connection/channel.js';
-import { accessRefused, notFound, refusalOf } from '../connection/refusal.js';
-import { declareExchange } from '../connection/topology.js';
+import { Refusal } from '../connection/refusal.js';
+import { Declarer } from '../connection/setup.js';
+import type { ExchangeSpec } from '../connection/topology.js';
 import type { Endpoint } from '../endpoint.js';
 import { readVersioned } from '../rpc/wire/control.js';
 import { contentType, wireVersion } from '../rpc/wire/json.js';
 import { isRecord } from '../support/options.js';
-import { libraryError } from '../support/rpc-error.js';
+import { libraryError, RpcError } from '../support/rpc-error.js';
 import { settlesBy } from '../support/waiting.js';
 import { adminExchange, type Command, type NodeReport } from './reports.js';
 
@@ -25,39 +26,42 @@ export function askFleet(
   suffices: (report: NodeReport) => boolean = () => false,
 ): Promise<NodeReport[]> {
   const { connection } = endpoint;
-  return withChannel(endpoint, async (channel) => {
-    const reports: NodeReport[] = [];
-    const replyTo = endpoint.privateQueueName('fleet');
-    let stopWaiting = (): void => {};
-    const answered = new Promise<void>((resolve) => (stopWaiting = resolve));
-    channel.onReturn(stopWaiting);
-    await declareExchange(connection, adminExchange);
-    await channel.declareTemporaryQueue(replyTo, ({ content }) => {
-      const report = readVersioned(content, maxReportBytes);
-      if (!isReport(report) || reports.length >= maxNodes) return;
-      reports.push(report);
-      if (suffices(report)) stopWaiting();
-    });
-    channel.publish({
-      exchange: adminExchange.name,
-      routingKey: '',
-      body: Buffer.from(JSON.stringify({ v: wireVersion, ...command })),
-      // A pause must not take effect long after its sender has been told that nobody obeyed.
-      properties: {
-        contentType,
-        replyTo,
-        userId: connection.userId,
-        expiration: waitMs,
-        mandatory: true,
-      },
-    });
-    await settlesBy(performance.now() + waitMs, Promise.race([answered, channel.ended]));
-    if (!channel.open || connection.blocked)
-      throw new Error(connection.trouble ?? 'the channel closed');
-    return reports.sort(
-      (a, b) => a.name.localeCompare(b.name, 'en', { numeric: true }) || a.id.localeCompare(b.id),
-    );
-  });
+  return withChannel(
+    endpoint,
+    async (channel) => {
+      const reports: NodeReport[] = [];
+      const replyTo = endpoint.privateQueueName('fleet');
+      let stopWaiting = (): void => {};
+      const answered = new Promise<void>((resolve) => (stopWaiting = resolve));
+      channel.onReturn(stopWaiting);
+      await channel.consumeTemporaryQueue(replyTo, ({ content }) => {
+        const report = readVersioned(content, maxReportBytes);
+        if (!isReport(report) || reports.length >= maxNodes) return;
+        reports.push(report);
+        if (suffices(report)) stopWaiting();
+      });
+      channel.publish({
+        exchange: adminExchange.name,
+        routingKey: '',
+        body: Buffer.from(JSON.stringify({ v: wireVersion, ...command })),
+        // A pause must not take effect long after its sender has been told that nobody obeyed.
+        properties: {
+          contentType,
+          replyTo,
+          userId: connection.userId,
+          expiration: waitMs,
+          mandatory: true,
+        },
+      });
+      await settlesBy(performance.now() + waitMs, Promise.race([answered, channel.ended]));
+      if (!channel.open || connection.blocked)
+        throw new Error(connection.trouble ?? 'the channel closed');
+      return reports.sort(
+        (a, b) => a.name.localeCompare(b.name, 'en', { numeric: true }) || a.id.localeCompare(b.id),
+      );
+    },
+    adminExchange,
+  );
 }
 
 /** How many messages wait in a queue, not counting those being handled. Undefined if there is no such queue. */
@@ -70,7 +74,7 @@ export async function depthOn(channel: Channel, queue: string): Promise<number |
   try {
     return (await channel.checkQueue(queue)).messageCount;
   } catch (error) {
-    if (refusalOf(error)?.code === notFound) return undefined;
+    if (error instanceof Refusal && error.kind === 'missing') return undefined;
     throw error;
   }
 }
@@ -79,17 +83,19 @@ export async function depthOn(channel: Channel, queue: string): Promise<number |
 export async function withChannel<Result>(
   endpoint: Endpoint,
   work: (channel: Channel) => Promise<Result>,
+  exchange?: ExchangeSpec,
 ): Promise<Result> {
   let channel: Channel | undefined;
   try {
-    return await work((channel = await endpoint.connection.openChannel()));
+    const declarer = new Declarer(endpoint.connection);
+    ({ channel } = await declarer.open(async (setup) => exchange && setup.exchange(exchange)));
+    return await work(channel);
   } catch (error) {
-    const refusal = refusalOf(error) ?? channel?.refusal;
-    const code = refusal?.code === accessRefused ? 'permission_denied' : 'unavailable';
-    throw libraryError(
-      code,
-      refusal ? `The broker refused: ${refusal.text}` : (error as Error).message,
-    );
+    const refusal = error instanceof Refusal ? error : channel?.refusal;
+    if (refusal !== undefined) {
+      throw libraryError(refusal.errorCode, `The broker refused: ${refusal.message}`);
+    }
+    throw error instanceof RpcError ? error : libraryError('unavailable', (error as Error).message);
   } finally {
     if (channel !== undefined) await settlesBy(performance.now() + 2000, channel.close());
   }

@@ -21,6 +21,8 @@ export interface ListenerStatus extends ListenerStats {
   readonly queue: string;
   readonly state: ListenerState;
   readonly pausedBy: Listener['pausedBy'];
+  /** What keeps it from working. */
+  readonly problem: string | undefined;
 }
 
 export interface MethodReport {
@@ -55,9 +57,11 @@ export interface NodeReport {
   readonly obeyed: readonly string[];
 }
 
-export function statusOf(listener: Listener): ListenerStatus {
-  const { name, queue, state, pausedBy } = listener;
-  return { name, queue, state, pausedBy, ...listener.stats() };
+export function statusOf(
+  listener: Listener & { readonly problem?: string | undefined },
+): ListenerStatus {
+  const { name, queue, state, pausedBy, problem } = listener;
+  return { name, queue, state, pausedBy, problem, ...listener.stats() };
 }
 
 export function methodReport({

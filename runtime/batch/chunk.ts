@@ -1,16 +1,18 @@
 import type { Endpoint } from '../endpoint.js';
+import type { UnhandledEvents } from '../events/unhandled.js';
 import type { Delivery } from '../listener/delivery.js';
 import { isUndecodable } from '../listener/message.js';
 import { retryDelayMs } from '../listener/retries.js';
 import type { Workplace } from '../listener/worker.js';
 import { describeThrown } from '../support/logger.js';
-import type { Reader } from './sources.js';
+import { UnknownEvent, type Reader } from './sources.js';
 import { BatchError, type BatchOptions, type BatchSummary } from './types.js';
 
 export interface ChunkContext {
   readonly endpoint: Endpoint;
   readonly workplace: Workplace;
   readonly reader: Reader;
+  readonly unhandled: UnhandledEvents | undefined;
   readonly options: BatchOptions<unknown, unknown>;
   readonly summary: { -readonly [Name in keyof BatchSummary]: number };
   /** Waits, but not beyond the job's end. */
@@ -38,20 +40,28 @@ export class Chunk {
 
   /** Throws `BatchError` at the skip limit, and leaves the rest unacknowledged. */
   async run(deliveries: readonly Delivery[]): Promise<void> {
-    const { summary, workplace } = this.#context;
+    const { summary, workplace, unhandled } = this.#context;
     this.#startedAt = performance.now();
     const entries: Entry[] = [];
     const filtered: Delivery[] = [];
+    const unknown: Promise<unknown>[] = [];
+    const passOn = async ({ name }: UnknownEvent, delivery: Delivery): Promise<void> => {
+      if (await unhandled?.passOn(name, delivery)) summary.read--;
+      else filtered.push(delivery);
+    };
     for (const delivery of deliveries) {
       if (wasTakenBack(delivery)) continue;
       summary.read++;
       let processed = this.#process(delivery);
       if (processed instanceof Promise) processed = await processed;
       if ('error' in processed) await this.#skip(delivery, processed);
+      else if (processed.item instanceof UnknownEvent)
+        unknown.push(passOn(processed.item, delivery));
       else if (processed.item === undefined || processed.item === null) filtered.push(delivery);
       else entries.push(processed);
     }
     await this.#write(entries, true);
+    await Promise.all(unknown);
     summary.filtered += filtered.length;
     workplace.meter.counts.skipped += filtered.length;
     for (const delivery of filtered) delivery.done();
@@ -66,7 +76,7 @@ export class Chunk {
     } catch (error) {
       return { error, failures: 0 };
     }
-    if (message === undefined) return { delivery, item: undefined };
+    if (message instanceof UnknownEvent) return { delivery, item: message };
     const again = async (): Promise<Entry> => ({ delivery, item: await options.process(message) });
     const retry = (error: unknown): Failed | Promise<Entry | Failed> =>
       isUndecodable(error) ? { error, failures: 0 } : this.#retry(error, again);

@@ -1,6 +1,7 @@
-import type { Channel } from '../connection/channel.js';
-import { notFound, refusalOf } from '../connection/refusal.js';
+import type { Refusal } from '../connection/refusal.js';
+import type { Setup } from '../connection/setup.js';
 import type { Endpoint } from '../endpoint.js';
+import type { UnhandledEvents } from '../events/unhandled.js';
 import type { Delivery } from '../listener/delivery.js';
 import type { Listener } from '../listener/types.js';
 import type { Worker, Workplace } from '../listener/worker.js';
@@ -24,8 +25,10 @@ export class BatchJob implements Worker {
   readonly #running = new RunningCalls();
   readonly #summary = { read: 0, written: 0, filtered: 0, skipped: 0 };
   readonly #held: Delivery[] = [];
-  #channel: Channel | undefined;
+  readonly #unhandled: UnhandledEvents | undefined;
   readonly #declaresQueue: boolean;
+  #setup: Setup | undefined;
+  #refusal: Refusal | undefined;
   #abandoned = false;
 
   constructor(
@@ -36,7 +39,8 @@ export class BatchJob implements Worker {
   ) {
     this.#endpoint = endpoint;
     this.#options = options;
-    this.#declaresQueue = typeof options.queue !== 'string';
+    this.#declaresQueue = typeof options.queue !== 'string' && endpoint.connection.declares;
+    this.#unhandled = reader.unhandled?.(endpoint, workplace.retries);
     this.#workplace = workplace;
     const pause = async (ms: number): Promise<void> => {
       await this.#changes.until(() => this.#abandoned, ms);
@@ -46,15 +50,22 @@ export class BatchJob implements Worker {
       endpoint,
       workplace,
       reader,
+      unhandled: this.#unhandled,
       options,
       summary: this.#summary,
       pause,
     });
   }
 
-  prepare(channel: Channel): Promise<void> {
-    this.#channel = channel;
-    return Promise.resolve();
+  async prepare(setup: Setup): Promise<void> {
+    this.#setup = setup;
+    this.#refusal = undefined;
+    await this.#unhandled?.prepare(setup);
+  }
+
+  refused(refusal: Refusal): void {
+    this.#refusal = refusal;
+    this.#changes.changed();
   }
 
   receive(delivery: Delivery): void {
@@ -96,11 +107,18 @@ export class BatchJob implements Worker {
       const changed = (): boolean => listener.state !== state;
       const [oldest] = held;
       if (oldest === undefined) {
-        const waitMs =
-          state === 'running' ? idleMs : state === 'recovering' ? Math.max(idleMs, 1000) : Infinity;
-        const busy = await this.#changes.until(() => held.length > 0 || changed(), waitMs);
-        if (!busy && state === 'recovering') await this.#checkQueueExists(listener.queue);
-        else if (!busy && (await this.#isEmpty(listener.queue))) stop();
+        const hasLostQueue = (): boolean =>
+          !this.#declaresQueue && !!this.#refusal?.misses(listener.queue);
+        const busy = await this.#changes.until(
+          () => held.length > 0 || changed() || hasLostQueue(),
+          state === 'running' ? idleMs : Infinity,
+        );
+        // A job that should end with its queue must not wait for ever for one that was deleted.
+        if (hasLostQueue()) {
+          const message = `The batch job lost its queue: ${this.#refusal?.text}.`;
+          throw new BatchError(message, { ...this.#summary });
+        }
+        if (!busy && (await this.#isEmpty(listener.queue))) stop();
         continue;
       }
       const isDue = (): boolean => held.length >= chunkSize || listener.state !== 'running';
@@ -111,18 +129,14 @@ export class BatchJob implements Worker {
 
   /** Asks the broker, since a stalled connection is silent too. */
   async #isEmpty(queue: string): Promise<boolean> {
-    const depth = await this.#channel?.checkQueue(queue).catch(() => undefined);
-    return depth?.messageCount === 0 && this.#held.length === 0;
-  }
-
-  /** A job that should end with its queue must not wait for ever for one that was deleted. */
-  async #checkQueueExists(queue: string): Promise<void> {
-    if (this.#declaresQueue) return;
-    const channel = await this.#endpoint.connection.openChannel().catch(() => undefined);
-    const refusal = await channel?.checkQueue(queue).then(() => undefined, refusalOf);
-    void channel?.close();
-    if (refusal?.code !== notFound) return;
-    throw new BatchError(`The batch job lost its queue: ${refusal.text}.`, { ...this.#summary });
+    const { held } = this.#workplace;
+    // One that it holds may be on its way to the back of the queue.
+    const wasIdle = held() === 0;
+    const depth = await this.#setup?.countsOf(queue).then(
+      (counts) => counts?.messageCount ?? 0,
+      () => undefined,
+    );
+    return depth === 0 && wasIdle && held() === 0;
   }
 
   async #runChunk(queue: string, deliveries: readonly Delivery[]): Promise<void> {

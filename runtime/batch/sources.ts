@@ -1,15 +1,29 @@
 import type { Message } from '../connection/channel.js';
 import type { QueueSpec } from '../connection/topology.js';
 import type { QueueType } from '../connection/types.js';
+import type { Endpoint } from '../endpoint.js';
+import type { UnhandledEvents } from '../events/unhandled.js';
 import type { Limits } from '../limits.js';
 import { receivedMessage } from '../listener/message.js';
+import type { Retries } from '../listener/retries.js';
 import { checkSize } from '../rpc/wire/json.js';
 import { aName } from '../support/options.js';
 import type { BatchSource } from './types.js';
 
+/** An event that the job's contract does not have. */
+export class UnknownEvent {
+  readonly name: string;
+
+  constructor(name: string) {
+    this.name = name;
+  }
+}
+
 export interface Reader {
   queue(type: QueueType): QueueSpec;
-  /** Undefined filters the message out. Throws if it cannot be read. */
+  /** For a reader whose `decode` may return an `UnknownEvent`. */
+  unhandled?(endpoint: Endpoint, retries: Retries): UnhandledEvents;
+  /** Throws if it cannot be read. */
   decode(message: Message, limits: Limits): unknown;
 }
 

@@ -1,39 +1,42 @@
-import type { Message } from './channel.js';
 import { Roster, type Place } from '../support/roster.js';
 
-/** What a consumer gets with each message, and acknowledges it by. */
-export type Receipt = Place<Message>;
+/** A delivery's tag, which a consumer gets with each message and acknowledges it by. */
+export type Receipt = Place<number>;
 
 /** Sends the acknowledgements of one tick as one frame where it can: each costs the broker dearly. */
 export class Acks {
-  readonly #send: (message: Message, allUpTo: boolean) => void;
-  readonly #unsettled = new Roster<Message>();
-  #due: Message[] = [];
+  readonly #send: (tag: number, allUpTo: boolean) => void;
+  readonly #unsettled = new Roster<number>();
+  #due: number[] = [];
 
-  constructor(send: (message: Message, allUpTo: boolean) => void) {
+  constructor(send: (tag: number, allUpTo: boolean) => void) {
     this.#send = send;
   }
 
-  delivered(message: Message): Receipt {
-    return this.#unsettled.add(message);
+  delivered(tag: number): Receipt {
+    return this.#unsettled.add(tag);
   }
 
   ack(receipt: Receipt): void {
-    const message = receipt.item;
-    if (message === undefined) return;
+    const tag = this.take(receipt);
+    if (tag !== undefined && this.#due.push(tag) === 1) process.nextTick(this.flush);
+  }
+
+  /** For settling it in another way. Undefined if it is settled already. */
+  take(receipt: Receipt): number | undefined {
+    const tag = receipt.item;
     this.#unsettled.remove(receipt);
-    if (this.#due.push(message) === 1) process.nextTick(this.flush);
+    return tag;
   }
 
   readonly flush = (): void => {
-    const limit = this.#unsettled.oldest?.fields.deliveryTag ?? Infinity;
-    let last: Message | undefined;
-    for (const message of this.#due) {
-      const tag = message.fields.deliveryTag;
-      if (tag > limit) this.#send(message, false);
-      else if (last === undefined || tag > last.fields.deliveryTag) last = message;
+    const limit = this.#unsettled.oldest ?? Infinity;
+    let last = 0;
+    for (const tag of this.#due) {
+      if (tag > limit) this.#send(tag, false);
+      else if (tag > last) last = tag;
     }
-    if (last !== undefined) this.#send(last, true);
+    if (last > 0) this.#send(last, true);
     this.#due = [];
   };
 }

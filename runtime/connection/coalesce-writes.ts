@@ -1,5 +1,5 @@
 import { Socket } from 'node:net';
-import type { ChannelModel } from 'amqplib';
+import type { Connection } from 'amqplib/callback_api';
 
 /** This much goes at once, so that the broker works on it while the rest of the tick runs. */
 const writeAtBytes = 32 * 1024;
@@ -13,7 +13,7 @@ interface Multiplexer {
  * system call for it. This writes the small frames of a tick together, in order. The parts that it
  * replaces are not amqplib's API, so it leaves them alone if they have moved: only speed is lost.
  */
-export function coalesceWrites({ connection }: ChannelModel): void {
+export function coalesceWrites({ connection }: Connection): void {
   const { stream: socket, muxer } = connection as {
     stream?: unknown;
     muxer?: Partial<Multiplexer>;

@@ -1,21 +1,26 @@
-import type { ChannelModel } from 'amqplib';
 import type { Logger } from '../support/logger.js';
-import { libraryError, type RpcError } from '../support/rpc-error.js';
-import { backoffMs, Conditions, settlesBy } from '../support/waiting.js';
+import { libraryError, RpcError } from '../support/rpc-error.js';
+import { backoffMs, Conditions } from '../support/waiting.js';
 import type { Address } from './address.js';
-import { Channel } from './channel.js';
+import { ChannelQuota } from './channel-quota.js';
+import type { Channel } from './channel.js';
 import { dial, type DialSettings } from './dial.js';
-import { sizeLimitIn } from './refusal.js';
+import type { Login } from './login.js';
+import type { Refusal } from './refusal.js';
+import type { Session, SessionEnd } from './session.js';
 
 export interface ConnectionSettings extends DialSettings {
-  readonly addresses: readonly Address[];
+  readonly login: Login;
   readonly logger: Logger;
+  /** False if durable queues and exchanges are only checked. */
+  readonly declares: boolean;
   /** Told when the broker turns out to take smaller messages than this side would send. */
   readonly onSizeLimit: (maxBytes: number) => void;
 }
 
 /** A connection that lasted this long was healthy, so its loss restarts the back-off. */
 const stableAfterMs = 1000;
+const maxPooledChannels = 8;
 
 /** A connection to one of several brokers, which it replaces whenever it is lost. */
 export class Connection {
@@ -23,11 +28,12 @@ export class Connection {
   readonly changes = new Conditions();
   readonly #settings: ConnectionSettings;
   readonly #observers = new Set<() => void>();
-  #model: ChannelModel | undefined;
-  #socket: AbortController | undefined;
+  readonly #quota = new ChannelQuota();
+  #session: Session | undefined;
+  #dialling: AbortController | undefined;
+  #address: Address | undefined;
   #addressIndex = 0;
   #failures = 0;
-  #blockedBy: string | undefined;
   #lastFailure = 'it is still connecting';
   #closed = false;
 
@@ -36,33 +42,43 @@ export class Connection {
   }
 
   get connected(): boolean {
-    return this.#model !== undefined;
+    return this.#session?.open ?? false;
   }
 
   get blocked(): boolean {
-    return this.#blockedBy !== undefined;
+    return this.#session?.blockedBy !== undefined;
   }
 
   get closed(): boolean {
     return this.#closed;
   }
 
+  get declares(): boolean {
+    return this.#settings.declares;
+  }
+
   /** The user that the broker knows this connection as, if the URL names one. */
   get userId(): string | undefined {
-    return this.#address.username || undefined;
+    return this.#address?.username || undefined;
+  }
+
+  /** The most that a message's properties may take. */
+  get frameBytes(): number {
+    return this.#session?.broker.frameBytes ?? Infinity;
+  }
+
+  /** How many channels work that comes and goes, such as queries, may have at once. */
+  get pooledChannels(): number {
+    const most = Math.min(this.#session?.channelMax ?? Infinity, this.#quota.channels);
+    return Math.max(1, Math.min(maxPooledChannels, Math.floor(most / 4)));
   }
 
   /** Why nothing gets through just now, for messages. */
   get trouble(): string | undefined {
-    if (this.#blockedBy !== undefined) return `the broker blocks publishers (${this.#blockedBy})`;
+    if (this.blocked) return `the broker blocks publishers (${this.#session?.blockedBy})`;
     return this.connected
       ? undefined
       : `there is no connection to the broker (${this.#lastFailure})`;
-  }
-
-  get #address(): Address {
-    const { addresses } = this.#settings;
-    return addresses[this.#addressIndex % addresses.length] as Address;
   }
 
   /** Returns the function that stops observing. */
@@ -71,97 +87,130 @@ export class Connection {
     return () => this.#observers.delete(observer);
   }
 
-  /** Tries each address once, and throws if none answers. */
-  async open(): Promise<void> {
-    const failures: RpcError[] = [];
-    while (failures.length < this.#settings.addresses.length && !this.#closed) {
+  /** Connects for the first time, trying for up to `waitMs` unless the login is refused. */
+  async open(waitMs = 0): Promise<void> {
+    const deadline = performance.now() + waitMs;
+    for (let attempt = 0; ; attempt++) {
       try {
-        return await this.#dial();
+        return await this.#tryEachAddress(waitMs === 0 ? Infinity : deadline);
       } catch (error) {
-        failures.push(error as RpcError);
-        this.#addressIndex++;
+        const isAway = error instanceof RpcError && error.code === 'unavailable';
+        if (!isAway || waitMs === 0) throw error;
+        // An attempt that the deadline cut short says less than the one before it.
+        if (attempt === 0 || performance.now() < deadline) this.#report(error, ' Waiting for it.');
+        const delayMs = backoffMs(attempt, 1000);
+        const leftMs = deadline - performance.now();
+        await this.changes.until(() => this.#closed, Math.min(delayMs, leftMs));
+        if (delayMs < leftMs) continue;
+        const gaveUp = `Gave up after ${waitMs} ms (waitForBroker).`;
+        throw libraryError('unavailable', `${this.#lastFailure} ${gaveUp}`);
       }
     }
-    const refused = failures.some(({ code }) => code === 'permission_denied');
-    const message = failures.map((failure) => failure.message).join('\n');
-    throw libraryError(refused ? 'permission_denied' : 'unavailable', message);
   }
 
   /** Tries until it is connected or closed. */
   async keepOpening(): Promise<void> {
-    const { logger, label } = this.#settings;
     while (!this.#closed) {
       if (this.#failures > 0) {
         await this.changes.until(() => this.#closed, backoffMs(this.#failures - 1));
       }
       try {
-        return await this.open();
+        return await this.#tryEachAddress(Infinity);
       } catch (error) {
-        const { message } = error as RpcError;
-        if (this.#closed) return;
-        logger[message === this.#lastFailure ? 'debug' : 'warn']({}, `${label}: ${message}`);
-        this.#lastFailure = message;
+        if (!this.#closed) this.#report(error as Error);
         this.#failures++;
       }
     }
   }
 
+  /** Rejects with a `Refusal` if the broker allows no more channels. */
   async openChannel(confirming = false): Promise<Channel> {
-    const model = this.#model;
-    if (model === undefined) throw new Error(this.trouble);
-    const channel = await (confirming ? model.createConfirmChannel() : model.createChannel());
-    return new Channel(channel, (refusal) => {
-      const limit = sizeLimitIn(refusal);
-      if (limit !== undefined) this.#settings.onSizeLimit(limit);
-    });
+    const session = this.#session;
+    if (!session?.open) throw new Error(this.trouble);
+    const refusal = this.#quota.refusalBeyond(session.channelCount);
+    if (refusal !== undefined) throw refusal;
+    return session.openChannel(confirming);
+  }
+
+  updateSecret(secret: string): void {
+    if (this.connected && !this.#closed) this.#session?.updateSecret(secret);
   }
 
   /** Close channels first: this overtakes what they have not yet written. */
   async close(deadline: number): Promise<void> {
+    const wasClosed = this.#closed;
     this.#closed = true;
     this.#changed();
-    if (this.#model !== undefined) await settlesBy(deadline, this.#model.close());
-    this.#socket?.abort();
+    this.#dialling?.abort();
+    if (wasClosed) this.#session?.drop(new Error('closed'));
+    await this.#session?.close(deadline);
   }
 
-  async #dial(): Promise<void> {
-    const socket = (this.#socket = new AbortController());
-    const model = await dial(this.#address, this.#settings, socket);
+  async #tryEachAddress(deadline: number): Promise<void> {
+    const { login, timeoutMs } = this.#settings;
+    const failures: RpcError[] = [];
+    for (let count = 1; failures.length < count && !this.#closed; this.#addressIndex++) {
+      const addresses = await login.addresses();
+      if (this.#closed) break;
+      count = addresses.length;
+      const leftMs = Math.max(1, Math.ceil(deadline - performance.now()));
+      try {
+        const address = addresses[this.#addressIndex % count] as Address;
+        return await this.#dial(address, Math.min(timeoutMs, leftMs));
+      } catch (error) {
+        failures.push(error as RpcError);
+      }
+    }
+    const refused = failures.some(({ code }) => code === 'permission_denied');
+    if (refused) login.refused();
+    const message = failures.map((failure) => failure.message).join('\n');
+    throw libraryError(refused ? 'permission_denied' : 'unavailable', message);
+  }
+
+  async #dial(address: Address, timeoutMs: number): Promise<void> {
     const { logger, label } = this.#settings;
+    const socket = (this.#dialling = new AbortController());
+    const session = await dial(address, { label, timeoutMs }, socket, {
+      blocked: (reason) => {
+        if (reason === undefined) logger.info({}, `${label}: the broker takes publishers again.`);
+        else logger.warn({}, `${label}: the broker blocks publishers (${reason}).`);
+        this.#changed();
+      },
+      refused: (refusal) => this.#refused(refusal),
+    });
     const openedAt = performance.now();
-    // The close event follows, with the same error.
-    model.on('error', () => {});
-    model.on('blocked', (reason) => {
-      logger.warn({}, `${label}: the broker blocks publishers (${reason}).`);
-      this.#blockedBy = reason;
-      this.#changed();
-    });
-    model.on('unblocked', () => {
-      logger.info({}, `${label}: the broker takes publishers again.`);
-      this.#blockedBy = undefined;
-      this.#changed();
-    });
-    model.on('close', (error) => {
-      // Later, so that the answer to the broker's own close is written first.
-      setImmediate(() => socket.abort());
+    this.#dialling = undefined;
+    this.#address = address;
+    this.#session = session;
+    void session.ended.then((end) => {
       this.#failures = performance.now() - openedAt > stableAfterMs ? 1 : this.#failures + 1;
-      void this.#recover(error?.message ?? 'closed');
+      return this.#recover(end);
     });
-    this.#model = model;
     this.#changed();
   }
 
-  async #recover(cause: string): Promise<void> {
+  #refused(refusal: Refusal): void {
+    if (refusal.sizeLimit !== undefined) this.#settings.onSizeLimit(refusal.sizeLimit);
+    // RabbitMQ 3 leaves such a connection open, and refuses everything on it.
+    if (refusal.kind === 'token-expired') this.#session?.drop(refusal);
+  }
+
+  async #recover({ cause, refusal, channels }: SessionEnd): Promise<void> {
     const { logger, label } = this.#settings;
-    this.#model = undefined;
-    this.#blockedBy = undefined;
+    if (refusal?.kind === 'channel-limit') this.#quota.exceeded(refusal, channels);
     this.#lastFailure = cause;
     this.#changed();
     if (this.#closed) return;
-    logger.warn({}, `${label}: lost ${this.#address.display} (${cause}). Reconnecting.`);
+    logger.warn({}, `${label}: lost ${this.#address?.display} (${cause}). Reconnecting.`);
     this.#addressIndex++;
     await this.keepOpening();
-    if (this.connected) logger.info({}, `${label}: connected to ${this.#address.display} again.`);
+    if (this.connected) logger.info({}, `${label}: connected to ${this.#address?.display} again.`);
+  }
+
+  #report({ message }: Error, then = ''): void {
+    const { logger, label } = this.#settings;
+    logger[message === this.#lastFailure ? 'debug' : 'warn']({}, `${label}: ${message}${then}`);
+    this.#lastFailure = message;
   }
 
   #changed(): void {

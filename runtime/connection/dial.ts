@@ -1,8 +1,10 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { connect, credentials, type ChannelModel, type SocketOptions } from 'amqplib';
+import { connect, credentials, type SocketOptions } from 'amqplib/callback_api';
 import { libraryError, type RpcError } from '../support/rpc-error.js';
 import type { Address } from './address.js';
-import { coalesceWrites } from './coalesce-writes.js';
+import { watchHandshake, type Handshake } from './handshake.js';
+import type { Refusal } from './refusal.js';
+import { Session, type SessionEvents } from './session.js';
 import { tlsAdvice } from './tls.js';
 
 // Handlers run in their socket's context, which must not be that of whichever request opened it.
@@ -22,7 +24,8 @@ export async function dial(
   address: Address,
   settings: DialSettings,
   socket: AbortController,
-): Promise<ChannelModel> {
+  events: SessionEvents,
+): Promise<Session> {
   let timedOut = false;
   const timer = setTimeout(() => {
     timedOut = true;
@@ -36,15 +39,25 @@ export async function dial(
     signal: socket.signal,
     clientProperties: { connection_name: settings.label },
   };
+  const url = { ...address, vhost: encodeURIComponent(address.vhost) };
+  let handshake: Handshake | undefined;
   try {
-    const model = await inRootContext(() =>
-      connect({ ...address, vhost: encodeURIComponent(address.vhost) }, socketOptions),
-    );
-    coalesceWrites(model);
-    return model;
+    return await new Promise((resolve, reject) => {
+      handshake = inRootContext(watchHandshake, () =>
+        connect(url, socketOptions, (error, model) => {
+          if (error) return reject(error);
+          resolve(new Session(model, socket, events));
+          process.nextTick(() => handshake?.release());
+        }),
+      );
+    });
   } catch (error) {
     socket.abort();
-    throw explain(address, timedOut ? noAnswer(settings.timeoutMs) : diagnose(address, error));
+    const refusal = handshake?.refusal();
+    throw explain(
+      address,
+      timedOut ? noAnswer(settings.timeoutMs) : diagnose(address, error, refusal),
+    );
   } finally {
     clearTimeout(timer);
   }
@@ -66,7 +79,7 @@ function noAnswer(timeoutMs: number): Diagnosis {
   };
 }
 
-function diagnose(address: Address, error: unknown): Diagnosis {
+function diagnose(address: Address, error: unknown, refusal: Refusal | undefined): Diagnosis {
   const { message, code } = error as NodeJS.ErrnoException;
   const user = JSON.stringify(address.username);
   if (code === 'ECONNREFUSED') {
@@ -92,9 +105,13 @@ function diagnose(address: Address, error: unknown): Diagnosis {
       refused: true,
     };
   }
+  // A limit on connections, a vhost that is down and a broker that is stopping all pass.
+  if (refusal !== undefined && (refusal.kind === 'limit' || !/^NOT_ALLOWED/.test(refusal.text))) {
+    return { cause: `the broker closed the connection: ${refusal.message}` };
+  }
   if (message.startsWith('Expected ConnectionOpenOk')) {
     return {
-      cause: `the broker refused the vhost ${JSON.stringify(address.vhost)}. Check that it exists, that user ${user} has permissions on it, and that no connection limit is reached.`,
+      cause: `the broker refused the vhost ${JSON.stringify(address.vhost)}. Check that it exists, and that user ${user} has permissions on it.`,
       refused: true,
     };
   }

@@ -13,10 +13,25 @@ export interface TlsOptions {
   readonly servername?: string | undefined;
 }
 
+type Urls = string | readonly string[];
+
+/** One broker URL or several, or a function that is asked for them before every attempt to connect. */
+export type BrokerUrl = Urls | (() => Urls | PromiseLike<Urls>);
+
+/** Renews a token before it expires. */
+export interface RefreshSecret {
+  /** Keep it well under the token's lifetime. */
+  readonly everyMs: number;
+  readonly secret: () => string | PromiseLike<string>;
+}
+
 /** Quorum queues are replicated, so they outlive a node of a cluster. */
 export type QueueType = 'classic' | 'quorum';
 
-/** `blocked` means that the broker is short of memory or disk, and takes no messages. */
+/**
+ * `blocked` means that the broker is short of memory or disk, and takes no messages. `reconnecting`
+ * lasts until calls can be sent and their replies received.
+ */
 export type RpcState = 'connected' | 'blocked' | 'reconnecting' | 'closing' | 'closed';
 
 /** A message's AMQP properties. */

@@ -1,5 +1,7 @@
 import type { QueueSpec } from '../connection/topology.js';
 import type { Endpoint } from '../endpoint.js';
+import type { Delivery } from '../listener/delivery.js';
+import { wasOnlyPassedOn } from '../listener/history.js';
 import { aRetry } from '../listener/retries.js';
 import { listenerChecks } from '../listener/settings.js';
 import type { Listener, RetryOptions } from '../listener/types.js';
@@ -10,9 +12,11 @@ import { Dispatcher } from '../rpc/server/dispatcher.js';
 import { serveNotification } from '../rpc/server/notifications.js';
 import { eventExchange } from '../rpc/topology.js';
 import type { Interceptor } from '../rpc/types.js';
+import type { Request } from '../rpc/wire/request.js';
 import { aBoolean, aQueueName, checkOptions, functions } from '../support/options.js';
 import { aGroup, groupQueue, readEvent } from './group.js';
 import type { SubscribeOptions } from './types.js';
+import { UnhandledEvents } from './unhandled.js';
 
 export function startSubscriber(
   endpoint: Endpoint,
@@ -61,15 +65,23 @@ export function startSubscriber(
   });
   const createWorker = (workplace: Workplace): Worker => {
     const runner = new CallRunner(events, dispatcher, workplace);
+    const member = { service, queue: durable?.name, handled };
+    const unhandled = new UnhandledEvents(endpoint, member, workplace.retries);
+    const skip = async (event: Request, delivery: Delivery): Promise<void> => {
+      if (await unhandled.passOn(event.method, delivery)) return;
+      // A retry is never skipped: it failed on an instance that did handle it.
+      if (delivery.source !== 'main' && !wasOnlyPassedOn(delivery.history)) {
+        return serveNotification(event, delivery, runner, workplace);
+      }
+      workplace.meter.counts.skipped++;
+      delivery.done();
+    };
     return {
+      prepare: (setup) => unhandled.prepare(setup),
       receive(delivery) {
         const event = readEvent(delivery.message.content, endpoint.limits);
-        // A retry is never skipped: it failed on an instance that does handle it.
-        if ('method' in event && !handled.has(event.method) && delivery.source === 'main') {
-          workplace.meter.counts.skipped++;
-          return delivery.done();
-        }
-        serveNotification(event, delivery, runner, workplace);
+        if ('method' in event && !handled.has(event.method)) void skip(event, delivery);
+        else serveNotification(event, delivery, runner, workplace);
       },
       abandon: () => runner.running.abandon(),
     };

@@ -6,6 +6,7 @@ import type { Lease, Source } from './lease.js';
 export class Delivery {
   /** For a retried or replayed copy, the message that it stands for. */
   readonly message: Message;
+  readonly delivered: Message;
   readonly history: History = noHistory;
   /** The broker delivered this very message before, and it was never acknowledged. */
   readonly wasHeldBefore: boolean;
@@ -25,7 +26,7 @@ export class Delivery {
     origin: { role: Source['role']; wasHeldBefore: boolean },
   ) {
     this.source = origin.role;
-    this.message = message;
+    this.message = this.delivered = message;
     this.wasHeldBefore = origin.wasHeldBefore;
     if (isCopy(message)) [this.message, this.history] = restore(message, lease.ownUser());
     this.#receipt = receipt;
@@ -39,13 +40,13 @@ export class Delivery {
 
   /** Publishes so that the message cannot be acknowledged while this can still be lost. */
   reply(publication: Publication): void {
-    const { channel, successor } = this.#lease;
+    const { channel, successor, undelivered } = this.#lease;
     // The message will run again, but its caller need not wait for that.
     if (!channel.open) return successor()?.publish(publication);
-    // One node handles a channel in order. Across a cluster, only a confirm gives that order.
-    if (!channel.confirming) return channel.publish(publication);
+    // In a cluster, a node's failure can keep an acknowledgement and lose the reply before it.
     this.#unconfirmed++;
-    channel.publish(publication, () => {
+    channel.publish(publication, (confirmed) => {
+      if (!confirmed && channel.open) undelivered(publication);
       this.#unconfirmed--;
       this.#settle();
     });
@@ -70,4 +71,9 @@ export class Delivery {
     this.channel.ack(this.#receipt);
     this.#lease.release();
   }
+}
+
+/** How often a quorum queue has counted a return of this message against its delivery limit. */
+export function deliveryCountOf({ fields, properties }: Message): number {
+  return (fields.redelivered && Number(properties.headers?.['x-delivery-count'])) || 0;
 }

@@ -1,7 +1,7 @@
 // The headers that a retried or parked copy carries. Copies are stored, so every later release
 // must read these: docs/events.md lists them.
 
-import type { Message, PublishProperties } from '../connection/channel.js';
+import type { Message } from '../connection/channel.js';
 import type { MessageProperties } from '../connection/types.js';
 
 const version = 1;
@@ -16,6 +16,8 @@ export interface History {
   readonly failures: number;
   /** Deliveries that ended with neither an error nor an acknowledgement. */
   readonly crashes: number;
+  /** How often a node that does not know it has passed it on. */
+  readonly passes?: number;
   /** When it may run again, in epoch milliseconds, and how long a wait that was. */
   readonly dueAt?: number;
   readonly delayMs?: number;
@@ -25,13 +27,11 @@ export interface History {
 
 export const noHistory: History = { failures: 0, crashes: 0 };
 
-/** The properties of a copy that this node, logged in as `ownUser`, publishes. */
-export function copyProperties(
-  { fields, properties }: Message,
+/** What a copy of `message` says of it. */
+export function historyHeaders(
+  { fields, properties: { userId } }: Message,
   history: History,
-  ownUser: string | undefined,
-): PublishProperties {
-  const { headers, userId } = properties;
+): Record<string, unknown> {
   const ours = {
     version,
     exchange: fields.exchange.slice(0, 255),
@@ -39,6 +39,7 @@ export function copyProperties(
     user: userId?.slice(0, 255),
     failures: history.failures,
     crashes: history.crashes,
+    passes: history.passes || undefined,
     'due-at': history.dueAt,
     'delay-ms': history.delayMs,
     error: history.error?.slice(0, maxErrorLength),
@@ -48,28 +49,7 @@ export function copyProperties(
   const named = Object.entries(ours).flatMap(([name, value]) =>
     value === undefined ? [] : [[prefix + name, value] as const],
   );
-  return {
-    ...properties,
-    persistent: true,
-    // Another user's id would be refused, and an expiration would delete the copy.
-    userId: ownUser,
-    expiration: undefined,
-    headers: { ...theirHeaders(headers), ...Object.fromEntries(named) },
-  };
-}
-
-/** For a message with headers too long for a copy, or with text that grew when it was decoded. */
-export function withoutUnwritable({
-  headers,
-  ...properties
-}: PublishProperties): PublishProperties {
-  const ours = Object.entries(headers as object).filter(([name]) => ownNames.test(name));
-  const isWritable = ([, value]: [string, unknown]): boolean =>
-    typeof value !== 'string' || Buffer.byteLength(value) <= 255;
-  const rest = Object.entries(properties)
-    .filter(isWritable)
-    .filter(([name]) => name !== 'timestamp');
-  return { ...Object.fromEntries(rest), headers: Object.fromEntries(ours) };
+  return Object.fromEntries(named);
 }
 
 /** Copies go through the default exchange, which an ordinary caller has no need to write to. */
@@ -107,17 +87,23 @@ export function restore(copy: Message, ownUser: string | undefined): [Message, H
     const value: unknown = copy.properties.headers?.[prefix + name];
     return typeof value === 'number' && value > 0 ? value : 0;
   };
-  const [failures, crashes] = [count('failures'), count('crashes')];
-  return [
-    message,
-    {
-      failures,
-      crashes,
-      dueAt: count('due-at'),
-      delayMs: count('delay-ms'),
-      error: textIn(copy, 'error'),
-    },
-  ];
+  const history = {
+    failures: count('failures'),
+    crashes: count('crashes'),
+    passes: count('passes'),
+    dueAt: count('due-at'),
+    delayMs: count('delay-ms'),
+    error: textIn(copy, 'error'),
+  };
+  if (wasOnlyPassedOn(history) && history.crashes === 0) {
+    message.fields.redelivered = copy.fields.redelivered;
+  }
+  return [message, history];
+}
+
+/** It is a copy, and yet no handler has failed on it. */
+export function wasOnlyPassedOn({ passes, failures, error }: History): boolean {
+  return !!passes && failures === 0 && error === undefined;
 }
 
 function textIn({ properties }: Message, name: string): string | undefined {
@@ -125,12 +111,19 @@ function textIn({ properties }: Message, name: string): string | undefined {
   return typeof value === 'string' ? value : undefined;
 }
 
-const ownNames =
-  /^rpc-(version|exchange|routing-key|user|failures|crashes|due-at|delay-ms|error|reason|parked-at)$/;
+export function isOwnHeader(name: string): boolean {
+  return /^rpc-(version|exchange|routing-key|user|failures|crashes|passes|due-at|delay-ms|error|reason|parked-at)$/.test(
+    name,
+  );
+}
 
-/** `CC` would route a copy to other queues as well. */
+/** `CC` would route a copy to other queues as well, and the counts are those of one queue. */
+export function isRoutingHeader(name: string): boolean {
+  return /^(B?CC|x-(delivery|acquired)-count)$/.test(name);
+}
+
 function theirHeaders(headers: MessageProperties['headers'] = {}): Record<string, unknown> {
   const isTheirs = ([name]: [string, unknown]): boolean =>
-    name !== 'CC' && name !== 'BCC' && !ownNames.test(name);
+    !isRoutingHeader(name) && !isOwnHeader(name);
   return Object.fromEntries(Object.entries(headers).filter(isTheirs));
 }

@@ -1,5 +1,5 @@
-import type { Channel } from '../connection/channel.js';
-import { Delivery } from './delivery.js';
+import type { Channel, Publication } from '../connection/channel.js';
+import { Delivery, deliveryCountOf } from './delivery.js';
 
 export interface Source {
   readonly role: 'main' | 'retry' | 'suspect';
@@ -16,6 +16,8 @@ export interface LeaseSettings {
   /** The listener's channel now, which replaces this one when it is lost. */
   readonly successor: () => Channel | undefined;
   readonly ownUser: () => string | undefined;
+  /** A reply that its queue did not take. */
+  readonly undelivered: (reply: Publication) => void;
   /** It holds no message any more. */
   readonly emptied: () => void;
 }
@@ -25,6 +27,7 @@ export class Lease {
   readonly channel: Channel;
   readonly successor: () => Channel | undefined;
   readonly ownUser: () => string | undefined;
+  readonly undelivered: (reply: Publication) => void;
   readonly #settings: LeaseSettings;
   #appetite: Appetite = 'none';
   readonly #consumerTags: string[] = [];
@@ -36,6 +39,7 @@ export class Lease {
     this.channel = channel;
     this.successor = settings.successor;
     this.ownUser = settings.ownUser;
+    this.undelivered = settings.undelivered;
     this.#settings = settings;
   }
 
@@ -80,7 +84,8 @@ export class Lease {
     let mayHaveBeenHeld = prefetch;
     return this.channel.consumeWithReceipts(queue, prefetch, (message, receipt) => {
       this.#held++;
-      const wasHeldBefore = message.fields.redelivered && mayHaveBeenHeld-- > 0;
+      const wasHeldBefore =
+        message.fields.redelivered && (mayHaveBeenHeld-- > 0 || deliveryCountOf(message) > 0);
       this.#settings.receive(new Delivery(message, receipt, this, { role, wasHeldBefore }));
     });
   }

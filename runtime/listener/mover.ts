@@ -1,13 +1,13 @@
 import type { Connection } from '../connection/connection.js';
-import { refusalOf } from '../connection/refusal.js';
-import { declareQueue, sideQueue, type Side } from '../connection/topology.js';
+import { Refusal } from '../connection/refusal.js';
+import { sideQueue, type Side } from '../connection/topology.js';
 import type { QueueType } from '../connection/types.js';
-import type { Outbox } from '../publisher/outbox.js';
-import { unencodable } from '../publisher/publisher.js';
-import type { Logger } from '../support/logger.js';
-import { backoffMs } from '../support/waiting.js';
+import type { Outbox, SendOutcome } from '../publisher/outbox.js';
+import { oncePerMessage, type Logger } from '../support/logger.js';
+import { backoffMs, Conditions } from '../support/waiting.js';
+import { bareCopy, copyWithHistory, type Copy } from './copy.js';
 import type { Delivery } from './delivery.js';
-import { copyProperties, withoutUnwritable, type History, type ParkReason } from './history.js';
+import type { History, ParkReason } from './history.js';
 
 export interface MoverSettings {
   readonly queue: string;
@@ -17,14 +17,30 @@ export interface MoverSettings {
   readonly outbox: Outbox;
   readonly logger: Logger;
   readonly onParked: () => void;
+  /** `problem` has changed. */
+  readonly onChange: () => void;
 }
 
-/** Copies messages to the queues beside a listener's. Acknowledge the original only afterwards. */
+/** Fewer may only mean that a queue had to be declared, or was choosing a leader. */
+const attemptsUntilStuck = 3;
+
+/** Copies messages to a listener's queues. Acknowledge the original only afterwards. */
 export class Mover {
   readonly #settings: MoverSettings;
+  readonly #changes = new Conditions();
+  readonly #warnOnce: (message: string) => void;
+  readonly #stuck = new Map<Delivery, string>();
+  readonly #declaring = new Map<Side, Promise<Refusal | undefined>>();
 
   constructor(settings: MoverSettings) {
     this.#settings = settings;
+    this.#warnOnce = oncePerMessage(settings.logger, { queue: settings.queue });
+  }
+
+  /** Why a message cannot be moved, and so keeps the place of another. */
+  get problem(): string | undefined {
+    const [problem] = this.#stuck.values();
+    return problem;
   }
 
   /** `body` replaces the message's own, for one entry of a batch. */
@@ -48,27 +64,103 @@ export class Mover {
     history: History,
     body = delivery.message.content,
   ): Promise<boolean> {
-    const { queue, type, connection, outbox, logger } = this.#settings;
-    const target = sideQueue(queue, side, type);
-    const wanted = (): boolean => delivery.channel.open;
-    let whole = true;
-    for (let attempt = 0; ; attempt++) {
-      const all = copyProperties(delivery.message, history, connection.userId);
-      const properties = whole ? all : withoutUnwritable(all);
-      const outcome = await outbox.sendToQueue(target.name, { body, properties }, wanted);
-      if (outcome === 'confirmed' || outcome === 'unwanted') return outcome === 'confirmed';
-      let refusal = typeof outcome === 'object' ? outcome : undefined;
-      if (outcome === 'returned') {
-        refusal = await declareQueue(connection, target).then(() => undefined, refusalOf);
+    const target = `${this.#settings.queue}.${side}`;
+    let isUnwritable = false;
+    for (let attempt = 1; ; attempt++) {
+      const whole = this.#copyOf(delivery, history);
+      const outcome = await this.#send(
+        delivery,
+        target,
+        isUnwritable ? bareCopy(whole) : whole,
+        body,
+      );
+      if (outcome === 'confirmed' || outcome === 'unwanted') {
+        this.#unstick(delivery, outcome === 'confirmed');
+        return outcome === 'confirmed';
       }
-      if (refusal?.code === unencodable) whole = false;
-      if (refusal !== undefined) {
-        logger[attempt < 2 ? 'warn' : 'debug'](
-          { queue },
-          `Cannot copy a message to ${target.name}: ${refusal.text}`,
-        );
-      }
-      if (attempt > 0) await connection.changes.until(() => connection.closed, backoffMs(attempt));
+      const failure = (outcome === 'returned' && (await this.#declare(side))) || outcome;
+      isUnwritable ||= failure instanceof Refusal && failure.kind === 'unwritable';
+      if (attempt >= attemptsUntilStuck) this.#stick(delivery, target, failure);
+      if (attempt > 1) await this.#changes.until(() => !delivery.channel.open, backoffMs(attempt));
     }
   }
+
+  /** Puts a copy at the back of the listener's own queue. False if that does not take it. */
+  async requeue(delivery: Delivery, history: History): Promise<boolean> {
+    const { queue } = this.#settings;
+    const { message, receivedAt } = delivery;
+    const { deliveryMode, expiration } = message.properties;
+    for (let crashes = history.crashes; ; crashes ||= 1) {
+      const { properties, losses } = this.#copyOf(delivery, { ...history, crashes });
+      // At least a millisecond less each time, so that passing it round cannot keep it alive.
+      const leftMs = Math.floor(Number(expiration) - (performance.now() - receivedAt));
+      const asItCame = {
+        persistent: deliveryMode === 2,
+        expiration: expiration === undefined ? undefined : Math.max(0, leftMs),
+      };
+      const copy = { properties: { ...properties, ...asItCame }, losses };
+      const outcome = await this.#send(delivery, queue, copy, message.content);
+      if (outcome === 'confirmed' || outcome === 'unwanted') return outcome === 'confirmed';
+      // The first copy may have arrived, so the next says that it may have run.
+      if (outcome === 'unknown') continue;
+      this.#warnOnce(`Cannot put a message back in ${queue}: ${explain(outcome)}`);
+      return false;
+    }
+  }
+
+  /** A channel has closed, so the copies of its messages need not wait for another try. */
+  channelClosed(): void {
+    this.#changes.changed();
+  }
+
+  #copyOf({ message, delivered }: Delivery, history: History): Copy {
+    return copyWithHistory(message, delivered, history, this.#settings.connection);
+  }
+
+  #send(delivery: Delivery, queue: string, copy: Copy, body: Buffer): Promise<SendOutcome> {
+    for (const loss of copy.losses)
+      this.#warnOnce(`The copy of a message in ${queue} lacks ${loss}.`);
+    const sending = { routingKey: queue, body, properties: copy.properties };
+    return this.#settings.outbox.sendOnce(sending, () => delivery.channel.open);
+  }
+
+  #declare(side: Side): Promise<Refusal | undefined> {
+    const { queue, type, outbox } = this.#settings;
+    const declaring =
+      this.#declaring.get(side) ??
+      outbox
+        .declare((setup) => setup.queue(sideQueue(queue, side, type)))
+        .then(
+          () => undefined,
+          (error: unknown) => (error instanceof Refusal ? error : undefined),
+        )
+        .finally(() => this.#declaring.delete(side));
+    this.#declaring.set(side, declaring);
+    return declaring;
+  }
+
+  #stick(delivery: Delivery, target: string, failure: SendOutcome): void {
+    const { queue, logger, onChange } = this.#settings;
+    const problem = `Cannot move a message to ${target}: ${explain(failure)}`;
+    if (![...this.#stuck.values()].includes(problem)) {
+      logger.warn({ queue }, `${problem} It stays unacknowledged, and is tried again.`);
+    }
+    this.#stuck.set(delivery, problem);
+    onChange();
+  }
+
+  #unstick(delivery: Delivery, isMoved: boolean): void {
+    const { queue, logger, onChange } = this.#settings;
+    if (!this.#stuck.delete(delivery) || this.#stuck.size > 0) return;
+    if (isMoved) logger.info({ queue }, `The messages of ${queue} can be moved again.`);
+    onChange();
+  }
+}
+
+export function explain(failure: SendOutcome): string {
+  if (failure instanceof Refusal) return failure.message;
+  if (failure === 'returned') return 'there is no such queue.';
+  return failure === 'rejected'
+    ? 'the broker rejects it, as it does when that queue is full (max-length) or has no leader.'
+    : 'the broker did not confirm it.';
 }

@@ -1,17 +1,19 @@
 import { ChannelKeeper } from '../connection/channel-keeper.js';
-import type { Channel } from '../connection/channel.js';
-import { isLasting, notFound, type Refusal } from '../connection/refusal.js';
-import { declareQueue } from '../connection/topology.js';
+import type { Channel, Publication } from '../connection/channel.js';
+import type { Refusal } from '../connection/refusal.js';
+import { Declarer, type Setup } from '../connection/setup.js';
 import { aDuration, checkOptions } from '../support/options.js';
 import { libraryError } from '../support/rpc-error.js';
 import { StateWatch } from '../support/state-watch.js';
 import { Conditions, settlesBy } from '../support/waiting.js';
 import { closeDeadlines, type CloseDeadlines } from './close-deadlines.js';
+import { deliveryCountOf, type Delivery } from './delivery.js';
 import { Lease, type Appetite } from './lease.js';
-import { createWorkplace, sourcesOf, type ListenerSettings } from './settings.js';
-import { startFailure } from './start-failure.js';
+import { createWorkplace, type ListenerSettings } from './settings.js';
+import { Sources } from './sources.js';
+import { endsStart, startFailure } from './start-failure.js';
 import type { CloseOptions, Listener, ListenerState, ListenerStats } from './types.js';
-import type { ChannelEnd, Worker, Workplace } from './worker.js';
+import type { Worker, Workplace } from './worker.js';
 
 /** Gives any worker recovery, bounded concurrency, pause, drain and statistics. */
 export class QueueListener implements Listener {
@@ -21,53 +23,73 @@ export class QueueListener implements Listener {
   readonly #watch: StateWatch<ListenerState>;
   readonly #workplace: Workplace;
   readonly #worker: Worker;
+  readonly #sources: Sources;
   readonly #keeper: ChannelKeeper;
   /** The current one, and earlier ones while they have handlers running. */
   #leases: Lease[] = [];
   #refusal: Refusal | undefined;
-  #lastEnd: ChannelEnd | undefined;
+  /** The last channel that was ready, until another is. */
+  #ended: { channel: Channel; heldMessages: boolean; queueWasDeleted: boolean } | undefined;
   #paused: boolean;
   #closing: Promise<void> | undefined;
   #closed = false;
-  #queue: string;
 
   constructor(settings: ListenerSettings) {
-    const { name, connection, logger, replies } = (this.#settings = settings);
-    const queue = settings.queue();
+    const { name, connection, logger, kind } = (this.#settings = settings);
     this.name = name;
-    this.#queue = queue.name;
+    this.#sources = new Sources(settings);
     this.#watch = new StateWatch(() => this.state, logger);
-    this.#workplace = createWorkplace(settings, () => void this.#updateConsumer());
+    this.#workplace = createWorkplace(
+      settings,
+      () => this.#held,
+      () => void this.#updateConsumer(),
+    );
     this.#paused = settings.options.paused ?? false;
     this.#worker = settings.createWorker(this.#workplace);
-    this.#keeper = new ChannelKeeper(connection, logger, {
+    this.#keeper = new ChannelKeeper(new Declarer(connection), logger, {
       label: `Listener ${name}`,
-      confirming: replies === true && queue.type === 'quorum',
-      setUp: (channel) => this.#setUp(channel),
-      ready: () => this.#changed(),
+      confirming: kind === 'service',
+      restores: true,
+      setUp: (setup) => this.#setUp(setup),
+      ready: () => {
+        this.#ended = undefined;
+        this.#changed();
+      },
       ended: (channel) => {
-        // An open channel had its consumer cancelled. A paused listener finds out when it resumes.
-        if (channel.open || channel.refusal?.code === notFound) this.#lastEnd = 'queue-gone';
-        else this.#lastEnd = channel.refusal ? 'refused' : 'lost';
-        this.#leases.at(-1)?.retire();
+        const lease = this.#leases.at(-1) as Lease;
+        this.#ended = {
+          queueWasDeleted: false,
+          ...this.#ended,
+          channel,
+          heldMessages: lease.held > 0,
+        };
+        lease.retire();
         this.#changed();
       },
       reports: () => this.#leases.length === 0,
       refused: (refusal) => {
         this.#refusal = refusal;
+        this.#worker.refused?.(refusal);
         this.#changed();
       },
     });
   }
 
   get queue(): string {
-    return this.#queue;
+    return this.#sources.spec.name;
   }
 
   get state(): ListenerState {
     if (this.#closing !== undefined) return this.#closed ? 'closed' : 'closing';
     if (this.pausedBy !== undefined) return 'paused';
-    return this.#keeper.current === undefined ? 'recovering' : 'running';
+    const works = this.#keeper.current !== undefined && this.#workplace.mover.problem === undefined;
+    return works ? 'running' : 'recovering';
+  }
+
+  /** What keeps it from working, if anything does. */
+  get problem(): string | undefined {
+    const { connected, trouble } = this.#settings.connection;
+    return connected ? (this.#keeper.problem ?? this.#workplace.mover.problem) : `${trouble}.`;
   }
 
   get pausedBy(): Listener['pausedBy'] {
@@ -82,9 +104,7 @@ export class QueueListener implements Listener {
   /** Waits for the first consumer. If there can be none, closes the listener and says why. */
   async started(timeoutMs: number): Promise<void> {
     const isUp = (): boolean => this.#keeper.current !== undefined;
-    const isMissing = (): boolean =>
-      this.#settings.queue().existing === 'require' && this.#refusal?.code === notFound;
-    const isOver = (): boolean => !!this.#closing || isLasting(this.#refusal) || isMissing();
+    const isOver = (): boolean => !!this.#closing || (!!this.#refusal && endsStart(this.#refusal));
     await this.#changes.until(() => isUp() || isOver(), timeoutMs);
     if (this.#closing !== undefined) throw this.#closedError('start');
     if (isUp()) return;
@@ -147,27 +167,71 @@ export class QueueListener implements Listener {
     }
     const channels = this.#leases.map(({ channel }) => channel.close());
     this.#workplace.retries.putBack();
-    await settlesBy(end, Promise.all([this.#keeper.stop(), ...channels]));
+    const stopped = Promise.all([this.#keeper.stop(), ...channels]);
+    await settlesBy(
+      end,
+      stopped.then(() => this.#sources.deleteIfTemporary()),
+    );
     if (!this.#closed) onClosed();
     this.#closed = true;
     this.#workplace.breaker.reset();
     this.#changed();
   }
 
-  async #setUp(channel: Channel): Promise<void> {
-    const sources = sourcesOf(this.#settings);
-    for (const { spec } of sources) await declareQueue(this.#settings.connection, spec);
-    this.#queue = sources[0]?.queue ?? this.#queue;
-    await this.#worker.prepare?.(channel, this.#lastEnd);
+  async #setUp(setup: Setup): Promise<void> {
+    const { channel } = setup;
+    const { retries, mover } = this.#workplace;
+    const ended = this.#ended;
+    const cause =
+      ended && (await this.#sources.whatEnded(ended.channel, ended.heldMessages, setup));
+    if (ended && cause === 'deletion') ended.queueWasDeleted = true;
+    if (ended?.channel.open && cause === 'timeout') await this.#giveUpAfterTimeout(ended.channel);
+    const { sources, hasDeadLetterRoute } = await this.#sources.declare(setup);
+    // Those that wait would keep an earlier channel open.
+    retries.putBack();
+    retries.useSideQueues(sources.length > 1 ? setup : undefined);
+    const previous = ended && {
+      refusal: ended.channel.refusal,
+      queueWasDeleted: ended.queueWasDeleted,
+    };
+    await this.#worker.prepare?.(setup, previous);
+
+    // A call is sent again by its caller, and a message with side queues is moved to those.
+    const mayBeDropped = !hasDeadLetterRoute && sources.length === 1 && !this.#settings.replies;
+    const undelivered = (reply: Publication): void => this.#worker.undelivered?.(reply);
     const lease = new Lease(channel, {
       sources,
-      receive: (delivery) => this.#worker.receive(delivery),
+      receive: (delivery) =>
+        mayBeDropped && deliveryCountOf(delivery.delivered) > 0
+          ? void this.#renew(delivery)
+          : this.#worker.receive(delivery),
       successor: () => this.#keeper.current,
       ownUser: () => this.#settings.publishing.userId,
+      undelivered,
       emptied: () => this.#changes.changed(),
     });
+    channel.onReturn(({ fields: { exchange, routingKey }, content: body, properties }) =>
+      undelivered({ exchange, routingKey, body, properties }),
+    );
+    void channel.closed.then(() => mover.channelClosed());
     this.#leases = [...this.#leases.filter(({ held }) => held > 0), lease];
     await lease.consume(this.#appetite);
+  }
+
+  /** The broker does not say which messages it took back, so closing the channel makes that all. */
+  #giveUpAfterTimeout(channel: Channel): Promise<void> {
+    this.#settings.logger.warn(
+      { listener: this.name },
+      `Listener ${this.name} held a message for longer than the broker's consumer timeout. What it held is delivered again.`,
+    );
+    return channel.close();
+  }
+
+  /** A quorum queue drops what comes back too often, unless it has a dead-letter route. A copy starts anew. */
+  async #renew(delivery: Delivery): Promise<void> {
+    const history = { ...delivery.history, crashes: delivery.history.crashes + 1 };
+    if (await this.#workplace.mover.requeue(delivery, history)) delivery.done();
+    else this.#worker.receive(delivery);
   }
 
   readonly #appetite = (): Appetite => {

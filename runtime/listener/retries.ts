@@ -1,7 +1,8 @@
+import type { Setup } from '../connection/setup.js';
 import { describeThrown, type Logger } from '../support/logger.js';
 import { checkOptions, integerBetween, type Check } from '../support/options.js';
 import { Roster } from '../support/roster.js';
-import type { Delivery } from './delivery.js';
+import { deliveryCountOf, type Delivery } from './delivery.js';
 import { type History, type ParkReason } from './history.js';
 import type { Mover } from './mover.js';
 import type { Slots } from './slots.js';
@@ -45,8 +46,8 @@ export function failureOf(reason: Failure['reason'], thrown: unknown): Failure {
 export type Run = (report: (failure?: Failure) => void) => void;
 
 export interface RetriesSettings {
-  /** `park` has no side queues to retry from, and `drop` is for a queue that keeps nothing anyway. */
-  readonly mode: 'retry' | 'park' | 'drop';
+  /** Its queue keeps nothing anyway, so a message that fails is dropped. */
+  readonly temporary: boolean;
   readonly queue: string;
   readonly options: RetryOptions;
   readonly slots: Slots;
@@ -65,17 +66,22 @@ export class Retries {
   readonly #settings: RetriesSettings;
   /** Each puts one waiting retry back. */
   readonly #waiting = new Roster<() => void>();
-
   readonly #moves = new Roster<Promise<void>>();
+  /** The listener's, while it has side queues. Without them, a message is parked at its first failure. */
+  #sides: Setup | undefined;
 
   constructor(settings: RetriesSettings) {
     this.#settings = settings;
   }
 
+  useSideQueues(setup: Setup | undefined): void {
+    this.#sides = setup;
+  }
+
   /** Calls `run` when the message is due, if at all, and sees to `delivery.done()`. */
   handle(delivery: Delivery, run: Run): void {
     const { history, wasHeldBefore, source } = delivery;
-    const { mode, slots } = this.#settings;
+    const { slots } = this.#settings;
     // No longer than the delay itself, whatever the clock of the node that wrote it said.
     const waitMs = Math.min(
       (history.dueAt ?? 0) - Date.now(),
@@ -83,7 +89,11 @@ export class Retries {
       longestDelayMs,
     );
     // One that is not yet due cannot have run.
-    if (wasHeldBefore && mode === 'retry' && waitMs <= 0) return this.#crashed(delivery, history);
+    if (wasHeldBefore && this.#sides && waitMs <= 0) return this.#crashed(delivery, history);
+    // A fresh copy, since a long wait may see more lost connections than a delivery limit allows.
+    if (source !== 'main' && deliveryCountOf(delivery.delivered) > 0) {
+      return this.#move(delivery, source, history);
+    }
 
     const report = (failure?: Failure): void => this.#ran(delivery, history, failure);
     if (source === 'main') return slots.run(() => run(report));
@@ -95,8 +105,36 @@ export class Retries {
       this.#move(delivery, source, history);
     });
     if (timer !== undefined) return;
-    if (history.crashes > 0) void this.#settleMoves(delivery).then(start);
+    if (history.crashes > 0) void this.#settleMoves().then(start);
     else start();
+  }
+
+  /**
+   * Puts back a message that only other nodes know, until one of them takes it. Resolves to false,
+   * and leaves the delivery to the caller, if that cannot be done.
+   */
+  async passOn(delivery: Delivery, isAwaited: boolean): Promise<boolean> {
+    const { mover } = this.#settings;
+    const { source, message, history: before } = delivery;
+    const { passes = 0 } = before;
+    const isAside = this.#sides !== undefined && !isAwaited;
+    // Slowly, in case those nodes are busy or paused, but a message of the main queue holds up others.
+    const delayMs = Math.min(1.3 ** passes, isAside ? 1000 : 100) * Math.random();
+    await new Promise<void>((resolve) => {
+      const proceed = (): void => {
+        clearTimeout(timer);
+        this.#waiting.remove(place);
+        resolve();
+      };
+      const timer = setTimeout(proceed, delayMs);
+      const place = this.#waiting.add(proceed);
+    });
+    const crashes = Math.max(before.crashes, Number(message.fields.redelivered));
+    const history = { ...before, crashes, passes: passes + 1 };
+    if (isAside) await mover.copy(delivery, source === 'main' ? 'retry' : source, history);
+    else if (!(await mover.requeue(delivery, history))) return false;
+    delivery.done();
+    return true;
   }
 
   /** Gives up the retries that have not started, as copies, so that they do not count as crashes. */
@@ -119,17 +157,17 @@ export class Retries {
 
   #ran(delivery: Delivery, before: History, failure: Failure | undefined): void {
     if (failure === undefined) return delivery.done();
-    const { mode, options, logger, onRetried } = this.#settings;
+    const { temporary, options, logger, onRetried } = this.#settings;
     const { reason, error } = failure;
-    if (failure.excused && mode === 'retry') {
+    if (failure.excused && this.#sides) {
       return this.#move(delivery, 'retry', { failures: before.failures, crashes: 0, error });
     }
     const history = { failures: before.failures + 1, crashes: 0, error };
-    if (mode === 'drop') {
+    if (temporary) {
       logger.warn({ reason }, `A temporary listener dropped a message (${reason}): ${error}`);
       return delivery.done();
     }
-    if (mode === 'park' || reason !== 'failed' || history.failures >= (options.attempts ?? 5)) {
+    if (!this.#sides || reason !== 'failed' || history.failures >= (options.attempts ?? 5)) {
       return this.#park(delivery, { ...history, reason });
     }
     onRetried();
@@ -141,9 +179,9 @@ export class Retries {
    * A copy can arrive before its original is acknowledged. If it then killed the process, there
    * would be two of it, and so on for ever.
    */
-  async #settleMoves({ channel }: Delivery): Promise<void> {
+  async #settleMoves(): Promise<void> {
     await Promise.all(this.#moves);
-    await channel.flush(this.#settings.queue);
+    await this.#sides?.countsOf(this.#settings.queue).catch(() => {});
   }
 
   #move(delivery: Delivery, side: 'retry' | 'suspect', history: History): void {

@@ -1,10 +1,9 @@
 import type { Connection } from '../connection/connection.js';
-import { sideQueue, type QueueSpec } from '../connection/topology.js';
+import type { QueueSpec } from '../connection/topology.js';
 import type { Outbox } from '../publisher/outbox.js';
 import type { Logger } from '../support/logger.js';
 import { aBoolean, aName, aQueueType, integerBetween } from '../support/options.js';
 import { anAutoPause, Breaker } from './breaker.js';
-import type { Source } from './lease.js';
 import { Meter } from './meter.js';
 import { Mover } from './mover.js';
 import { Retries } from './retries.js';
@@ -14,8 +13,6 @@ import type { Worker, Workplace } from './worker.js';
 
 /** AMQP's largest prefetch. */
 export const maxPrefetch = 65_535;
-/** Further retries stay in their queue until these have run, which only makes them later. */
-const maxWaitingRetries = 256;
 
 export const listenerChecks = {
   name: aName,
@@ -33,7 +30,7 @@ export interface ListenerRequest {
   readonly options: ListenerOptions;
   /** Its name, unless the options have one. */
   readonly defaultName: string;
-  /** Called for each channel, since a temporary queue needs a new name on each connection. */
+  /** Called for each connection, since a temporary queue needs a new name on each. */
   readonly queue: () => QueueSpec;
   /** If given, failed messages are retried from queues beside its own. */
   readonly retry?: RetryOptions | undefined;
@@ -59,25 +56,12 @@ export function concurrencyOf({ options }: ListenerRequest): number {
   return options.concurrency ?? 128;
 }
 
-/** The queues to declare and consume, the listener's own first. */
-export function sourcesOf(settings: ListenerSettings): (Source & { spec: QueueSpec })[] {
-  const spec = settings.queue();
-  const main = {
-    role: 'main',
-    spec,
-    queue: spec.name,
-    prefetch: settings.prefetch ?? concurrencyOf(settings),
-  } as const;
-  if (settings.retry === undefined || spec.temporary) return [main];
-  const beside = (role: 'retry' | 'suspect', prefetch: number): Source & { spec: QueueSpec } => {
-    const side = sideQueue(spec.name, role, spec.type ?? 'classic');
-    return { role, spec: side, queue: side.name, prefetch };
-  };
-  return [main, beside('retry', maxWaitingRetries), beside('suspect', 1)];
-}
-
-export function createWorkplace(settings: ListenerSettings, onBreak: () => void): Workplace {
-  const { connection, publishing, outbox, logger, retry } = settings;
+export function createWorkplace(
+  settings: ListenerSettings,
+  held: () => number,
+  onChange: () => void,
+): Workplace {
+  const { publishing, outbox, logger, retry } = settings;
   const { name: queue, type = 'classic', temporary } = settings.queue();
   const meter = new Meter();
   const { counts } = meter;
@@ -85,19 +69,27 @@ export function createWorkplace(settings: ListenerSettings, onBreak: () => void)
     settings.options.autoPause,
     `Listener ${settings.name}`,
     logger,
-    onBreak,
+    onChange,
   );
   const onParked = (): void => void counts.parked++;
-  const mover = new Mover({ queue, type, connection: publishing, outbox, logger, onParked });
+  const mover = new Mover({
+    queue,
+    type,
+    connection: publishing,
+    outbox,
+    logger,
+    onParked,
+    onChange,
+  });
   const slots = new Slots(concurrencyOf(settings));
   const retries = new Retries({
     slots,
-    mode: temporary ? 'drop' : retry ? 'retry' : 'park',
+    temporary: temporary ?? false,
     queue,
     options: retry ?? {},
     mover,
     logger,
     onRetried: () => counts.retried++,
   });
-  return { connection, slots, meter, breaker, retries, mover };
+  return { slots, meter, breaker, retries, mover, held };
 }

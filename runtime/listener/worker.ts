@@ -1,5 +1,6 @@
-import type { Channel } from '../connection/channel.js';
-import type { Connection } from '../connection/connection.js';
+import type { Publication } from '../connection/channel.js';
+import type { Refusal } from '../connection/refusal.js';
+import type { Setup } from '../connection/setup.js';
 import type { Breaker } from './breaker.js';
 import type { Delivery } from './delivery.js';
 import type { Meter } from './meter.js';
@@ -9,22 +10,32 @@ import type { Slots } from './slots.js';
 
 /** What a listener lends its worker. */
 export interface Workplace {
-  readonly connection: Connection;
   /** Handlers run in these, which bounds how many run at once. */
   readonly slots: Slots;
   readonly meter: Meter;
   readonly breaker: Breaker;
   readonly retries: Retries;
   readonly mover: Mover;
+  /** How many messages the listener has taken and not yet acknowledged. */
+  readonly held: () => number;
 }
 
-/** Why a listener's channel ended. With `queue-gone`, what waited in its queue may be lost. */
-export type ChannelEnd = 'queue-gone' | 'refused' | 'lost';
+/** How a listener's channel ended. */
+export interface ChannelEnd {
+  /** Why the broker closed it, if it did. */
+  readonly refusal: Refusal | undefined;
+  /** What waited in the queue is lost. */
+  readonly queueWasDeleted: boolean;
+}
 
 /** What one kind of listener does with its queue. */
 export interface Worker {
   /** Runs on each new channel, before any message is taken. */
-  prepare?(channel: Channel, previous: ChannelEnd | undefined): Promise<void>;
+  prepare?(setup: Setup, previous: ChannelEnd | undefined): Promise<void>;
+  /** The broker refused to set up a channel, which will be tried again. */
+  refused?(refusal: Refusal): void;
+  /** A reply came back, or was rejected. */
+  undelivered?(reply: Publication): void;
   /** Must see to it that `delivery.done()` is called. */
   receive(delivery: Delivery): void;
   /** Closing has run out of time. The channels close right after this returns. */

@@ -30,5 +30,5 @@ export function foreignQueue(
     const keys = [routingKey ?? (type === 'topic' ? '#' : queue)].flat();
     return keys.map((key) => ({ exchange, routingKey: key }));
   });
-  return { ...workQueue(queue, type, routes), existing: 'use' };
+  return { ...workQueue(queue, type, routes), existing: 'respect' };
 }

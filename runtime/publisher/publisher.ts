@@ -1,8 +1,7 @@
 import { ChannelKeeper } from '../connection/channel-keeper.js';
 import type { Channel, Publication } from '../connection/channel.js';
-import type { Connection } from '../connection/connection.js';
-import { isLasting, sizeLimitIn, type Refusal } from '../connection/refusal.js';
-import { declareExchange, type ExchangeSpec } from '../connection/topology.js';
+import type { Refusal } from '../connection/refusal.js';
+import type { Declarer, Setup } from '../connection/setup.js';
 import type { Logger } from '../support/logger.js';
 import { Roster, type Place } from '../support/roster.js';
 import { Returns } from './returns.js';
@@ -25,99 +24,123 @@ export interface Outgoing {
 
 export interface PublisherSettings {
   readonly label: string;
-  readonly connection: Connection;
+  readonly declarer: Declarer;
   readonly logger: Logger;
-  readonly exchanges: readonly ExchangeSpec[];
+  /** Declares the exchanges that it publishes to. */
+  readonly setUp: (setup: Setup) => Promise<void>;
   /** While false, messages wait. Call `flush` when it turns true. */
   readonly mayPublish: () => boolean;
+  /** Told when it gets or loses its channel, and when nothing is left unconfirmed. */
+  readonly onChange: (change: 'channel' | 'confirmed') => void;
 }
-
-/** The code of a refusal by amqplib, which could not encode the message's properties. */
-export const unencodable = 0;
 
 /** amqplib buffers without limit and cannot take a message back, so the rest waits here. */
 const maxUnconfirmedBytes = 4 * 1024 * 1024;
-/** A quorum queue that loses its leader may never answer a publish. */
-const confirmTimeoutSeconds = 10;
 
 /** Publishes in order with confirms, and holds messages while the broker is away or blocking. */
 export class Publisher {
   readonly #settings: PublisherSettings;
-  readonly #keeper: ChannelKeeper;
   readonly #waiting = new Roster<Outgoing>();
   /** They go before those that are waiting. */
-  readonly #again = new Roster<Outgoing>();
-  readonly #unconfirmed = new Roster<{ readonly number: number; readonly second: number }>();
+  readonly #again = new Set<Outgoing>();
+  /** Their numbers. */
+  readonly #unconfirmed = new Roster<number>();
   readonly #returns = new Returns();
+  #keeper: ChannelKeeper | undefined;
+  #stopObserving = (): void => {};
   #written = 0;
-  readonly #watchdog: NodeJS.Timeout;
-  readonly #stopObserving: () => void;
   #unconfirmedBytes = 0;
-  /** Counted in ticks, so that a blocked broker or a busy event loop is not taken for a loss. */
-  #second = 0;
 
   constructor(settings: PublisherSettings) {
-    const { connection, logger, label, exchanges } = (this.#settings = settings);
-    this.#keeper = new ChannelKeeper(connection, logger, {
+    this.#settings = settings;
+  }
+
+  get ready(): boolean {
+    return this.#keeper?.current !== undefined;
+  }
+
+  get problem(): string | undefined {
+    return this.#keeper?.problem;
+  }
+
+  get waiting(): number {
+    return this.#waiting.size + this.#again.size;
+  }
+
+  get unconfirmed(): number {
+    return this.#unconfirmed.size;
+  }
+
+  get written(): number {
+    return this.#written;
+  }
+
+  /** Keeps a channel from here on. */
+  start(): void {
+    const { declarer, logger, label, setUp, onChange } = this.#settings;
+    this.#keeper = new ChannelKeeper(declarer, logger, {
       label,
       confirming: true,
-      setUp: async (channel) => {
-        for (const exchange of exchanges) await declareExchange(connection, exchange);
+      setUp,
+      ready: (channel) => {
         channel.onReturn(({ fields: { routingKey }, properties }) =>
           this.#returns.note({ ...properties, routingKey }, this.#written),
         );
+        this.flush();
+        onChange('channel');
       },
-      ready: () => this.flush(),
+      ended: () => onChange('channel'),
       refused: (refusal) => this.refuseWaiting(refusal),
     });
-    this.#stopObserving = connection.observe(() => this.flush());
-    this.#watchdog = setInterval(() => this.#checkConfirms(), 1000).unref();
+    this.#stopObserving = declarer.connection.observe(() => this.flush());
+  }
+
+  /** Resolves once the broker has everything that was written. What waits goes after `start`. */
+  async stop(): Promise<void> {
+    this.#stopObserving();
+    await this.#keeper?.stop();
   }
 
   send(outgoing: Outgoing): void {
-    const channel =
-      this.#waiting.size + this.#again.size === 0 ? this.#writableChannel() : undefined;
+    const channel = this.waiting === 0 ? this.#writableChannel() : undefined;
     if (channel === undefined) outgoing.place = this.#waiting.add(outgoing);
     else this.#write(channel, outgoing);
   }
 
-  /** Keeps a message whose channel was lost ahead of later ones. It cannot be withdrawn. */
+  /** Keeps a message whose channel was lost ahead of later ones. */
   sendAgain(outgoing: Outgoing): void {
     this.#again.add(outgoing);
   }
 
   /** Takes back a message that is still waiting. */
-  withdraw(outgoing: Outgoing): void {
-    this.#waiting.remove(outgoing.place);
+  withdraw(outgoing: Outgoing): boolean {
+    return (
+      this.#waiting.remove(outgoing.place) || (this.#again.size > 0 && this.#again.delete(outgoing))
+    );
   }
 
   flush(): void {
-    while (this.#waiting.size + this.#again.size > 0) {
+    while (this.waiting > 0) {
       const channel = this.#writableChannel();
       if (channel === undefined) return;
-      this.#write(channel, (this.#again.takeOldest() ?? this.#waiting.takeOldest()) as Outgoing);
+      const [next = this.#waiting.oldest as Outgoing] = this.#again;
+      this.withdraw(next);
+      this.#write(channel, next);
     }
   }
 
   /** Fails what is waiting, if the broker has refused something that trying again cannot mend. */
   refuseWaiting(refusal: Refusal): void {
-    if (!isLasting(refusal)) return;
-    for (const outgoing of this.#waiting) {
-      if (this.#waiting.remove(outgoing.place)) outgoing.refused(refusal, false);
+    if (!refusal.lasting) return;
+    for (const outgoing of [...this.#again, ...this.#waiting]) {
+      if (this.withdraw(outgoing)) outgoing.refused(refusal, false);
     }
   }
 
-  /** Resolves once the broker has everything that was written. */
-  stop(): Promise<void> {
-    clearInterval(this.#watchdog);
-    this.#stopObserving();
-    return this.#keeper.stop();
-  }
-
   #writableChannel(): Channel | undefined {
-    const { connection, mayPublish } = this.#settings;
-    const writable = this.#unconfirmedBytes < maxUnconfirmedBytes && !connection.blocked;
-    return writable && mayPublish() ? this.#keeper.current : undefined;
+    const { declarer, mayPublish } = this.#settings;
+    const writable = this.#unconfirmedBytes < maxUnconfirmedBytes && !declarer.connection.blocked;
+    return writable && mayPublish() ? this.#keeper?.current : undefined;
   }
 
   #write(channel: Channel, outgoing: Outgoing): void {
@@ -125,7 +148,7 @@ export class Publisher {
     if (publication === undefined) return;
     const bytes = publication.body.length;
     const number = ++this.#written;
-    const entry = this.#unconfirmed.add({ number, second: this.#second });
+    const entry = this.#unconfirmed.add(number);
     this.#unconfirmedBytes += bytes;
     const forget = (): void => {
       this.#unconfirmed.remove(entry);
@@ -140,33 +163,24 @@ export class Publisher {
       else if (refusal !== undefined && appliesTo(refusal, bytes)) outgoing.refused(refusal, true);
       else outgoing.published('unknown');
       this.flush();
+      if (this.#unconfirmed.size === 0) this.#settings.onChange('confirmed');
     };
     try {
       channel.publish(publication, onConfirm);
     } catch (error) {
       forget();
-      outgoing.refused({ code: unencodable, text: (error as Error).message }, false);
+      outgoing.refused(error as Refusal, false);
     }
   }
 
   #cameBack({ routingKey, properties }: Publication, number: number): boolean {
     const cameBack = this.#returns.includes({ ...properties, routingKey }, number);
-    this.#returns.forgetBefore(this.#unconfirmed.oldest?.number ?? Infinity);
+    this.#returns.forgetBefore(this.#unconfirmed.oldest ?? Infinity);
     return cameBack;
-  }
-
-  #checkConfirms(): void {
-    if (this.#settings.connection.blocked) return;
-    this.#second++;
-    const { oldest } = this.#unconfirmed;
-    if (oldest !== undefined && this.#second - oldest.second > confirmTimeoutSeconds) {
-      void this.#keeper.current?.close();
-    }
   }
 }
 
 /** One oversized message closes the channel for all, but only its like should fail for it. */
-function appliesTo(refusal: Refusal, bytes: number): boolean {
-  const sizeLimit = sizeLimitIn(refusal);
-  return sizeLimit === undefined ? isLasting(refusal) : bytes > sizeLimit;
+function appliesTo({ sizeLimit, lasting }: Refusal, bytes: number): boolean {
+  return sizeLimit === undefined ? lasting : bytes > sizeLimit;
 }

@@ -4,8 +4,9 @@ import { servedCall } from '../rpc/server/incoming-call.js';
 import { libraryError } from '../support/rpc-error.js';
 import { Conditions } from '../support/waiting.js';
 import { Gathering, type Question } from './gathering.js';
+import { QueryChannels } from './query-channels.js';
 
-/** Each has a channel or two, and a connection has 2,047 unless the broker allows more. */
+/** Each has a queue on the broker. */
 const maxOpenQueries = 500;
 
 const askers = new WeakMap<Endpoint, Asker>();
@@ -13,6 +14,7 @@ const askers = new WeakMap<Endpoint, Asker>();
 /** Runs the queries of one endpoint. */
 export class Asker implements Sender {
   readonly #endpoint: Endpoint;
+  readonly #channels: QueryChannels;
   readonly #open = new Set<Gathering>();
   readonly #changes = new Conditions();
   #closed = false;
@@ -23,6 +25,7 @@ export class Asker implements Sender {
 
   private constructor(endpoint: Endpoint) {
     this.#endpoint = endpoint;
+    this.#channels = new QueryChannels(endpoint.connection);
     askers.set(endpoint, this);
     endpoint.addSender(this);
   }
@@ -42,7 +45,7 @@ export class Asker implements Sender {
     }
     if (parent?.abortReason !== undefined) return [];
     const waitMs = Math.min(question.waitMs, parent?.remainingMs() ?? Infinity);
-    const gathering = new Gathering(this.#endpoint, { ...question, waitMs });
+    const gathering = new Gathering(this.#endpoint, this.#channels, { ...question, waitMs });
     const observer = { aborted: () => gathering.end() };
     parent?.onAbort(observer);
     this.#open.add(gathering);

@@ -1,12 +1,12 @@
 import type { Channel } from '../connection/channel.js';
-import { isLasting, refusalOf } from '../connection/refusal.js';
-import { declareExchange } from '../connection/topology.js';
+import { Refusal } from '../connection/refusal.js';
 import type { Endpoint } from '../endpoint.js';
 import { WireError } from '../rpc/wire/json.js';
 import { codeOf } from '../rpc/wire/refused-values.js';
 import { libraryError, type RpcErrorCode } from '../support/rpc-error.js';
 import { backoffMs, Conditions } from '../support/waiting.js';
 import { ValueError } from '../values/convert.js';
+import type { QueryChannels } from './query-channels.js';
 import { publishedNow, queryExchange, readElements } from './wire.js';
 
 export interface Question {
@@ -22,17 +22,19 @@ export interface Question {
 /** One query. Responses carry no correlation id, so it has a reply queue to itself. */
 export class Gathering {
   readonly #endpoint: Endpoint;
+  readonly #channels: QueryChannels;
   readonly #question: Question;
   readonly #changes = new Conditions();
   readonly #deadline: number;
   #elements: unknown[] = [];
   #bytes = 0;
-  #channel: Channel | undefined;
+  #refusal: Refusal | undefined;
   #asked = false;
   #over = false;
 
-  constructor(endpoint: Endpoint, question: Question) {
+  constructor(endpoint: Endpoint, channels: QueryChannels, question: Question) {
     this.#endpoint = endpoint;
+    this.#channels = channels;
     this.#question = question;
     this.#deadline = performance.now() + question.waitMs;
   }
@@ -45,7 +47,7 @@ export class Gathering {
     if (!endedEarly && (!this.#asked || trouble !== undefined)) {
       this.#report(
         'unavailable',
-        `it may not have been asked: ${trouble ?? 'the wait was too short'}`,
+        `it may not have been asked: ${trouble ?? this.#refusal?.text ?? 'the wait was too short'}`,
       );
     }
     this.end();
@@ -55,42 +57,62 @@ export class Gathering {
   end(): void {
     this.#over = true;
     this.#changes.changed();
-    // The reply queue goes with its consumer, which tells responders to stop.
-    void this.#channel?.close();
   }
 
   async #keepAsking(): Promise<void> {
-    const { connection } = this.#endpoint;
     for (let attempt = 0; !this.#over; attempt++) {
-      let channel;
-      let refusal;
-      try {
-        channel = await connection.openChannel();
-        if (!this.#over) await this.#ask(channel);
-        // Only now may `end` close it: a queue that never had its consumer would stay behind.
-        this.#channel = channel;
-        if (!this.#over) await channel.ended;
-        refusal = channel.refusal;
-      } catch (error) {
-        refusal = refusalOf(error);
-      }
-      void channel?.close();
-      if (isLasting(refusal)) {
-        this.#report('permission_denied', `the broker refused: ${refusal?.text}`);
+      const refusal = await this.#askOnOneChannel();
+      this.#refusal = refusal ?? this.#refusal;
+      if (refusal?.lasting && !this.#over) {
+        this.#report(refusal.errorCode, `the broker refused: ${refusal.message.slice(0, -1)}`);
         return this.end();
       }
       await this.#changes.until(() => this.#over, backoffMs(attempt, 200));
     }
   }
 
-  async #ask(channel: Channel): Promise<void> {
+  /** Resolves when the query or the channel has ended, to the broker's refusal of this very query. */
+  async #askOnOneChannel(): Promise<Refusal | undefined> {
+    const replyTo = this.#endpoint.privateQueueName('query');
+    let hasEnded = false;
+    const share = this.#channels.join(() => {
+      hasEnded = true;
+      this.#changes.changed();
+    });
+    let channel: Channel | undefined;
+    let tag: string | undefined;
+    try {
+      channel = await share.channel;
+      if (this.#over) return undefined;
+      // To the end, whatever happens meanwhile: a queue that never had its consumer would stay behind.
+      tag = await channel.consumeTemporaryQueue(
+        replyTo,
+        ({ content }) => hasEnded || this.#take(content),
+      );
+      if (!this.#over) this.#ask(channel, replyTo);
+      await this.#changes.until(() => this.#over || hasEnded);
+    } catch (error) {
+      if (channel === undefined) return error instanceof Refusal ? error : undefined;
+    } finally {
+      share.leave(tag);
+    }
+    this.#asked &&= !hasEnded || this.#over;
+    return channel.refusal && this.#concerns(channel.refusal, replyTo)
+      ? channel.refusal
+      : undefined;
+  }
+
+  /** What closed a shared channel may have been another query. */
+  #concerns(refusal: Refusal, replyTo: string): boolean {
+    const { term, body } = this.#question;
+    if (refusal.sizeLimit !== undefined) return body.length > refusal.sizeLimit;
+    if (/access to topic '/.test(refusal.text)) return refusal.names(term);
+    return !/queue 'rpc\.query\./.test(refusal.text) || refusal.text.includes(replyTo);
+  }
+
+  #ask(channel: Channel, replyTo: string): void {
     const { connection, name: appId } = this.#endpoint;
     const { term, body } = this.#question;
-    const replyTo = this.#endpoint.privateQueueName('query');
-    // The exchange goes with its last responder, and publishing to none closes the channel.
-    await declareExchange(connection, queryExchange);
-    await channel.declareTemporaryQueue(replyTo, (message) => this.#take(message.content));
-    if (this.#over) return;
     // Everyone answers again, so what came before a lost connection would count twice.
     this.#elements = [];
     this.#bytes = 0;

@@ -52,7 +52,8 @@ export async function sendResponses({
   let bytes = 0;
   let sent = 0;
   let sending: Promise<void> | undefined;
-  const flush = (): void => {
+  let isFirst = true;
+  const flush = (isLast = false): void => {
     const body = Buffer.from(responseText(batch, total));
     sent += batch.length;
     [batch, bytes] = [[], 0];
@@ -60,7 +61,14 @@ export async function sendResponses({
     sending = (async () => {
       await before;
       const properties = { ...publishedNow(), correlationId };
-      const outcome = await outbox.sendToQueue(replyTo, { body, properties }, wanted);
+      const response = { routingKey: replyTo, body, properties };
+      let outcome = await outbox.sendOnce(response, wanted);
+      if (outcome === 'returned' && isFirst) {
+        const resending = outbox.resend(response, wanted);
+        // Mostly the asker has had enough, so with no more to send this keeps no slot.
+        if (isLast || (await resending)) outcome = 'confirmed';
+      }
+      isFirst = false;
       if (typeof outcome === 'object')
         endpoint.logger.warn({}, `Cannot respond to a query: ${outcome.text}`);
       if (outcome !== 'confirmed') call.abort(call.error('cancelled', 'the asker has gone.', true));
@@ -91,7 +99,7 @@ export async function sendResponses({
   if (failure !== undefined) throw failure.error;
   if (batch.length > 0 || sent === 0) {
     total = sent + batch.length;
-    flush();
+    flush(true);
   }
   await sending;
 }

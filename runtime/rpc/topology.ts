@@ -7,7 +7,8 @@ export const controlExchange: ExchangeSpec = { name: 'rpc.control', type: 'direc
 export const callersKey = 'rpc.callers';
 
 export function eventExchange(events: string): ExchangeSpec {
-  return { name: `events.${events}`, type: 'fanout' };
+  const backup: ExchangeSpec = { name: `rpc.groups.${events}`, type: 'fanout', internal: true };
+  return { name: `events.${events}`, type: 'fanout', backup };
 }
 
 export function exchangeOf({ kind, service }: { kind: string; service: string }): ExchangeSpec {
@@ -18,7 +19,7 @@ export function serviceQueue(name: string, type: QueueType): QueueSpec {
   return workQueue(name, type, [{ exchange: requestExchange, routingKey: name }]);
 }
 
-/** Takes what callers tell every node of a service, and what they tell this one. */
+/** Takes what is told to every node of a service or a group, and what is told to this one. */
 export function controlQueue(name: string, service: string): QueueSpec {
   return { name, temporary: true, bindings: onControlExchange(service, name) };
 }
@@ -27,6 +28,7 @@ export function controlQueue(name: string, service: string): QueueSpec {
 export function replyQueue(name: string): QueueSpec {
   return {
     name,
+    private: true,
     arguments: { 'x-expires': 300_000 },
     bindings: onControlExchange(callersKey, name),
   };

@@ -42,6 +42,19 @@ export function guardLogger(logger: Logger): Logger {
   };
 }
 
+/** Warns of each thing once, and of no more than a hundred things. */
+export function oncePerMessage(
+  logger: Logger,
+  fields: Record<string, unknown>,
+): (message: string) => void {
+  const said = new Set<string>();
+  return (message) => {
+    if (said.has(message) || said.size >= 100) return;
+    said.add(message);
+    logger.warn(fields, message);
+  };
+}
+
 /** One line about anything that can be thrown. */
 export function describeThrown(thrown: unknown): string {
   try {

@@ -75,7 +75,7 @@ function gatherReplies(
     const replies: ReceivedMessage[] = [];
     let haveAll = (): void => {};
     const all = new Promise<void>((resolve) => (haveAll = resolve));
-    await channel.declareTemporaryQueue(replyTo, (message) => {
+    await channel.consumeTemporaryQueue(replyTo, (message) => {
       if (replies.length < count && replies.push(receivedMessage(message)) === count) haveAll();
     });
     await publishConfirmed(channel, { ...request, properties: { ...request.properties, replyTo } });

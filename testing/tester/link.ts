@@ -1,18 +1,18 @@
-import { parseAddresses, type Address } from '../../runtime/connection/address.js';
 import type { Channel } from '../../runtime/connection/channel.js';
 import { Connection } from '../../runtime/connection/connection.js';
+import { Login } from '../../runtime/connection/login.js';
 
 const timeoutMs = 5000;
 const ignore = (): void => {};
 
 /** A connection that is open only while there is work, so that a forgotten one hangs no test run. */
 export class Link {
-  readonly #addresses: Address[];
+  readonly #login: Login;
   #connection: Promise<Connection> | undefined;
   #users = 0;
 
   constructor(url: string) {
-    this.#addresses = parseAddresses(url, "The tester's URL");
+    this.#login = new Login({ url, source: "The tester's URL", timeoutMs });
   }
 
   /** Keeps the connection, if one is opened, until `work` has settled. */
@@ -46,7 +46,8 @@ export class Link {
   async #open(): Promise<Connection> {
     const connection = new Connection({
       label: 'amqp-remoting tester',
-      addresses: this.#addresses,
+      login: this.#login,
+      declares: true,
       timeoutMs,
       logger: { debug: ignore, info: ignore, warn: ignore, error: ignore },
       onSizeLimit: ignore,

@@ -1,7 +1,7 @@
 // What a tester does on the broker, each on a channel of its own.
 
 import type { Channel, Message, Publication, Receipt } from '../../runtime/connection/channel.js';
-import { notFound, refusalOf } from '../../runtime/connection/refusal.js';
+import { refusalOf } from '../../runtime/connection/refusal.js';
 import { receivedMessage } from '../../runtime/listener/message.js';
 import type { ReceivedMessage } from '../../runtime/listener/types.js';
 import { settlesBy } from '../../runtime/support/waiting.js';
@@ -20,7 +20,7 @@ export async function exists(check: Promise<unknown>): Promise<boolean> {
     await check;
     return true;
   } catch (error) {
-    if (refusalOf(error)?.code === notFound) return false;
+    if (refusalOf(error)?.kind === 'missing') return false;
     throw error;
   }
 }

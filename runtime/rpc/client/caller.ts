@@ -11,7 +11,7 @@ import { RequestBody } from '../wire/request.js';
 import { interceptCall, rejectionWithStack } from './intercept-call.js';
 import { Notice } from './notice.js';
 import { OpenCalls } from './open-calls.js';
-import { OutgoingCall, type Route } from './outgoing-call.js';
+import { OutgoingCall, type CallerSide, type Route } from './outgoing-call.js';
 import type { Settle } from './pending-request.js';
 import { RemoteStream } from './remote-stream.js';
 import { ServicePresence } from './service-presence.js';
@@ -25,6 +25,7 @@ export class Caller implements Sender {
   readonly #open = new OpenCalls();
   /** For notices, which have no reply queue to tell them what an outage took. */
   readonly #presence = new ServicePresence();
+  readonly #side: CallerSide = { open: this.#open, obstacle: (call) => this.#obstacle(call) };
   #transport: Transport | undefined;
   #callsMade = 0;
   #closed = false;
@@ -106,7 +107,7 @@ export class Caller implements Sender {
       route,
       // Nobody waits for a notice to be handled, so it is not cut short with its sender's call.
       isNotice(method) ? undefined : servedCall(),
-      { connection, open: this.#open },
+      this.#side,
     );
   }
 
@@ -157,14 +158,13 @@ export class Caller implements Sender {
     call.hold(body.bytes);
     if (isNotice(method)) {
       const { outbox, connection } = this.#endpoint;
-      const publisher = outbox.publisherFor(exchangeOf(call));
       return new Notice({
         id,
         call,
         method,
         body,
         settle,
-        publisher,
+        outbox,
         connection,
         presence: this.#presence,
       }).send();
@@ -172,6 +172,12 @@ export class Caller implements Sender {
     const transport = (this.#transport ??= new Transport(this.#endpoint));
     const parts = { id, call, method, body, transport, settle };
     transport.start(isStream ? new StreamRequest(parts) : new UnaryRequest(parts));
+  }
+
+  #obstacle(call: OutgoingCall): string | undefined {
+    const { connection, outbox } = this.#endpoint;
+    if (connection.trouble !== undefined) return `${connection.trouble}.`;
+    return isNotice(call) ? outbox.problem(exchangeOf(call)) : this.#transport?.problem;
   }
 
   #overloaded(call: OutgoingCall, amount: string, limit: string): RpcError {
@@ -182,6 +188,6 @@ export class Caller implements Sender {
   }
 }
 
-function isNotice({ kind }: MethodDefinition): boolean {
+function isNotice({ kind }: { readonly kind?: string }): boolean {
   return kind === 'oneway' || kind === 'event';
 }

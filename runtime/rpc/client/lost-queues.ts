@@ -5,10 +5,11 @@ import type { PendingTable } from './pending-table.js';
 /** Every node of the service reports the loss, each with the calls that it still has. */
 const gatherMs = 250;
 
-/** Sends again the requests that waited in a service's queue when that was deleted. */
+/** Sends again the requests that a service's queue has lost: it was deleted, or gave up on some. */
 export class LostQueues {
   readonly #pending: PendingTable;
   readonly #suspects = new Map<string, Map<string, PendingRequest>>();
+  readonly #timers = new Set<NodeJS.Timeout>();
 
   constructor(pending: PendingTable) {
     this.#pending = pending;
@@ -17,6 +18,10 @@ export class LostQueues {
   reported({ service, running }: LostQueue): void {
     const suspects = this.#suspects.get(service) ?? this.#suspect(service);
     for (const id of running) suspects.delete(id);
+  }
+
+  stop(): void {
+    this.#timers.forEach(clearTimeout);
   }
 
   #suspect(service: string): Map<string, PendingRequest> {
@@ -31,10 +36,12 @@ export class LostQueues {
     );
     if (suspects.size === 0) return suspects;
     this.#suspects.set(service, suspects);
-    setTimeout(() => {
+    const timer = setTimeout(() => {
+      this.#timers.delete(timer);
       this.#suspects.delete(service);
       for (const request of suspects.values()) request.mayBeLost();
     }, gatherMs).unref();
+    this.#timers.add(timer);
     return suspects;
   }
 }

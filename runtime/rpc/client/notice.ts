@@ -1,6 +1,8 @@
 import type { Publication } from '../../connection/channel.js';
 import type { Connection } from '../../connection/connection.js';
 import type { Refusal } from '../../connection/refusal.js';
+import type { ExchangeSpec } from '../../connection/topology.js';
+import type { Outbox } from '../../publisher/outbox.js';
 import type { Outgoing, Publisher, PublishOutcome } from '../../publisher/publisher.js';
 import type { RpcError } from '../../support/rpc-error.js';
 import { backoffMs } from '../../support/waiting.js';
@@ -12,7 +14,7 @@ import type { RequestParts } from './pending-request.js';
 import type { ServicePresence } from './service-presence.js';
 
 export interface NoticeParts extends Omit<RequestParts, 'transport'> {
-  readonly publisher: Publisher;
+  readonly outbox: Outbox;
   readonly connection: Connection;
   readonly presence: ServicePresence;
 }
@@ -24,6 +26,8 @@ const eventRetryDelayMs = (retries: number): number => Math.min(500 * 2 ** retri
 export class Notice implements Outgoing, AbortObserver {
   place: Outgoing['place'];
   readonly #parts: NoticeParts;
+  readonly #exchange: ExchangeSpec;
+  #publisher: Publisher | undefined;
   #sentBefore = false;
   #retries = 0;
   #retryTimer: NodeJS.Timeout | undefined;
@@ -31,11 +35,12 @@ export class Notice implements Outgoing, AbortObserver {
 
   constructor(parts: NoticeParts) {
     this.#parts = parts;
+    this.#exchange = exchangeOf(parts.call);
   }
 
   send(): void {
     this.#parts.call.onAbort(this);
-    this.#parts.publisher.send(this);
+    this.#publish();
   }
 
   publication(): Publication | undefined {
@@ -45,12 +50,11 @@ export class Notice implements Outgoing, AbortObserver {
     const eventKey = exceedsBytes(call.method, 255) ? '' : call.method;
     call.copiesOut++;
     return {
-      exchange: exchangeOf(call).name,
+      exchange: this.#exchange.name,
       routingKey: isEvent ? eventKey : call.service,
       body: Buffer.from(body.text(undefined, this.#sentBefore)),
       properties: {
-        // An event that no group has subscribed to is not an error.
-        mandatory: !isEvent,
+        mandatory: true,
         persistent: true,
         contentType,
         messageId: id,
@@ -62,32 +66,25 @@ export class Notice implements Outgoing, AbortObserver {
 
   published(outcome: PublishOutcome): void {
     if (this.#over) return;
-    const { call, presence, publisher, settle } = this.#parts;
-    call.serviceMissing = outcome === 'returned';
+    const { call, presence, outbox } = this.#parts;
+    const isEvent = call.kind === 'event';
+    call.lastOutcome = outcome;
     if (outcome === 'confirmed') {
-      presence.found(call.service);
-      this.#finish();
-      return settle.resolve(undefined);
+      if (isEvent) outbox.subscriptions.routed(this.#exchange.name);
+      else presence.found(call.service);
+      return this.#resolve();
     }
     if (outcome === 'returned') {
       call.copiesOut--;
-      if (!presence.isComingBack(call.service) && !call.route.waitForService) {
-        return this.aborted(noQueueError(call));
-      }
-    } else {
-      this.#sentBefore = true;
+      return isEvent ? void this.#eventReturned() : this.#callReturned();
     }
+    this.#sentBefore = true;
     // At once after a lost channel, which keeps it ahead of the messages that were sent later.
-    if (outcome === 'unknown') return publisher.sendAgain(this);
-    const isEvent = call.kind === 'event';
-    const retries = this.#retries++;
-    const delayMs = isEvent ? eventRetryDelayMs(retries) : backoffMs(retries, maxRetryDelayMs);
-    if (isEvent && delayMs >= call.remainingMs()) {
-      const problem =
-        "the broker rejected the event, as it does when a group's queue is full or has no leader. Other groups may have it.";
-      return this.aborted(call.error('overloaded', problem, true));
-    }
-    this.#retryTimer = setTimeout(() => publisher.send(this), delayMs);
+    if (outcome === 'unknown') return this.#publisher?.sendAgain(this);
+    if (!isEvent) return this.#publishLater();
+    const delayMs = eventRetryDelayMs(this.#retries++);
+    if (delayMs < call.remainingMs()) return this.#publishLater(delayMs);
+    this.aborted(call.error('overloaded', `${call.rejection}. Other groups may have it.`, true));
   }
 
   refused(refusal: Refusal, written: boolean): void {
@@ -100,12 +97,43 @@ export class Notice implements Outgoing, AbortObserver {
     this.#parts.settle.reject(reason);
   }
 
+  #callReturned(): void {
+    const { call, presence } = this.#parts;
+    const isExpected = presence.isComingBack(call.service, call.remainingMs());
+    if (isExpected || call.route.waitForService) this.#publishLater();
+    else this.aborted(noQueueError(call));
+  }
+
+  async #eventReturned(): Promise<void> {
+    const { call, outbox } = this.#parts;
+    const [patienceMs, then] = await outbox.subscriptions.returned(this.#exchange);
+    if (this.#over) return;
+    const delayMs = backoffMs(this.#retries++, maxRetryDelayMs);
+    if (patienceMs > 0 && 2 * delayMs < call.remainingMs()) return this.#publishLater(delayMs);
+    if (then === 'none') return this.#resolve();
+    const problem = `the exchange ${JSON.stringify(this.#exchange.name)} has lost its bindings, and no subscriber has bound its queue again. Start or restart the subscribers.`;
+    this.aborted(call.error('unavailable', problem, call.mayHaveRun));
+  }
+
+  #publish(): void {
+    this.#publisher = this.#parts.outbox.send(this.#exchange, this);
+  }
+
+  #publishLater(delayMs = backoffMs(this.#retries++, maxRetryDelayMs)): void {
+    this.#retryTimer = setTimeout(() => this.#publish(), delayMs);
+  }
+
+  #resolve(): void {
+    this.#finish();
+    this.#parts.settle.resolve(undefined);
+  }
+
   #finish(): void {
     this.#over = true;
     if (this.#retryTimer !== undefined) clearTimeout(this.#retryTimer);
-    const { call, publisher, body } = this.#parts;
+    const { call, body } = this.#parts;
     call.offAbort(this);
     call.hold(-body.bytes);
-    publisher.withdraw(this);
+    this.#publisher?.withdraw(this);
   }
 }

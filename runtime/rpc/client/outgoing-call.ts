@@ -1,4 +1,4 @@
-import type { Connection } from '../../connection/connection.js';
+import type { PublishOutcome } from '../../publisher/publisher.js';
 import type { Place } from '../../support/roster.js';
 import type { RpcError } from '../../support/rpc-error.js';
 import { CallState, type AbortObserver, type CallFacts } from '../call-state.js';
@@ -20,15 +20,21 @@ export interface Route {
   readonly streamKeepAliveMs: number;
 }
 
+export interface CallerSide {
+  readonly open: OpenCalls;
+  /** What keeps the call from the broker, or its reply from the caller, as a sentence. */
+  readonly obstacle: (call: OutgoingCall) => string | undefined;
+}
+
 /** A call from its caller's side: it aborts on its deadline, its signals and its parent's abort. */
 export class OutgoingCall extends CallState implements AbortObserver, SignalObserver {
   /** Copies of the request that a node may have taken. */
   copiesOut = 0;
-  /** The broker returned the latest copy, for want of a queue. */
-  serviceMissing = false;
+  /** What the broker made of the latest copy. */
+  lastOutcome: PublishOutcome | undefined;
   readonly #route: Route;
   readonly #parent: IncomingCall | undefined;
-  readonly #connection: Connection;
+  readonly #obstacle: CallerSide['obstacle'];
   readonly #open: OpenCalls;
   #place: Place<OutgoingCall> | undefined;
   #unarmed: Place<OutgoingCall> | undefined;
@@ -40,12 +46,12 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
     facts: CallFacts,
     route: Route,
     parent: IncomingCall | undefined,
-    { connection, open }: { connection: Connection; open: OpenCalls },
+    { obstacle, open }: CallerSide,
   ) {
     super(facts, Infinity);
     this.#route = route;
     this.#parent = parent;
-    this.#connection = connection;
+    this.#obstacle = obstacle;
     this.#open = open;
   }
 
@@ -55,6 +61,13 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
 
   get mayHaveRun(): boolean {
     return this.copiesOut > 0;
+  }
+
+  /** Why the broker rejects a message, which it does not say. */
+  get rejection(): string {
+    const queue =
+      this.kind === 'event' ? "a group's queue" : `the queue ${JSON.stringify(this.service)}`;
+    return `the broker rejected it, as it does when ${queue} is full (max-length) or has no leader`;
   }
 
   get ended(): boolean {
@@ -132,9 +145,11 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
   }
 
   #likelyCause(): string {
-    const { trouble } = this.#connection;
-    if (trouble !== undefined) return `: ${trouble}.`;
-    if (this.serviceMissing) return ': the service has no queue. Start a node that exports it.';
+    const obstacle = this.#obstacle(this);
+    if (obstacle !== undefined) return `: ${obstacle}`;
+    if (this.lastOutcome === 'rejected') return `: ${this.rejection}.`;
+    if (this.lastOutcome === 'returned')
+      return ': the service has no queue. Start a node that exports it.';
     return '. Check that a node exports the service and keeps up, or raise timeoutMs.';
   }
 }

@@ -1,5 +1,5 @@
 import type { Publication } from '../../connection/channel.js';
-import { sizeLimitIn, type Refusal } from '../../connection/refusal.js';
+import type { Refusal } from '../../connection/refusal.js';
 import type { Outgoing, PublishOutcome } from '../../publisher/publisher.js';
 import { maxPackBytes, maxPackCalls, packType } from '../wire/pack.js';
 import type { PendingRequest } from './pending-request.js';
@@ -74,7 +74,7 @@ export class Pack implements Outgoing {
 
   refused(refusal: Refusal, written: boolean): void {
     for (const request of this.members) {
-      if (sizeLimitIn(refusal) === undefined) request.refused(refusal, written);
+      if (refusal.kind !== 'too-large') request.refused(refusal, written);
       else request.handedBack(false);
     }
   }

@@ -110,7 +110,7 @@ export abstract class PendingRequest implements Outgoing, AbortObserver {
   published(outcome: PublishOutcome): void {
     if (outcome === 'confirmed') this.transport.presence.found(this.call.service);
     if (this.#stage !== 'written') return;
-    this.call.serviceMissing = outcome === 'returned';
+    this.call.lastOutcome = outcome;
     if (outcome === 'confirmed') this.#stage = 'confirmed';
     else if (outcome === 'returned') this.#returned();
     // A full queue rejects a message, but so does one that took it and then lost its leader.
@@ -160,8 +160,8 @@ export abstract class PendingRequest implements Outgoing, AbortObserver {
   /** For when the last copy may or may not have reached a node. */
   protected sendAgain(later = false): void {
     if (this.method.atMostOnce) {
-      const problem =
-        'this @atMostOnce call may have been lost on its way, and is not sent again. Find out whether it took effect before you repeat it.';
+      const cause = later ? `: ${this.call.rejection}` : '';
+      const problem = `this @atMostOnce call may have been lost on its way, and is not sent again${cause}. Find out whether it took effect before you repeat it.`;
       return this.giveUp(this.call.error('outcome_unknown', problem, true));
     }
     this.#sentBefore = true;
@@ -172,7 +172,7 @@ export abstract class PendingRequest implements Outgoing, AbortObserver {
   #returned(): void {
     const { call } = this;
     call.copiesOut--;
-    const isExpected = this.transport.presence.isComingBack(call.service);
+    const isExpected = this.transport.presence.isComingBack(call.service, call.remainingMs());
     if (call.route.waitForService || isExpected) return this.#sendLater();
     this.fail(noQueueError(call));
   }

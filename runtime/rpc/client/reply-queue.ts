@@ -1,8 +1,9 @@
 import { ChannelKeeper } from '../../connection/channel-keeper.js';
-import type { Channel, Message } from '../../connection/channel.js';
-import { notFound, type Refusal } from '../../connection/refusal.js';
-import { declareQueue } from '../../connection/topology.js';
+import { answerSeconds, type Channel, type Message } from '../../connection/channel.js';
+import { Refusal } from '../../connection/refusal.js';
+import type { Declarer, Setup } from '../../connection/setup.js';
 import type { Endpoint } from '../../endpoint.js';
+import { settlesBy } from '../../support/waiting.js';
 import { callersKey, controlExchange, replyQueue } from '../topology.js';
 
 export interface ReplyQueueOwner {
@@ -11,6 +12,7 @@ export interface ReplyQueueOwner {
   notice(body: Buffer): void;
   /** `intact` is false if replies, and so perhaps requests, were lost since it was last ready. */
   ready(intact: boolean): void;
+  lost(): void;
   refused(refusal: Refusal): void;
 }
 
@@ -39,21 +41,26 @@ export class ReplyQueue {
   #trusted = false;
   #intact = false;
 
-  constructor(endpoint: Endpoint, owner: ReplyQueueOwner) {
+  constructor(endpoint: Endpoint, declarer: Declarer, owner: ReplyQueueOwner) {
     this.#endpoint = endpoint;
     this.#owner = owner;
     this.#name = endpoint.privateQueueName('reply');
-    this.#keeper = new ChannelKeeper(endpoint.connection, endpoint.logger, {
+    this.#keeper = new ChannelKeeper(declarer, endpoint.logger, {
       label: `The reply queue of ${endpoint.name}`,
-      setUp: (channel) => this.#setUp(channel),
+      restores: true,
+      setUp: (setup) => this.#setUp(setup),
       ready: () => {
         this.#trusted = true;
         owner.ready(this.#intact);
       },
-      ended: (channel) => void channel.close(),
+      ended: (channel) => {
+        void channel.close();
+        owner.lost();
+      },
       refused: (refusal) => {
         // In a cluster, the queue's home node is down.
-        if (refusal.code === notFound) this.#name = endpoint.privateQueueName('reply');
+        if (!refusal.lasting && refusal.names(this.#name))
+          this.#name = endpoint.privateQueueName('reply');
         owner.refused(refusal);
       },
     });
@@ -70,17 +77,22 @@ export class ReplyQueue {
     return this.#keeper.current !== undefined;
   }
 
+  get problem(): string | undefined {
+    return this.#keeper.problem;
+  }
+
   /** If the broker cannot be reached, the queue expires by itself. */
   async delete(): Promise<void> {
     clearInterval(this.#markerTimer);
     await this.#keeper.stop();
     const channel = await this.#endpoint.connection.openChannel();
-    await channel.deleteQueue(this.#name);
+    await channel.deleteQueue(this.#name).finally(() => channel.close());
   }
 
-  async #setUp(channel: Channel): Promise<void> {
+  async #setUp(setup: Setup): Promise<void> {
+    const { channel } = setup;
     // A consumer that is still there is our own, on a connection that the broker thinks alive.
-    let intact = (await declareQueue(this.#endpoint.connection, replyQueue(this.#name))) > 0;
+    let intact = ((await setup.queue(replyQueue(this.#name)))?.consumerCount ?? 0) > 0;
     const trusted = this.#trusted;
     this.#trusted = false;
     const priority = this.#consumers++;
@@ -101,9 +113,25 @@ export class ReplyQueue {
       else if (type !== markerType) this.#owner.reply(correlationId ?? '', message.content);
       else if (correlationId === markerId) markerArrived();
     });
-    this.#sendMarker(channel, markerId);
-    if (!(await Promise.race([marker, channel.ended]))) throw new Error('its channel closed');
+    await this.#awaitMarker(channel, markerId, marker);
     this.#intact = trusted && intact;
+  }
+
+  /** It is sent again, since its binding may have been deleted, or may not route yet. */
+  async #awaitMarker(channel: Channel, id: string, marker: Promise<boolean>): Promise<void> {
+    const { connection } = this.#endpoint;
+    const arrived = Promise.race([marker, channel.ended]);
+    for (let sent = 0; sent < answerSeconds;) {
+      if (sent === 0 || !connection.blocked) {
+        this.#sendMarker(channel, id);
+        sent++;
+      }
+      if (!(await settlesBy(performance.now() + 1000, arrived))) continue;
+      if (await arrived) return;
+      throw channel.refusal ?? new Error('its channel closed');
+    }
+    const text = `a message to itself did not arrive in ${answerSeconds} s`;
+    throw new Refusal('passing', text, 'Check the policies on its queue.');
   }
 
   #sendMarker(channel: Channel | undefined, correlationId: string): void {
@@ -131,6 +159,7 @@ function lazyAcks(channel: Channel): (newest: Message) => void {
     timer = undefined;
     flush();
   };
+  void channel.closed.then(() => clearTimeout(timer));
   return (message) => {
     [due, newest] = [newest, message];
     if (++count >= acksPerBatch) flush();

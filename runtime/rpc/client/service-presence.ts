@@ -1,5 +1,7 @@
 /** A live node declares its deleted queue again well within this time. */
 const redeclareMs = 2000;
+/** And a deleted binding within this one, since it is not told of that. */
+const rebindMs = 6000;
 /** Nodes reconnect with back-off, so a broker that comes back empty fills again slowly. */
 const reconnectMs = 30_000;
 const maxServices = 10_000;
@@ -20,12 +22,13 @@ export class ServicePresence {
   }
 
   /** Asked when the service's queue turns out to be missing. */
-  isComingBack(service: string): boolean {
+  isComingBack(service: string, remainingMs: number): boolean {
     const now = performance.now();
     if (now - this.#brokerLostStateAt < reconnectMs) return true;
     if (!this.#missingSince.has(service)) return false;
     const since = this.#missingSince.get(service) ?? now;
     this.#missingSince.set(service, since);
-    return now - since < redeclareMs;
+    // A call with too little time to see it through is told the cause.
+    return now - since < (remainingMs > 1000 ? rebindMs : redeclareMs);
   }
 }

@@ -1,5 +1,6 @@
+import { routingLagMs } from '../../publisher/outbox.js';
 import { RpcError } from '../../support/rpc-error.js';
-import { Conditions } from '../../support/waiting.js';
+import { backoffMs, Conditions } from '../../support/waiting.js';
 import { missedKeepAlives, readFrame, type FrameHeader } from '../wire/stream.js';
 import { PendingRequest } from './pending-request.js';
 import { decodeResult, resultOf } from './read-reply.js';
@@ -14,6 +15,8 @@ export class StreamRequest extends PendingRequest {
   #source: FrameHeader | undefined;
   #abandonedRun: string | undefined;
   #keepAlive: NodeJS.Timeout | undefined;
+  #regrant: NodeJS.Timeout | undefined;
+  #followedAt = 0;
   #silence = 0;
   readonly #buffered: unknown[] = [];
   #received = 0;
@@ -52,6 +55,7 @@ export class StreamRequest extends PendingRequest {
 
   protected override finish(): void {
     clearInterval(this.#keepAlive);
+    clearTimeout(this.#regrant);
     super.finish();
   }
 
@@ -80,6 +84,7 @@ export class StreamRequest extends PendingRequest {
 
   #follow(source: FrameHeader): void {
     this.#source = source;
+    this.#followedAt = performance.now();
     this.taken();
     this.#keepAlive = setInterval(() => this.#tick(), this.call.route.streamKeepAliveMs).unref();
     this.#grant();
@@ -96,11 +101,18 @@ export class StreamRequest extends PendingRequest {
         this.#creditIsWaiting = false;
         return { run: source.run, upTo: this.#credit };
       },
-      // The node has gone, but its last messages may still be on their way.
       unrouted: () => {
-        if (source === this.#source) this.#silence = missedKeepAlives;
+        if (source === this.#source && this.#ending === undefined) this.#unrouted();
       },
     });
+  }
+
+  #unrouted(): void {
+    const mayBeNew = this.#received === 0 && performance.now() - this.#followedAt < routingLagMs;
+    clearTimeout(this.#regrant);
+    if (mayBeNew) this.#regrant = setTimeout(() => this.#grant(), backoffMs(2)).unref();
+    // The node has gone, but its last messages may still be on their way.
+    else this.#silence = missedKeepAlives;
   }
 
   #tick(): void {

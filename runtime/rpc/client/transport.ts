@@ -1,3 +1,4 @@
+import { Declarer } from '../../connection/setup.js';
 import type { Endpoint } from '../../endpoint.js';
 import type { Limits } from '../../limits.js';
 import { Publisher } from '../../publisher/publisher.js';
@@ -13,38 +14,61 @@ import { PendingTable } from './pending-table.js';
 import { ReplyQueue } from './reply-queue.js';
 import { ServicePresence } from './service-presence.js';
 
+/** Setting up for the first time is no outage, unless it takes longer than this. */
+const startingMs = 1000;
+
 /** Gets the requests of one endpoint to the broker, and matches replies to them. */
 export class Transport {
   readonly presence = new ServicePresence();
   readonly control: ControlSender;
   readonly #endpoint: Endpoint;
   readonly #pending = new PendingTable();
+  readonly #lostQueues = new LostQueues(this.#pending);
   readonly #replies: ReplyQueue;
   readonly #publisher: Publisher;
   readonly #packer: Packer;
+  #starting: NodeJS.Timeout | undefined;
   #wasReady = false;
 
   constructor(endpoint: Endpoint) {
     const { connection, logger, name } = (this.#endpoint = endpoint);
-    const lostQueues = new LostQueues(this.#pending);
-    this.#replies = new ReplyQueue(endpoint, {
+    const declarer = new Declarer(connection);
+    this.#replies = new ReplyQueue(endpoint, declarer, {
       reply: (correlationId, body) => this.#onReply(correlationId, body),
       notice: (body) => {
         const { lostQueue } = readControl(body);
-        if (lostQueue) lostQueues.reported(lostQueue);
+        if (lostQueue) this.#lostQueues.reported(lostQueue);
       },
       ready: (intact) => this.#onReady(intact),
-      refused: (refusal) => this.#publisher.refuseWaiting(refusal),
+      lost: () => this.#changed(),
+      refused: (refusal) => {
+        this.#endStart();
+        this.#publisher.refuseWaiting(refusal);
+      },
     });
     this.#publisher = new Publisher({
       label: `The calls of ${name}`,
-      connection,
+      declarer,
       logger,
-      exchanges: [requestExchange, controlExchange],
+      setUp: async (setup) => {
+        await setup.exchange(requestExchange);
+        await setup.exchange(controlExchange);
+      },
       mayPublish: () => this.#replies.ready,
+      onChange: (change) => change === 'channel' && this.#changed(),
     });
+    this.#publisher.start();
+    this.#starting = setTimeout(() => this.#endStart(), startingMs).unref();
+    endpoint.dependOn(() => this.#starting !== undefined || this.#works);
     this.#packer = new Packer(this.#publisher);
     this.control = new ControlSender(this.#publisher, connection);
+  }
+
+  get problem(): string | undefined {
+    if (this.#works) return undefined;
+    const cause =
+      this.#replies.problem ?? this.#publisher.problem ?? 'the broker has not answered.';
+    return `it has no ${this.#replies.ready ? 'channel to send on' : 'reply queue'}: ${cause}`;
   }
 
   get replyTo(): string {
@@ -80,8 +104,25 @@ export class Transport {
   }
 
   async close(): Promise<void> {
+    clearTimeout(this.#starting);
+    this.#lostQueues.stop();
     this.control.flush();
     await Promise.all([this.#publisher.stop(), this.#replies.delete()]);
+  }
+
+  get #works(): boolean {
+    return this.#replies.ready && this.#publisher.ready;
+  }
+
+  #changed(): void {
+    if (this.#works) this.#endStart();
+    else this.#endpoint.stateWatch.update();
+  }
+
+  #endStart(): void {
+    clearTimeout(this.#starting);
+    this.#starting = undefined;
+    this.#endpoint.stateWatch.update();
   }
 
   #onReply(correlationId: string, body: Buffer): void {
@@ -106,5 +147,6 @@ export class Transport {
     }
     this.#wasReady = true;
     this.#publisher.flush();
+    this.#changed();
   }
 }

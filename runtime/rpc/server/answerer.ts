@@ -1,6 +1,7 @@
 import type { Endpoint } from '../../endpoint.js';
 import type { Delivery } from '../../listener/delivery.js';
 import type { Meter } from '../../listener/meter.js';
+import { oncePerMessage } from '../../support/logger.js';
 import type { Entry } from '../wire/request.js';
 import type { Outcome } from '../wire/response.js';
 import { failureIn } from './notifications.js';
@@ -15,9 +16,15 @@ export type Answerer = (
 ) => Answer | undefined;
 
 export function createAnswerer(endpoint: Endpoint, service: string, { counts }: Meter): Answerer {
+  const warnOnce = oncePerMessage(endpoint.logger, { service });
   return ({ idJson }, { message }, outcome) => {
     if (outcome === undefined) return undefined;
     if (idJson !== undefined && canReplyTo(message.properties)) {
+      if (message.properties.correlationId?.includes('\uFFFD')) {
+        warnOnce(
+          `${service} got a correlation_id that is not UTF-8, which amqplib cannot send back as it came. Have that caller send text.`,
+        );
+      }
       const response = answer(idJson, outcome, endpoint.limits);
       if ('result' in outcome && !response.succeeded) {
         counts.succeeded--;

@@ -17,7 +17,11 @@ export function callFrom(request: Request, origin: Origin): IncomingCall {
   const { service, kind } = origin;
   const { message, receivedAt } = origin.delivery;
   const properties = message.properties;
-  const timeoutMs = meta?.timeoutMs ?? Number(properties.expiration ?? Infinity);
+  // A node that passes a call on takes its time off the expiration.
+  const timeoutMs = Math.min(
+    meta?.timeoutMs ?? Infinity,
+    Number(properties.expiration ?? Infinity),
+  );
   return new IncomingCall(
     {
       side: 'server',

@@ -32,6 +32,10 @@ export class CallRunner {
     return 'method' in entry ? this.#paces.get(entry.method) : undefined;
   }
 
+  implements(entry: Entry): boolean {
+    return 'method' in entry && this.#dispatcher.implements(entry.method);
+  }
+
   /** Makes the call, which can be cancelled from here on. */
   begin(request: Request, delivery: Delivery, index: number | undefined): IncomingCall {
     const kind = this.#dispatcher.kindOf(request.method);

@@ -34,7 +34,11 @@ export class Dispatcher {
 
   /** The contract's methods that the implementation has. */
   implemented(): string[] {
-    return [...this.#methods.keys()].filter((name) => this.#handlerFor(name) !== undefined);
+    return [...this.#methods.keys()].filter((name) => this.implements(name));
+  }
+
+  implements(method: string): boolean {
+    return this.#methods.has(method) && this.#handlerFor(method) !== undefined;
   }
 
   /** The methods whose calls may share a message. */

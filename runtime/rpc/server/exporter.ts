@@ -42,7 +42,8 @@ export function startExporter(
   const { queue = service.name, maxStreams = 1000 } = options;
   const spec = serviceQueue(queue, options.queueType ?? endpoint.queueType);
   const hasOneway = service.methods.some(({ kind }) => kind === 'oneway');
-  const settings = { endpoint, service: queue, dispatcher, maxStreams, hasOneway };
+  const mayBeQuorum = spec.type === 'quorum' || !endpoint.connection.declares;
+  const settings = { endpoint, service: queue, dispatcher, maxStreams, hasOneway, mayBeQuorum };
   return endpoint.listen({
     kind: 'service',
     methods: service.methods.filter(({ name }) => implemented.includes(name)),

@@ -78,7 +78,9 @@ export class PackRun {
     const entry = this.#entries[this.#next];
     if (entry === undefined) return this.#slots.release();
     // The first always runs, or a method that became quick again would never get to show it.
-    if (this.#next++ > 0 && 'method' in entry && this.#runner.paceOf(entry)?.slow !== false) {
+    const isSlow = this.#next++ > 0 && this.#runner.paceOf(entry)?.slow !== false;
+    // One that this node does not know can be left to another only if it is sent alone.
+    if ('method' in entry && (isSlow || !this.#runner.implements(entry))) {
       this.#add(handedBackResponse(entry.idJson ?? 'null', false));
       this.#slots.release();
     } else {

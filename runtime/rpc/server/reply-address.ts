@@ -12,13 +12,13 @@ export function canReplyTo({ replyTo, correlationId = '' }: MessageProperties): 
 export function replyPublication(
   { replyTo = '', correlationId }: MessageProperties,
   text: string,
-  { mandatory = false } = {},
 ): Publication {
   return {
     exchange: '',
     routingKey: replyTo,
     body: Buffer.from(text),
-    properties: { contentType, correlationId, mandatory },
+    // RabbitMQ 3 returns a mandatory direct reply even when it has delivered it.
+    properties: { contentType, correlationId, mandatory: !isDirectReply(replyTo) },
   };
 }
 

@@ -1,19 +1,20 @@
-import type { Channel, Message } from '../../connection/channel.js';
-import { declareQueue } from '../../connection/topology.js';
+import type { Channel, Message, Publication } from '../../connection/channel.js';
+import type { Setup } from '../../connection/setup.js';
+import type { MessageProperties } from '../../connection/types.js';
 import type { Endpoint } from '../../endpoint.js';
 import type { Delivery } from '../../listener/delivery.js';
-import type { MessageProperties } from '../../connection/types.js';
 import type { ChannelEnd, Worker, Workplace } from '../../listener/worker.js';
-import { callersKey, controlExchange, controlQueue } from '../topology.js';
-import { controlBody, maxIdsPerMessage, readControl } from '../wire/control.js';
-import { contentType } from '../wire/json.js';
+import { controlQueue } from '../topology.js';
+import { readControl } from '../wire/control.js';
 import { maxPackBytes, packMeta, packType, withPackable } from '../wire/pack.js';
 import { readRequests, type Entry, type Request } from '../wire/request.js';
 import { createAnswerer, type Answerer } from './answerer.js';
 import { CallRunner, type OnOutcome } from './call-runner.js';
 import type { Dispatcher } from './dispatcher.js';
+import { LostCalls } from './lost-calls.js';
 import { failureIn, notificationBody, serveNotification } from './notifications.js';
 import { PackRun } from './pack-run.js';
+import { graceMs, Peers } from './peers.js';
 import { canReplyTo, isDirectReply, replyPublication } from './reply-address.js';
 import { batchText, type Answer } from './reply-body.js';
 import { Streams } from './streams.js';
@@ -24,6 +25,8 @@ export interface WorkerSettings {
   readonly dispatcher: Dispatcher;
   readonly maxStreams: number;
   readonly hasOneway: boolean;
+  /** Its queue may have a delivery limit. */
+  readonly mayBeQuorum: boolean;
 }
 
 /** Answers the JSON-RPC messages of one service's queue. */
@@ -36,6 +39,9 @@ export class RequestWorker implements Worker {
   readonly #answer: Answerer;
   readonly #dispatcher: Dispatcher;
   readonly #hasOneway: boolean;
+  readonly #mayBeQuorum: boolean;
+  readonly #peers: Peers;
+  readonly #lostCalls: LostCalls;
 
   constructor(settings: WorkerSettings, workplace: Workplace) {
     const { endpoint, service, dispatcher, maxStreams } = settings;
@@ -47,49 +53,49 @@ export class RequestWorker implements Worker {
     this.#runner = new CallRunner(service, dispatcher, workplace);
     this.#workplace = workplace;
     this.#streams = new Streams(endpoint, dispatcher, maxStreams);
+    this.#mayBeQuorum = settings.mayBeQuorum;
+    this.#peers = new Peers(endpoint, service, dispatcher.implemented());
+    this.#lostCalls = new LostCalls(service, () => this.#runner.running.ids());
   }
 
-  async prepare(channel: Channel, previous: ChannelEnd | undefined): Promise<void> {
+  async prepare(setup: Setup, previous: ChannelEnd | undefined): Promise<void> {
+    const { channel } = setup;
     const node = this.#endpoint.privateQueueName('node');
-    if (previous === 'refused') {
+    if (previous?.refusal?.kind === 'forbidden') {
       // A node that may not reply would run each call over and over. It probes only after a
       // refusal, because publishing gets a connection blocked in a memory alarm.
-      channel.publish(replyPublication({ replyTo: node }, ''));
+      channel.publish({ exchange: '', routingKey: node, body: Buffer.alloc(0), properties: {} });
       await channel.roundTrip();
     }
-    await declareQueue(this.#workplace.connection, controlQueue(node, this.#service));
-    await channel.consume(node, { noAck: true }, (message) => this.#obey(message));
+    await setup.inbox(controlQueue(node, this.#service), (message) => this.#obey(message, channel));
     this.#streams.attach(channel, node);
-    if (previous !== 'queue-gone') return;
-    const running = this.#runner.running.ids().slice(0, maxIdsPerMessage);
-    channel.publish({
-      exchange: controlExchange.name,
-      routingKey: callersKey,
-      body: controlBody({ lostQueue: { service: this.#service, running } }),
-      properties: { contentType },
-    });
+    await this.#peers.join(setup, node);
+    await this.#lostCalls.prepare(setup, previous, this.#mayBeQuorum);
   }
 
   receive(delivery: Delivery): void {
-    const { content } = delivery.message;
-    const properties = delivery.message.properties;
+    const { content, properties } = delivery.message;
     const isPack = properties.type === packType;
     const entries = readRequests(content, this.#endpoint.limits, isPack ? packMeta : undefined);
-    if (!Array.isArray(entries)) {
-      const isStream = 'method' in entries && entries.meta?.stream && canReplyTo(properties);
-      if (isStream) void this.#serveStream(entries, delivery);
-      else if (this.#mustKeep(entries, delivery))
-        serveNotification(entries, delivery, this.#runner, this.#workplace);
-      else this.#serveOne(entries, delivery);
-    } else if (isPack && this.#takesPacks(properties)) {
+    this.#lostCalls.delivered(delivery);
+    if (Array.isArray(entries) && isPack && this.#takesPacks(properties)) {
       new PackRun(entries, delivery, {
         runner: this.#runner,
         slots: this.#workplace.slots,
         answer: this.#answer,
       }).start();
+    } else if (Array.isArray(entries) ? entries.some(this.#isUnknown) : this.#isUnknown(entries)) {
+      void this.#leaveToPeers(entries, delivery);
     } else {
-      this.#serveBatch(entries, delivery);
+      this.#serveMessage(entries, delivery);
     }
+  }
+
+  undelivered({ routingKey, body, properties }: Publication): void {
+    if (this.#streams.hasHeardFrom(routingKey)) return this.#streams.readerHasGone(routingKey);
+    void this.#endpoint.outbox
+      .resend({ routingKey, body, properties }, () => true)
+      .then((arrived) => arrived || this.#streams.readerHasGone(routingKey));
   }
 
   abandon(): void {
@@ -97,11 +103,35 @@ export class RequestWorker implements Worker {
     this.#runner.running.abandon();
   }
 
-  #obey({ content, properties }: Message): void {
-    const { cancel, credit } = readControl(content);
+  #obey({ content, properties }: Message, channel: Channel): void {
+    const { cancel, credit, peer, rollCall } = readControl(content);
     const { userId } = properties;
     if (cancel) this.#runner.running.cancel(cancel, userId);
     if (credit) this.#streams.credit(credit, userId);
+    if (peer) this.#peers.heard(peer);
+    if (rollCall) this.#lostCalls.report(channel);
+  }
+
+  readonly #isUnknown = (entry: Entry): boolean =>
+    'method' in entry && !this.#dispatcher.implements(entry.method);
+
+  async #leaveToPeers(entries: Entry | Entry[], delivery: Delivery): Promise<void> {
+    const methods = [entries].flat().flatMap((entry) => ('method' in entry ? entry.method : []));
+    const isAwaited = canReplyTo(delivery.message.properties);
+    const isPassedOn =
+      (await this.#peers.handle(methods, isAwaited ? graceMs.call : graceMs.message)) &&
+      (await this.#workplace.retries.passOn(delivery, isAwaited));
+    if (!isPassedOn) this.#serveMessage(entries, delivery);
+  }
+
+  #serveMessage(entries: Entry | Entry[], delivery: Delivery): void {
+    if (Array.isArray(entries)) return this.#serveBatch(entries, delivery);
+    const isStream = 'method' in entries && entries.meta?.stream;
+    if (isStream && canReplyTo(delivery.message.properties))
+      void this.#serveStream(entries, delivery);
+    else if (this.#mustKeep(entries, delivery))
+      serveNotification(entries, delivery, this.#runner, this.#workplace);
+    else this.#serveOne(entries, delivery);
   }
 
   /** Whether nobody awaits it, and yet it must not be lost: even a node without the method parks it. */
@@ -157,6 +187,7 @@ export class RequestWorker implements Worker {
   }
 
   async #serveStream(request: Request, delivery: Delivery): Promise<void> {
+    if (!delivery.channel.open) return delivery.done();
     const call = this.#runner.begin(request, delivery, undefined);
     this.#runner.count(await this.#streams.serve(request, call, delivery), delivery.receivedAt);
     this.#runner.running.delete(call);

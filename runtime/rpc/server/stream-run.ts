@@ -55,6 +55,11 @@ export class StreamRun implements ItemSink {
     this.call.onAbort({ aborted: () => this.#changes.changed() });
   }
 
+  /** Its reader has answered, so its frames have reached the reply queue. */
+  get hasCredit(): boolean {
+    return this.#credit > 0;
+  }
+
   credit(upTo: number): void {
     this.#silence = 0;
     this.#credit = Math.max(this.#credit, upTo);
@@ -125,7 +130,7 @@ export class StreamRun implements ItemSink {
   #publish(text: string): void {
     if (this.#ended) return;
     const { delivery } = this;
-    const publication = replyPublication(delivery.message.properties, text, { mandatory: true });
+    const publication = replyPublication(delivery.message.properties, text);
     // Later frames stay on the request's own channel, behind its acknowledgement.
     if (this.#announced) return delivery.channel.publish(publication);
     // From the first on, the reader knows of this run and notices if it dies. So the request can

@@ -25,12 +25,6 @@ export class Streams {
   /** A stream lives and dies with its channel, which gets credit under the key `node`. */
   attach(channel: Channel, node: string): void {
     this.#nodeKeys.set(channel, node);
-    channel.onReturn(({ fields }) => {
-      for (const run of this.#runs.values()) {
-        if (run.delivery.message.properties.replyTo !== fields.routingKey) continue;
-        run.cut('cancelled', "the stream's reader has gone.");
-      }
-    });
     void channel.closed.then(() => {
       for (const run of this.#runs.values()) {
         if (run.delivery.channel === channel)
@@ -66,6 +60,14 @@ export class Streams {
     return outcome;
   }
 
+  hasHeardFrom(replyTo: string): boolean {
+    return this.#runsFor(replyTo).some(({ hasCredit }) => hasCredit);
+  }
+
+  readerHasGone(replyTo: string): void {
+    for (const run of this.#runsFor(replyTo)) run.cut('cancelled', "the stream's reader has gone.");
+  }
+
   credit({ run: id, upTo }: Credit, userId: string | undefined): void {
     const run = this.#runs.get(id);
     if (run !== undefined && run.call.userId === userId) run.credit(upTo);
@@ -74,5 +76,10 @@ export class Streams {
   abandon(): void {
     const problem = `node ${this.#endpoint.name} closed before the stream ended. Open it again from where it stopped.`;
     for (const run of this.#runs.values()) run.cut('closed', problem);
+  }
+
+  #runsFor(replyTo: string): StreamRun[] {
+    const runs = [...this.#runs.values()];
+    return runs.filter(({ delivery }) => delivery.message.properties.replyTo === replyTo);
   }
 }

@@ -1,5 +1,5 @@
 import { isRecord } from '../../support/options.js';
-import { wireVersion } from './json.js';
+import { exceedsBytes, wireVersion } from './json.js';
 
 export interface Cancellation {
   readonly id: string;
@@ -12,11 +12,20 @@ export interface Credit {
   readonly upTo: number;
 }
 
-/** A service's queue was declared anew, so what waited in it is gone. */
+/** A service's queue has lost calls: it was deleted, or they passed its delivery limit. */
 export interface LostQueue {
   readonly service: string;
   /** The calls that the reporting node still has. */
   readonly running: readonly string[];
+}
+
+/** A node tells the others that share its queue which methods it handles. */
+export interface Peer {
+  /** Its key on the control exchange. */
+  readonly node: string;
+  readonly methods: readonly string[];
+  /** It wants to be told the same. */
+  readonly asks?: boolean;
 }
 
 /** What travels on the control exchange. */
@@ -24,6 +33,9 @@ export interface Control {
   readonly cancel?: readonly Cancellation[] | undefined;
   readonly credit?: Credit | undefined;
   readonly lostQueue?: LostQueue | undefined;
+  /** Asks every node of a service to send `lostQueue`. */
+  readonly rollCall?: boolean | undefined;
+  readonly peer?: Peer | undefined;
 }
 
 export const maxIdsPerMessage = 1000;
@@ -35,11 +47,13 @@ export function controlBody(control: Control): Buffer {
 
 /** Skips whatever it does not know, since a newer peer may say more. */
 export function readControl(body: Buffer): Control {
-  const { cancel, credit, lostQueue } = readVersioned(body);
+  const { cancel, credit, lostQueue, rollCall, peer } = readVersioned(body);
   return {
     cancel: Array.isArray(cancel) ? cancel.flatMap(readCancellation) : undefined,
     credit: isCredit(credit) ? credit : undefined,
     lostQueue: isLostQueue(lostQueue) ? lostQueue : undefined,
+    rollCall: rollCall === true,
+    peer: isPeer(peer) ? peer : undefined,
   };
 }
 
@@ -56,6 +70,11 @@ function isCredit(json: unknown): json is Credit {
 
 function isLostQueue(json: unknown): json is LostQueue {
   return isRecord(json) && typeof json['service'] === 'string' && Array.isArray(json['running']);
+}
+
+function isPeer(json: unknown): json is Peer {
+  if (!isRecord(json) || typeof json['node'] !== 'string') return false;
+  return !exceedsBytes(json['node'], 255) && Array.isArray(json['methods']);
 }
 
 /** Empty for anything but an object of this version. */

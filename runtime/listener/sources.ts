@@ -1,0 +1,85 @@
+import type { Broker, Channel } from '../connection/channel.js';
+import type { Setup } from '../connection/setup.js';
+import { sideQueue, type QueueSpec } from '../connection/topology.js';
+import type { Source } from './lease.js';
+import { concurrencyOf, type ListenerSettings } from './settings.js';
+
+/** Further retries stay in their queue until these have run, which only makes them later. */
+const maxWaitingRetries = 256;
+
+export interface Declared {
+  /** The listener's own queue first. */
+  readonly sources: readonly Source[];
+  /** What the broker gives up on is known to go to the dead queue. */
+  readonly hasDeadLetterRoute: boolean;
+}
+
+/** The queues that a listener consumes: declares them, and finds out what became of them. */
+export class Sources {
+  readonly #settings: ListenerSettings;
+  #spec: QueueSpec;
+  #broker: Broker | undefined;
+
+  constructor(settings: ListenerSettings) {
+    this.#settings = settings;
+    this.#spec = settings.queue();
+  }
+
+  get spec(): QueueSpec {
+    return this.#spec;
+  }
+
+  async declare(setup: Setup): Promise<Declared> {
+    const { queue, retry, prefetch = concurrencyOf(this.#settings) } = this.#settings;
+    const { broker } = setup.channel;
+    // An exclusive queue needs a new name on each connection: the old one may still hold the lock.
+    if (broker !== (this.#broker ?? broker)) this.#spec = queue();
+    this.#broker = broker;
+    const spec = this.#spec;
+    const isAsSpecified = (await setup.queue(spec)) !== undefined;
+    const sources: Source[] = [{ role: 'main', queue: spec.name, prefetch }];
+    const declareSides = async (): Promise<void> => {
+      for (const role of ['retry', 'suspect'] as const) {
+        const side = sideQueue(spec.name, role, spec.type ?? 'classic');
+        await setup.queue(side);
+        sources.push({
+          role,
+          queue: side.name,
+          prefetch: role === 'retry' ? maxWaitingRetries : 1,
+        });
+      }
+    };
+    if (retry !== undefined && !spec.temporary) {
+      // With one attempt they only serve to count crashes.
+      await (retry.attempts === 1 ? setup.optional('side queues', declareSides) : declareSides());
+    }
+    return { sources, hasDeadLetterRoute: isAsSpecified && spec.companion !== undefined };
+  }
+
+  /**
+   * Why the channel before this one ended. From RabbitMQ 4.3, the consumer timeout of a quorum
+   * queue cancels the consumer just as a deletion does.
+   */
+  async whatEnded(
+    { cancelledQueue, refusal, broker }: Channel,
+    heldMessages: boolean,
+    setup: Setup,
+  ): Promise<'deletion' | 'timeout' | undefined> {
+    const { name, type, existing, temporary } = this.#spec;
+    if (temporary) return undefined;
+    if (refusal?.misses(name) || (await setup.findQueue(name)) === 'missing') return 'deletion';
+    if (!cancelledQueue?.startsWith(name)) return undefined;
+    const mayBeQuorum = type === 'quorum' || !!existing || !this.#settings.connection.declares;
+    const mayTimeOut = heldMessages && mayBeQuorum && broker.isAtLeast(4, 3);
+    if (mayTimeOut && (await setup.findQueue(cancelledQueue)) !== 'missing') return 'timeout';
+    // Another node may have declared it again already.
+    return cancelledQueue === name ? 'deletion' : undefined;
+  }
+
+  /** An exclusive queue outlives its channel, and would go on filling. */
+  async deleteIfTemporary(): Promise<void> {
+    if (!this.#spec.temporary || this.#broker === undefined) return;
+    const channel = await this.#settings.connection.openChannel();
+    await channel.deleteQueue(this.#spec.name).finally(() => channel.close());
+  }
+}
