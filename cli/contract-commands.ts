@@ -1,17 +1,23 @@
 // The commands for other teams. Each action imports its own file, so that none loads another.
 
-import type { Command } from 'commander';
+import { Option, type Command } from 'commander';
 import type { AsyncApiFlags } from './asyncapi.js';
 import type { BreakingFlags } from './breaking.js';
 import { repeatable } from './support/flags.js';
 import type { TestFlags } from './test.js';
+import type { TopologyFlags } from './topology.js';
 
 /** Starts a command that reads contracts. */
-export function readingContracts(program: Command, name: string, description: string): Command {
+export function readingContracts(
+  program: Command,
+  name: string,
+  description: string,
+  inputs = '<inputs...>',
+): Command {
   return program
     .command(name)
     .description(description)
-    .argument('<inputs...>', 'files, folders or globs')
+    .argument(inputs, 'files, folders or globs')
     .option(
       '-p, --tsconfig <file>',
       'the tsconfig to use (default: the nearest that covers each input)',
@@ -43,6 +49,34 @@ export function addContractCommands(program: Command): void {
     .action(async (inputs: string[], flags: BreakingFlags) => {
       const { runBreaking } = await import('./breaking.js');
       process.exitCode = await runBreaking(inputs, flags);
+    });
+
+  readingContracts(
+    program,
+    'topology',
+    'print the durable queues and exchanges as RabbitMQ definitions, for declare: false',
+    '[inputs...]',
+  )
+    .option('--group <Interface=group>', 'a group of subscribers; may be repeated', repeatable)
+    .option(
+      '--queue <Interface=name>',
+      "a name in place of the contract's; may be repeated",
+      repeatable,
+    )
+    .option(
+      '--listen <queue>',
+      'the queue of a listen() or a batch job; may be repeated',
+      repeatable,
+    )
+    .addOption(
+      new Option('--queue-type <type>', 'the type of the queues')
+        .choices(['classic', 'quorum'])
+        .default('classic'),
+    )
+    .option('--vhost <name>', 'the vhost that they belong to', '/')
+    .action(async (inputs: string[], flags: TopologyFlags) => {
+      const { runTopology } = await import('./topology.js');
+      process.exitCode = await runTopology(inputs, flags);
     });
 
   program
