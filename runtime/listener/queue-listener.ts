@@ -68,6 +68,7 @@ export class QueueListener implements Listener {
       },
       reports: () => this.#leases.length === 0,
       refused: (refusal) => {
+        if (this.#sources.doWithout(refusal)) return;
         this.#refusal = refusal;
         this.#worker.refused?.(refusal);
         this.#changed();

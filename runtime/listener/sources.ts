@@ -1,4 +1,5 @@
 import type { Broker, Channel } from '../connection/channel.js';
+import type { Refusal } from '../connection/refusal.js';
 import type { Setup } from '../connection/setup.js';
 import { sideQueue, type QueueSpec } from '../connection/topology.js';
 import type { Source } from './lease.js';
@@ -19,6 +20,7 @@ export class Sources {
   readonly #settings: ListenerSettings;
   #spec: QueueSpec;
   #broker: Broker | undefined;
+  #lacksSides = false;
 
   constructor(settings: ListenerSettings) {
     this.#settings = settings;
@@ -49,11 +51,21 @@ export class Sources {
         });
       }
     };
-    if (retry !== undefined && !spec.temporary) {
+    if (retry !== undefined && !spec.temporary && !this.#lacksSides) {
       // With one attempt they only serve to count crashes.
       await (retry.attempts === 1 ? setup.optional('side queues', declareSides) : declareSides());
     }
     return { sources, hasDeadLetterRoute: isAsSpecified && spec.companion !== undefined };
+  }
+
+  /** True if the refusal is of a side queue that the listener can do without, as it then does. */
+  doWithout(refusal: Refusal): boolean {
+    const isOfSide = ['retry', 'suspect'].some((side) =>
+      refusal.text.includes(`'${this.#spec.name}.${side}'`),
+    );
+    const isForGood = refusal.kind === 'forbidden' || refusal.kind === 'missing';
+    if (this.#settings.retry?.attempts !== 1 || !isOfSide || !isForGood) return false;
+    return (this.#lacksSides = true);
   }
 
   /**

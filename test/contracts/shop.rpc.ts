@@ -28,7 +28,7 @@ import {
 } from 'amqp-remoting/stubs/v1';
 import type { Fields, Key, ServiceDefinition, Walk } from 'amqp-remoting/stubs/v1';
 import { Busy } from './shop.js';
-import type { Archive, OlderArchive, Sales, Stock } from './shop.js';
+import type { Archive, OlderArchive, OlderSales, Sales, Stock } from './shop.js';
 
 /** Serves `Archive` from this process. */
 export function exportArchive(
@@ -138,6 +138,54 @@ const salesService: ServiceDefinition = {
           decode: decodeOptionalString,
         },
       ],
+    },
+  ],
+};
+
+/**
+ * Publishes `OlderSales`. Each method resolves when the broker has the event.
+ *
+ * `Sales` before it had refunds.
+ */
+export function createOlderSalesPublisher(
+  rpc: Rpc,
+  options?: PublisherOptions,
+): Remote<OlderSales> {
+  return createProxy<OlderSales>(rpc, olderSalesService, options);
+}
+
+/**
+ * Handles some or all of `OlderSales`.
+ *
+ * `Sales` before it had refunds.
+ */
+export function subscribeOlderSales(
+  rpc: Rpc,
+  handlers: Partial<Implementation<OlderSales>>,
+  options: SubscribeOptions,
+): Promise<Listener> {
+  return subscribe(rpc, olderSalesService, handlers, options);
+}
+
+/**
+ * A group of `OlderSales`, as the `queue` of a batch job.
+ *
+ * `Sales` before it had refunds.
+ */
+export function createOlderSalesSource(
+  options: SourceOptions,
+): BatchSource<EventMessage<OlderSales>> {
+  return createSource<OlderSales>(olderSalesService, options);
+}
+
+const olderSalesService: ServiceDefinition = {
+  name: 'OlderSales',
+  methods: [
+    {
+      name: 'made',
+      signature: 'made(sale: Sale): void',
+      kind: 'event',
+      params: [{ name: 'sale', encode: encodeSale, decode: decodeSale }],
     },
   ],
 };

@@ -25,6 +25,14 @@ export interface Sales {
   refunded(id: number, reason?: string): void;
 }
 
+/**
+ * `Sales` before it had refunds.
+ * @events
+ */
+export interface OlderSales {
+  made(sale: Sale): void;
+}
+
 /** @queries */
 export interface Stock {
   shelves(): string[];

@@ -6,11 +6,8 @@ import { bareChannel } from '../support/bare.js';
 import { uniqueQueue } from '../support/broker.js';
 import { breakableLink, heldHandler, untilQueueHolds } from '../support/faults.js';
 import { open } from '../support/lab.js';
-import { sale, sides, startSales, takeParked } from '../support/messaging.js';
+import { numbers, sale, sides, sorted, startSales, takeParked } from '../support/messaging.js';
 import { failure, rejection, until } from '../support/waiting.js';
-
-const numbers = (count) => Array.from({ length: count }, (_, n) => n);
-const sorted = (items) => items.toSorted((a, b) => a - b);
 
 async function filledQueue(items) {
   const [queue, channel] = [uniqueQueue('Work', sides), await bareChannel()];

@@ -1,7 +1,9 @@
 import { currentCall } from 'amqp-remoting';
+import { createAdminHandler } from 'amqp-remoting/admin';
 import { bareChannel } from './bare.js';
 import { brokerUrl } from './broker.js';
 import { afterTest } from './cleanup.js';
+import { startFrameProxy } from './frame-proxy.js';
 import { startTcpProxy } from './tcp-proxy.js';
 import { gate, until } from './waiting.js';
 
@@ -10,6 +12,21 @@ export async function breakableLink(url = brokerUrl()) {
   const link = await startTcpProxy(url);
   afterTest(link.close);
   return link;
+}
+
+/** A way to the broker on which the test sees, and may change, every frame. */
+export async function frameLink(url = brokerUrl(), hook = undefined) {
+  const link = await startFrameProxy(url, hook);
+  afterTest(link.close);
+  return link;
+}
+
+/** The status that `/health/ready` answers with. */
+export function readiness(rpc) {
+  const request = { method: 'GET', url: '/health/ready', headers: {} };
+  return new Promise((resolve) =>
+    createAdminHandler(rpc, { token: 't' })(request, { writeHead: resolve, end() {} }),
+  );
 }
 
 /** A handler that records its runs, and returns its argument once the test releases it. */

@@ -9,6 +9,8 @@ export function recordingLogger() {
   return {
     lines,
     text: () => lines.map(({ message }) => message).join('\n'),
+    warnings: (pattern) =>
+      lines.filter(({ level, message }) => level === 'warn' && pattern.test(message)),
     debug: record('debug'),
     info: record('info'),
     warn: record('warn'),

@@ -7,6 +7,8 @@ import { until } from './waiting.js';
 
 export const sides = ['.retry', '.suspect', '.dead'];
 export const sale = (id) => ({ id, at: new Date(id) });
+export const numbers = (count) => Array.from({ length: count }, (_, n) => n);
+export const sorted = (items) => [...items].sort((a, b) => a - b);
 export const quickly = { attempts: 3, delayMs: 10 };
 
 /** An exchange that is deleted after the test. */

@@ -85,6 +85,7 @@ export class Caller implements Sender {
       const problem = `${this.#endpoint.name} closed before the call ended. Await calls before close(), or give it more time.`;
       call.abort(call.error('closed', problem, call.mayHaveRun));
     }
+    this.#open.stop();
     if (this.#transport !== undefined) await settlesBy(end, this.#transport.close());
   }
 

@@ -11,7 +11,7 @@ export class OpenCalls {
   readonly #unarmed = new Roster<OutgoingCall>();
   /** Requests are kept until they are answered or confirmed, since they may have to be sent again. */
   bytes = 0;
-  #sweepIsDue = false;
+  #sweepTimer: NodeJS.Timeout | undefined;
 
   leave(place: Place<OutgoingCall> | undefined): void {
     if (this.all.remove(place) && this.all.size === 0) this.changes.changed();
@@ -20,8 +20,7 @@ export class OpenCalls {
   /** Most calls are over long before they need a timer, so a distant deadline gets one only later. */
   armInTime(call: OutgoingCall, timeoutMs: number): Place<OutgoingCall> | undefined {
     if (timeoutMs < 2 * sweepMs) return void call.arm();
-    if (!this.#sweepIsDue) setTimeout(this.#sweep, sweepMs).unref();
-    this.#sweepIsDue = true;
+    this.#sweepTimer ??= setTimeout(this.#sweep, sweepMs).unref();
     return this.#unarmed.add(call);
   }
 
@@ -29,8 +28,12 @@ export class OpenCalls {
     this.#unarmed.remove(place);
   }
 
+  stop(): void {
+    clearTimeout(this.#sweepTimer);
+  }
+
   readonly #sweep = (): void => {
-    this.#sweepIsDue = false;
+    this.#sweepTimer = undefined;
     for (let count = this.#unarmed.size; count > 0; count--) this.#unarmed.takeOldest()?.arm();
   };
 }

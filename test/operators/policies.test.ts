@@ -1,0 +1,188 @@
+import assert from 'node:assert/strict';
+import { listen, runBatch, withOptions } from 'amqp-remoting';
+import { createLabProxy, exportLab } from '../contracts/lab.rpc.js';
+import { createArchiveProxy } from '../contracts/shop.rpc.js';
+import { cli } from '../cli/cli.js';
+import { bareChannel } from '../support/bare.js';
+import { onRabbitMq, uniqueQueue } from '../support/broker.js';
+import { breakableLink, readiness, untilQueueHolds } from '../support/faults.js';
+import { labService, open, recordingLogger, startLab } from '../support/lab.js';
+import { numbers, sale, sides, sorted, takeParked } from '../support/messaging.js';
+import { useOperatedBroker } from '../support/own-broker.js';
+import { skipWithout } from '../support/skips.js';
+import { failure, rejection, until } from '../support/waiting.js';
+
+describe('a delivery limit', function () {
+  this.timeout(120_000);
+  const broker = useOperatedBroker();
+
+  async function quorumQueue(queue, count, more = {}, properties = {}) {
+    const channel = await bareChannel(broker.url);
+    await channel.assertQueue(queue, { arguments: { 'x-queue-type': 'quorum', ...more } });
+    for (const n of numbers(count)) {
+      channel.sendToQueue(queue, Buffer.from(`${n}`), { messageId: `${n}`, ...properties });
+    }
+    await untilQueueHolds(queue, count, broker.url);
+    return channel;
+  }
+  const listed = async (queue, flags = [], url = broker.url) => {
+    const { stdout, stderr, code } = await cli(['dead', 'list', queue, '--json', ...flags], {
+      url,
+    });
+    return { ids: code === 0 && JSON.parse(stdout).map(({ id }) => Number(id)), stderr, code };
+  };
+
+  it('never makes looking at parked messages remove or reorder one', async () => {
+    const queue = uniqueQueue();
+    await broker.limitDeliveries(1);
+    await quorumQueue(`${queue}.dead`, 40, {}, { userId: 'guest', headers: { tenant: 'acme' } });
+    assert.deepEqual((await listed(queue)).ids, numbers(40));
+    assert.deepEqual((await listed(queue, ['--limit', '5'])).ids, numbers(5));
+    assert.equal((await cli(['dead', 'drop', queue, '--id', '39'], broker)).code, 0);
+    assert.equal((await cli(['dead', 'replay', queue, '--id', '7'], broker)).code, 3);
+    const parked = await takeParked(queue, 39, broker.url);
+    assert.deepEqual(
+      parked.map(({ content, properties: { userId, headers } }) => [
+        +content,
+        userId,
+        headers.tenant,
+      ]),
+      numbers(39).map((n) => [n, 'guest', 'acme']),
+    );
+  });
+
+  it('nor when the dead queue is full as well', async () => {
+    const queue = uniqueQueue();
+    await broker.limitDeliveries(1);
+    await quorumQueue(`${queue}.dead`, 20, { 'x-max-length': 20, 'x-overflow': 'reject-publish' });
+    for (let look = 0; look < 4; look++)
+      assert.deepEqual(sorted((await listed(queue)).ids), numbers(20));
+  });
+
+  it('has an operator who cannot copy them whole told so, before any harm', async function () {
+    if (!onRabbitMq()) skipWithout(this, 'RabbitMQ');
+    const queue = uniqueQueue();
+    await quorumQueue(`${queue}.dead`, 3, { 'x-delivery-limit': 0 }, { userId: 'guest' });
+    const url = broker.url.replace('//', '//operator:secret@');
+    await broker.ctl('add_user', 'operator', 'secret');
+    await broker.ctl('set_permissions', 'operator', '^$', '^$', '.*');
+    const readOnly = await listed(queue, [], url);
+    assert.deepEqual([readOnly.code, /amq\.default/.test(readOnly.stderr)], [3, true]);
+    await broker.ctl('set_permissions', 'operator', '^$', '.*', '.*');
+    const { ids, stderr } = await listed(queue, [], url);
+    assert.deepEqual(ids, numbers(3));
+    assert.match(stderr, /^Messages in .* without their user_id "guest".*impersonator\.\n$/);
+    const parked = await takeParked(queue, 3, broker.url);
+    assert.equal(parked[0].properties.headers['rpc-former-user-id'], 'guest');
+  });
+
+  it('costs a batch job no item, however often it fails, on a queue with no dead-letter route', async () => {
+    const [queue, rpc, written] = [uniqueQueue(), await open({ url: broker.url }), new Set()];
+    await quorumQueue(queue, 150, { 'x-delivery-limit': 2 });
+    const run = (write) =>
+      runBatch(rpc, {
+        queue,
+        skipLimit: 0,
+        idleMs: 50,
+        flushAfterMs: 20,
+        retry: { attempts: 1 },
+        process: (message) => message.json(),
+        write,
+      });
+    for (let runs = 0; runs < 21; runs++) {
+      const { message } = await rejection(run(() => assert.fail('the sink is down')));
+      assert.match(message, /back in its queue/);
+      await until(
+        async () => (await (await bareChannel(broker.url)).checkQueue(queue)).messageCount >= 150,
+      );
+    }
+    await run((items) => items.forEach((item) => written.add(item)));
+    assert.deepEqual(sorted(written), numbers(150));
+  });
+
+  it('costs no call that is redelivered more often than that', async () => {
+    await broker.limitDeliveries(2);
+    const link = await breakableLink(broker.url);
+    const runs = [];
+    const { lab, queue, listener } = await startLab(
+      { work: (job) => (runs.length < 3 ? new Promise((resolve) => runs.push(resolve)) : job) },
+      { node: { url: link.url }, client: { url: broker.url }, queueType: 'quorum' },
+    );
+    const call = lab.work('persistent');
+    for (const run of numbers(3)) {
+      await until(() => runs[run]);
+      link.refuse();
+      link.cut();
+      await until(() => listener.state === 'recovering');
+      runs[run]('has no way to its caller');
+      link.refuse(false);
+    }
+    await untilQueueHolds(`${queue}.dead`, 1, broker.url);
+    assert.equal(await call, 'persistent');
+  });
+
+  it('does not park a retry that only waited through lost connections', async () => {
+    await broker.limitDeliveries(1);
+    const [link, queue] = [await breakableLink(broker.url), uniqueQueue()];
+    const options = { queue, queueType: 'quorum', retry: { delayMs: 600_000 } };
+    const listener = await listen(await open({ url: link.url }), options, () => assert.fail());
+    const channel = await bareChannel(broker.url);
+    let copies = 0;
+    link.onDataToBroker((data) => (copies += Number(data.includes('rpc-due-at'))));
+    channel.sendToQueue(queue, Buffer.of());
+    for (const expected of [1, 2, 3, 4]) {
+      await until(() => copies >= expected);
+      // A pause settles the copy, so that the cut strikes a retry that only waits.
+      await listener.pause();
+      await untilQueueHolds(`${queue}.retry`, 1, broker.url);
+      copies = expected;
+      await listener.resume();
+      await untilQueueHolds(`${queue}.retry`, 0, broker.url);
+      link.cut();
+    }
+    await until(() => copies >= 5);
+    assert.equal((await channel.checkQueue(`${queue}.dead`)).messageCount, 0);
+  });
+});
+
+describe('a queue that is full', () => {
+  const full = (maxLength) => ({ maxLength, overflow: 'reject-publish' });
+
+  it('is named by the listener that cannot park, which is not ready until it can', async () => {
+    const [queue, channel, logger] = [
+      uniqueQueue('Inbox', sides),
+      await bareChannel(),
+      recordingLogger(),
+    ];
+    await channel.assertQueue(`${queue}.dead`, full(3));
+    const rpc = await open({ logger });
+    const listener = await listen(rpc, { queue, retry: { attempts: 1 } }, () => assert.fail());
+    for (const n of numbers(6)) channel.sendToQueue(queue, Buffer.from(`${n}`));
+    await until(() => listener.state === 'recovering');
+    assert.equal(await readiness(rpc), 503);
+    const { stdout } = await cli(['nodes', '--json']);
+    assert.match(stdout, new RegExp(`"problem": "Cannot move a message to ${queue}.dead`));
+
+    const parked = [];
+    await channel.consume(`${queue}.dead`, ({ content }) => parked.push(+content), { noAck: true });
+    await until(() => parked.length === 6 && listener.state === 'running');
+    assert.deepEqual(sorted(parked), numbers(6));
+    assert.equal(logger.warnings(new RegExp(`${queue}.dead: .*queue is full`)).length, 1);
+  });
+
+  it('is named to a call and to a one-way call', async () => {
+    const queue = uniqueQueue('Lab');
+    await startLab();
+    await (await bareChannel()).assertQueue(queue, full(0));
+    const rpc = await open({ declare: false });
+    await exportLab(rpc, labService(), { queue, paused: true });
+    const [lab, archive] = [createLabProxy(rpc, { queue }), createArchiveProxy(rpc, { queue })];
+    const hasty = (proxy) => withOptions(proxy, { timeoutMs: 1500 });
+    const calls = [hasty(lab).touch(), hasty(archive).store(sale(1))];
+    for (const { message } of await Promise.all(
+      calls.map((call) => failure(call, 'deadline_exceeded')),
+    )) {
+      assert.match(message, new RegExp(`the queue "${queue}" is full`));
+    }
+  });
+});
