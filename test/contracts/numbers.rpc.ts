@@ -22,7 +22,7 @@ import {
   subscribe,
 } from 'amqp-remoting/stubs/v1';
 import type { ServiceDefinition } from 'amqp-remoting/stubs/v1';
-import type { Numbers, Tallies } from './numbers.js';
+import type { NewerNumbers, NewerTallies, Numbers, Tallies } from './numbers.js';
 
 /**
  * Serves `Numbers` from this process.
@@ -106,6 +106,120 @@ export function createTalliesSource(options: SourceOptions): BatchSource<EventMe
 const talliesService: ServiceDefinition = {
   name: 'Tallies',
   methods: [
+    {
+      name: 'counted',
+      signature: 'counted(n: number): void',
+      kind: 'event',
+      params: [{ name: 'n', encode: encode.number, decode: decode.number }],
+    },
+  ],
+};
+
+/**
+ * Serves `NewerNumbers` from this process.
+ *
+ * The next release of `Numbers`, to be served from the same queue.
+ */
+export function exportNewerNumbers(
+  rpc: Rpc,
+  implementation: Implementation<NewerNumbers>,
+  options?: ExportOptions,
+): Promise<Listener> {
+  return exportService(rpc, newerNumbersService, implementation, options);
+}
+
+/**
+ * Calls `NewerNumbers` on whichever node serves it.
+ *
+ * The next release of `Numbers`, to be served from the same queue.
+ */
+export function createNewerNumbersProxy(rpc: Rpc, options?: ProxyOptions): Remote<NewerNumbers> {
+  return createProxy<NewerNumbers>(rpc, newerNumbersService, options);
+}
+
+const newerNumbersService: ServiceDefinition = {
+  name: 'NewerNumbers',
+  methods: [
+    {
+      name: 'newerCall',
+      signature: 'newerCall(n: number): Promise<string>',
+      params: [{ name: 'n', encode: encode.number, decode: decode.number }],
+      result: { encode: encode.string, decode: decode.string },
+    },
+    {
+      name: 'newerNote',
+      signature: 'newerNote(n: number): Promise<void>',
+      kind: 'oneway',
+      params: [{ name: 'n', encode: encode.number, decode: decode.number }],
+    },
+    {
+      name: 'quick',
+      signature: 'quick(n: number): Promise<string>',
+      params: [{ name: 'n', encode: encode.number, decode: decode.number }],
+      result: { encode: encode.string, decode: decode.string },
+    },
+    {
+      name: 'slow',
+      signature: 'slow(n: number): Promise<string>',
+      params: [{ name: 'n', encode: encode.number, decode: decode.number }],
+      result: { encode: encode.string, decode: decode.string },
+    },
+    {
+      name: 'once',
+      signature: 'once(n: number): Promise<string>',
+      atMostOnce: true,
+      params: [{ name: 'n', encode: encode.number, decode: decode.number }],
+      result: { encode: encode.string, decode: decode.string },
+    },
+    {
+      name: 'count',
+      signature: 'count(n: number): AsyncIterable<string>',
+      kind: 'stream',
+      params: [{ name: 'n', encode: encode.number, decode: decode.number }],
+      result: { encode: encode.string, decode: decode.string },
+    },
+    {
+      name: 'note',
+      signature: 'note(n: number): Promise<void>',
+      kind: 'oneway',
+      params: [{ name: 'n', encode: encode.number, decode: decode.number }],
+    },
+  ],
+};
+
+/** Publishes `NewerTallies`. Each method resolves when the broker has the event. */
+export function createNewerTalliesPublisher(
+  rpc: Rpc,
+  options?: PublisherOptions,
+): Remote<NewerTallies> {
+  return createProxy<NewerTallies>(rpc, newerTalliesService, options);
+}
+
+/** Handles some or all of `NewerTallies`. */
+export function subscribeNewerTallies(
+  rpc: Rpc,
+  handlers: Partial<Implementation<NewerTallies>>,
+  options: SubscribeOptions,
+): Promise<Listener> {
+  return subscribe(rpc, newerTalliesService, handlers, options);
+}
+
+/** A group of `NewerTallies`, as the `queue` of a batch job. */
+export function createNewerTalliesSource(
+  options: SourceOptions,
+): BatchSource<EventMessage<NewerTallies>> {
+  return createSource<NewerTallies>(newerTalliesService, options);
+}
+
+const newerTalliesService: ServiceDefinition = {
+  name: 'NewerTallies',
+  methods: [
+    {
+      name: 'recounted',
+      signature: 'recounted(n: number): void',
+      kind: 'event',
+      params: [{ name: 'n', encode: encode.number, decode: decode.number }],
+    },
     {
       name: 'counted',
       signature: 'counted(n: number): void',

@@ -13,3 +13,15 @@ export interface Numbers {
 export interface Tallies {
   counted(n: number): void;
 }
+
+/** The next release of `Numbers`, to be served from the same queue. */
+export interface NewerNumbers extends Numbers {
+  newerCall(n: number): Promise<string>;
+  /** @oneway */
+  newerNote(n: number): Promise<void>;
+}
+
+/** @events */
+export interface NewerTallies extends Tallies {
+  recounted(n: number): void;
+}
