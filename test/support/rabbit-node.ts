@@ -122,13 +122,14 @@ export async function createRabbitNode({
   return node;
 }
 
-export async function startRabbitCluster(size = 3) {
+export async function startRabbitCluster(size = 3, { config: extraConfig = [] } = {}) {
   const names = Array.from({ length: size }, uniqueName);
   const config = [
     'cluster_formation.peer_discovery_backend = classic_config',
     ...names.map((name, index) => `cluster_formation.classic_config.nodes.${index + 1} = ${name}`),
     // The first node need not wait for peers that start after it.
     'cluster_formation.discovery_retry_limit = 1',
+    ...extraConfig,
   ];
   const nodes = [];
   for (const name of names) nodes.push(await createRabbitNode({ name, config, cookie: names[0] }));
