@@ -1,94 +1,106 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect, withOptions } from 'amqp-remoting';
-import { createNumbersProxy, createTalliesPublisher } from '../contracts/numbers.rpc.js';
+import * as stubs from '../contracts/numbers.rpc.js';
+import { answerRequests, logger, settings } from './child.js';
 import * as protocol from './protocol.js';
 
-const { answerTo, graceMs, hastyMs, itemsOf, kindOf, patientMs } = protocol;
-const { url, name, firstNumber } = protocol.settingsOfThisProcess();
+const { answerTo, consumersOf, endangeredMs, graceMs, hastyMs, itemsOf, kindOf, patientMs } =
+  protocol;
+const { url, name, firstNumber } = settings;
 const maxInFlight = 400;
 const burst = 25;
-process.on('disconnect', () => process.exit());
 
-const rpc = await connect({ url, name, logger: protocol.quiet, connectTimeoutMs: 3000 });
-const numbers = createNumbersProxy(rpc, {
-  timeoutMs: patientMs,
+const rpc = await connect({ url, name, logger, connectTimeoutMs: 3000 });
+const patient = { timeoutMs: patientMs };
+const numbers = stubs.createNumbersProxy(rpc, {
+  ...patient,
   streamWindow: 8,
   streamKeepAliveMs: 500,
 });
 const hasty = withOptions(numbers, { timeoutMs: hastyMs });
-const tallies = createTalliesPublisher(rpc, { timeoutMs: patientMs });
+const endangered = withOptions(numbers, { timeoutMs: endangeredMs });
+const newerNumbers = stubs.createNewerNumbersProxy(rpc, { ...patient, queue: 'Numbers' });
+const methods = {
+  ...numbers,
+  hasty: hasty.slow,
+  event: stubs.createTalliesPublisher(rpc, patient).counted,
+  newerCall: newerNumbers.newerCall,
+  newerNote: newerNumbers.newerNote,
+  newerEvent: stubs.createNewerTalliesPublisher(rpc, { ...patient, queue: 'Tallies' }).recounted,
+};
+
+const mode = { calls: true, messages: true, newer: false, harm: 'outage' };
 const tally = {
-  confirmed: [],
   sent: 0,
   answered: 0,
   failed: {},
+  unexcused: {},
   wrong: [],
   hung: [],
   neverRan: [],
 };
+const confirmed = [];
 const inFlight = new Set();
+let nextIndex = 0;
 
-async function isRight(n, kind) {
-  if (kind === 'note' || kind === 'event') {
-    await (kind === 'note' ? numbers.note(n) : tallies.counted(n));
-    return tally.confirmed.push(n) > 0;
-  }
-  if (kind === 'hasty') return (await hasty.slow(n)) === answerTo(n);
-  if (kind !== 'count') return (await numbers[kind](n)) === answerTo(n);
+function methodFor(kind, harm) {
+  if (kind === 'once' && harm === 'destroys calls') return [endangered.once, endangeredMs];
+  return [methods[kind], kind === 'hasty' ? hastyMs : patientMs];
+}
+
+async function isRight(n, kind, method) {
+  if (kind in consumersOf) return method(n).then(() => confirmed.push(n) > 0);
+  if (kind !== 'count') return (await method(n)) === answerTo(n);
   const expected = itemsOf(n);
-  for await (const item of numbers.count(n)) if (item !== expected.shift()) return false;
+  for await (const item of method(n)) if (item !== expected.shift()) return false;
   return expected.length === 0;
 }
 
-async function call(n) {
+async function call(n, harm) {
   const kind = kindOf(n);
+  const [method, timeoutMs] = methodFor(kind, harm);
   let timer;
-  const hang = new Promise((resolve) => {
-    timer = setTimeout(resolve, (kind === 'hasty' ? hastyMs : patientMs) + graceMs, 'hung');
-  });
+  const hang = new Promise((resolve) => (timer = setTimeout(resolve, timeoutMs + graceMs, 'hung')));
   try {
-    const outcome = await Promise.race([isRight(n, kind), hang]);
+    const outcome = await Promise.race([isRight(n, kind, method), hang]);
     if (outcome === true) tally.answered++;
     else tally[outcome === 'hung' ? 'hung' : 'wrong'].push(n);
   } catch (error) {
     const key = `${kind} ${error.code ?? error}`;
-    tally.failed[key] = (tally.failed[key] ?? 0) + 1;
+    const isAllowed = protocol.allowedFailures[harm].includes(key);
+    const counts = isAllowed ? tally.failed : tally.unexcused;
+    counts[key] = (counts[key] ?? 0) + 1;
+    if (!isAllowed) logger.warn({}, `A call failed: ${key}: ${error.message}`);
     if (error.mayHaveRun === false) tally.neverRan.push(n);
   }
   clearTimeout(timer);
 }
 
-let nextIndex = 0;
-let stopping = false;
-let sendsMessages = true;
-process.on('message', async (request) => {
-  if (request === 'progress') {
-    const [oldest] = inFlight;
-    return process.send({
-      answered: tally.answered,
-      sent: nextIndex,
-      settled: oldest?.index ?? nextIndex,
-    });
-  }
-  if (request === 'messages off' || request === 'messages on') {
-    sendsMessages = request === 'messages on';
-    await Promise.all([...inFlight].map(({ done }) => done));
-    return process.send(tally.confirmed);
-  }
-  stopping = true;
-  await Promise.all([...inFlight].map(({ done }) => done));
-  await rpc.close();
-  process.send(tally);
-});
-process.send('ready');
+const isWanted = (kind) =>
+  (mode.messages || !(kind in consumersOf)) && (mode.newer || !protocol.newerKinds.includes(kind));
 
-while (!stopping) {
+await answerRequests(rpc, {
+  progress() {
+    const [oldest] = inFlight;
+    return { answered: tally.answered, sent: nextIndex, settled: oldest?.index ?? nextIndex };
+  },
+  /** Answers when no call of the earlier mode is open. */
+  async change(changes) {
+    Object.assign(mode, changes);
+    await Promise.all([...inFlight].map(({ done }) => done));
+  },
+  takeConfirmed: () => confirmed.splice(0),
+  harm: () => ({ ...tally.unexcused, wrong: tally.wrong.length, hung: tally.hung.length }),
+  tally: () => tally,
+});
+
+while (mode.calls) {
   for (let count = 0; count < burst && inFlight.size < maxInFlight; count++) {
+    while (!isWanted(kindOf(nextIndex))) nextIndex++;
     const entry = { index: nextIndex++ };
-    if (!sendsMessages && kindOf(entry.index) in protocol.consumersOf) continue;
     tally.sent++;
     inFlight.add(entry);
-    entry.done = call(firstNumber + entry.index).then(() => inFlight.delete(entry));
+    entry.done = call(firstNumber + entry.index, mode.harm).then(() => inFlight.delete(entry));
   }
   await sleep(25);
 }

@@ -1,59 +1,61 @@
-import { readFileSync } from 'node:fs';
+import { createReadStream } from 'node:fs';
+import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
-import amqp from 'amqplib';
-import { until } from '../support/waiting.js';
-import { consumersOf, kindOf } from './protocol.js';
+import { withChannel } from './operator.js';
+import { consumersOf, kindOf, workQueues } from './protocol.js';
 
-const queues = Object.values(consumersOf).flat();
-const patienceMs = 60_000;
+/** The rest are lost when none has turned up for this long. */
+const patienceMs = 30_000;
 
 /** Follows each confirmed one-way call and event to its handlers, or to their dead queues. */
-export function createLedger(url, runLog) {
+export function createLedger(broker, runLog) {
+  const handled = new Set();
   const parked = new Set();
+  const totals = { deliveries: 0, parked: 0, deadLettered: 0, lost: [] };
+  let logOffset = 0;
 
-  /** A missing queue closes the channel, so each look has its own. */
-  async function look(work) {
-    const connection = await amqp.connect(url, { noDelay: true });
-    const channel = await connection.createChannel();
-    channel.on('error', () => {});
-    const result = await work(channel).catch(() => undefined);
-    await connection.close();
-    return result;
+  async function collectHandled() {
+    const added = await text(createReadStream(runLog, { start: logOffset }));
+    const wholeLines = added.slice(0, added.lastIndexOf('\n') + 1);
+    logOffset += wholeLines.length;
+    for (const line of wholeLines.match(/^\d+ .+$/gm) ?? []) handled.add(line);
   }
 
   const collectParked = (queue) =>
-    look(async (channel) => {
-      for (let message; (message = await channel.get(`${queue}.dead`, { noAck: true }));) {
-        // A quorum queue's dead queue also has the calls that expired.
+    withChannel(broker, async (channel) => {
+      // Calls that expire can arrive faster than they are taken, so it stops at what is there now.
+      const { messageCount } = await channel.checkQueue(`${queue}.dead`);
+      for (let count = 0; count < messageCount; count++) {
+        // Taken for good: one that was put back would use up its delivery limit, and be dropped.
+        const message = await channel.get(`${queue}.dead`, { noAck: true });
+        if (!message) return;
+        const deaths = message.properties.headers?.['x-death'] ?? [];
+        if (deaths.some(({ reason }) => reason === 'delivery_limit')) totals.deadLettered++;
+        // A quorum queue's dead queue also has calls, and packs of them.
         const { params } = JSON.parse(message.content);
         if (params) parked.add(`${params[0]} ${queue}`);
       }
+    }).catch((error) => {
+      if (error.code !== 404) throw error;
     });
 
   return {
+    totals,
     async settle(confirmed) {
       const due = confirmed.flatMap((n) => consumersOf[kindOf(n)].map((queue) => `${n} ${queue}`));
-      let lost;
-      await until(async () => {
-        await sleep(200);
-        for (const queue of queues) await collectParked(queue);
-        const handled = new Set(readFileSync(runLog, 'utf8').split('\n'));
-        lost = due.filter((each) => !handled.has(each) && !parked.has(each));
-        return lost.length === 0;
-      }, patienceMs).catch(() => {});
-      return {
-        deliveries: due.length,
-        parked: due.filter((each) => parked.has(each)).length,
-        lost,
-      };
-    },
-
-    async untilSubscribed() {
-      for (const queue of queues) {
-        const consumers = () =>
-          look(async (channel) => (await channel.checkQueue(queue)).consumerCount);
-        await until(() => sleep(100).then(consumers), patienceMs);
-      }
+      let missing = due;
+      let deadline = performance.now() + patienceMs;
+      do {
+        await sleep(100);
+        for (const queue of workQueues) await collectParked(queue);
+        await collectHandled();
+        const rest = missing.filter((each) => !handled.has(each) && !parked.has(each));
+        if (rest.length < missing.length) deadline = performance.now() + patienceMs;
+        missing = rest;
+      } while (missing.length > 0 && performance.now() < deadline);
+      totals.deliveries += due.length;
+      totals.parked += due.filter((each) => parked.has(each)).length;
+      totals.lost = totals.lost.concat(missing);
     },
   };
 }

@@ -1,0 +1,65 @@
+import { checkUp, printStates } from './checkup.js';
+import { startFleet } from './fleet.js';
+import { limitDeliveries } from './operator.js';
+import { addUp } from './report.js';
+
+/** Strikes one fleet with `faults` faults, spread over at least `calls` calls. Returns tallies. */
+export async function runPhase({ title, startBrokers, kinds, faults, calls, settings }, random) {
+  console.log(`\n${title}`);
+  const brokers = await startBrokers(['channel_max = 64']);
+  await limitDeliveries(brokers[0]);
+  const fleet = await startFleet(brokers, settings);
+  const printNewHarm = watchHarm(fleet);
+  const names = Object.keys(kinds);
+  const outcome = { faults: 0, late: fleet.late, unrecovered: [], untrue: [] };
+  let step;
+  try {
+    while (outcome.faults < faults) {
+      // Every kind comes once before any comes by chance.
+      step = names[outcome.faults++] ?? random.pick(names);
+      const startedAt = performance.now();
+      const victim = await kinds[step](fleet, random);
+      await fleet.recovered();
+      const seconds = ((performance.now() - startedAt) / 1000).toFixed(1);
+      const number = String(outcome.faults).padStart(4);
+      console.log(`${number}  ${step.padEnd(26)}${seconds.padStart(5)} s  ${victim}`);
+      await printNewHarm();
+      await fleet.untilAnswered((calls * outcome.faults) / faults);
+    }
+    step = 'the last check';
+    outcome.untrue = await checkUp(fleet);
+    for (const problem of outcome.untrue) console.log(`      ${problem}`);
+    if (outcome.untrue.length > 0) await printStates(fleet);
+    await fleet.drain();
+    await printNewHarm();
+  } catch (error) {
+    // Later faults would only fail for the same reason.
+    outcome.unrecovered.push(step);
+    console.log(`\nThe phase ends at "${step}": ${error.message}`);
+    for (const problem of await fleet.topology.problems()) {
+      if (!error.message.includes(problem)) console.log(problem);
+    }
+    await printStates(fleet);
+  }
+  const tallies = await fleet.stop();
+  await Promise.all(brokers.map((broker) => broker.close()));
+  return [...tallies, outcome];
+}
+
+/** The totals cannot tell which fault broke a promise, so each is printed when it is first seen. */
+function watchHarm({ tell, ledger }) {
+  let before = {};
+  let lostBefore = 0;
+  return async () => {
+    const now = addUp(await tell('harm'));
+    for (const [key, count] of Object.entries(now)) {
+      const added = count - (before[key] ?? 0);
+      if (added > 0) console.log(`      ! ${added} ${key}`);
+    }
+    const lost = ledger.totals.lost.slice(lostBefore);
+    if (lost.length > 0)
+      console.log(`      ! ${lost.length} lost, such as ${lost.slice(0, 3).join(', ')}`);
+    before = now;
+    lostBefore += lost.length;
+  };
+}
