@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import type { Message } from '../connection/channel.js';
 import type { Endpoint } from '../endpoint.js';
 import type { Delivery } from '../listener/delivery.js';
 import { listenerChecks } from '../listener/settings.js';
@@ -15,6 +16,9 @@ import { queryExchange } from './wire.js';
 
 /** A query need not say how long it waits, and a supplier need not end. */
 const longestWaitMs = 30_000;
+
+/** At least this many queries are remembered, to know one that a lost channel brings again. */
+const minRemembered = 5000;
 
 export const aBatchSize = integerBetween(1, 1_000_000);
 
@@ -54,6 +58,16 @@ function createWorker(
   { slots, meter, breaker }: Workplace,
 ): Worker {
   const running = new RunningCalls();
+  let [recent, older] = [new Set<string>(), new Set<string>()];
+
+  /** Responses do not depend on the query's channel, and a second set would count twice. */
+  function wasTaken({ fields, properties: { replyTo, correlationId } }: Message): boolean {
+    const key = `${replyTo} ${correlationId} ${fields.routingKey}`;
+    if (fields.redelivered && (recent.has(key) || older.has(key))) return true;
+    if (recent.size >= minRemembered) [recent, older] = [new Set(), recent];
+    recent.add(key);
+    return false;
+  }
 
   async function respond({ message, receivedAt }: Delivery, supply: Supply): Promise<void> {
     const { expiration } = message.properties;
@@ -87,6 +101,7 @@ function createWorker(
         meter.counts.skipped++;
         return delivery.done();
       }
+      if (wasTaken(delivery.message)) return delivery.done();
       slots.run(() => {
         void respond(delivery, supply).then(() => {
           delivery.done();
