@@ -10,9 +10,13 @@ const exchanges = ['rpc', 'rpc.control', 'rpc.admin', 'events.Tallies', 'rpc.gro
 const mendMs = 7500;
 const giveUpMs = 20_000;
 
-/** Messages go on, and no call may fail. */
-async function deleteRoute(fleet, victim, deletion, { abandoned }) {
-  const ms = await fleet.allowing('none', async () => {
+/** A publish to a missing exchange closes its channel, and the run's streams bear only 2.5 s without credit. */
+const harmOf = (exchange, isDeleted) =>
+  exchange === 'rpc.control' || (exchange === 'rpc' && isDeleted) ? 'outage' : 'none';
+
+/** Messages go on, and no ordinary call may fail. */
+async function deleteRoute(fleet, victim, deletion, { abandoned }, harm) {
+  const ms = await fleet.allowing(harm, async () => {
     const ms = await operator.timeMending(fleet.brokers[0], deletion, abandoned, giveUpMs);
     if (ms > giveUpMs) throw new Error(`${victim} was not back in ${giveUpMs / 1000} s.`);
     // As many as before are not always the same ones.
@@ -29,7 +33,7 @@ export async function deleteExchange(fleet, random) {
   const present = await fleet.topology.whole();
   const name = random.deal(exchanges);
   if (!present.exchanges.includes(name)) throw new Error(`There is no ${name} to delete.`);
-  return deleteRoute(fleet, name, operator.exchangeDeletion(name), present);
+  return deleteRoute(fleet, name, operator.exchangeDeletion(name), present, harmOf(name, true));
 }
 
 export async function deleteBinding(fleet, random) {
@@ -40,7 +44,13 @@ export async function deleteBinding(fleet, random) {
   const bindings = present.bindings.filter(({ from }) => `from ${from}` === source);
   const victim = random.deal(bindings.map(describeBinding).sort());
   const binding = bindings.find((each) => describeBinding(each) === victim);
-  return deleteRoute(fleet, victim, operator.bindingDeletion(binding), present);
+  return deleteRoute(
+    fleet,
+    victim,
+    operator.bindingDeletion(binding),
+    present,
+    harmOf(binding.from, false),
+  );
 }
 
 async function deleteSharedQueue({ brokers }, name) {

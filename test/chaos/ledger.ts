@@ -1,6 +1,7 @@
 import { createReadStream } from 'node:fs';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { until } from '../support/waiting.js';
 import { withChannel } from './operator.js';
 import { consumersOf, kindOf, workQueues } from './protocol.js';
 
@@ -23,18 +24,26 @@ export function createLedger(broker, runLog) {
 
   const collectParked = (queue) =>
     withChannel(broker, async (channel) => {
-      // Calls that expire can arrive faster than they are taken, so it stops at what is there now.
+      // Calls that expire go on arriving, so it stops at what is there now.
       const { messageCount } = await channel.checkQueue(`${queue}.dead`);
-      for (let count = 0; count < messageCount; count++) {
-        // Taken for good: one that was put back would use up its delivery limit, and be dropped.
-        const message = await channel.get(`${queue}.dead`, { noAck: true });
-        if (!message) return;
+      if (messageCount === 0) return;
+      let count = 0;
+      const take = (message) => {
+        if (message === null) return (count = Infinity);
+        count++;
         const deaths = message.properties.headers?.['x-death'] ?? [];
         if (deaths.some(({ reason }) => reason === 'delivery_limit')) totals.deadLettered++;
         // A quorum queue's dead queue also has calls, and packs of them.
         const { params } = JSON.parse(message.content);
         if (params) parked.add(`${params[0]} ${queue}`);
-      }
+        // Taken for good: one that was put back would use up its delivery limit, and be dropped.
+        channel.ack(message);
+      };
+      await channel.prefetch(Math.min(messageCount, 1000));
+      const { consumerTag } = await channel.consume(`${queue}.dead`, take);
+      await until(() => count >= messageCount, patienceMs);
+      await channel.cancel(consumerTag);
+      await channel.close();
     }).catch((error) => {
       if (error.code !== 404) throw error;
     });

@@ -47,18 +47,18 @@ export async function runPhase({ title, startBrokers, kinds, faults, calls, sett
 }
 
 /** The totals cannot tell which fault broke a promise, so each is printed when it is first seen. */
-function watchHarm({ tell, ledger }) {
+function watchHarm(fleet) {
+  const { tell, ledger } = fleet;
   let before = {};
   let lostBefore = 0;
   return async () => {
     const now = addUp(await tell('harm'));
-    for (const [key, count] of Object.entries(now)) {
-      const added = count - (before[key] ?? 0);
-      if (added > 0) console.log(`      ! ${added} ${key}`);
-    }
+    const added = Object.keys(now).filter((key) => now[key] > (before[key] ?? 0));
+    for (const key of added) console.log(`      ! ${now[key] - (before[key] ?? 0)} ${key}`);
     const lost = ledger.totals.lost.slice(lostBefore);
     if (lost.length > 0)
       console.log(`      ! ${lost.length} lost, such as ${lost.slice(0, 3).join(', ')}`);
+    if (added.length + lost.length > 0) await printStates(fleet);
     before = now;
     lostBefore += lost.length;
   };
