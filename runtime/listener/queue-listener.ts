@@ -15,6 +15,13 @@ import { endsStart, startFailure } from './start-failure.js';
 import type { CloseOptions, Listener, ListenerState, ListenerStats } from './types.js';
 import type { Worker, Workplace } from './worker.js';
 
+interface EndedChannel {
+  readonly channel: Channel;
+  readonly heldMessages: boolean;
+  /** What ended it has been found and acted on. */
+  isSeenTo: boolean;
+}
+
 /** Gives any worker recovery, bounded concurrency, pause, drain and statistics. */
 export class QueueListener implements Listener {
   readonly name: string;
@@ -29,7 +36,7 @@ export class QueueListener implements Listener {
   #leases: Lease[] = [];
   #refusal: Refusal | undefined;
   /** The last channel that was ready, until another is. */
-  #ended: { channel: Channel; heldMessages: boolean; queueWasDeleted: boolean } | undefined;
+  #ended: EndedChannel | undefined;
   #paused: boolean;
   #closing: Promise<void> | undefined;
   #closed = false;
@@ -57,12 +64,7 @@ export class QueueListener implements Listener {
       },
       ended: (channel) => {
         const lease = this.#leases.at(-1) as Lease;
-        this.#ended = {
-          queueWasDeleted: false,
-          ...this.#ended,
-          channel,
-          heldMessages: lease.held > 0,
-        };
+        this.#ended = { channel, heldMessages: lease.held > 0, isSeenTo: false };
         lease.retire();
         this.#changed();
       },
@@ -183,19 +185,12 @@ export class QueueListener implements Listener {
     const { channel } = setup;
     const { retries, mover } = this.#workplace;
     const ended = this.#ended;
-    const cause =
-      ended && (await this.#sources.whatEnded(ended.channel, ended.heldMessages, setup));
-    if (ended && cause === 'deletion') ended.queueWasDeleted = true;
-    if (ended?.channel.open && cause === 'timeout') await this.#giveUpAfterTimeout(ended.channel);
+    if (ended?.isSeenTo === false) await this.#seeTo(ended, setup);
     const { sources, hasDeadLetterRoute } = await this.#sources.declare(setup);
     // Those that wait would keep an earlier channel open.
     retries.putBack();
     retries.useSideQueues(sources.length > 1 ? setup : undefined);
-    const previous = ended && {
-      refusal: ended.channel.refusal,
-      queueWasDeleted: ended.queueWasDeleted,
-    };
-    await this.#worker.prepare?.(setup, previous);
+    await this.#worker.prepare?.(setup, ended?.channel);
 
     // A call is sent again by its caller, and a message with side queues is moved to those.
     const mayBeDropped = !hasDeadLetterRoute && sources.length === 1 && !this.#settings.replies;
@@ -219,13 +214,18 @@ export class QueueListener implements Listener {
     await lease.consume(this.#appetite);
   }
 
-  /** The broker does not say which messages it took back, so closing the channel makes that all. */
-  #giveUpAfterTimeout(channel: Channel): Promise<void> {
-    this.#settings.logger.warn(
-      { listener: this.name },
-      `Listener ${this.name} held a message for longer than the broker's consumer timeout. What it held is delivered again.`,
-    );
-    return channel.close();
+  async #seeTo(ended: EndedChannel, setup: Setup): Promise<void> {
+    const cause = await this.#sources.whatEnded(ended.channel, ended.heldMessages, setup);
+    if (cause === 'deletion') await this.#worker.queueWasDeleted?.(setup);
+    if (cause === 'timeout') {
+      this.#settings.logger.warn(
+        { listener: this.name },
+        `Listener ${this.name} held a message for longer than the broker's consumer timeout. What it held is delivered again.`,
+      );
+      // The broker does not say which messages it took back, so this makes that all of them.
+      await ended.channel.close();
+    }
+    ended.isSeenTo = cause !== undefined;
   }
 
   /** A quorum queue drops what comes back too often, unless it has a dead-letter route. A copy starts anew. */

@@ -1,4 +1,4 @@
-import type { Publication } from '../connection/channel.js';
+import type { Channel, Publication } from '../connection/channel.js';
 import type { Refusal } from '../connection/refusal.js';
 import type { Setup } from '../connection/setup.js';
 import type { Breaker } from './breaker.js';
@@ -20,18 +20,12 @@ export interface Workplace {
   readonly held: () => number;
 }
 
-/** How a listener's channel ended. */
-export interface ChannelEnd {
-  /** Why the broker closed it, if it did. */
-  readonly refusal: Refusal | undefined;
-  /** What waited in the queue is lost. */
-  readonly queueWasDeleted: boolean;
-}
-
 /** What one kind of listener does with its queue. */
 export interface Worker {
-  /** Runs on each new channel, before any message is taken. */
-  prepare?(setup: Setup, previous: ChannelEnd | undefined): Promise<void>;
+  /** What waited in its queue is lost. Runs before that is declared again. */
+  queueWasDeleted?(setup: Setup): Promise<void>;
+  /** Runs on each new channel, before any message is taken. `previous` is the one that it replaces. */
+  prepare?(setup: Setup, previous: Channel | undefined): Promise<void>;
   /** The broker refused to set up a channel, which will be tried again. */
   refused?(refusal: Refusal): void;
   /** A reply came back, or was rejected. */

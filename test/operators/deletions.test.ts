@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { listen, queryFor, respondTo, withOptions } from 'amqp-remoting';
 import { createSalesPublisher } from '../contracts/shop.rpc.js';
 import { cli } from '../cli/cli.js';
@@ -76,7 +77,16 @@ describe("deleting a group's", () => {
     const { listener } = await subscribe(collect(seen), { group: 'audit', paused: true });
     const channel = await bareChannel();
     await channel.deleteQueue(groupQueue('audit'));
-    await until(() => sales.made(sale(1)).then(() => queueExists(groupQueue('audit'))));
+    const holdsOne = async () =>
+      (await bareChannel()).checkQueue(groupQueue('audit')).then(
+        ({ messageCount }) => messageCount > 0,
+        () => false,
+      );
+    await until(() =>
+      sleep(100)
+        .then(() => sales.made(sale(1)))
+        .then(holdsOne),
+    );
     await sales.made(sale(2));
     await listener.resume();
     await until(() => seen.has(2));

@@ -1,7 +1,6 @@
 import type { Channel } from '../../connection/channel.js';
 import type { Setup } from '../../connection/setup.js';
 import { deliveryCountOf, type Delivery } from '../../listener/delivery.js';
-import type { ChannelEnd } from '../../listener/worker.js';
 import { callersKey, controlExchange } from '../topology.js';
 import { controlBody, maxIdsPerMessage, type Control } from '../wire/control.js';
 import { contentType } from '../wire/json.js';
@@ -30,13 +29,13 @@ export class LostCalls {
     this.#running = running;
   }
 
-  async prepare(setup: Setup, previous: ChannelEnd | undefined, isQuorum: boolean): Promise<void> {
+  async prepare(setup: Setup, isRecovery: boolean, isQuorum: boolean): Promise<void> {
     if (isQuorum) await this.#watchDeadQueue(setup);
-    if (previous !== undefined) {
+    if (isRecovery) {
       if (performance.now() - this.#returnedAt < spellMs) this.#signs.returns = signLooks;
       this.#returnedAt = performance.now();
     }
-    if (previous?.queueWasDeleted || this.#isReportDue) this.report(setup.channel);
+    if (this.#isReportDue) this.report(setup.channel);
   }
 
   delivered({ delivered }: Delivery): void {

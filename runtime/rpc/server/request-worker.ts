@@ -3,8 +3,8 @@ import type { Setup } from '../../connection/setup.js';
 import type { MessageProperties } from '../../connection/types.js';
 import type { Endpoint } from '../../endpoint.js';
 import type { Delivery } from '../../listener/delivery.js';
-import type { ChannelEnd, Worker, Workplace } from '../../listener/worker.js';
-import { controlQueue } from '../topology.js';
+import type { Worker, Workplace } from '../../listener/worker.js';
+import { controlExchange, controlQueue } from '../topology.js';
 import { readControl } from '../wire/control.js';
 import { maxPackBytes, packMeta, packType, withPackable } from '../wire/pack.js';
 import { readRequests, type Entry, type Request } from '../wire/request.js';
@@ -58,7 +58,13 @@ export class RequestWorker implements Worker {
     this.#lostCalls = new LostCalls(service, () => this.#runner.running.ids());
   }
 
-  async prepare(setup: Setup, previous: ChannelEnd | undefined): Promise<void> {
+  /** Callers hear of it before the new queue can take a call, which they would then send twice. */
+  async queueWasDeleted(setup: Setup): Promise<void> {
+    await setup.exchange(controlExchange);
+    this.#lostCalls.report(setup.channel);
+  }
+
+  async prepare(setup: Setup, previous: Channel | undefined): Promise<void> {
     const { channel } = setup;
     const node = this.#endpoint.privateQueueName('node');
     if (previous?.refusal?.kind === 'forbidden') {
@@ -70,7 +76,7 @@ export class RequestWorker implements Worker {
     await setup.inbox(controlQueue(node, this.#service), (message) => this.#obey(message, channel));
     this.#streams.attach(channel, node);
     await this.#peers.join(setup, node);
-    await this.#lostCalls.prepare(setup, previous, this.#mayBeQuorum);
+    await this.#lostCalls.prepare(setup, previous !== undefined, this.#mayBeQuorum);
   }
 
   receive(delivery: Delivery): void {
