@@ -49,7 +49,10 @@ export class ParkedReader {
       try {
         return await work(reader);
       } finally {
-        await reader.#finish();
+        await reader.#finish().catch((error: unknown) => {
+          if (channel.open) throw error;
+          throw new Error('The connection was lost, so some may still be parked.');
+        });
       }
     });
   }

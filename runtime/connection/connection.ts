@@ -133,7 +133,7 @@ export class Connection {
   }
 
   updateSecret(secret: string): void {
-    if (this.connected && !this.#closed) this.#session?.updateSecret(secret);
+    if (this.connected && !this.blocked && !this.#closed) this.#session?.updateSecret(secret);
   }
 
   /** Close channels first: this overtakes what they have not yet written. */

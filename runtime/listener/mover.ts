@@ -31,6 +31,7 @@ export class Mover {
   readonly #warnOnce: (message: string) => void;
   readonly #stuck = new Map<Delivery, string>();
   readonly #declaring = new Map<Side, Promise<Refusal | undefined>>();
+  #sending = 0;
 
   constructor(settings: MoverSettings) {
     this.#settings = settings;
@@ -39,8 +40,8 @@ export class Mover {
 
   /** Why a message cannot be moved, and so keeps the place of another. */
   get problem(): string | undefined {
-    const [problem] = this.#stuck.values();
-    return problem;
+    const [stuck] = this.#stuck.values();
+    return stuck ?? (this.#sending > 0 ? this.#settings.outbox.problem() : undefined);
   }
 
   /** `body` replaces the message's own, for one entry of a batch. */
@@ -117,11 +118,14 @@ export class Mover {
     return copyWithHistory(message, delivered, history, this.#settings.connection);
   }
 
-  #send(delivery: Delivery, queue: string, copy: Copy, body: Buffer): Promise<SendOutcome> {
+  async #send(delivery: Delivery, queue: string, copy: Copy, body: Buffer): Promise<SendOutcome> {
     for (const loss of copy.losses)
       this.#warnOnce(`The copy of a message in ${queue} lacks ${loss}.`);
     const sending = { routingKey: queue, body, properties: copy.properties };
-    return this.#settings.outbox.sendOnce(sending, () => delivery.channel.open);
+    this.#sending++;
+    const outcome = await this.#settings.outbox.sendOnce(sending, () => delivery.channel.open);
+    this.#sending--;
+    return outcome;
   }
 
   #declare(side: Side): Promise<Refusal | undefined> {

@@ -39,8 +39,8 @@ export class Outbox {
     this.#pool = new PublisherPool(() => connection.pooledChannels);
   }
 
-  problem(exchange: ExchangeSpec): string | undefined {
-    return this.#pool.problem(exchange.name);
+  problem(exchange?: ExchangeSpec): string | undefined {
+    return this.#pool.problem(exchange?.name ?? '');
   }
 
   /** Returns the publisher that has it, until its outcome is known. */
@@ -129,8 +129,10 @@ export class Outbox {
       await channel.bindExchange(backup.name, name);
       isBound = true;
     }).catch((error: unknown) => {
-      if (!(error instanceof Refusal && (error.lasting || error.misses(backup?.name ?? ''))))
-        throw error;
+      const isSettled =
+        error instanceof Refusal &&
+        (error.lasting || error.kind === 'channel-limit' || error.misses(backup?.name ?? ''));
+      if (!isSettled) throw error;
     });
     return isBound;
   }

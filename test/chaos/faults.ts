@@ -31,7 +31,7 @@ async function closeInBurst(fleet, random) {
 function deploy(fleet, random) {
   const first = random.pick(fleet.nodes);
   const others = fleet.nodes.filter((node) => node !== first);
-  return fleet.allowing('none', async () => {
+  return fleet.allowing(fleet.queueType === 'quorum' ? 'marks calls' : 'none', async () => {
     await first.replace({ newer: true });
     await fleet.usingNewerContract(async () => {
       await fleet.recovered();

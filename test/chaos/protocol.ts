@@ -34,6 +34,8 @@ const outage = [...harmless, 'once outcome_unknown', 'count unavailable'];
 /** What may fail, and how, by the harm that the fault of the moment is allowed to do. */
 export const allowedFailures = {
   none: harmless,
+  // A quorum queue marks what was on its way to a consumer that has just cancelled.
+  'marks calls': [...harmless, 'once outcome_unknown'],
   outage,
   'destroys calls': [...outage, 'once deadline_exceeded'],
 };
