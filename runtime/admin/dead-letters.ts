@@ -9,7 +9,8 @@ import { copyWithHistory } from '../listener/copy.js';
 import { isCopy, noHistory, originalOf, restore } from '../listener/history.js';
 import { explain } from '../listener/mover.js';
 import { isRecord } from '../support/options.js';
-import { ParkedReader, sendInTime } from './parked-reader.js';
+import { ParkedReader, type Keeping } from './parked-reader.js';
+import type { QueueWriter } from './queue-writer.js';
 
 export interface ParkedMessage {
   /** Its `message_id`, or else a digest of it. Equal messages share one. */
@@ -50,7 +51,7 @@ export async function listParked(
 ): Promise<ParkedMessage[]> {
   const listed: ParkedMessage[] = [];
   let bytes = 0;
-  await visitParked(endpoint, queue, selection, (parked) => {
+  await visitParked(endpoint, queue, selection, 'mostly', (parked) => {
     listed.push(parked);
     return (bytes += parked.body.length) < maxListedBytes ? 'keep' : 'stop';
   });
@@ -63,26 +64,28 @@ export function replayParked(
   queue: string,
   selection: Selection,
 ): Promise<Tally> {
-  return visitParked(endpoint, queue, selection, async ({ replayable }, message) => {
-    if (!replayable) return 'skip';
-    const { connection, logger } = endpoint;
-    // The replay vouches for its first sender, so it takes no other user's word for who that was.
-    const original = isCopy(message)
-      ? restore(message, connection.userId)[0]
-      : asFirstRouted(message);
-    const { properties, losses } = copyWithHistory(original, message, noHistory, connection);
-    for (const loss of losses)
-      logger.warn({ parkedIn: `${queue}.dead` }, `A replay lacks ${loss}.`);
-    const outcome = await sendInTime(endpoint, {
-      routingKey: queue,
-      body: message.content,
-      properties,
-    });
-    if (outcome === 'confirmed') return 'remove';
-    if (outcome === 'returned')
-      throw new Error(`There is no queue ${JSON.stringify(queue)} to replay into.`);
-    throw new Error(`Cannot replay into ${queue}: ${connection.trouble ?? explain(outcome)}`);
-  });
+  return visitParked(
+    endpoint,
+    queue,
+    selection,
+    'rarely',
+    async ({ replayable }, message, writer) => {
+      if (!replayable) return 'skip';
+      const { connection, logger } = endpoint;
+      // The replay vouches for its first sender, so it takes no other user's word for who that was.
+      const original = isCopy(message)
+        ? restore(message, connection.userId)[0]
+        : asFirstRouted(message);
+      const { properties, losses } = copyWithHistory(original, message, noHistory, connection);
+      for (const loss of losses)
+        logger.warn({ parkedIn: `${queue}.dead` }, `A replay lacks ${loss}.`);
+      const outcome = await writer.write(queue, message.content, properties);
+      if (outcome === 'confirmed') return 'remove';
+      if (outcome === 'returned')
+        throw new Error(`There is no queue ${JSON.stringify(queue)} to replay into.`);
+      throw new Error(`Cannot replay into ${queue}: ${explain(outcome)}`);
+    },
+  );
 }
 
 export function dropParked(
@@ -90,7 +93,7 @@ export function dropParked(
   queue: string,
   selection: Selection,
 ): Promise<Tally> {
-  return visitParked(endpoint, queue, selection, () => 'remove');
+  return visitParked(endpoint, queue, selection, 'never', () => 'remove');
 }
 
 /** `skip` keeps a message without counting it against the limit, so that it blocks no others. */
@@ -100,9 +103,14 @@ function visitParked(
   endpoint: Endpoint,
   queue: string,
   { ids, limit = Infinity }: Selection,
-  visit: (parked: ParkedMessage, message: Message) => Verdict | Promise<Verdict>,
+  keeping: Keeping,
+  visit: (
+    parked: ParkedMessage,
+    message: Message,
+    writer: QueueWriter,
+  ) => Verdict | Promise<Verdict>,
 ): Promise<Tally> {
-  return ParkedReader.read(endpoint, `${queue}.dead`, async (reader) => {
+  return ParkedReader.read(endpoint, `${queue}.dead`, ids ? 'mostly' : keeping, async (reader) => {
     const tally = { done: 0, kept: 0 };
     for (let wanted = limit, taken; wanted > 0 && (taken = await reader.take());) {
       const [message] = taken;
@@ -112,7 +120,8 @@ function visitParked(
           message,
           isCopy(message) ? originalOf(message) : asFirstRouted(message),
         );
-        if (ids === undefined || ids.includes(parked.id)) verdict = await visit(parked, message);
+        if (ids === undefined || ids.includes(parked.id))
+          verdict = await visit(parked, message, reader.writer);
       } finally {
         if (verdict === 'remove') reader.remove(taken);
         else await reader.keep(taken);

@@ -145,7 +145,7 @@ export class Chunk {
     const { summary, options } = this.#context;
     const { skipLimit = 10 } = options;
     if (summary.skipped < skipLimit) return;
-    const message = `The batch job reached its skipLimit of ${skipLimit} with ${describeThrown(error)}. What it had not written is back in its queue.`;
+    const message = `The batch job reached its skipLimit of ${skipLimit} with ${describeThrown(error)}.`;
     throw new BatchError(message, { ...summary }, error);
   }
 }

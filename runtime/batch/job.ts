@@ -3,6 +3,7 @@ import type { Setup } from '../connection/setup.js';
 import type { Endpoint } from '../endpoint.js';
 import type { UnhandledEvents } from '../events/unhandled.js';
 import type { Delivery } from '../listener/delivery.js';
+import { noHistory } from '../listener/history.js';
 import type { Listener } from '../listener/types.js';
 import type { Worker, Workplace } from '../listener/worker.js';
 import { messageCall } from '../messages/message-call.js';
@@ -25,6 +26,7 @@ export class BatchJob implements Worker {
   readonly #running = new RunningCalls();
   readonly #summary = { read: 0, written: 0, filtered: 0, skipped: 0 };
   readonly #held: Delivery[] = [];
+  #current: readonly Delivery[] = [];
   readonly #unhandled: UnhandledEvents | undefined;
   readonly #declaresQueue: boolean;
   #setup: Setup | undefined;
@@ -92,8 +94,13 @@ export class BatchJob implements Worker {
       this.#checkAbandoned();
       return { ...this.#summary };
     } catch (error) {
-      await listener.close({ timeoutMs: 0 });
-      throw error;
+      if (this.#abandoned) {
+        await listener.close({ timeoutMs: 0 });
+        throw error;
+      }
+      const fate = await this.#giveBack(listener, error);
+      if (!(error instanceof BatchError) || this.#refusal !== undefined) throw error;
+      throw new BatchError(`${error.message} ${fate}`, error.summary, error.cause);
     } finally {
       signal?.removeEventListener('abort', stop);
     }
@@ -123,8 +130,35 @@ export class BatchJob implements Worker {
       }
       const isDue = (): boolean => held.length >= chunkSize || listener.state !== 'running';
       await this.#changes.until(isDue, oldest.receivedAt + flushAfterMs - performance.now());
-      await this.#runChunk(listener.queue, held.splice(0, chunkSize));
+      await this.#runChunk(listener.queue, (this.#current = held.splice(0, chunkSize)));
     }
+  }
+
+  /** Closes the listener of a job that has failed, and says what became of the items that it held. */
+  async #giveBack(listener: Listener, error: unknown): Promise<string> {
+    const { mover } = this.#workplace;
+    const history = { ...noHistory, reason: 'failed', error: describeThrown(error) } as const;
+    const fates = { parked: 0, atRisk: 0 };
+    const giveBack = async (delivery: Delivery): Promise<void> => {
+      // The first attempt may only find that the dead queue has to be declared.
+      const isParked = delivery.isAtRisk && (await mover.park(delivery, history, { attempts: 2 }));
+      if (delivery.isAtRisk) fates[isParked ? 'parked' : 'atRisk']++;
+      if (isParked) delivery.done();
+      else delivery.requeue();
+    };
+    this.#held.unshift(...this.#current.filter(({ isDone }) => !isDone));
+    const closed = listener.close();
+    // What is requeued while it still consumes would come straight back.
+    await Promise.race([listener.pause(), closed]);
+    while (listener.state !== 'closed') {
+      for (const delivery of this.#held.splice(0)) void giveBack(delivery);
+      await this.#changes.until(() => this.#held.length > 0 || listener.state === 'closed');
+    }
+    const { parked, atRisk } = fates;
+    const rest = parked === 0 ? '' : `, but for ${parked} that did not fit, which are parked`;
+    const risk =
+      atRisk === 0 ? '' : ` A delivery limit may have deleted ${atRisk} of them: see the log.`;
+    return `What it had not written is back in its queue${rest}.${risk}`;
   }
 
   /** Asks the broker, since a stalled connection is silent too. */

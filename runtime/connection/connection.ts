@@ -149,14 +149,15 @@ export class Connection {
   async #tryEachAddress(deadline: number): Promise<void> {
     const { login, timeoutMs } = this.#settings;
     const failures: RpcError[] = [];
+    const leftMs = (): number =>
+      Math.min(timeoutMs, Math.max(1, Math.ceil(deadline - performance.now())));
     for (let count = 1; failures.length < count && !this.#closed; this.#addressIndex++) {
-      const addresses = await login.addresses();
+      const addresses = await login.addresses(leftMs());
       if (this.#closed) break;
       count = addresses.length;
-      const leftMs = Math.max(1, Math.ceil(deadline - performance.now()));
       try {
         const address = addresses[this.#addressIndex % count] as Address;
-        return await this.#dial(address, Math.min(timeoutMs, leftMs));
+        return await this.#dial(address, leftMs());
       } catch (error) {
         failures.push(error as RpcError);
       }

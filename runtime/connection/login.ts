@@ -10,7 +10,7 @@ export interface LoginSettings {
   readonly source: string;
   readonly tls?: TlsOptions;
   readonly refreshSecret?: RefreshSecret | undefined;
-  /** How long the user's functions have to answer. */
+  /** How long `refreshSecret` has to answer. */
   readonly timeoutMs: number;
 }
 
@@ -29,16 +29,16 @@ export class Login {
   }
 
   /** Asked before every attempt. Throws `RpcError`, or `TypeError` for a URL that is not valid. */
-  async addresses(): Promise<readonly Address[]> {
+  async addresses(timeoutMs: number): Promise<readonly Address[]> {
     const { url, tls, refreshSecret } = this.#settings;
     if (this.#fixed === undefined) {
-      const urls = await this.#ask('The url function', url as () => unknown);
+      const urls = await this.#ask('The url function', url as () => unknown, timeoutMs);
       if (!isUrls(urls)) throw new TypeError('The url function must return a URL, or several.');
       return parseAddresses(urls, 'What the url function returned', tls);
     }
     const needsSecret = this.#urlIsStale || this.#fixed.some(({ password }) => password === '');
     if (refreshSecret === undefined || !needsSecret) return this.#fixed;
-    const password = await this.#secret(refreshSecret);
+    const password = await this.#secret(refreshSecret, timeoutMs);
     return this.#fixed.map((address) => ({ ...address, password }));
   }
 
@@ -57,7 +57,7 @@ export class Login {
       if (await this.#changes.until(() => this.#stopped, waitMs)) return;
       this.#urlIsStale = true;
       try {
-        update(await this.#secret(refreshSecret));
+        update(await this.#secret(refreshSecret, this.#settings.timeoutMs));
         failures = 0;
       } catch (error) {
         if (this.#stopped) return;
@@ -74,14 +74,17 @@ export class Login {
     this.#changes.changed();
   }
 
-  async #secret(refreshSecret: RefreshSecret): Promise<string> {
-    const secret = await this.#ask('refreshSecret.secret()', () => refreshSecret.secret());
+  async #secret(refreshSecret: RefreshSecret, timeoutMs: number): Promise<string> {
+    const secret = await this.#ask(
+      'refreshSecret.secret()',
+      () => refreshSecret.secret(),
+      timeoutMs,
+    );
     if (typeof secret === 'string' && secret !== '') return secret;
     throw new TypeError('refreshSecret.secret() must return text that is not empty.');
   }
 
-  async #ask(what: string, ask: () => unknown): Promise<unknown> {
-    const { timeoutMs } = this.#settings;
+  async #ask(what: string, ask: () => unknown, timeoutMs: number): Promise<unknown> {
     let outcome: { value: unknown } | { error: unknown } | undefined;
     void new Promise((resolve) => resolve(ask()))
       .then(
@@ -93,7 +96,7 @@ export class Login {
     if (outcome !== undefined && 'value' in outcome) return outcome.value;
     const problem = outcome
       ? `failed with ${withoutSecrets(describeThrown(outcome.error))}`
-      : `gave no answer within ${timeoutMs} ms (connectTimeoutMs)`;
+      : `gave no answer within ${timeoutMs} ms`;
     throw libraryError('unavailable', `${what} ${problem}.`);
   }
 }

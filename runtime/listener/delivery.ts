@@ -13,6 +13,8 @@ export class Delivery {
   readonly source: Source['role'];
   /** A `performance.now()` time. */
   readonly receivedAt = performance.now();
+  /** Its queue may drop it if it comes back once more. */
+  isAtRisk = false;
   readonly #receipt: Receipt;
   readonly #lease: Lease;
   #unconfirmed = 0;
@@ -56,6 +58,16 @@ export class Delivery {
   ack(): void {
     this.#ackIsWanted = true;
     this.#settle();
+  }
+
+  get isDone(): boolean {
+    return this.#stage !== 'handling';
+  }
+
+  /** In place of `done`, to give it back unhandled. */
+  requeue(): void {
+    this.channel.requeue(this.#receipt);
+    this.done();
   }
 
   done(): void {

@@ -21,6 +21,13 @@ export interface MoverSettings {
   readonly onChange: () => void;
 }
 
+interface CopyOptions {
+  /** Replaces the message's own, for one entry of a batch. */
+  readonly body?: Buffer | undefined;
+  /** Default: until it is confirmed. */
+  readonly attempts?: number;
+}
+
 /** Fewer may only mean that a queue had to be declared, or was choosing a leader. */
 const attemptsUntilStuck = 3;
 
@@ -44,13 +51,12 @@ export class Mover {
     return stuck ?? (this.#sending > 0 ? this.#settings.outbox.problem() : undefined);
   }
 
-  /** `body` replaces the message's own, for one entry of a batch. */
   async park(
     delivery: Delivery,
     history: History & { reason: ParkReason },
-    body?: Buffer,
+    options?: CopyOptions,
   ): Promise<boolean> {
-    if (!(await this.copy(delivery, 'dead', history, body))) return false;
+    if (!(await this.copy(delivery, 'dead', history, options))) return false;
     const { queue, logger, onParked } = this.#settings;
     const { reason, error } = history;
     onParked();
@@ -58,12 +64,12 @@ export class Mover {
     return true;
   }
 
-  /** Tries until the copy is confirmed. False if the broker took the original back meanwhile. */
+  /** False if the broker took the original back meanwhile, or the attempts are used up. */
   async copy(
     delivery: Delivery,
     side: Side,
     history: History,
-    body = delivery.message.content,
+    { body = delivery.message.content, attempts = Infinity }: CopyOptions = {},
   ): Promise<boolean> {
     const target = `${this.#settings.queue}.${side}`;
     let isUnwritable = false;
@@ -79,6 +85,7 @@ export class Mover {
         this.#unstick(delivery, outcome === 'confirmed');
         return outcome === 'confirmed';
       }
+      if (attempt >= attempts) return false;
       const failure = (outcome === 'returned' && (await this.#declare(side))) || outcome;
       isUnwritable ||= failure instanceof Refusal && failure.kind === 'unwritable';
       if (attempt >= attemptsUntilStuck) this.#stick(delivery, target, failure);

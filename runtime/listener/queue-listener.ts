@@ -2,6 +2,7 @@ import { ChannelKeeper } from '../connection/channel-keeper.js';
 import type { Channel, Publication } from '../connection/channel.js';
 import type { Refusal } from '../connection/refusal.js';
 import { Declarer, type Setup } from '../connection/setup.js';
+import { oncePerMessage } from '../support/logger.js';
 import { aDuration, checkOptions } from '../support/options.js';
 import { libraryError } from '../support/rpc-error.js';
 import { StateWatch } from '../support/state-watch.js';
@@ -30,6 +31,7 @@ export class QueueListener implements Listener {
   readonly #watch: StateWatch<ListenerState>;
   readonly #workplace: Workplace;
   readonly #worker: Worker;
+  readonly #warnOnce: (message: string) => void;
   readonly #sources: Sources;
   readonly #keeper: ChannelKeeper;
   /** The current one, and earlier ones while they have handlers running. */
@@ -44,6 +46,7 @@ export class QueueListener implements Listener {
   constructor(settings: ListenerSettings) {
     const { name, connection, logger, kind } = (this.#settings = settings);
     this.name = name;
+    this.#warnOnce = oncePerMessage(logger, { listener: name });
     this.#sources = new Sources(settings);
     this.#watch = new StateWatch(() => this.state, logger);
     this.#workplace = createWorkplace(
@@ -231,8 +234,14 @@ export class QueueListener implements Listener {
   /** A quorum queue drops what comes back too often, unless it has a dead-letter route. A copy starts anew. */
   async #renew(delivery: Delivery): Promise<void> {
     const history = { ...delivery.history, crashes: delivery.history.crashes + 1 };
-    if (await this.#workplace.mover.requeue(delivery, history)) delivery.done();
-    else this.#worker.receive(delivery);
+    if (await this.#workplace.mover.requeue(delivery, history)) return delivery.done();
+    delivery.isAtRisk = delivery.channel.open;
+    if (delivery.isAtRisk) {
+      this.#warnOnce(
+        `Listener ${this.name} has messages that came back before and cannot be renewed. If ${this.queue} has a delivery limit and no dead-letter route, it deletes those that keep coming back.`,
+      );
+    }
+    this.#worker.receive(delivery);
   }
 
   readonly #appetite = (): Appetite => {

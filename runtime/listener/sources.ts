@@ -32,7 +32,7 @@ export class Sources {
   }
 
   async declare(setup: Setup): Promise<Declared> {
-    const { queue, retry, prefetch = concurrencyOf(this.#settings) } = this.#settings;
+    const { connection, queue, retry, prefetch = concurrencyOf(this.#settings) } = this.#settings;
     const { broker } = setup.channel;
     // An exclusive queue needs a new name on each connection: the old one may still hold the lock.
     if (broker !== (this.#broker ?? broker)) this.#spec = queue();
@@ -41,6 +41,9 @@ export class Sources {
     const isAsSpecified = (await setup.queue(spec)) !== undefined;
     const sources: Source[] = [{ role: 'main', queue: spec.name, prefetch }];
     const declareSides = async (): Promise<void> => {
+      // It is declared when it is first needed, which would be too late to find it missing.
+      if (!connection.declares && retry?.attempts !== 1)
+        await setup.queue(sideQueue(spec.name, 'dead', spec.type ?? 'classic'));
       for (const role of ['retry', 'suspect'] as const) {
         const side = sideQueue(spec.name, role, spec.type ?? 'classic');
         await setup.queue(side);

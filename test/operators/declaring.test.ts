@@ -160,8 +160,10 @@ describe('declare: false', function () {
       seen.push(json()),
     );
     for (const body of ['1', 'not JSON']) channel.sendToQueue(queue, Buffer.from(body));
-    await until(() => seen.length === 1 && listener.state === 'recovering');
-    assert.equal(logger.warnings(/Cannot move a message to .*\.dead: ACCESS_REFUSED/).length, 1);
+    await until(
+      () => logger.warnings(/Cannot move a message to .*\.dead: ACCESS_REFUSED/).length === 1,
+    );
+    assert.deepEqual([seen, listener.state], [[1], 'recovering']);
   });
 });
 

@@ -5,6 +5,7 @@ import { createArchiveProxy } from '../contracts/shop.rpc.js';
 import { cli } from '../cli/cli.js';
 import { bareChannel } from '../support/bare.js';
 import { onRabbitMq, uniqueQueue } from '../support/broker.js';
+import { afterTest } from '../support/cleanup.js';
 import { breakableLink, readiness, untilQueueHolds } from '../support/faults.js';
 import { labService, open, recordingLogger, startLab } from '../support/lab.js';
 import { numbers, sale, sides, sorted, takeParked } from '../support/messaging.js';
@@ -51,12 +52,34 @@ describe('a delivery limit', function () {
     );
   });
 
-  it('nor when the dead queue is full as well', async () => {
-    const queue = uniqueQueue();
+  it('nor when the dead queue is just full, and one that is too full is left alone', async () => {
+    const full = { 'x-max-length': 20, 'x-overflow': 'reject-publish' };
+    const [queue, crowded] = [uniqueQueue(), uniqueQueue()];
     await broker.limitDeliveries(1);
-    await quorumQueue(`${queue}.dead`, 20, { 'x-max-length': 20, 'x-overflow': 'reject-publish' });
-    for (let look = 0; look < 4; look++)
-      assert.deepEqual(sorted((await listed(queue)).ids), numbers(20));
+    await quorumQueue(`${queue}.dead`, 20, full);
+    for (let look = 0; look < 3; look++) assert.deepEqual((await listed(queue)).ids, numbers(20));
+    if (!onRabbitMq()) return;
+
+    const channel = await quorumQueue(`${crowded}.dead`, 50);
+    const policy = '{"delivery-limit":1,"max-length":10,"overflow":"reject-publish"}';
+    await broker.ctl('set_policy', '--priority', '1', crowded, `^${crowded}.dead$`, policy);
+    for (let look = 0; look < 3; look++) {
+      const { code, stderr } = await listed(crowded);
+      assert.deepEqual([code, /is full.*dead replay/.test(stderr)], [3, true]);
+    }
+    await channel.assertQueue(crowded);
+    assert.equal((await cli(['dead', 'replay', crowded, '--limit', '45'], broker)).code, 0);
+    assert.deepEqual((await listed(crowded)).ids, numbers(50).slice(45));
+  });
+
+  it('has a listing name a memory alarm, and not wait for it', async function () {
+    if (!onRabbitMq()) skipWithout(this, 'RabbitMQ');
+    const queue = uniqueQueue();
+    await quorumQueue(`${queue}.dead`, 3);
+    await broker.ctl('set_vm_memory_high_watermark', '0.000001');
+    afterTest(() => broker.ctl('set_vm_memory_high_watermark', '0.4'));
+    const { code, stderr } = await until(() => listed(queue).then((look) => !look.ids && look));
+    assert.deepEqual([code, /blocks publishers/.test(stderr)], [3, true]);
   });
 
   it('has an operator who cannot copy them whole told so, before any harm', async function () {
@@ -77,7 +100,7 @@ describe('a delivery limit', function () {
   });
 
   it('costs a batch job no item, however often it fails, on a queue with no dead-letter route', async () => {
-    const [queue, rpc, written] = [uniqueQueue(), await open({ url: broker.url }), new Set()];
+    const [queue, rpc, written] = [uniqueQueue(), await open({ url: broker.url }), []];
     await quorumQueue(queue, 150, { 'x-delivery-limit': 2 });
     const run = (write) =>
       runBatch(rpc, {
@@ -96,8 +119,35 @@ describe('a delivery limit', function () {
         async () => (await (await bareChannel(broker.url)).checkQueue(queue)).messageCount >= 150,
       );
     }
-    await run((items) => items.forEach((item) => written.add(item)));
+    await run((items) => written.push(...items));
     assert.deepEqual(sorted(written), numbers(150));
+  });
+
+  it('has a batch job park what it cannot put back in a full queue, and say so', async () => {
+    const [queue, logger] = [uniqueQueue(), recordingLogger()];
+    const rpc = await open({ url: broker.url, logger });
+    const limits = { 'x-delivery-limit': 1, 'x-max-length': 10, 'x-overflow': 'reject-publish' };
+    const channel = await quorumQueue(queue, 10, limits);
+    // What a consumer holds does not count, so giving it back leaves the queue over its limit.
+    const holder = await bareChannel(broker.url);
+    for (let taken = 0; taken < 10; taken++) await holder.get(queue);
+    const filler = await bareChannel(broker.url);
+    for (const n of numbers(10)) filler.sendToQueue(queue, Buffer.from(`${n + 10}`));
+    await untilQueueHolds(queue, 10, broker.url);
+    await holder.close();
+    await untilQueueHolds(queue, 20, broker.url);
+
+    const options = { queue, chunkSize: 2, skipLimit: 0, retry: { attempts: 1 }, process: String };
+    const { message } = await rejection(
+      runBatch(rpc, { ...options, write: () => assert.fail('down') }),
+    );
+    assert.match(message, /back in its queue, but for 4 that did not fit, which are parked\.$/);
+    assert.equal((await channel.checkQueue(`${queue}.dead`)).messageCount, 4);
+    await untilQueueHolds(queue, 16, broker.url);
+    assert.deepEqual(
+      [logger.warnings(/cannot be renewed/).length, logger.warnings(/out of time/)],
+      [1, []],
+    );
   });
 
   it('costs no call that is redelivered more often than that', async () => {

@@ -37,6 +37,7 @@ describe('waitForBroker', () => {
     for (const [{ url }, cause] of [
       [absent, /broke off/],
       [silent, /no AMQP broker answered/],
+      [{ url: () => new Promise(() => {}) }, /url function gave no answer/],
     ]) {
       const opening = open({ url, waitForBroker: 300, connectTimeoutMs: 600_000 });
       const { message } = await failure(opening, 'unavailable');

@@ -186,7 +186,7 @@ export class RequestWorker implements Worker {
         // A retry would repeat the rest of its batch, so it is parked alone.
         const body = notificationBody(entry);
         void this.#workplace.mover
-          .park(delivery, { failures: 1, crashes: 0, ...failure }, body)
+          .park(delivery, { failures: 1, crashes: 0, ...failure }, { body })
           .then(conclude);
       }),
     );
