@@ -118,9 +118,10 @@ export class Setup {
     await this.#bind(spec);
   }
 
-  /** Resolves to false, and goes on without it, if the broker does not allow `work`. */
+  /** Resolves to false, and goes on without it, if the broker does not allow `work` or lacks what it needs. */
   async optional(what: string, work: Step): Promise<boolean> {
-    return (await this.#attempt(what, work, ({ lasting }) => lasting)) === undefined;
+    const isTolerated = ({ lasting, kind }: Refusal): boolean => lasting || kind === 'missing';
+    return (await this.#attempt(what, work, isTolerated)) === undefined;
   }
 
   /** True as well if the broker will not say. */

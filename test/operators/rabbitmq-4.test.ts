@@ -4,6 +4,7 @@ import assert from 'node:assert/strict';
 import { listen, queryFor, respondTo, runBatch } from 'amqp-remoting';
 import { createFeedProxy } from '../contracts/feed.rpc.js';
 import { createLabProxy, exportLab } from '../contracts/lab.rpc.js';
+import { createSalesPublisher, subscribeSales } from '../contracts/shop.rpc.js';
 import { ownBrokerWith } from '../broker/own-broker.js';
 import { cli } from '../cli/cli.js';
 import { bareChannel } from '../support/bare.js';
@@ -104,7 +105,7 @@ describe('a queue that another node of the cluster does not see yet', () => {
 });
 
 describe('a passive declare that needs permission to configure', () => {
-  it('keeps no caller, exporter, listener or batch job from working', async () => {
+  it('keeps no caller, exporter, subscriber, listener or batch job from working', async () => {
     const conditions = {};
     const { url } = await ownBrokerWith(conditions);
     const [queue, channel] = [await idleQueue({ node: { url } }), await bareChannel(url)];
@@ -112,14 +113,18 @@ describe('a passive declare that needs permission to configure', () => {
       await channel.assertQueue(name);
       channel.sendToQueue(name, Buffer.from(name));
     }
-    conditions.mayConfigure = (name) => /^rpc\.(reply|node|admin)\./.test(name);
+    await channel.assertExchange('events.Sales', 'fanout');
+    conditions.mayConfigure = (name) => /^(rpc\.(reply|node|admin)|Sales)\./.test(name);
     await exportLab(await open({ url, declare: false }), labService(), { queue });
     const [rpc, seen] = [await open({ url }), []];
     assert.equal(await createLabProxy(rpc, { queue }).echo('x'), 'x');
+    await subscribeSales(rpc, { refunded: (id) => seen.push(id) }, { group: 'mail' });
+    await createSalesPublisher(rpc).refunded(1);
+    await until(() => seen.length === 1);
     await listen(rpc, { queue: 'Inbox', retry: { attempts: 1 } }, ({ text }) => seen.push(text()));
     const write = (items) => seen.push(...items);
     await runBatch(rpc, { queue: 'Work', idleMs: 50, process: ({ text }) => text(), write });
-    assert.deepEqual(seen, ['Inbox', 'Work']);
+    assert.deepEqual(seen, [1, 'Inbox', 'Work']);
   });
 });
 
