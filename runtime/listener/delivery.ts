@@ -81,7 +81,7 @@ export class Delivery {
     if (this.#stage !== 'done') return;
     this.#stage = 'released';
     this.channel.ack(this.#receipt);
-    this.#lease.release();
+    this.#lease.release(this.source);
   }
 }
 

@@ -1,4 +1,5 @@
-import type { Channel, Publication } from '../connection/channel.js';
+import type { Channel, Publication, QueueCounts } from '../connection/channel.js';
+import { Consumer } from './consumer.js';
 import { Delivery, deliveryCountOf } from './delivery.js';
 
 export interface Source {
@@ -30,9 +31,9 @@ export class Lease {
   readonly undelivered: (reply: Publication) => void;
   readonly #settings: LeaseSettings;
   #appetite: Appetite = 'none';
-  readonly #consumerTags: string[] = [];
+  readonly #consumers = new Map<Source['role'], Consumer>();
   #lastChange: Promise<unknown> = Promise.resolve();
-  #held = 0;
+  readonly #held = { main: 0, retry: 0, suspect: 0 };
   #retired = false;
 
   constructor(channel: Channel, settings: LeaseSettings) {
@@ -44,29 +45,37 @@ export class Lease {
   }
 
   get held(): number {
-    return this.#held;
+    return this.#held.main + this.#held.retry + this.#held.suspect;
   }
 
   /** Starts or cancels the consumers, in turn with earlier changes, to match `wanted()` by then. */
   consume(wanted: () => Appetite): Promise<void> {
-    const change = this.#lastChange.then(async () => {
+    return this.#inTurn(async () => {
       const appetite = this.#retired ? 'none' : wanted();
       if (appetite === this.#appetite) return;
       this.#appetite = appetite;
-      for (const tag of this.#consumerTags.splice(0)) await this.channel.cancel(tag);
+      for (const consumer of this.#consumers.values()) await consumer.cancel();
+      this.#consumers.clear();
       for (const source of appetite === 'none' ? [] : this.#settings.sources) {
-        this.#consumerTags.push(
-          await this.#consume(appetite === 'one' ? { ...source, prefetch: 1 } : source),
-        );
+        await this.#consume(appetite === 'one' ? { ...source, prefetch: 1 } : source);
       }
     });
-    this.#lastChange = change.catch(() => {});
-    return change;
+  }
+
+  /** Starts anew any consumer that the broker may have dropped. */
+  verify(countsOf: (queue: string) => Promise<QueueCounts | undefined>): Promise<void> {
+    return this.#inTurn(async () => {
+      for (const [role, consumer] of this.#consumers) {
+        const counts = await countsOf(consumer.queue);
+        if (counts !== undefined && !this.#retired) await consumer.verify(counts, this.#held[role]);
+      }
+    });
   }
 
   /** The handling of one message is over. */
-  release(): void {
-    if (--this.#held > 0) return;
+  release(role: Source['role']): void {
+    this.#held[role]--;
+    if (this.held > 0) return;
     if (this.#retired) void this.channel.close();
     this.#settings.emptied();
   }
@@ -76,17 +85,25 @@ export class Lease {
     this.#retired = true;
     // The broker cancelled one consumer, and there may be others.
     const cancelled = this.consume(() => 'none').catch(() => {});
-    void cancelled.then(() => (this.#held === 0 ? this.channel.close() : undefined));
+    void cancelled.then(() => (this.held === 0 ? this.channel.close() : undefined));
   }
 
-  #consume({ role, queue, prefetch }: Source): Promise<string> {
+  #inTurn(work: () => Promise<void>): Promise<void> {
+    const change = this.#lastChange.then(work);
+    this.#lastChange = change.catch(() => {});
+    return change;
+  }
+
+  #consume({ role, queue, prefetch }: Source): Promise<void> {
     // A broker's restart marks its whole backlog, but no consumer held more than the first few.
     let mayHaveBeenHeld = prefetch;
-    return this.channel.consumeWithReceipts(queue, prefetch, (message, receipt) => {
-      this.#held++;
+    const consumer = new Consumer(this.channel, queue, prefetch, (message, receipt) => {
+      this.#held[role]++;
       const wasHeldBefore =
         message.fields.redelivered && (mayHaveBeenHeld-- > 0 || deliveryCountOf(message) > 0);
       this.#settings.receive(new Delivery(message, receipt, this, { role, wasHeldBefore }));
     });
+    this.#consumers.set(role, consumer);
+    return consumer.start();
   }
 }

@@ -215,6 +215,11 @@ export class QueueListener implements Listener {
     void channel.closed.then(() => mover.channelClosed());
     this.#leases = [...this.#leases.filter(({ held }) => held > 0), lease];
     await lease.consume(this.#appetite);
+    if (!this.#sources.mayBeQuorum) return;
+    const verify = (): Promise<void> => lease.verify((queue) => setup.countsOf(queue));
+    // Once now, for the counts that later ones are compared with.
+    await verify();
+    setup.repeat(verify);
   }
 
   async #seeTo(ended: EndedChannel, setup: Setup): Promise<void> {

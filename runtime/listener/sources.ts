@@ -31,6 +31,11 @@ export class Sources {
     return this.#spec;
   }
 
+  get mayBeQuorum(): boolean {
+    const { type, existing, temporary } = this.#spec;
+    return !temporary && (type === 'quorum' || !!existing || !this.#settings.connection.declares);
+  }
+
   async declare(setup: Setup): Promise<Declared> {
     const { connection, queue, retry, prefetch = concurrencyOf(this.#settings) } = this.#settings;
     const { broker } = setup.channel;
@@ -80,12 +85,11 @@ export class Sources {
     heldMessages: boolean,
     setup: Setup,
   ): Promise<'deletion' | 'timeout' | undefined> {
-    const { name, type, existing, temporary } = this.#spec;
+    const { name, temporary } = this.#spec;
     if (temporary) return undefined;
     if (refusal?.misses(name) || (await setup.findQueue(name)) === 'missing') return 'deletion';
     if (!cancelledQueue?.startsWith(name)) return undefined;
-    const mayBeQuorum = type === 'quorum' || !!existing || !this.#settings.connection.declares;
-    const mayTimeOut = heldMessages && mayBeQuorum && broker.isAtLeast(4, 3);
+    const mayTimeOut = heldMessages && this.mayBeQuorum && broker.isAtLeast(4, 3);
     if (mayTimeOut && (await setup.findQueue(cancelledQueue)) !== 'missing') return 'timeout';
     // Another node may have declared it again already.
     return cancelledQueue === name ? 'deletion' : undefined;

@@ -164,6 +164,38 @@ describe("deleting the library's shared topology", function () {
   });
 });
 
+describe('a consumer that the broker drops without a word', () => {
+  for (const others of [0, 1]) {
+    it(`is started anew, with ${others} other on its quorum queue`, async function () {
+      this.timeout(40_000);
+      const { sales, subscribe, groupQueue } = await startSales();
+      const [seen, channel] = [new Set(), await bareChannel()];
+      const consumers = [];
+      let isCancelling = false;
+      const link = await frameLink(brokerUrl(), (frame, each) => {
+        if (frame.name === 'basic.consume-ok') consumers.push({ each, frame });
+        if (isCancelling && frame.name === 'basic.cancel-ok') isCancelling = false;
+        else each.pass(frame);
+      });
+      const options = { group: 'audit', queueType: 'quorum' };
+      if (others > 0) await subscribe(collect(new Set()), options);
+      await subscribe(collect(seen), { ...options, node: { url: link.url } });
+      const { each, frame } = consumers.filter(({ each }) => /listening/.test(each.name)).at(-3);
+      isCancelling = true;
+      each.send('broker', frame.channel, {
+        name: 'basic.cancel',
+        consumerTag: frame.fields.consumerTag,
+        noWait: false,
+      });
+      const count = async () => (await channel.checkQueue(groupQueue('audit'))).consumerCount;
+      await until(async () => (await count()) === others);
+      await until(async () => (await count()) === others + 1);
+      await Promise.all(numbers(10).map((id) => sales.made(sale(id))));
+      await until(() => seen.size > 0);
+    });
+  }
+});
+
 describe('a temporary subscriber', () => {
   it('gets what came during a pause, and through a lost channel', async () => {
     const { sales, subscribe } = await startSales();
