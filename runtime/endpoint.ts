@@ -3,12 +3,12 @@ import { Connection } from './connection/connection.js';
 import type { Login } from './connection/login.js';
 import type { QueueType, RpcState } from './connection/types.js';
 import type { Limits } from './limits.js';
-import { closeDeadlines, type CloseDeadlines } from './listener/close-deadlines.js';
+import { closeDeadlines, type CloseDeadlines } from './listener/closing.js';
 import { QueueListener } from './listener/queue-listener.js';
 import type { ListenerRequest } from './listener/settings.js';
 import type { Listener } from './listener/types.js';
-import { Outbox } from './publisher/outbox.js';
-import type { MethodDefinition } from './rpc/definition.js';
+import { SharedPublisher } from './publisher/shared-publisher.js';
+import type { MethodDefinition } from './definition.js';
 import type { Logger } from './support/logger.js';
 import { libraryError } from './support/rpc-error.js';
 import { StateWatch } from './support/state-watch.js';
@@ -42,7 +42,7 @@ export class Endpoint {
   readonly stateWatch: StateWatch<RpcState>;
   /** For publishing. Listeners have their own, since the broker throttles whole connections. */
   readonly connection: Connection;
-  readonly outbox: Outbox;
+  readonly publisher: SharedPublisher;
   readonly #settings: EndpointSettings;
   readonly #listeners = new Map<string, QueueListener>();
   readonly #senders: Sender[] = [];
@@ -67,7 +67,7 @@ export class Endpoint {
     this.stateWatch = new StateWatch(() => this.state, this.logger);
     this.#limits = settings.limits;
     this.connection = this.#createConnection('calls');
-    this.outbox = new Outbox(this.connection, this.logger);
+    this.publisher = new SharedPublisher(this.connection, this.logger);
   }
 
   get limits(): Limits {
@@ -131,7 +131,7 @@ export class Endpoint {
       name,
       connection: this.#consumingConnection(request.replies ? 'serving' : 'listening'),
       publishing: this.connection,
-      outbox: this.outbox,
+      publisher: this.publisher,
       logger: this.logger,
       closeTimeoutMs: this.#settings.closeTimeoutMs,
       onClosed: () => this.#listeners.delete(name),
@@ -157,7 +157,7 @@ export class Endpoint {
   async #drain(deadlines: CloseDeadlines): Promise<void> {
     await Promise.all([...this.#listeners.values()].map((listener) => listener.closeBy(deadlines)));
     await Promise.all(this.#senders.map((sender) => sender.closeBy(deadlines)));
-    await settlesBy(deadlines.end, this.outbox.stop());
+    await settlesBy(deadlines.end, this.publisher.stop());
     const connections = [this.connection, ...this.#consuming.values()];
     const closing = connections.map((connection) => connection.close(deadlines.end));
     this.#settings.login.stop();

@@ -2,7 +2,7 @@
 
 import type { MethodReport } from '../../runtime/admin/reports.js';
 import type { Rpc } from '../../runtime/connect.js';
-import type { ErrorDefinition, MethodDefinition } from '../../runtime/rpc/definition.js';
+import type { ErrorDefinition, MethodDefinition } from '../../runtime/definition.js';
 import { createProxy } from '../../runtime/stubs/services.js';
 import type { Codec } from '../../runtime/values/convert.js';
 import { declaredFailure, type Target } from './target.js';

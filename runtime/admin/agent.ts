@@ -2,9 +2,9 @@ import { ChannelKeeper } from '../connection/channel-keeper.js';
 import type { Message } from '../connection/channel.js';
 import { Declarer, type Setup } from '../connection/setup.js';
 import type { Endpoint, Sender } from '../endpoint.js';
-import type { CloseDeadlines } from '../listener/close-deadlines.js';
+import type { CloseDeadlines } from '../listener/closing.js';
 import type { Listener } from '../listener/types.js';
-import { canReplyTo } from '../rpc/server/reply-address.js';
+import { canReplyTo } from '../rpc/wire/reply-address.js';
 import { readVersioned } from '../rpc/wire/control.js';
 import { contentType, wireVersion } from '../rpc/wire/json.js';
 import { quote } from '../support/logger.js';
@@ -68,7 +68,7 @@ export class Agent implements Sender {
   async #obey({ content, fields, properties }: Message): Promise<void> {
     // Permission to write to this exchange is what makes an operator.
     if (fields.exchange !== adminExchange.name) return;
-    const { id, name, logger, outbox } = this.#endpoint;
+    const { id, name, logger, publisher } = this.#endpoint;
     const { command, listener: target, node = id } = readVersioned(content);
     const { replyTo = '', correlationId, userId } = properties;
     if (command === undefined || (node !== id && node !== name)) return;
@@ -91,7 +91,7 @@ export class Agent implements Sender {
     if (!canReplyTo(properties)) return;
     const body = Buffer.from(JSON.stringify({ v: wireVersion, ...this.#report(obeying) }));
     const until = performance.now() + answerMs;
-    await outbox.sendToNewQueue(
+    await publisher.sendToNewQueue(
       { routingKey: replyTo, body, properties: { contentType, correlationId } },
       () => performance.now() < until,
     );

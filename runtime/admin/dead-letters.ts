@@ -7,7 +7,7 @@ import type { MessageProperties } from '../connection/types.js';
 import type { Endpoint } from '../endpoint.js';
 import { copyWithHistory } from '../listener/copy.js';
 import { isCopy, noHistory, originalOf, restore } from '../listener/history.js';
-import { explain } from '../listener/mover.js';
+import { explain } from '../listener/republisher.js';
 import { isRecord } from '../support/options.js';
 import { ParkedReader, type Keeping } from './parked-reader.js';
 import type { QueueWriter } from './queue-writer.js';

@@ -4,7 +4,7 @@ import type { ExchangeSpec } from '../connection/topology.js';
 import type { RpcState } from '../connection/types.js';
 import type { ListenerKind } from '../listener/settings.js';
 import type { Listener, ListenerState, ListenerStats } from '../listener/types.js';
-import type { MethodDefinition } from '../rpc/definition.js';
+import type { MethodDefinition } from '../definition.js';
 
 export const adminExchange: ExchangeSpec = { name: 'rpc.admin', type: 'fanout' };
 

@@ -137,7 +137,7 @@ export class Chunk {
     this.#checkSkipLimit(error);
     const reason = failures === 0 ? 'undecodable' : 'failed';
     const history = { failures, crashes: 0, reason, error: describeThrown(error) } as const;
-    if (await workplace.mover.park(delivery, history)) summary.skipped++;
+    if (await workplace.republisher.park(delivery, history)) summary.skipped++;
     delivery.done();
   }
 

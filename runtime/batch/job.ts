@@ -6,7 +6,7 @@ import type { Delivery } from '../listener/delivery.js';
 import { noHistory } from '../listener/history.js';
 import type { Listener } from '../listener/types.js';
 import type { Worker, Workplace } from '../listener/worker.js';
-import { messageCall } from '../messages/message-call.js';
+import { messageCall } from '../execution/message-call.js';
 import { RunningCalls } from '../rpc/server/running-calls.js';
 import { describeThrown } from '../support/logger.js';
 import { Conditions, longestTimerMs } from '../support/waiting.js';
@@ -136,12 +136,13 @@ export class BatchJob implements Worker {
 
   /** Closes the listener of a job that has failed, and says what became of the items that it held. */
   async #giveBack(listener: Listener, error: unknown): Promise<string> {
-    const { mover } = this.#workplace;
+    const { republisher } = this.#workplace;
     const history = { ...noHistory, reason: 'failed', error: describeThrown(error) } as const;
     const fates = { parked: 0, atRisk: 0 };
     const giveBack = async (delivery: Delivery): Promise<void> => {
       // The first attempt may only find that the dead queue has to be declared.
-      const isParked = delivery.isAtRisk && (await mover.park(delivery, history, { attempts: 2 }));
+      const isParked =
+        delivery.isAtRisk && (await republisher.park(delivery, history, { attempts: 2 }));
       if (delivery.isAtRisk) fates[isParked ? 'parked' : 'atRisk']++;
       if (isParked) delivery.done();
       else delivery.requeue();

@@ -1,12 +1,12 @@
-import { Roster, type Place } from '../support/roster.js';
+import { LinkedList, type ListNode } from '../support/linked-list.js';
 
 /** A delivery's tag, which a consumer gets with each message and acknowledges it by. */
-export type Receipt = Place<number>;
+export type Receipt = ListNode<number>;
 
 /** Sends the acknowledgements of one tick as one frame where it can: each costs the broker dearly. */
 export class Acks {
   readonly #send: (tag: number, allUpTo: boolean) => void;
-  readonly #unsettled = new Roster<number>();
+  readonly #unsettled = new LinkedList<number>();
   #due: number[] = [];
 
   constructor(send: (tag: number, allUpTo: boolean) => void) {

@@ -1,7 +1,7 @@
 import { registerSource, UnknownEvent } from '../batch/sources.js';
 import type { BatchSource } from '../batch/types.js';
 import { receivedMessage } from '../listener/message.js';
-import type { ServiceDefinition } from '../rpc/definition.js';
+import type { ServiceDefinition } from '../definition.js';
 import { decodeArguments } from '../rpc/wire/arguments.js';
 import { aQueueName, checkOptions } from '../support/options.js';
 import { aGroup, groupQueue, readEvent } from './group.js';

@@ -1,6 +1,6 @@
 import type { Channel, Message, Publication, Receipt } from '../connection/channel.js';
 import { isCopy, noHistory, restore, type History } from './history.js';
-import type { Lease, Source } from './lease.js';
+import type { Lease, Source } from './consumer-channel.js';
 
 /** A message that a listener holds until its worker calls `done`. */
 export class Delivery {

@@ -7,11 +7,11 @@ import { aDuration, checkOptions } from '../support/options.js';
 import { libraryError } from '../support/rpc-error.js';
 import { StateWatch } from '../support/state-watch.js';
 import { Conditions, settlesBy } from '../support/waiting.js';
-import { closeDeadlines, type CloseDeadlines } from './close-deadlines.js';
+import { closeDeadlines, type CloseDeadlines } from './closing.js';
 import { deliveryCountOf, type Delivery } from './delivery.js';
-import { Lease, type Appetite } from './lease.js';
+import { Lease, type Appetite } from './consumer-channel.js';
 import { createWorkplace, type ListenerSettings } from './settings.js';
-import { Sources } from './sources.js';
+import { Sources } from './queues.js';
 import { endsStart, startFailure } from './start-failure.js';
 import type { CloseOptions, Listener, ListenerState, ListenerStats } from './types.js';
 import type { Worker, Workplace } from './worker.js';
@@ -88,14 +88,17 @@ export class QueueListener implements Listener {
   get state(): ListenerState {
     if (this.#closing !== undefined) return this.#closed ? 'closed' : 'closing';
     if (this.pausedBy !== undefined) return 'paused';
-    const works = this.#keeper.current !== undefined && this.#workplace.mover.problem === undefined;
+    const works =
+      this.#keeper.current !== undefined && this.#workplace.republisher.problem === undefined;
     return works ? 'running' : 'recovering';
   }
 
   /** What keeps it from working, if anything does. */
   get problem(): string | undefined {
     const { connected, trouble } = this.#settings.connection;
-    return connected ? (this.#keeper.problem ?? this.#workplace.mover.problem) : `${trouble}.`;
+    return connected
+      ? (this.#keeper.problem ?? this.#workplace.republisher.problem)
+      : `${trouble}.`;
   }
 
   get pausedBy(): Listener['pausedBy'] {
@@ -186,7 +189,7 @@ export class QueueListener implements Listener {
 
   async #setUp(setup: Setup): Promise<void> {
     const { channel } = setup;
-    const { retries, mover } = this.#workplace;
+    const { retries, republisher } = this.#workplace;
     const ended = this.#ended;
     if (ended?.isSeenTo === false) await this.#seeTo(ended, setup);
     const { sources, hasDeadLetterRoute } = await this.#sources.declare(setup);
@@ -212,7 +215,7 @@ export class QueueListener implements Listener {
     channel.onReturn(({ fields: { exchange, routingKey }, content: body, properties }) =>
       undelivered({ exchange, routingKey, body, properties }),
     );
-    void channel.closed.then(() => mover.channelClosed());
+    void channel.closed.then(() => republisher.channelClosed());
     this.#leases = [...this.#leases.filter(({ held }) => held > 0), lease];
     await lease.consume(this.#appetite);
     if (!this.#sources.mayBeQuorum) return;
@@ -239,7 +242,7 @@ export class QueueListener implements Listener {
   /** A quorum queue drops what comes back too often, unless it has a dead-letter route. A copy starts anew. */
   async #renew(delivery: Delivery): Promise<void> {
     const history = { ...delivery.history, crashes: delivery.history.crashes + 1 };
-    if (await this.#workplace.mover.requeue(delivery, history)) return delivery.done();
+    if (await this.#workplace.republisher.requeue(delivery, history)) return delivery.done();
     delivery.isAtRisk = delivery.channel.open;
     if (delivery.isAtRisk) {
       this.#warnOnce(

@@ -1,10 +1,10 @@
 import type { Setup } from '../connection/setup.js';
 import { describeThrown, type Logger } from '../support/logger.js';
 import { checkOptions, integerBetween, type Check } from '../support/options.js';
-import { Roster } from '../support/roster.js';
+import { LinkedList } from '../support/linked-list.js';
 import { deliveryCountOf, type Delivery } from './delivery.js';
 import { type History, type ParkReason } from './history.js';
-import type { Mover } from './mover.js';
+import type { Republisher } from './republisher.js';
 import type { Slots } from './slots.js';
 import type { RetryOptions } from './types.js';
 
@@ -51,7 +51,7 @@ export interface RetriesSettings {
   readonly queue: string;
   readonly options: RetryOptions;
   readonly slots: Slots;
-  readonly mover: Mover;
+  readonly republisher: Republisher;
   readonly logger: Logger;
   readonly onRetried: () => void;
 }
@@ -65,8 +65,8 @@ export interface RetriesSettings {
 export class Retries {
   readonly #settings: RetriesSettings;
   /** Each puts one waiting retry back. */
-  readonly #waiting = new Roster<() => void>();
-  readonly #moves = new Roster<Promise<void>>();
+  readonly #waiting = new LinkedList<() => void>();
+  readonly #moves = new LinkedList<Promise<void>>();
   /** The listener's, while it has side queues. Without them, a message is parked at its first failure. */
   #sides: Setup | undefined;
 
@@ -114,7 +114,7 @@ export class Retries {
    * and leaves the delivery to the caller, if that cannot be done.
    */
   async passOn(delivery: Delivery, isAwaited: boolean): Promise<boolean> {
-    const { mover } = this.#settings;
+    const { republisher } = this.#settings;
     const { source, message, history: before } = delivery;
     const { passes = 0 } = before;
     const isAside = this.#sides !== undefined && !isAwaited;
@@ -131,8 +131,8 @@ export class Retries {
     });
     const crashes = Math.max(before.crashes, Number(message.fields.redelivered));
     const history = { ...before, crashes, passes: passes + 1 };
-    if (isAside) await mover.copy(delivery, source === 'main' ? 'retry' : source, history);
-    else if (!(await mover.requeue(delivery, history))) return false;
+    if (isAside) await republisher.copy(delivery, source === 'main' ? 'retry' : source, history);
+    else if (!(await republisher.requeue(delivery, history))) return false;
     delivery.done();
     return true;
   }
@@ -185,11 +185,11 @@ export class Retries {
   }
 
   #move(delivery: Delivery, side: 'retry' | 'suspect', history: History): void {
-    this.#finishAfter(delivery, this.#settings.mover.copy(delivery, side, history));
+    this.#finishAfter(delivery, this.#settings.republisher.copy(delivery, side, history));
   }
 
   #park(delivery: Delivery, history: History & { reason: ParkReason }): void {
-    this.#finishAfter(delivery, this.#settings.mover.park(delivery, history));
+    this.#finishAfter(delivery, this.#settings.republisher.park(delivery, history));
   }
 
   #finishAfter(delivery: Delivery, copying: Promise<unknown>): void {

@@ -1,11 +1,11 @@
 import type { Connection } from '../connection/connection.js';
 import type { QueueSpec } from '../connection/topology.js';
-import type { Outbox } from '../publisher/outbox.js';
+import type { SharedPublisher } from '../publisher/shared-publisher.js';
 import type { Logger } from '../support/logger.js';
 import { aBoolean, aName, aQueueType, integerBetween } from '../support/options.js';
-import { anAutoPause, Breaker } from './breaker.js';
-import { Meter } from './meter.js';
-import { Mover } from './mover.js';
+import { anAutoPause, Breaker } from '../execution/circuit-breaker.js';
+import { Meter } from '../execution/statistics.js';
+import { Republisher } from './republisher.js';
 import { Retries } from './retries.js';
 import { Slots } from './slots.js';
 import type { ListenerOptions, RetryOptions } from './types.js';
@@ -46,7 +46,7 @@ export interface ListenerSettings extends ListenerRequest {
   readonly name: string;
   readonly connection: Connection;
   readonly publishing: Connection;
-  readonly outbox: Outbox;
+  readonly publisher: SharedPublisher;
   readonly logger: Logger;
   readonly closeTimeoutMs: number;
   readonly onClosed: () => void;
@@ -61,7 +61,7 @@ export function createWorkplace(
   held: () => number,
   onChange: () => void,
 ): Workplace {
-  const { publishing, outbox, logger, retry } = settings;
+  const { publishing, publisher, logger, retry } = settings;
   const { name: queue, type = 'classic', temporary } = settings.queue();
   const meter = new Meter();
   const { counts } = meter;
@@ -72,11 +72,11 @@ export function createWorkplace(
     onChange,
   );
   const onParked = (): void => void counts.parked++;
-  const mover = new Mover({
+  const republisher = new Republisher({
     queue,
     type,
     connection: publishing,
-    outbox,
+    publisher,
     logger,
     onParked,
     onChange,
@@ -87,9 +87,9 @@ export function createWorkplace(
     temporary: temporary ?? false,
     queue,
     options: retry ?? {},
-    mover,
+    republisher,
     logger,
     onRetried: () => counts.retried++,
   });
-  return { slots, meter, breaker, retries, mover, held };
+  return { slots, meter, breaker, retries, republisher, held };
 }

@@ -1,9 +1,9 @@
-import { Roster } from '../support/roster.js';
+import { LinkedList } from '../support/linked-list.js';
 
 /** Runs at most `size` tasks at once, and the others in order of arrival. */
 export class Slots {
   readonly size: number;
-  readonly #waiting = new Roster<() => void>();
+  readonly #waiting = new LinkedList<() => void>();
   #busy = 0;
   #starting = false;
 

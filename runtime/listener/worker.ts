@@ -1,10 +1,10 @@
 import type { Channel, Publication } from '../connection/channel.js';
 import type { Refusal } from '../connection/refusal.js';
 import type { Setup } from '../connection/setup.js';
-import type { Breaker } from './breaker.js';
+import type { Breaker } from '../execution/circuit-breaker.js';
 import type { Delivery } from './delivery.js';
-import type { Meter } from './meter.js';
-import type { Mover } from './mover.js';
+import type { Meter } from '../execution/statistics.js';
+import type { Republisher } from './republisher.js';
 import type { Retries } from './retries.js';
 import type { Slots } from './slots.js';
 
@@ -15,7 +15,7 @@ export interface Workplace {
   readonly meter: Meter;
   readonly breaker: Breaker;
   readonly retries: Retries;
-  readonly mover: Mover;
+  readonly republisher: Republisher;
   /** How many messages the listener has taken and not yet acknowledged. */
   readonly held: () => number;
 }

@@ -13,7 +13,7 @@ import { describeThrown } from '../support/logger.js';
 import { aQueueName, checkOptions } from '../support/options.js';
 import { isDenial } from '../support/rpc-error.js';
 import { bindings, foreignQueue } from './foreign-queue.js';
-import { messageCall } from './message-call.js';
+import { messageCall } from '../execution/message-call.js';
 import type { ListenOptions } from './types.js';
 
 type Handler = (message: ReceivedMessage) => unknown;

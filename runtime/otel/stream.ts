@@ -1,4 +1,4 @@
-import { iteratorOf } from '../rpc/server/items.js';
+import { iteratorOf } from '../execution/iterables.js';
 import type { InterceptedCall } from '../rpc/types.js';
 import { RpcError } from '../support/rpc-error.js';
 import type { Operation } from './operation.js';

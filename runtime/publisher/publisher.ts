@@ -3,7 +3,7 @@ import type { Channel, Publication } from '../connection/channel.js';
 import type { Refusal } from '../connection/refusal.js';
 import type { Declarer, Setup } from '../connection/setup.js';
 import type { Logger } from '../support/logger.js';
-import { Roster, type Place } from '../support/roster.js';
+import { LinkedList, type ListNode } from '../support/linked-list.js';
 import { Returns } from './returns.js';
 
 /** What became of one publish. `unknown` is a lost channel, or a confirm that never came. */
@@ -11,7 +11,7 @@ export type PublishOutcome = 'confirmed' | 'returned' | 'rejected' | 'unknown';
 
 export interface Outgoing {
   /** The publisher's own. */
-  place?: Place<Outgoing> | undefined;
+  place?: ListNode<Outgoing> | undefined;
   /**
    * Called at the moment of writing, so that it can hold the time then remaining. Undefined sends
    * nothing.
@@ -40,11 +40,11 @@ const maxUnconfirmedBytes = 4 * 1024 * 1024;
 /** Publishes in order with confirms, and holds messages while the broker is away or blocking. */
 export class Publisher {
   readonly #settings: PublisherSettings;
-  readonly #waiting = new Roster<Outgoing>();
+  readonly #waiting = new LinkedList<Outgoing>();
   /** They go before those that are waiting. */
   readonly #again = new Set<Outgoing>();
   /** Their numbers. */
-  readonly #unconfirmed = new Roster<number>();
+  readonly #unconfirmed = new LinkedList<number>();
   readonly #returns = new Returns();
   #keeper: ChannelKeeper | undefined;
   #stopObserving = (): void => {};

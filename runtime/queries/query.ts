@@ -1,5 +1,5 @@
 import type { Endpoint } from '../endpoint.js';
-import type { MethodDefinition } from '../rpc/definition.js';
+import type { MethodDefinition } from '../definition.js';
 import { encodeArguments } from '../rpc/wire/arguments.js';
 import { checkSize, stringify, WireError } from '../rpc/wire/json.js';
 import { codeOf } from '../rpc/wire/refused-values.js';
@@ -7,7 +7,7 @@ import { describeThrown } from '../support/logger.js';
 import { libraryError } from '../support/rpc-error.js';
 import { longestTimerMs } from '../support/waiting.js';
 import { convert, ValueError } from '../values/convert.js';
-import { Asker } from './asker.js';
+import { QueryClient } from './query-client.js';
 import { checkPlainJson } from './plain-json.js';
 import type { Query, TimedQuery } from './types.js';
 import { queryBody } from './wire.js';
@@ -57,7 +57,7 @@ function run(settings: QuerySettings): Promise<unknown[]> {
     throw new TypeError('takingAtLeast() must not be more than takingAtMost().');
   const { logger, limits } = endpoint;
   const result = method?.result;
-  return Asker.of(endpoint).ask({
+  return QueryClient.of(endpoint).ask({
     term,
     body: encodeBody(settings),
     waitMs,

@@ -1,8 +1,8 @@
 import type { Message } from '../connection/channel.js';
 import type { Endpoint } from '../endpoint.js';
 import type { Limits } from '../limits.js';
-import type { IncomingCall } from '../rpc/server/incoming-call.js';
-import { iteratorOf, pump } from '../rpc/server/items.js';
+import type { IncomingCall } from '../execution/incoming-call.js';
+import { iteratorOf, pump } from '../execution/iterables.js';
 import { checkSize, stringify } from '../rpc/wire/json.js';
 import { publishedNow, responseText } from './wire.js';
 
@@ -35,7 +35,7 @@ export async function sendResponses({
   supply,
   batchSize,
 }: Answering): Promise<void> {
-  const { limits, outbox } = endpoint;
+  const { limits, publisher } = endpoint;
   const { replyTo = '', correlationId } = message.properties;
   const wanted = (): boolean => call.reasonToStop() === undefined;
   if (!wanted()) return;
@@ -62,9 +62,9 @@ export async function sendResponses({
       await before;
       const properties = { ...publishedNow(), correlationId };
       const response = { routingKey: replyTo, body, properties };
-      let outcome = await outbox.sendOnce(response, wanted);
+      let outcome = await publisher.sendOnce(response, wanted);
       if (outcome === 'returned' && isFirst) {
-        const resending = outbox.resend(response, wanted);
+        const resending = publisher.resend(response, wanted);
         // Mostly the asker has had enough, so with no more to send this keeps no slot.
         if (isLast || (await resending)) outcome = 'confirmed';
       }

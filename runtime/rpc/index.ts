@@ -1,7 +1,7 @@
 // What users import of this folder. Its types reach no internals, and so need no Node types.
 
 import { copyProxy } from './client/proxy.js';
-import { servedCall } from './server/incoming-call.js';
+import { servedCall } from '../execution/incoming-call.js';
 import type { Call, CallOptions } from './types.js';
 
 /** The call that the running handler serves. Undefined outside one, and once it has settled. */

@@ -5,7 +5,7 @@ import { startSubscriber } from '../events/subscriber.js';
 import type { EventMessage, SourceOptions, SubscribeOptions } from '../events/types.js';
 import type { Listener } from '../listener/types.js';
 import { callsOf } from '../rpc/bindings.js';
-import type { ServiceDefinition } from '../rpc/definition.js';
+import type { ServiceDefinition } from '../definition.js';
 
 export async function subscribe(
   rpc: Rpc,

@@ -6,8 +6,8 @@ import type { Supply } from '../queries/responses.js';
 import type { Queries, RespondOptions } from '../queries/types.js';
 import { readParams } from '../queries/wire.js';
 import { callsOf } from '../rpc/bindings.js';
-import type { ServiceDefinition } from '../rpc/definition.js';
-import { handlerOf } from '../rpc/server/dispatcher.js';
+import type { ServiceDefinition } from '../definition.js';
+import { handlerOf } from '../rpc/dispatcher.js';
 import { decodeArguments } from '../rpc/wire/arguments.js';
 import { convert } from '../values/convert.js';
 

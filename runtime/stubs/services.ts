@@ -2,7 +2,7 @@ import type { Rpc } from '../connect.js';
 import type { Listener } from '../listener/types.js';
 import { callsOf } from '../rpc/bindings.js';
 import { buildProxy } from '../rpc/client/proxy.js';
-import type { ServiceDefinition } from '../rpc/definition.js';
+import type { ServiceDefinition } from '../definition.js';
 import { startExporter } from '../rpc/server/exporter.js';
 import type { ExportOptions, ProxyOptions, Remote } from '../rpc/types.js';
 

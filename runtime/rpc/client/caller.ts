@@ -1,23 +1,23 @@
 import type { Endpoint, Sender } from '../../endpoint.js';
-import type { CloseDeadlines } from '../../listener/close-deadlines.js';
+import type { CloseDeadlines } from '../../listener/closing.js';
 import type { RpcError } from '../../support/rpc-error.js';
 import { settlesBy } from '../../support/waiting.js';
-import type { MethodDefinition } from '../definition.js';
-import { servedCall } from '../server/incoming-call.js';
+import type { MethodDefinition } from '../../definition.js';
+import { servedCall } from '../../execution/incoming-call.js';
 import { exchangeOf } from '../topology.js';
 import { encodeArguments } from '../wire/arguments.js';
 import { asCallError } from '../wire/refused-values.js';
 import { RequestBody } from '../wire/request.js';
 import { interceptCall, rejectionWithStack } from './intercept-call.js';
-import { Notice } from './notice.js';
+import { Notice } from './notification.js';
 import { OpenCalls } from './open-calls.js';
 import { OutgoingCall, type CallerSide, type Route } from './outgoing-call.js';
-import type { Settle } from './pending-request.js';
+import type { Settle } from './outgoing-message.js';
 import { RemoteStream } from './remote-stream.js';
 import { ServicePresence } from './service-presence.js';
 import { StreamRequest } from './stream-request.js';
 import { Transport } from './transport.js';
-import { UnaryRequest } from './unary-request.js';
+import { UnaryRequest } from './request.js';
 
 /** Makes the calls of all the proxies of one endpoint. */
 export class Caller implements Sender {
@@ -158,14 +158,14 @@ export class Caller implements Sender {
     }
     call.hold(body.bytes);
     if (isNotice(method)) {
-      const { outbox, connection } = this.#endpoint;
+      const { publisher, connection } = this.#endpoint;
       return new Notice({
         id,
         call,
         method,
         body,
         settle,
-        outbox,
+        publisher,
         connection,
         presence: this.#presence,
       }).send();
@@ -176,9 +176,9 @@ export class Caller implements Sender {
   }
 
   #obstacle(call: OutgoingCall): string | undefined {
-    const { connection, outbox } = this.#endpoint;
+    const { connection, publisher } = this.#endpoint;
     if (connection.trouble !== undefined) return `${connection.trouble}.`;
-    return isNotice(call) ? outbox.problem(exchangeOf(call)) : this.#transport?.problem;
+    return isNotice(call) ? publisher.problem(exchangeOf(call)) : this.#transport?.problem;
   }
 
   #overloaded(call: OutgoingCall, amount: string, limit: string): RpcError {

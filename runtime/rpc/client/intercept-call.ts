@@ -1,7 +1,7 @@
-import { intercept } from '../interceptors.js';
+import { intercept } from '../../execution/interceptors.js';
 import { areHeaders } from '../wire/request.js';
 import type { OutgoingCall } from './outgoing-call.js';
-import type { Settle } from './pending-request.js';
+import type { Settle } from './outgoing-message.js';
 
 /** Runs a call through its interceptors, each of whose `next()` ends in one `send`. */
 export function interceptCall(

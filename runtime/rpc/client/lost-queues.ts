@@ -1,5 +1,5 @@
 import type { LostQueue } from '../wire/control.js';
-import type { PendingRequest } from './pending-request.js';
+import type { PendingRequest } from './outgoing-message.js';
 import type { PendingTable } from './pending-table.js';
 
 /** Every node of the service reports the loss, each with the calls that it still has. */

@@ -1,4 +1,4 @@
-import { Roster, type Place } from '../../support/roster.js';
+import { LinkedList, type ListNode } from '../../support/linked-list.js';
 import { Conditions } from '../../support/waiting.js';
 import type { OutgoingCall } from './outgoing-call.js';
 
@@ -7,24 +7,24 @@ const sweepMs = 100;
 /** The calls of one caller that have not ended. */
 export class OpenCalls {
   readonly changes = new Conditions();
-  readonly all = new Roster<OutgoingCall>();
-  readonly #unarmed = new Roster<OutgoingCall>();
+  readonly all = new LinkedList<OutgoingCall>();
+  readonly #unarmed = new LinkedList<OutgoingCall>();
   /** Requests are kept until they are answered or confirmed, since they may have to be sent again. */
   bytes = 0;
   #sweepTimer: NodeJS.Timeout | undefined;
 
-  leave(place: Place<OutgoingCall> | undefined): void {
+  leave(place: ListNode<OutgoingCall> | undefined): void {
     if (this.all.remove(place) && this.all.size === 0) this.changes.changed();
   }
 
   /** Most calls are over long before they need a timer, so a distant deadline gets one only later. */
-  armInTime(call: OutgoingCall, timeoutMs: number): Place<OutgoingCall> | undefined {
+  armInTime(call: OutgoingCall, timeoutMs: number): ListNode<OutgoingCall> | undefined {
     if (timeoutMs < 2 * sweepMs) return void call.arm();
     this.#sweepTimer ??= setTimeout(this.#sweep, sweepMs).unref();
     return this.#unarmed.add(call);
   }
 
-  neverArm(place: Place<OutgoingCall> | undefined): void {
+  neverArm(place: ListNode<OutgoingCall> | undefined): void {
     this.#unarmed.remove(place);
   }
 

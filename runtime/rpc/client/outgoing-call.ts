@@ -1,8 +1,8 @@
 import type { PublishOutcome } from '../../publisher/publisher.js';
-import type { Place } from '../../support/roster.js';
+import type { ListNode } from '../../support/linked-list.js';
 import type { RpcError } from '../../support/rpc-error.js';
-import { CallState, type AbortObserver, type CallFacts } from '../call-state.js';
-import type { IncomingCall } from '../server/incoming-call.js';
+import { CallState, type AbortObserver, type CallFacts } from '../../execution/call-state.js';
+import type { IncomingCall } from '../../execution/incoming-call.js';
 import type { Interceptor } from '../types.js';
 import type { OpenCalls } from './open-calls.js';
 import { unwatchSignal, watchSignal, type SignalObserver } from './signals.js';
@@ -36,8 +36,8 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
   readonly #parent: IncomingCall | undefined;
   readonly #obstacle: CallerSide['obstacle'];
   readonly #open: OpenCalls;
-  #place: Place<OutgoingCall> | undefined;
-  #unarmed: Place<OutgoingCall> | undefined;
+  #place: ListNode<OutgoingCall> | undefined;
+  #unarmed: ListNode<OutgoingCall> | undefined;
   #timeoutMs = 0;
   #timer: NodeJS.Timeout | undefined;
 

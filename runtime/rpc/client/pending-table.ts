@@ -1,4 +1,4 @@
-import type { PendingRequest } from './pending-request.js';
+import type { PendingRequest } from './outgoing-message.js';
 
 const slotCount = 4096;
 

@@ -8,7 +8,7 @@ import {
   functions,
   integerBetween,
 } from '../../support/options.js';
-import type { MethodDefinition, ServiceDefinition } from '../definition.js';
+import type { MethodDefinition, ServiceDefinition } from '../../definition.js';
 import type { CallOptions, Interceptor, ProxyOptions } from '../types.js';
 import { areHeaders } from '../wire/request.js';
 import { maxKeepAliveMs, minKeepAliveMs } from '../wire/stream.js';

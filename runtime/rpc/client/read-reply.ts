@@ -1,7 +1,7 @@
 import type { Limits } from '../../limits.js';
 import { quote } from '../../support/logger.js';
 import { convert } from '../../values/convert.js';
-import type { MethodDefinition } from '../definition.js';
+import type { MethodDefinition } from '../../definition.js';
 import { decodeDeclared } from '../wire/declared-errors.js';
 import { asCallError } from '../wire/refused-values.js';
 import { readResponse, type Thrown } from '../wire/response.js';

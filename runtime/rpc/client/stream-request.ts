@@ -1,8 +1,8 @@
-import { routingLagMs } from '../../publisher/outbox.js';
+import { routingLagMs } from '../../publisher/shared-publisher.js';
 import { RpcError } from '../../support/rpc-error.js';
 import { backoffMs, Conditions } from '../../support/waiting.js';
 import { missedKeepAlives, readFrame, type FrameHeader } from '../wire/stream.js';
-import { PendingRequest } from './pending-request.js';
+import { PendingRequest } from './outgoing-message.js';
 import { decodeResult, resultOf } from './read-reply.js';
 
 /**

@@ -1,11 +1,11 @@
 import type { Endpoint } from '../../endpoint.js';
 import type { Delivery } from '../../listener/delivery.js';
-import type { Meter } from '../../listener/meter.js';
+import type { Meter } from '../../execution/statistics.js';
 import { oncePerMessage } from '../../support/logger.js';
 import type { Entry } from '../wire/request.js';
 import type { Outcome } from '../wire/response.js';
 import { failureIn } from './notifications.js';
-import { canReplyTo } from './reply-address.js';
+import { canReplyTo } from '../wire/reply-address.js';
 import { answer, type Answer } from './reply-body.js';
 
 /** Undefined if there is nothing to send, or nowhere to send it. */

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Delivery } from '../../listener/delivery.js';
 import type { Request } from '../wire/request.js';
-import { IncomingCall } from './incoming-call.js';
+import { IncomingCall } from '../../execution/incoming-call.js';
 
 export interface Origin {
   readonly service: string;

@@ -3,10 +3,10 @@ import type { Workplace } from '../../listener/worker.js';
 import type { Entry, Request } from '../wire/request.js';
 import type { Outcome } from '../wire/response.js';
 import { callFrom } from './call-facts.js';
-import type { Dispatcher } from './dispatcher.js';
-import type { IncomingCall } from './incoming-call.js';
+import type { Dispatcher } from '../dispatcher.js';
+import type { IncomingCall } from '../../execution/incoming-call.js';
 import { failureIn } from './notifications.js';
-import { currentTurn, Pace } from './pace.js';
+import { currentTurn, Pace } from '../packing/pace.js';
 import { RunningCalls } from './running-calls.js';
 
 /** Gets no outcome if the broker took the message back before it could run. */

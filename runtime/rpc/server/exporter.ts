@@ -9,10 +9,10 @@ import {
   functions,
   integerBetween,
 } from '../../support/options.js';
-import type { ServiceDefinition } from '../definition.js';
+import type { ServiceDefinition } from '../../definition.js';
 import { serviceQueue } from '../topology.js';
 import type { ExportOptions, Interceptor } from '../types.js';
-import { Dispatcher } from './dispatcher.js';
+import { Dispatcher } from '../dispatcher.js';
 import { RequestWorker } from './request-worker.js';
 
 export function startExporter(

@@ -2,12 +2,12 @@ import type { Endpoint } from '../../endpoint.js';
 import { describeThrown, quote } from '../../support/logger.js';
 import { isDenial, isLibraryError, type RpcErrorCode } from '../../support/rpc-error.js';
 import { ValueError } from '../../values/convert.js';
-import type { MethodDefinition } from '../definition.js';
+import type { MethodDefinition } from '../../definition.js';
 import { declarationOf, encodeDeclared } from '../wire/declared-errors.js';
 import { WireError } from '../wire/json.js';
 import { codeOf } from '../wire/refused-values.js';
 import type { Failure, Outcome } from '../wire/response.js';
-import type { IncomingCall } from './incoming-call.js';
+import type { IncomingCall } from '../../execution/incoming-call.js';
 
 export function failed(
   call: IncomingCall,

@@ -6,16 +6,16 @@ import type { Delivery } from '../../listener/delivery.js';
 import type { Worker, Workplace } from '../../listener/worker.js';
 import { controlExchange, controlQueue } from '../topology.js';
 import { readControl } from '../wire/control.js';
-import { maxPackBytes, packMeta, packType, withPackable } from '../wire/pack.js';
+import { maxPackBytes, packMeta, packType, withPackable } from '../packing/wire.js';
 import { readRequests, type Entry, type Request } from '../wire/request.js';
 import { createAnswerer, type Answerer } from './answerer.js';
 import { CallRunner, type OnOutcome } from './call-runner.js';
-import type { Dispatcher } from './dispatcher.js';
+import type { Dispatcher } from '../dispatcher.js';
 import { LostCalls } from './lost-calls.js';
 import { failureIn, notificationBody, serveNotification } from './notifications.js';
-import { PackRun } from './pack-run.js';
-import { graceMs, Peers } from './peers.js';
-import { canReplyTo, isDirectReply, replyPublication } from './reply-address.js';
+import { PackRun } from '../packing/pack-run.js';
+import { graceMs, Peers } from '../peers.js';
+import { canReplyTo, isDirectReply, replyPublication } from '../wire/reply-address.js';
 import { batchText, type Answer } from './reply-body.js';
 import { Streams } from './streams.js';
 
@@ -99,7 +99,7 @@ export class RequestWorker implements Worker {
 
   undelivered({ routingKey, body, properties }: Publication): void {
     if (this.#streams.hasHeardFrom(routingKey)) return this.#streams.readerHasGone(routingKey);
-    void this.#endpoint.outbox
+    void this.#endpoint.publisher
       .resend({ routingKey, body, properties }, () => true)
       .then((arrived) => arrived || this.#streams.readerHasGone(routingKey));
   }
@@ -185,7 +185,7 @@ export class RequestWorker implements Worker {
         if (!failure) return conclude();
         // A retry would repeat the rest of its batch, so it is parked alone.
         const body = notificationBody(entry);
-        void this.#workplace.mover
+        void this.#workplace.republisher
           .park(delivery, { failures: 1, crashes: 0, ...failure }, { body })
           .then(conclude);
       }),

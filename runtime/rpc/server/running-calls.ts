@@ -1,13 +1,13 @@
-import { Roster } from '../../support/roster.js';
+import { LinkedList } from '../../support/linked-list.js';
 import type { Cancellation } from '../wire/control.js';
-import type { IncomingCall } from './incoming-call.js';
+import type { IncomingCall } from '../../execution/incoming-call.js';
 
 /** A cancellation can overtake its call, which waits in a queue. The oldest are forgotten first. */
 const maxRemembered = 50_000;
 
 /** The calls that one exporter is running, and the ones that it has been told not to start. */
 export class RunningCalls {
-  readonly #calls = new Roster<IncomingCall>();
+  readonly #calls = new LinkedList<IncomingCall>();
   #recent = new Map<string, Cancellation['code']>();
   #older = new Map<string, Cancellation['code']>();
 

@@ -6,9 +6,9 @@ import { Conditions } from '../../support/waiting.js';
 import { checkSize, stringify } from '../wire/json.js';
 import type { Outcome } from '../wire/response.js';
 import { itemsFrame, missedKeepAlives, withFrameHeader, type FrameHeader } from '../wire/stream.js';
-import type { IncomingCall } from './incoming-call.js';
-import type { ItemSink } from './items.js';
-import { replyPublication } from './reply-address.js';
+import type { IncomingCall } from '../../execution/incoming-call.js';
+import type { ItemSink } from '../../execution/iterables.js';
+import { replyPublication } from '../wire/reply-address.js';
 import { answer } from './reply-body.js';
 
 /** Items of one turn of the event loop share a message, up to this size. */

@@ -4,8 +4,8 @@ import type { Delivery } from '../../listener/delivery.js';
 import type { Credit } from '../wire/control.js';
 import type { Request } from '../wire/request.js';
 import type { Outcome } from '../wire/response.js';
-import type { Dispatcher } from './dispatcher.js';
-import type { IncomingCall } from './incoming-call.js';
+import type { Dispatcher } from '../dispatcher.js';
+import type { IncomingCall } from '../../execution/incoming-call.js';
 import { StreamRun } from './stream-run.js';
 
 /** The open streams of one exporter. */

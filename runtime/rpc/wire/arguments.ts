@@ -1,7 +1,7 @@
 import type { Limits } from '../../limits.js';
 import { quote } from '../../support/logger.js';
 import { convert, ValueError } from '../../values/convert.js';
-import type { MethodDefinition, ParamDefinition } from '../definition.js';
+import type { MethodDefinition, ParamDefinition } from '../../definition.js';
 
 /** Arguments beyond the contract's are never sent, so `ids.map(orders.find)` works. */
 export function encodeArguments(

@@ -1,6 +1,6 @@
 import type { Limits } from '../../limits.js';
 import { convert } from '../../values/convert.js';
-import type { ErrorDefinition, MethodDefinition } from '../definition.js';
+import type { ErrorDefinition, MethodDefinition } from '../../definition.js';
 import type { Thrown } from './response.js';
 
 /** The nearest class of `error` that the method declares. */

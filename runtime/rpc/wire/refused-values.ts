@@ -1,6 +1,6 @@
 import type { RpcError, RpcErrorCode } from '../../support/rpc-error.js';
 import { ValueError } from '../../values/convert.js';
-import type { CallState } from '../call-state.js';
+import type { CallState } from '../../execution/call-state.js';
 import { WireError } from './json.js';
 
 type Mismatch = 'invalid_argument' | 'invalid_result';

@@ -1,6 +1,6 @@
 import type { Limits } from '../../limits.js';
 import { isRecord } from '../../support/options.js';
-import type { MethodDefinition } from '../definition.js';
+import type { MethodDefinition } from '../../definition.js';
 import {
   checkSize,
   exceedsBytes,

@@ -1,5 +1,5 @@
 import { libraryError, type RpcError, type RpcErrorCode } from '../support/rpc-error.js';
-import type { InterceptedCall } from './types.js';
+import type { InterceptedCall } from '../rpc/types.js';
 
 export interface AbortObserver {
   aborted(reason: RpcError): void;

@@ -1,14 +1,14 @@
-import type { Endpoint } from '../../endpoint.js';
-import { convert, ValueError } from '../../values/convert.js';
+import type { Endpoint } from '../endpoint.js';
+import { convert, ValueError } from '../values/convert.js';
 import type { MethodDefinition, ServiceDefinition } from '../definition.js';
-import { intercept } from '../interceptors.js';
-import type { Interceptor } from '../types.js';
-import { decodeArguments } from '../wire/arguments.js';
-import type { Request } from '../wire/request.js';
-import type { Outcome } from '../wire/response.js';
-import type { IncomingCall } from './incoming-call.js';
-import { collectingSink, iteratorOf, pump, type ItemSink } from './items.js';
-import { failed, Outcomes } from './outcomes.js';
+import { intercept } from '../execution/interceptors.js';
+import type { Interceptor } from './types.js';
+import { decodeArguments } from './wire/arguments.js';
+import type { Request } from './wire/request.js';
+import type { Outcome } from './wire/response.js';
+import type { IncomingCall } from '../execution/incoming-call.js';
+import { collectingSink, iteratorOf, pump, type ItemSink } from '../execution/iterables.js';
+import { failed, Outcomes } from './server/outcomes.js';
 
 type Handler = (...args: unknown[]) => unknown;
 

@@ -1,10 +1,10 @@
-import type { Channel } from '../../connection/channel.js';
-import type { Setup } from '../../connection/setup.js';
-import type { Endpoint } from '../../endpoint.js';
-import { Conditions } from '../../support/waiting.js';
-import { controlExchange } from '../topology.js';
-import { controlBody, type Peer } from '../wire/control.js';
-import { contentType } from '../wire/json.js';
+import type { Channel } from '../connection/channel.js';
+import type { Setup } from '../connection/setup.js';
+import type { Endpoint } from '../endpoint.js';
+import { Conditions } from '../support/waiting.js';
+import { controlExchange } from './topology.js';
+import { controlBody, type Peer } from './wire/control.js';
+import { contentType } from './wire/json.js';
 
 /** How long a peer that has fallen silent is waited for: it may be reconnecting, or restarting. */
 export const graceMs = { call: 5000, message: 30_000 };
@@ -125,6 +125,6 @@ export class Peers {
     const body = controlBody({ peer: { node, methods: [...this.#methods], asks } });
     const properties = { contentType };
     const sending = { exchange: controlExchange, routingKey: to ?? this.#queue, body, properties };
-    await this.#endpoint.outbox.sendToNewQueue(sending, () => channel.open);
+    await this.#endpoint.publisher.sendToNewQueue(sending, () => channel.open);
   }
 }

@@ -1,8 +1,8 @@
 import type { Publication } from '../../connection/channel.js';
 import type { Refusal } from '../../connection/refusal.js';
 import type { Outgoing, PublishOutcome } from '../../publisher/publisher.js';
-import { maxPackBytes, maxPackCalls, packType } from '../wire/pack.js';
-import type { PendingRequest } from './pending-request.js';
+import { maxPackBytes, maxPackCalls, packType } from './wire.js';
+import type { PendingRequest } from '../client/outgoing-message.js';
 
 /** A pack expires in its queue as a whole, with its earliest deadline. */
 const maxDeadlineSpreadMs = 5;

@@ -1,5 +1,5 @@
-import type { Limits } from '../../limits.js';
-import { checkSize, stringify, WireError } from '../wire/json.js';
+import type { Limits } from '../limits.js';
+import { checkSize, stringify, WireError } from '../rpc/wire/json.js';
 import type { IncomingCall } from './incoming-call.js';
 
 /** Where the items of a stream go. */

@@ -2,7 +2,7 @@ import type { Broker, Channel } from '../connection/channel.js';
 import type { Refusal } from '../connection/refusal.js';
 import type { Setup } from '../connection/setup.js';
 import { sideQueue, type QueueSpec } from '../connection/topology.js';
-import type { Source } from './lease.js';
+import type { Source } from './consumer-channel.js';
 import { concurrencyOf, type ListenerSettings } from './settings.js';
 
 /** Further retries stay in their queue until these have run, which only makes them later. */

@@ -1,8 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { Place } from '../../support/roster.js';
-import type { RpcError } from '../../support/rpc-error.js';
-import { longestTimerMs } from '../../support/waiting.js';
-import { CallState } from '../call-state.js';
+import type { ListNode } from '../support/linked-list.js';
+import type { RpcError } from '../support/rpc-error.js';
+import { longestTimerMs } from '../support/waiting.js';
+import { CallState } from './call-state.js';
 
 const storage = new AsyncLocalStorage<IncomingCall>();
 
@@ -13,17 +13,17 @@ export function servedCall(): IncomingCall | undefined {
 
 /** A call that this node serves. */
 export class IncomingCall extends CallState {
-  #place: Place<IncomingCall> | undefined;
+  #place: ListNode<IncomingCall> | undefined;
   #timer: NodeJS.Timeout | undefined;
   #started = false;
   #settled = false;
 
   /** Among the running calls. Not a field, so that logging one call does not print them all. */
-  get place(): Place<IncomingCall> | undefined {
+  get place(): ListNode<IncomingCall> | undefined {
     return this.#place;
   }
 
-  set place(place: Place<IncomingCall>) {
+  set place(place: ListNode<IncomingCall>) {
     this.#place = place;
   }
 

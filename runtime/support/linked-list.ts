@@ -1,17 +1,17 @@
 /** An item's place in a roster, by which it leaves. */
-export interface Place<Item> {
+export interface ListNode<Item> {
   item: Item | undefined;
-  previous: Place<Item> | undefined;
-  next: Place<Item> | undefined;
+  previous: ListNode<Item> | undefined;
+  next: ListNode<Item> | undefined;
 }
 
 /**
  * Items in order of arrival, for those that come and go by the hundred thousand. A `Set` would do,
  * but the tables that it outgrows keep their dead items from the young collector.
  */
-export class Roster<Item> implements Iterable<Item> {
-  #first: Place<Item> | undefined;
-  #last: Place<Item> | undefined;
+export class LinkedList<Item> implements Iterable<Item> {
+  #first: ListNode<Item> | undefined;
+  #last: ListNode<Item> | undefined;
   #size = 0;
 
   get size(): number {
@@ -22,8 +22,8 @@ export class Roster<Item> implements Iterable<Item> {
     return this.#first?.item;
   }
 
-  add(item: Item): Place<Item> {
-    const place: Place<Item> = { item, previous: this.#last, next: undefined };
+  add(item: Item): ListNode<Item> {
+    const place: ListNode<Item> = { item, previous: this.#last, next: undefined };
     if (this.#last === undefined) this.#first = place;
     else this.#last.next = place;
     this.#last = place;
@@ -32,7 +32,7 @@ export class Roster<Item> implements Iterable<Item> {
   }
 
   /** False if it had left already. */
-  remove(place: Place<Item> | undefined): boolean {
+  remove(place: ListNode<Item> | undefined): boolean {
     if (place?.item === undefined) return false;
     const { previous, next } = place;
     if (previous === undefined) this.#first = next;

@@ -1,5 +1,5 @@
 import { describeThrown } from '../support/logger.js';
-import type { ListenerStats } from './types.js';
+import type { ListenerStats } from '../listener/types.js';
 
 const windowSeconds = 10;
 /** Latencies are counted in buckets that are each 19% wider than the last, from 10 µs to 50 minutes. */

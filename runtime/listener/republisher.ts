@@ -2,19 +2,19 @@ import type { Connection } from '../connection/connection.js';
 import { Refusal } from '../connection/refusal.js';
 import { sideQueue, type Side } from '../connection/topology.js';
 import type { QueueType } from '../connection/types.js';
-import type { Outbox, SendOutcome } from '../publisher/outbox.js';
+import type { SharedPublisher, SendOutcome } from '../publisher/shared-publisher.js';
 import { oncePerMessage, type Logger } from '../support/logger.js';
 import { backoffMs, Conditions } from '../support/waiting.js';
 import { bareCopy, copyWithHistory, type Copy } from './copy.js';
 import type { Delivery } from './delivery.js';
 import type { History, ParkReason } from './history.js';
 
-export interface MoverSettings {
+export interface RepublisherSettings {
   readonly queue: string;
   readonly type: QueueType;
-  /** The one that the outbox publishes on, which keeps the listener's own from being blocked. */
+  /** The one that the publisher publishes on, which keeps the listener's own from being blocked. */
   readonly connection: Connection;
-  readonly outbox: Outbox;
+  readonly publisher: SharedPublisher;
   readonly logger: Logger;
   readonly onParked: () => void;
   /** `problem` has changed. */
@@ -32,15 +32,15 @@ interface CopyOptions {
 const attemptsUntilStuck = 3;
 
 /** Copies messages to a listener's queues. Acknowledge the original only afterwards. */
-export class Mover {
-  readonly #settings: MoverSettings;
+export class Republisher {
+  readonly #settings: RepublisherSettings;
   readonly #changes = new Conditions();
   readonly #warnOnce: (message: string) => void;
   readonly #stuck = new Map<Delivery, string>();
   readonly #declaring = new Map<Side, Promise<Refusal | undefined>>();
   #sending = 0;
 
-  constructor(settings: MoverSettings) {
+  constructor(settings: RepublisherSettings) {
     this.#settings = settings;
     this.#warnOnce = oncePerMessage(settings.logger, { queue: settings.queue });
   }
@@ -48,7 +48,7 @@ export class Mover {
   /** Why a message cannot be moved, and so keeps the place of another. */
   get problem(): string | undefined {
     const [stuck] = this.#stuck.values();
-    return stuck ?? (this.#sending > 0 ? this.#settings.outbox.problem() : undefined);
+    return stuck ?? (this.#sending > 0 ? this.#settings.publisher.problem() : undefined);
   }
 
   async park(
@@ -130,16 +130,16 @@ export class Mover {
       this.#warnOnce(`The copy of a message in ${queue} lacks ${loss}.`);
     const sending = { routingKey: queue, body, properties: copy.properties };
     this.#sending++;
-    const outcome = await this.#settings.outbox.sendOnce(sending, () => delivery.channel.open);
+    const outcome = await this.#settings.publisher.sendOnce(sending, () => delivery.channel.open);
     this.#sending--;
     return outcome;
   }
 
   #declare(side: Side): Promise<Refusal | undefined> {
-    const { queue, type, outbox } = this.#settings;
+    const { queue, type, publisher } = this.#settings;
     const declaring =
       this.#declaring.get(side) ??
-      outbox
+      publisher
         .declare((setup) => setup.queue(sideQueue(queue, side, type)))
         .then(
           () => undefined,

@@ -22,7 +22,7 @@ const maxResendingBytes = 64 * 1024 * 1024;
 const maxMissingQueues = 10_000;
 
 /** Publishes whatever awaits no reply. */
-export class Outbox {
+export class SharedPublisher {
   readonly subscriptions = new Subscriptions((exchange) => this.#bindBackup(exchange));
   readonly #declarer: Declarer;
   readonly #logger: Logger;

@@ -1,11 +1,11 @@
 import type { Delivery } from '../../listener/delivery.js';
 import type { Slots } from '../../listener/slots.js';
 import { exceedsBytes } from '../wire/json.js';
-import { handedBackResponse, maxPackBytes, withPackable } from '../wire/pack.js';
+import { handedBackResponse, maxPackBytes, withPackable } from './wire.js';
 import type { Entry } from '../wire/request.js';
-import type { Answerer } from './answerer.js';
-import type { CallRunner, OnOutcome } from './call-runner.js';
-import { canReplyTo, replyPublication } from './reply-address.js';
+import type { Answerer } from '../server/answerer.js';
+import type { CallRunner, OnOutcome } from '../server/call-runner.js';
+import { canReplyTo, replyPublication } from '../wire/reply-address.js';
 
 /** If the calls turn out slow, no more than these are stuck with one node. */
 const maxAtOnce = 8;

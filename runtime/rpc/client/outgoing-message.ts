@@ -3,14 +3,14 @@ import type { Refusal } from '../../connection/refusal.js';
 import type { Outgoing, PublishOutcome } from '../../publisher/publisher.js';
 import type { RpcError } from '../../support/rpc-error.js';
 import { backoffMs } from '../../support/waiting.js';
-import type { AbortObserver } from '../call-state.js';
-import type { MethodDefinition } from '../definition.js';
+import type { AbortObserver } from '../../execution/call-state.js';
+import type { MethodDefinition } from '../../definition.js';
 import { requestExchange } from '../topology.js';
 import { contentType } from '../wire/json.js';
 import type { RequestBody } from '../wire/request.js';
 import { maxRetryDelayMs, noQueueError, refusalError } from './delivery-errors.js';
 import type { OutgoingCall } from './outgoing-call.js';
-import type { Pack } from './pack.js';
+import type { Pack } from '../packing/pack.js';
 import type { Transport } from './transport.js';
 
 /** Where a request's outcome goes. */

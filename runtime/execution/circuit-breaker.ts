@@ -7,7 +7,7 @@ import {
   type Check,
 } from '../support/options.js';
 import { settlesBy } from '../support/waiting.js';
-import type { AutoPauseOptions } from './types.js';
+import type { AutoPauseOptions } from '../listener/types.js';
 
 export const anAutoPause: Check = (value) => {
   const options = value as AutoPauseOptions;

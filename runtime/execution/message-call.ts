@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Message } from '../connection/channel.js';
 import { textHeaders } from '../rpc/server/call-facts.js';
-import { IncomingCall } from '../rpc/server/incoming-call.js';
+import { IncomingCall } from './incoming-call.js';
 
 /** What `currentCall()` gives the handler of a message that is no JSON-RPC. A chunk of many has none. */
 export function messageCall(

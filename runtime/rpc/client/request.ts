@@ -1,4 +1,4 @@
-import { PendingRequest } from './pending-request.js';
+import { PendingRequest } from './outgoing-message.js';
 import { decodeResult, resultOf } from './read-reply.js';
 
 /** A request that one reply answers. */

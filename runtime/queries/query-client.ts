@@ -1,32 +1,32 @@
 import type { Endpoint, Sender } from '../endpoint.js';
-import type { CloseDeadlines } from '../listener/close-deadlines.js';
-import { servedCall } from '../rpc/server/incoming-call.js';
+import type { CloseDeadlines } from '../listener/closing.js';
+import { servedCall } from '../execution/incoming-call.js';
 import { libraryError } from '../support/rpc-error.js';
 import { Conditions } from '../support/waiting.js';
-import { Gathering, type Question } from './gathering.js';
+import { PendingQuery, type Question } from './pending-query.js';
 import { QueryChannels } from './query-channels.js';
 
 /** Each has a queue on the broker. */
 const maxOpenQueries = 500;
 
-const askers = new WeakMap<Endpoint, Asker>();
+const clients = new WeakMap<Endpoint, QueryClient>();
 
 /** Runs the queries of one endpoint. */
-export class Asker implements Sender {
+export class QueryClient implements Sender {
   readonly #endpoint: Endpoint;
   readonly #channels: QueryChannels;
-  readonly #open = new Set<Gathering>();
+  readonly #open = new Set<PendingQuery>();
   readonly #changes = new Conditions();
   #closed = false;
 
-  static of(endpoint: Endpoint): Asker {
-    return askers.get(endpoint) ?? new Asker(endpoint);
+  static of(endpoint: Endpoint): QueryClient {
+    return clients.get(endpoint) ?? new QueryClient(endpoint);
   }
 
   private constructor(endpoint: Endpoint) {
     this.#endpoint = endpoint;
     this.#channels = new QueryChannels(endpoint.connection);
-    askers.set(endpoint, this);
+    clients.set(endpoint, this);
     endpoint.addSender(this);
   }
 
@@ -45,13 +45,13 @@ export class Asker implements Sender {
     }
     if (parent?.abortReason !== undefined) return [];
     const waitMs = Math.min(question.waitMs, parent?.remainingMs() ?? Infinity);
-    const gathering = new Gathering(this.#endpoint, this.#channels, { ...question, waitMs });
-    const observer = { aborted: () => gathering.end() };
+    const query = new PendingQuery(this.#endpoint, this.#channels, { ...question, waitMs });
+    const observer = { aborted: () => query.end() };
     parent?.onAbort(observer);
-    this.#open.add(gathering);
-    const elements = await gathering.run();
+    this.#open.add(query);
+    const elements = await query.run();
     parent?.offAbort(observer);
-    this.#open.delete(gathering);
+    this.#open.delete(query);
     this.#changes.changed();
     return elements;
   }
@@ -59,6 +59,6 @@ export class Asker implements Sender {
   async closeBy({ drain }: CloseDeadlines): Promise<void> {
     await this.#changes.until(() => this.#open.size === 0, drain - performance.now());
     this.#closed = true;
-    for (const gathering of this.#open) gathering.end();
+    for (const query of this.#open) query.end();
   }
 }

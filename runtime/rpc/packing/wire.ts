@@ -1,7 +1,7 @@
 import { isRecord } from '../../support/options.js';
-import { wireVersion } from './json.js';
-import type { RequestMeta } from './request.js';
-import { errorResponse } from './response.js';
+import { wireVersion } from '../wire/json.js';
+import type { RequestMeta } from '../wire/request.js';
+import { errorResponse } from '../wire/response.js';
 
 /** The AMQP `type` of a batch that may be answered in parts, and handed back. */
 export const packType = `rpc.pack.v${wireVersion}`;

@@ -1,7 +1,7 @@
 // What generated stubs tell the runtime about a service. Released stubs hold these shapes, so a
 // change may only add optional members.
 
-import type { Codec } from '../values/convert.js';
+import type { Codec } from './values/convert.js';
 
 export interface ServiceDefinition {
   /** The name on the broker. */

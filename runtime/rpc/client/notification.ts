@@ -2,19 +2,19 @@ import type { Publication } from '../../connection/channel.js';
 import type { Connection } from '../../connection/connection.js';
 import type { Refusal } from '../../connection/refusal.js';
 import type { ExchangeSpec } from '../../connection/topology.js';
-import type { Outbox } from '../../publisher/outbox.js';
+import type { SharedPublisher } from '../../publisher/shared-publisher.js';
 import type { Outgoing, Publisher, PublishOutcome } from '../../publisher/publisher.js';
 import type { RpcError } from '../../support/rpc-error.js';
 import { backoffMs } from '../../support/waiting.js';
-import type { AbortObserver } from '../call-state.js';
+import type { AbortObserver } from '../../execution/call-state.js';
 import { exchangeOf } from '../topology.js';
 import { contentType, exceedsBytes } from '../wire/json.js';
 import { maxRetryDelayMs, noQueueError, refusalError } from './delivery-errors.js';
-import type { RequestParts } from './pending-request.js';
+import type { RequestParts } from './outgoing-message.js';
 import type { ServicePresence } from './service-presence.js';
 
 export interface NoticeParts extends Omit<RequestParts, 'transport'> {
-  readonly outbox: Outbox;
+  readonly publisher: SharedPublisher;
   readonly connection: Connection;
   readonly presence: ServicePresence;
 }
@@ -66,11 +66,11 @@ export class Notice implements Outgoing, AbortObserver {
 
   published(outcome: PublishOutcome): void {
     if (this.#over) return;
-    const { call, presence, outbox } = this.#parts;
+    const { call, presence, publisher } = this.#parts;
     const isEvent = call.kind === 'event';
     call.lastOutcome = outcome;
     if (outcome === 'confirmed') {
-      if (isEvent) outbox.subscriptions.routed(this.#exchange.name);
+      if (isEvent) publisher.subscriptions.routed(this.#exchange.name);
       else presence.found(call.service);
       return this.#resolve();
     }
@@ -105,8 +105,8 @@ export class Notice implements Outgoing, AbortObserver {
   }
 
   async #eventReturned(): Promise<void> {
-    const { call, outbox } = this.#parts;
-    const [patienceMs, then] = await outbox.subscriptions.returned(this.#exchange);
+    const { call, publisher } = this.#parts;
+    const [patienceMs, then] = await publisher.subscriptions.returned(this.#exchange);
     if (this.#over) return;
     const delayMs = backoffMs(this.#retries++, maxRetryDelayMs);
     if (patienceMs > 0 && 2 * delayMs < call.remainingMs()) return this.#publishLater(delayMs);
@@ -116,7 +116,7 @@ export class Notice implements Outgoing, AbortObserver {
   }
 
   #publish(): void {
-    this.#publisher = this.#parts.outbox.send(this.#exchange, this);
+    this.#publisher = this.#parts.publisher.send(this.#exchange, this);
   }
 
   #publishLater(delayMs = backoffMs(this.#retries++, maxRetryDelayMs)): void {

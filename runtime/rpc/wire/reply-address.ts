@@ -1,6 +1,6 @@
 import type { Publication } from '../../connection/channel.js';
 import type { MessageProperties } from '../../connection/types.js';
-import { contentType, exceedsBytes } from '../wire/json.js';
+import { contentType, exceedsBytes } from './json.js';
 
 const directReplyPrefix = 'amq.rabbitmq.reply-to.';
 

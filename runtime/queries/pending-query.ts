@@ -20,7 +20,7 @@ export interface Question {
 }
 
 /** One query. Responses carry no correlation id, so it has a reply queue to itself. */
-export class Gathering {
+export class PendingQuery {
   readonly #endpoint: Endpoint;
   readonly #channels: QueryChannels;
   readonly #question: Question;

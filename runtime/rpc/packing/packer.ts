@@ -1,9 +1,9 @@
 import type { Publisher } from '../../publisher/publisher.js';
 import { isRecord } from '../../support/options.js';
-import { isHandedBack, maxPackBytes, readPackable, saysMayHaveRun } from '../wire/pack.js';
+import { isHandedBack, maxPackBytes, readPackable, saysMayHaveRun } from './wire.js';
 import { Pack } from './pack.js';
-import type { PendingRequest } from './pending-request.js';
-import type { PendingTable } from './pending-table.js';
+import type { PendingRequest } from '../client/outgoing-message.js';
+import type { PendingTable } from '../client/pending-table.js';
 
 const maxServices = 10_000;
 
