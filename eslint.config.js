@@ -2,6 +2,7 @@ import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
+import { noImportCircles } from './scripts/no-import-circles.js';
 
 const folder = (name, message) => ({ regex: `^(\\.\\./)+${name}(/|$)`, message });
 const sibling = (name, message) => ({ regex: `^\\./${name}(/|$)`, message });
@@ -37,6 +38,11 @@ export default defineConfig(
   { files: ['bench/**'], languageOptions: { globals: globals.nodeBuiltin } },
   { files: ['cli/dashboard/page/**'], languageOptions: { globals: globals.browser } },
   { files: ['test/**'], rules: { '@typescript-eslint/no-explicit-any': 'off' } },
+  {
+    files: ['{runtime,codegen,cli,testing}/**/*.{ts,js}'],
+    plugins: { local: { rules: { 'no-import-circles': noImportCircles } } },
+    rules: { 'local/no-import-circles': 'error' },
+  },
   forbid('runtime/**', [...outsideRuntime, amqplib]),
   forbid('runtime/connection/**', [...outsideRuntime, ...above('listener', 'rpc', 'stubs')]),
   forbid('runtime/listener/**', [...outsideRuntime, amqplib, ...above('rpc', 'stubs')]),

@@ -3,7 +3,6 @@ import { rm } from 'node:fs/promises';
 import path from 'node:path';
 import { ContractError } from './contract-error.js';
 import { emitStubs } from './emit/index.js';
-import type { GeneratedFile, GenerateOptions, GenerateResult } from './generate.js';
 import { InputError, noServiceIn } from './input-error.js';
 import { findInputs } from './inputs.js';
 import { findLeftovers } from './leftovers.js';
@@ -19,6 +18,7 @@ import {
 import type { PathObserver } from './paths.js';
 import { shownPath } from './paths.js';
 import { readContracts } from './read/index.js';
+import type { GeneratedFile, GenerateOptions, GenerateResult } from './types.js';
 
 interface Target {
   readonly contract: Contract;

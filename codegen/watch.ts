@@ -1,7 +1,7 @@
 import { statSync, watch } from 'node:fs';
 import type { FSWatcher, WatchEventType } from 'node:fs';
 import path from 'node:path';
-import type { GenerateOptions, GenerateResult } from './generate.js';
+import type { GenerateOptions, GenerateResult } from './types.js';
 import type { PathObserver } from './paths.js';
 import { isInNodeModules, isSourceFile, isStubFile } from './paths.js';
 import { runGeneration } from './run.js';

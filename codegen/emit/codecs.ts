@@ -1,4 +1,5 @@
 import type { Contract, Service, TupleType, Type } from '../model.js';
+import type { CodecContext, Direction, Site } from './codec-context.js';
 import { nameFromStructure } from './codec-names.js';
 import { arrayLiteral, block, call, objectLiteral, type Code, type Line } from './layout.js';
 import { fromStubSupport } from './library.js';
@@ -8,16 +9,6 @@ import { templateCode } from './templates.js';
 import { docComment, literalCode, quote } from './text.js';
 import { TypeTable } from './type-table.js';
 import { unionBody } from './unions.js';
-
-/** `check` copies a value as it is, and serves the unions that travel in the `$superjson` form. */
-export type Direction = 'encode' | 'decode' | 'check';
-
-/** The function being written. */
-export interface Site {
-  readonly direction: Direction;
-  /** What a type with no name of its own is named after, such as `OrderStatus`. */
-  readonly name: string;
-}
 
 interface Codec {
   readonly name: string;
@@ -44,7 +35,7 @@ const builtIns: Partial<Record<Type['kind'], string>> = {
 };
 
 /** Writes the codecs of one stub file: only those that are asked for, and each of them once. */
-export class Codecs {
+export class Codecs implements CodecContext {
   readonly table: TypeTable;
   private readonly names = new Map<string, string>();
   private readonly codecs = new Map<string, Codec>();
@@ -62,12 +53,10 @@ export class Codecs {
     }
   }
 
-  /** A building block of the runtime, such as `encode.string`. */
   helper({ direction }: Site, name: string): string {
     return `${this.scope.useValue(fromStubSupport(direction))}.${name}`;
   }
 
-  /** The name of a function that converts `type`. A union remembers results by that function. */
   converter(type: Type, site: Site): string {
     const builtIn = builtIns[type.kind];
     if (builtIn !== undefined) return this.helper(site, builtIn);
@@ -82,7 +71,6 @@ export class Codecs {
     return site.direction + codec.name;
   }
 
-  /** An expression that converts `value`, which sits at `key` in its parent. */
   convert(type: Type, site: Site, value: Code = 'value', key = 'key', shown = type): Code {
     const helper = (name: string, ...details: Code[]): Code =>
       call(this.helper(site, name), value, 'walk', key, ...details);

@@ -1,12 +1,17 @@
 import type { Field, IndexSignature, ObjectType, Type } from '../model.js';
-import type { Codecs, Site } from './codecs.js';
+import type { CodecContext, Site } from './codec-context.js';
 import { arrayLiteral, call, chain, objectLiteral, when, type Code, type Line } from './layout.js';
 import { fromStubSupport } from './library.js';
 import { templateCode } from './templates.js';
 import { pascalCase, propertyName, quote } from './text.js';
 
 /** The statements that convert an object: one for each field, in the order of their declaration. */
-export function objectBody(codecs: Codecs, type: Type, object: ObjectType, site: Site): Line[] {
+export function objectBody(
+  codecs: CodecContext,
+  type: Type,
+  object: ObjectType,
+  site: Site,
+): Line[] {
   const helper = (name: string, ...args: Code[]): Code => call(codecs.helper(site, name), ...args);
   const expected = quote(codecs.table.display(type));
 
@@ -44,7 +49,7 @@ export function objectBody(codecs: Codecs, type: Type, object: ObjectType, site:
 }
 
 /** Reads a field of `value`, without mistaking what every object inherits for it. */
-export function readField(codecs: Codecs, name: string, site: Site): Code {
+export function readField(codecs: CodecContext, name: string, site: Site): Code {
   if (!isInherited(name)) return `value[${quote(name)}]`;
   return call(codecs.helper(site, 'getOwn'), 'value', quote(name));
 }
@@ -53,7 +58,7 @@ function isInherited(name: string): boolean {
   return name in Object.prototype;
 }
 
-function assignment(codecs: Codecs, field: Field, site: Site): Line[] {
+function assignment(codecs: CodecContext, field: Field, site: Site): Line[] {
   const name = quote(field.name);
   const value = field.optional
     ? presentValue(codecs, field, site)
@@ -64,17 +69,17 @@ function assignment(codecs: Codecs, field: Field, site: Site): Line[] {
   return field.optional ? when(isPresent(codecs, field, site), statement) : [statement];
 }
 
-function fieldValue(codecs: Codecs, field: Field, site: Site): Code {
+function fieldValue(codecs: CodecContext, field: Field, site: Site): Code {
   const value = presentValue(codecs, field, site);
   if (!mayBeAbsent(codecs, field)) return value;
   return chain(isPresent(codecs, field, site), ['? ', value], ': undefined');
 }
 
-function mayBeAbsent(codecs: Codecs, field: Field): boolean {
+function mayBeAbsent(codecs: CodecContext, field: Field): boolean {
   return field.optional || codecs.table.allows(field.type, 'undefined');
 }
 
-function isPresent(codecs: Codecs, field: Field, site: Site): Code {
+function isPresent(codecs: CodecContext, field: Field, site: Site): Code {
   const value = readField(codecs, field.name, site);
   if (site.direction === 'encode' || codecs.table.allows(field.type, 'null')) {
     return [value, ' !== undefined'];
@@ -82,7 +87,7 @@ function isPresent(codecs: Codecs, field: Field, site: Site): Code {
   return call(codecs.helper(site, 'isPresent'), value, 'walk');
 }
 
-function presentValue(codecs: Codecs, field: Field, site: Site): Code {
+function presentValue(codecs: CodecContext, field: Field, site: Site): Code {
   return codecs.convert(
     codecs.table.withoutUndefined(field.type),
     { ...site, name: site.name + (pascalCase(field.name) || 'Field') },
@@ -98,7 +103,7 @@ export function narrowestFirst(indexes: readonly IndexSignature[]): IndexSignatu
   return indexes.toSorted((a, b) => breadth(a) - breadth(b));
 }
 
-function signatures(codecs: Codecs, indexes: readonly IndexSignature[], site: Site): Code {
+function signatures(codecs: CodecContext, indexes: readonly IndexSignature[], site: Site): Code {
   return arrayLiteral(
     narrowestFirst(indexes).map(({ key, value }) =>
       objectLiteral([

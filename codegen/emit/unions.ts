@@ -1,6 +1,6 @@
 import type { Type } from '../model.js';
 import { isAmbiguous } from './ambiguity.js';
-import type { Codecs, Direction, Site } from './codecs.js';
+import type { CodecContext, Direction, Site } from './codec-context.js';
 import { findDiscriminant } from './discriminants.js';
 import { arrayLiteral, block, call, when, type Code, type Line } from './layout.js';
 import { readField } from './objects.js';
@@ -15,7 +15,7 @@ const maxInlineComparisons = 3;
 const maxNestedDiscriminants = 2;
 
 /** The statements that convert a union, by the cheapest test that finds the right members. */
-export function unionBody(codecs: Codecs, union: Type, site: Site): Line[] {
+export function unionBody(codecs: CodecContext, union: Type, site: Site): Line[] {
   return new UnionWriter(codecs, union, site).body();
 }
 
@@ -23,7 +23,7 @@ class UnionWriter {
   private readonly expected: string;
 
   constructor(
-    private readonly codecs: Codecs,
+    private readonly codecs: CodecContext,
     private readonly union: Type,
     private readonly site: Site,
   ) {

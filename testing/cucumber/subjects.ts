@@ -6,7 +6,19 @@ import { decodeContent } from '../tester/content.js';
 import { causeOf } from '../tester/operations.js';
 import { propertyName } from './message-properties.js';
 import { mismatch, show } from './show.js';
-import type { ScenarioWorld } from './world.js';
+
+/** What earlier steps have left for a subject to name. */
+export interface ScenarioResults {
+  readonly received: readonly ReceivedMessage[];
+  /** The received message that checks look at. */
+  readonly message: ReceivedMessage | undefined;
+  /** The JSON-RPC response to the last call. */
+  readonly response: Record<string, unknown> | undefined;
+  /** The elements that the last query gathered. */
+  readonly answer: unknown[] | undefined;
+  /** Fills in the scenario's variables. */
+  expand(text: string): string;
+}
 
 export interface Reading {
   readonly value?: unknown;
@@ -23,7 +35,7 @@ export function unquote(text: string): string {
   return text.slice(1, -1).replaceAll('\\"', '"');
 }
 
-export function readSubject(world: ScenarioWorld, subject: string): Reading {
+export function readSubject(world: ScenarioResults, subject: string): Reading {
   if (!new RegExp(`^(?:${subjectPattern})$`).test(subject)) {
     throw new Error(`${subject} is no subject. An example is: the result at "$.id"`);
   }
@@ -39,7 +51,7 @@ export function readSubject(world: ScenarioWorld, subject: string): Reading {
   return text === undefined ? { value } : select(value, text);
 }
 
-export function outcomeOf({ response }: ScenarioWorld, wanted: 'result' | 'error'): unknown {
+export function outcomeOf({ response }: ScenarioResults, wanted: 'result' | 'error'): unknown {
   if (response === undefined) throw new Error('No method has been called yet.');
   const failed = (response['error'] ?? null) !== null;
   if (failed === (wanted === 'error')) return response[wanted] ?? null;
@@ -48,7 +60,7 @@ export function outcomeOf({ response }: ScenarioWorld, wanted: 'result' | 'error
     : mismatch('the call', 'an error', `the result ${show(response['result'])}`);
 }
 
-function wholeOf(world: ScenarioWorld, noun: string): unknown {
+function wholeOf(world: ScenarioResults, noun: string): unknown {
   if (noun === 'result' || noun === 'error') return outcomeOf(world, noun);
   if (noun === 'answer') {
     if (world.answer === undefined) throw new Error('No query has been published yet.');
@@ -59,7 +71,7 @@ function wholeOf(world: ScenarioWorld, noun: string): unknown {
   return noun === 'body' ? bodyOf(message) : world.received.map(bodyOf);
 }
 
-function messageOf({ message }: ScenarioWorld): ReceivedMessage {
+function messageOf({ message }: ScenarioResults): ReceivedMessage {
   if (message === undefined) throw new Error('No message has been received yet.');
   return message;
 }

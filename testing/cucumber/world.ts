@@ -1,7 +1,7 @@
 import { World, type IWorldOptions } from '@cucumber/cucumber';
 import type { ReceivedMessage } from '../../runtime/listener/types.js';
 import { Session } from './session.js';
-import { readSubject } from './subjects.js';
+import { readSubject, type ScenarioResults } from './subjects.js';
 import type { AmqpWorld } from './types.js';
 import { expandJson, expandText } from './variables.js';
 
@@ -19,18 +19,15 @@ export interface Draft {
 }
 
 /** What a scenario's steps leave for the later ones. */
-export class ScenarioWorld extends World<WorldParameters> implements AmqpWorld {
+export class ScenarioWorld extends World<WorldParameters> implements AmqpWorld, ScenarioResults {
   readonly variables: Map<string, unknown>;
   session: Session;
   featureFolder = '';
   callTimeoutMs = 5000;
   draft: Draft | undefined;
   received: readonly ReceivedMessage[] = [];
-  /** The received message that checks look at. */
   message: ReceivedMessage | undefined;
-  /** The JSON-RPC response to the last call. */
   response: Record<string, unknown> | undefined;
-  /** The elements that the last query gathered. */
   answer: unknown[] | undefined;
 
   constructor(options: IWorldOptions<WorldParameters>) {

@@ -10,7 +10,7 @@ import {
   writtenName,
 } from '../symbols.js';
 import { realPropertiesOf } from './brands.js';
-import type { TypeReader } from './reader.js';
+import type { PartReader } from './part-reader.js';
 import { within } from './site.js';
 import type { Site } from './site.js';
 
@@ -64,7 +64,7 @@ export function builtInBehind(project: Project, type: ts.Type): BuiltIn | undefi
   return undefined;
 }
 
-export function readBuiltIn(reader: TypeReader, type: ts.Type, builtIn: BuiltIn, site: Site): Type {
+export function readBuiltIn(reader: PartReader, type: ts.Type, builtIn: BuiltIn, site: Site): Type {
   const { shape } = builtIn;
   const added = type === builtIn.type ? [] : addedProperties(reader.project, type, builtIn.type);
   // `{ 0: T }` is the usual way to say that an array is not empty.
@@ -99,7 +99,7 @@ export function readBuiltIn(reader: TypeReader, type: ts.Type, builtIn: BuiltIn,
   };
 }
 
-function readArray(reader: TypeReader, type: ts.Type, leading: ts.Symbol[], site: Site): Type {
+function readArray(reader: PartReader, type: ts.Type, leading: ts.Symbol[], site: Site): Type {
   const { checker } = reader;
   const elementType = type.getNumberIndexType() ?? checker.getNeverType();
   const readElement = (): Type => reader.read(elementType, within(site, '[]', 'Item'));

@@ -12,11 +12,11 @@ import {
 import { realPropertiesOf } from './brands.js';
 import { toPascalCase } from './names.js';
 import { platformRefusalOf } from './platform-refusals.js';
-import type { TypeReader } from './reader.js';
+import type { PartReader } from './part-reader.js';
 import { stepTo, within } from './site.js';
 import type { Site } from './site.js';
 
-export function readObject(reader: TypeReader, type: ts.Type, site: Site): ObjectType {
+export function readObject(reader: PartReader, type: ts.Type, site: Site): ObjectType {
   const instanceOf = isClassInstance(type) ? reader.classes.locate(type.symbol) : undefined;
   const barrier = isClassInstance(type) && !instanceOf && reader.classes.barrierTo(type.symbol);
   if (barrier) reader.refuse(site, barrier);
@@ -29,7 +29,7 @@ export function readObject(reader: TypeReader, type: ts.Type, site: Site): Objec
 }
 
 export function readFields(
-  reader: TypeReader,
+  reader: PartReader,
   properties: readonly ts.Symbol[],
   site: Site,
 ): Field[] {
@@ -47,7 +47,7 @@ export function readFields(
 }
 
 /** Reports an object that is more than data, and says whether it was. */
-export function refuseBehaviour(reader: TypeReader, type: ts.Type, site: Site): boolean {
+export function refuseBehaviour(reader: PartReader, type: ts.Type, site: Site): boolean {
   const { project } = reader;
   const refusal = platformRefusalOf(reader, type) ?? functionRefusalOf(type);
   if (refusal) {
@@ -86,7 +86,7 @@ function functionRefusalOf(type: ts.Type): Refusal | undefined {
   };
 }
 
-function readIndexes(reader: TypeReader, type: ts.Type, site: Site): IndexSignature[] {
+function readIndexes(reader: PartReader, type: ts.Type, site: Site): IndexSignature[] {
   const infos = reader.checker.getIndexInfosOfType(type);
   // `Record<PropertyKey, T>` allows symbol keys in passing; its string keys are what is meant.
   const usable = infos.filter(({ keyType }) => !(keyType.flags & ts.TypeFlags.ESSymbolLike));

@@ -4,7 +4,7 @@ import type { ts } from 'ts-morph';
 import type { Refusal } from '../problems.js';
 import type { Project } from '../project/project.js';
 import { lineageOf } from '../symbols.js';
-import type { TypeReader } from './reader.js';
+import type { PartReader } from './part-reader.js';
 
 const REFUSALS: readonly (readonly [names: RegExp, reason: string, hint: string])[] = [
   [
@@ -44,7 +44,7 @@ const REFUSALS: readonly (readonly [names: RegExp, reason: string, hint: string]
   ],
 ];
 
-export function platformRefusalOf(reader: TypeReader, type: ts.Type): Refusal | undefined {
+export function platformRefusalOf(reader: PartReader, type: ts.Type): Refusal | undefined {
   if (extendsError(reader.project, type)) {
     return {
       message: `${reader.display(type)} is an error, which cannot travel as data`,

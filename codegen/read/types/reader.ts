@@ -10,6 +10,7 @@ import { builtInBehind, readBuiltIn } from './built-ins.js';
 import { isGenericInstance, TypeNames } from './names.js';
 import type { TypeName } from './names.js';
 import { readObject, refuseBehaviour } from './objects.js';
+import type { PartReader } from './part-reader.js';
 import { readScalar } from './scalars.js';
 import { describeSite } from './site.js';
 import type { Site } from './site.js';
@@ -26,7 +27,7 @@ const MAX_OPEN_TYPES = 100;
 export const REFUSED: Type = { kind: 'never' };
 
 /** Turns the checker's types into the model's, for one contract. */
-export class TypeReader {
+export class TypeReader implements PartReader {
   readonly checker: ts.TypeChecker;
   /** Where the checker gave up. Worth reporting only if no unresolved name explains it. */
   readonly errorSites: Site[] = [];
@@ -57,7 +58,6 @@ export class TypeReader {
     return [...this.definitions.values()].map((named) => ({ ...named, type: bodyOf(named.type) }));
   }
 
-  /** Reads the type of a field, a parameter or a result, which `declaration` declares. */
   readDeclared(type: ts.Type, declaration: ts.Node | undefined, outer: Site): Type {
     if (!declaration) return this.read(type, outer);
     const isUsers = this.project.isUserFile(declaration.getSourceFile());
@@ -99,7 +99,6 @@ export class TypeReader {
     return this.complete(id, readBody());
   }
 
-  /** `message` continues a sentence that names the method and the path. */
   refuse(site: Site, { message, hint }: Refusal, at: ts.Node = site.anchor): Type {
     this.report(at, { message: `${describeSite(site)}: ${message}.`, hint });
     return REFUSED;

@@ -5,12 +5,12 @@ import { compareText, isInNodeModules } from '../../paths.js';
 import { displayOf } from '../symbols.js';
 import { bitFlagsIn } from './bit-flags.js';
 import { toPascalCase, typeArgumentsOf } from './names.js';
-import type { TypeReader } from './reader.js';
+import type { PartReader } from './part-reader.js';
 import type { Site } from './site.js';
 
 const MAX_PLACE_DEPTH = 5;
 
-export function readUnion(reader: TypeReader, union: ts.UnionType, site: Site): Type {
+export function readUnion(reader: PartReader, union: ts.UnionType, site: Site): Type {
   const isObject = (type: ts.Type): boolean =>
     (type.flags & (ts.TypeFlags.Object | ts.TypeFlags.Intersection)) !== 0;
   const objects = union.types.filter(isObject);

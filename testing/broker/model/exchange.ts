@@ -1,4 +1,5 @@
-import type { Binding, Destination } from './binding.js';
+import { integerOf, type Table } from '../wire/field-table.js';
+import type { Queue } from './queue.js';
 import { hasWildcard, matchesTopic, wordsOf } from './topic.js';
 
 export const exchangeTypes: readonly string[] = ['direct', 'fanout', 'topic'];
@@ -8,6 +9,28 @@ export interface ExchangeSettings {
   readonly durable: boolean;
   readonly autoDelete: boolean;
   readonly internal: boolean;
+}
+
+export type Destination = Queue | Exchange;
+
+export interface Binding {
+  readonly source: Exchange;
+  readonly destination: Destination;
+  readonly routingKey: string;
+  /** Tells it from the destination's other bindings. */
+  readonly id: string;
+}
+
+export function toBinding(
+  source: Exchange,
+  destination: Destination,
+  routingKey: string,
+  given: Table,
+): Binding {
+  const labels = [...given]
+    .map(([key, value]) => `${key}=${integerOf(value) ?? value.tag + value.bytes.toString('hex')}`)
+    .sort();
+  return { source, destination, routingKey, id: JSON.stringify([source.name, routingKey, labels]) };
 }
 
 export class Exchange {

@@ -1,9 +1,14 @@
 import type { Conditions } from '../conditions.js';
 import { limits } from '../limits.js';
 import { notImplemented, ProtocolError, resource } from '../wire/protocol-error.js';
-import type { Binding, Destination } from './binding.js';
 import { toDeadLetter, wouldCycle } from './dead-letter.js';
-import { Exchange, exchangeTypes, type ExchangeSettings } from './exchange.js';
+import {
+  Exchange,
+  exchangeTypes,
+  type ExchangeSettings,
+  type Binding,
+  type Destination,
+} from './exchange.js';
 import type { Memory } from './memory.js';
 import type { DeathReason, Message } from './message.js';
 import { isDirectReplyAddress } from './names.js';

@@ -1,6 +1,5 @@
 import { checkSame, refuseUnknownArguments } from '../model/arguments.js';
-import { toBinding } from '../model/binding.js';
-import { exchangeTypes } from '../model/exchange.js';
+import { exchangeTypes, toBinding } from '../model/exchange.js';
 import { cleanName } from '../model/names.js';
 import type { Vhost } from '../model/vhost.js';
 import type { Method } from '../wire/methods.js';

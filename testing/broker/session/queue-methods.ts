@@ -1,5 +1,5 @@
 import { refuseUnknownArguments } from '../model/arguments.js';
-import { toBinding } from '../model/binding.js';
+import { toBinding } from '../model/exchange.js';
 import { cleanName, directReplyQueue, isDirectReplyAddress, newName } from '../model/names.js';
 import { checkCreatable, checkEquivalent, readQueueSettings } from '../model/queue-settings.js';
 import type { Queue } from '../model/queue.js';

@@ -1,0 +1,25 @@
+export interface GenerateOptions {
+  /** Files, folders and globs. Folders and globs skip `node_modules` and generated stubs. */
+  readonly inputs: readonly string[];
+  /** The folder for the stubs. By default each goes beside its contract. */
+  readonly out?: string | undefined;
+  /** A tsconfig file, or its folder. By default each input uses the nearest that covers it. */
+  readonly tsconfig?: string | undefined;
+  /** Change nothing, and report each stub that a run would change as `stale`. */
+  readonly check?: boolean | undefined;
+  /** What relative paths start from. Default `process.cwd()`. */
+  readonly cwd?: string | undefined;
+}
+
+export interface GeneratedFile {
+  /** The contract's absolute path. */
+  readonly source: string;
+  /** The stub's absolute path. */
+  readonly output: string;
+  /** `removed` is for a stub whose contract no longer has a service. `stale` needs `check`. */
+  readonly status: 'written' | 'unchanged' | 'removed' | 'stale';
+}
+
+export interface GenerateResult {
+  readonly files: GeneratedFile[];
+}
