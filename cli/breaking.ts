@@ -22,7 +22,7 @@ export async function runBreaking(inputs: string[], flags: BreakingFlags): Promi
   if (flags.json) {
     console.log(JSON.stringify({ against, breaking, changes }, undefined, 2));
   } else {
-    for (const change of changes) console.log(`${format(change, against)}\n`);
+    for (const change of changes) console.log(`${formatChange(change, against)}\n`);
     console.log(
       `${breaking || 'No'} breaking change${breaking === 1 ? '' : 's'} against ${against}.`,
     );
@@ -30,7 +30,7 @@ export async function runBreaking(inputs: string[], flags: BreakingFlags): Promi
   return breaking > 0 ? 1 : 0;
 }
 
-function format(change: Change, against: string): string {
+function formatChange(change: Change, against: string): string {
   const { severity, location, service, method, path, message, affects } = change;
   const place = `${location.file}:${location.line}:${location.column}${change.version === 'old' ? ` (in ${against})` : ''}`;
   const subject = service + (method ? `.${method}` : '') + (path ? `, at ${path}` : '');

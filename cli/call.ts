@@ -6,7 +6,7 @@ import { askOffers, hintsFor } from './calling/offers.js';
 import { callPlainly } from './calling/plain-call.js';
 import { readStream, sendOneway } from './calling/proxy-call.js';
 import { byPosition, checkParams } from './calling/signature.js';
-import type { Target } from './calling/target.js';
+import type { CallTarget } from './calling/target.js';
 import { asFailure, runConnected } from './support/connected.js';
 import { CommandFailure, exitCodes, usageFailure } from './support/failure.js';
 import type { ConnectFlags } from './support/flags.js';
@@ -35,7 +35,7 @@ export function runCall(name: string, json: string | undefined, flags: CallFlags
       if (signature === undefined && offers.has(service)) {
         throw usageFailure(`${service} has no method ${method}.`);
       }
-      const params = await readParams(json, flags.file, signature);
+      const params = await paramsFromInput(json, flags.file, signature);
       if (signature !== undefined) checkParams(signature, params);
       // The listener stays, since under npm one Ctrl+C arrives twice.
       process.on('SIGINT', () => stop.abort('interrupted'));
@@ -53,7 +53,7 @@ export function runCall(name: string, json: string | undefined, flags: CallFlags
   });
 }
 
-async function readParams(
+async function paramsFromInput(
   json: string | undefined,
   file: string | undefined,
   signature: MethodReport | undefined,
@@ -72,7 +72,7 @@ async function readParams(
 
 async function perform(
   rpc: Rpc,
-  target: Target,
+  target: CallTarget,
   params: Params,
   signature: MethodReport | undefined,
   assumeStream: boolean,

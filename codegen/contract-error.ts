@@ -10,7 +10,7 @@ export class ContractError extends Error {
   /** The message shows paths relative to `cwd`. */
   constructor(problems: readonly Problem[], cwd: string = process.cwd()) {
     const ordered = withoutRepeats(problems).sort(byLocation);
-    super(ordered.map((problem) => format(problem, cwd)).join('\n\n'));
+    super(ordered.map((problem) => formatProblem(problem, cwd)).join('\n\n'));
     this.problems = ordered;
   }
 }
@@ -29,6 +29,6 @@ function byLocation(a: Problem, b: Problem): number {
   return compareText(a.file, b.file) || a.line - b.line || a.column - b.column;
 }
 
-function format({ file, line, column, message, hint }: Problem, cwd: string): string {
+function formatProblem({ file, line, column, message, hint }: Problem, cwd: string): string {
   return `${shownPath(file, cwd)}:${line}:${column} - ${message}\n  ${hint}`;
 }

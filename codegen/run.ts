@@ -20,7 +20,7 @@ import { shownPath } from './paths.js';
 import { readContracts } from './read/index.js';
 import type { GeneratedFile, GenerateOptions, GenerateResult } from './types.js';
 
-interface Target {
+interface PlannedStub {
   readonly contract: Contract;
   readonly output: string;
   readonly existing: string | undefined;
@@ -42,7 +42,7 @@ export async function runGeneration(
     outputOf,
   });
 
-  const targets: Target[] = [];
+  const targets: PlannedStub[] = [];
   for (const contract of reading.contracts) {
     const output = outputOf(contract.file);
     targets.push({ contract, output, existing: readOutput(output) });
@@ -84,7 +84,7 @@ export async function runGeneration(
   };
 }
 
-function findClashes(targets: readonly Target[], cwd: string): Problem[] {
+function findClashes(targets: readonly PlannedStub[], cwd: string): Problem[] {
   const problems: Problem[] = [];
   const sourceByOutput = new Map<string, string>();
   for (const { contract, output, existing } of targets) {

@@ -2,6 +2,7 @@
 
 import { createReadStream } from 'node:fs';
 import { defaultLimits } from '../../runtime/limits.js';
+import { encodingOf } from '../../testing/cucumber/text-file.js';
 import { usageFailure } from '../support/failure.js';
 
 /** By position or by name. */
@@ -54,13 +55,6 @@ export function parseHeaders(pairs: readonly string[]): Record<string, string> {
       return [pair.slice(0, at), pair.slice(at + 1)];
     }),
   );
-}
-
-/** JSON starts with ASCII, so a zero byte gives UTF-16 away even without a byte-order mark. */
-function encodingOf([first, second]: Buffer): string {
-  if (second === 0 || (first === 0xff && second === 0xfe)) return 'utf-16le';
-  if (first === 0 || (first === 0xfe && second === 0xff)) return 'utf-16be';
-  return 'utf-8';
 }
 
 /** Takes valid JSON. Escapes go first, so that each remaining quote begins or ends a string. */

@@ -11,7 +11,7 @@ import { readResponse } from '../../runtime/rpc/wire/response.js';
 import { RpcError, type RpcErrorCode } from '../../runtime/support/rpc-error.js';
 import { settlesBy } from '../../runtime/support/waiting.js';
 import type { Params } from './input.js';
-import { declaredFailure, type Target } from './target.js';
+import { declaredFailure, type CallTarget } from './target.js';
 
 const problems = {
   unavailable: 'the service has no queue. Check its name, or start a node that exports it.',
@@ -25,7 +25,7 @@ type NoReply = keyof typeof problems;
 /** Sends the request once and never again, as an `@atMostOnce` method demands. */
 export async function callPlainly(
   endpoint: Endpoint,
-  target: Target,
+  target: CallTarget,
   params: Params,
 ): Promise<unknown> {
   const { service, method } = target;
@@ -33,7 +33,7 @@ export async function callPlainly(
     new RpcError(code, `${service}.${method}: ${problem}`);
   const body = Buffer.from(JSON.stringify({ jsonrpc: '2.0', id: 1, method, params }));
   checkSize(body.length, 'The request', endpoint.limits);
-  const reply = await exchange(endpoint, target, body);
+  const reply = await sendAndAwaitReply(endpoint, target, body);
   if (typeof reply === 'string') throw failure(reply, problems[reply]);
   const outcome = readResponse(
     parseJson(readText(reply, 'The reply', endpoint.limits), 'The reply'),
@@ -43,7 +43,11 @@ export async function callPlainly(
   throw declaredFailure(outcome.thrown.type, outcome.thrown.message, outcome.thrown.fields);
 }
 
-function exchange(endpoint: Endpoint, target: Target, body: Buffer): Promise<Buffer | NoReply> {
+function sendAndAwaitReply(
+  endpoint: Endpoint,
+  target: CallTarget,
+  body: Buffer,
+): Promise<Buffer | NoReply> {
   const { service, timeoutMs, headers, signal } = target;
   const { connection } = endpoint;
   return withChannel(

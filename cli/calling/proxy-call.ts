@@ -5,26 +5,26 @@ import type { Rpc } from '../../runtime/connect.js';
 import type { ErrorDefinition, MethodDefinition } from '../../runtime/definition.js';
 import { createProxy } from '../../runtime/stubs/services.js';
 import type { Codec } from '../../runtime/values/convert.js';
-import { declaredFailure, type Target } from './target.js';
+import { declaredFailure, type CallTarget } from './target.js';
 
 const asItIs: Codec = { encode: (value) => value, decode: (value) => value };
 
-class DeclaredError extends Error {
+class ThrownByService extends Error {
   declare readonly type: string;
   declare readonly fields: unknown;
 }
 
 function declared(type: string): ErrorDefinition {
-  return { ...asItIs, name: type, class: DeclaredError, decode: (fields) => ({ type, fields }) };
+  return { ...asItIs, name: type, class: ThrownByService, decode: (fields) => ({ type, fields }) };
 }
 
-export async function sendOneway(rpc: Rpc, target: Target, args: unknown[]): Promise<void> {
+export async function sendOneway(rpc: Rpc, target: CallTarget, args: unknown[]): Promise<void> {
   await invoke(rpc, target, args, { kind: 'oneway' });
 }
 
 export async function* readStream(
   rpc: Rpc,
-  target: Target,
+  target: CallTarget,
   args: unknown[],
   signature: MethodReport | undefined,
 ): AsyncIterable<unknown> {
@@ -39,14 +39,14 @@ export async function* readStream(
   try {
     yield* invoke(rpc, target, args, traits) as AsyncIterable<unknown>;
   } catch (error) {
-    if (!(error instanceof DeclaredError)) throw error;
+    if (!(error instanceof ThrownByService)) throw error;
     throw declaredFailure(error.type, error.message, error.fields);
   }
 }
 
 function invoke(
   rpc: Rpc,
-  { service, method: name, ...options }: Target,
+  { service, method: name, ...options }: CallTarget,
   args: unknown[],
   traits: Partial<MethodDefinition>,
 ): unknown {

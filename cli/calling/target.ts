@@ -1,6 +1,6 @@
 import { CommandFailure, exitCodes } from '../support/failure.js';
 
-export interface Target {
+export interface CallTarget {
   readonly service: string;
   readonly method: string;
   readonly timeoutMs: number;

@@ -10,7 +10,7 @@ import type { Endpoint } from '../../runtime/endpoint.js';
 import type { ActionRequest } from './action-request.js';
 import { HttpError } from './guards.js';
 import type { Monitor } from './monitor.js';
-import type { Service } from './services.js';
+import type { ServiceSummary } from './services.js';
 
 export const actionNames = ['pause', 'resume', 'parked', 'replay'] as const;
 type ActionName = (typeof actionNames)[number];
@@ -30,7 +30,7 @@ interface ParkedPreview extends Pick<
   readonly preview: string;
 }
 
-type Outcome = Obedience | Tally | ParkedPreview[];
+type ActionResult = Obedience | Tally | ParkedPreview[];
 
 const obeyWaitMs = 1000;
 const maxWaitingActions = 8;
@@ -50,7 +50,7 @@ export class Actions {
     this.#monitor = monitor;
   }
 
-  run(name: ActionName, request: ActionRequest): Promise<Outcome> {
+  run(name: ActionName, request: ActionRequest): Promise<ActionResult> {
     const service = this.#monitor.service(request.queue);
     if (service === undefined) throw new HttpError(404, 'No node has reported that queue.');
     if (this.#waiting >= maxWaitingActions)
@@ -63,9 +63,9 @@ export class Actions {
 
   async #perform(
     name: ActionName,
-    service: Service,
+    service: ServiceSummary,
     { queue, node, id }: ActionRequest,
-  ): Promise<Outcome> {
+  ): Promise<ActionResult> {
     if (name === 'parked')
       return (await listParked(this.#endpoint, queue, { limit: maxListed })).map(previewOf);
     if (name === 'replay') {
@@ -79,7 +79,7 @@ export class Actions {
 }
 
 function obedienceOf(
-  { queue, consumers }: Service,
+  { queue, consumers }: ServiceSummary,
   node: string | undefined,
   reports: readonly NodeReport[],
 ): Obedience {

@@ -4,7 +4,7 @@ const maxSamples = 600;
 const figureNames = ['perSecond', 'errorsPerSecond', 'p50Ms', 'p99Ms', 'depth', 'parked'] as const;
 
 /** The latest samples, by column, as uPlot takes them. `time` is in epoch seconds. */
-export class History {
+export class SampleHistory {
   readonly columns: Record<keyof Figures | 'time', (number | null)[]> = {
     time: [],
     perSecond: [],

@@ -3,14 +3,14 @@ import { askFleet } from '../../runtime/admin/fleet.js';
 import type { NodeReport } from '../../runtime/admin/reports.js';
 import type { Endpoint } from '../../runtime/endpoint.js';
 import { DepthGauge } from './depth-gauge.js';
-import { History } from './history.js';
+import { SampleHistory } from './history.js';
 import {
   byName,
   combine,
   consumersByQueue,
-  type Consumer,
+  type NodeListener,
   type Figures,
-  type Service,
+  type ServiceSummary,
 } from './services.js';
 
 export interface DashboardState {
@@ -18,12 +18,12 @@ export interface DashboardState {
   readonly polled: boolean;
   /** Why the figures are out of date, if they are. */
   readonly trouble: string | undefined;
-  readonly services: readonly Service[];
+  readonly services: readonly ServiceSummary[];
   /** Queues past the limit. */
   readonly omitted: number;
   readonly total: Figures;
   /** That of the queue asked for, or else of the whole fleet. */
-  readonly history: History['columns'];
+  readonly history: SampleHistory['columns'];
 }
 
 const pollMs = 1000;
@@ -40,8 +40,11 @@ export class Monitor {
   readonly #endpoint: Endpoint;
   readonly #gauge: DepthGauge;
   readonly #nodes = new Map<string, { report: NodeReport; missedPolls: number }>();
-  readonly #watched = new Map<string, { service: Service; history: History; activeAt: number }>();
-  readonly #fleetHistory = new History();
+  readonly #watched = new Map<
+    string,
+    { service: ServiceSummary; history: SampleHistory; activeAt: number }
+  >();
+  readonly #fleetHistory = new SampleHistory();
   #polled = false;
   #pollStartedAt = performance.now();
   #failure: string | undefined;
@@ -58,7 +61,7 @@ export class Monitor {
     return new Promise((resolve) => signal.addEventListener('abort', () => resolve()));
   }
 
-  service(queue: string): Service | undefined {
+  service(queue: string): ServiceSummary | undefined {
     return this.#watched.get(queue)?.service;
   }
 
@@ -83,7 +86,7 @@ export class Monitor {
     );
   }
 
-  #services(): Service[] {
+  #services(): ServiceSummary[] {
     return [...this.#watched.values()].map(({ service }) => service);
   }
 
@@ -112,7 +115,7 @@ export class Monitor {
     // A queue whose nodes have all gone is the one that most needs watching.
     const queues = [...new Set([...this.#watched.keys(), ...byQueue.keys()])];
     this.#omitted = queues.splice(maxServices).length;
-    const consumersOf = (queue: string): Consumer[] => byQueue.get(queue) ?? [];
+    const consumersOf = (queue: string): NodeListener[] => byQueue.get(queue) ?? [];
     const depths = await this.#gauge.read(
       queues
         .filter((queue) => !consumersOf(queue).some(({ temporary }) => temporary))
@@ -135,10 +138,10 @@ export class Monitor {
     for (const report of reports) this.#nodes.set(report.id, { report, missedPolls: 0 });
   }
 
-  #watch(service: Service): void {
+  #watch(service: ServiceSummary): void {
     const { queue, consumers, depth, parked } = service;
     const now = performance.now();
-    const { history = new History(), activeAt = now } = this.#watched.get(queue) ?? {};
+    const { history = new SampleHistory(), activeAt = now } = this.#watched.get(queue) ?? {};
     if (consumers.length > 0 || depth || parked)
       this.#watched.set(queue, { service, history, activeAt: now });
     else if (depth === null || now - activeAt > forgetIdleMs) this.#watched.delete(queue);

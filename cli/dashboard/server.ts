@@ -12,18 +12,18 @@ export interface DashboardServer {
   close(): Promise<void>;
 }
 
-interface Content {
+interface DashboardParts {
   readonly assets: ReadonlyMap<string, Asset>;
   readonly monitor: Monitor;
   readonly actions: Actions;
 }
 
-export async function startServer(port: number, content: Content): Promise<DashboardServer> {
+export async function startServer(port: number, content: DashboardParts): Promise<DashboardServer> {
   const server = createServer({ requestTimeout: 10_000 }, (request, response) => {
     const send = (status: number, { type, body }: Asset, headers = {}): void => {
       response.writeHead(status, { ...guardHeaders, 'content-type': type, ...headers }).end(body);
     };
-    answer(request, content).then(
+    handleRequest(request, content).then(
       (asset) => send(200, asset),
       (error: Error) => {
         const { status, headers } =
@@ -49,9 +49,9 @@ export async function startServer(port: number, content: Content): Promise<Dashb
   };
 }
 
-async function answer(
+async function handleRequest(
   request: IncomingMessage,
-  { assets, monitor, actions }: Content,
+  { assets, monitor, actions }: DashboardParts,
 ): Promise<Asset> {
   checkHost(request);
   const [path = '', query] = (request.url ?? '').split('?');

@@ -3,7 +3,7 @@
 import type { ListenerReport, NodeReport } from '../../runtime/admin/reports.js';
 
 /** One listener of one node. */
-export interface Consumer extends Omit<ListenerReport, 'methods'> {
+export interface NodeListener extends Omit<ListenerReport, 'methods'> {
   readonly nodeId: string;
   readonly node: string;
   readonly uptimeMs: number;
@@ -22,15 +22,15 @@ export interface Figures {
   readonly parked: number | null;
 }
 
-export interface Service extends Figures {
+export interface ServiceSummary extends Figures {
   readonly queue: string;
-  readonly consumers: readonly Consumer[];
+  readonly consumers: readonly NodeListener[];
 }
 
 export function consumersByQueue(
   nodes: Iterable<{ readonly report: NodeReport; readonly missedPolls: number }>,
-): Map<string, Consumer[]> {
-  const byQueue = new Map<string, Consumer[]>();
+): Map<string, NodeListener[]> {
+  const byQueue = new Map<string, NodeListener[]>();
   for (const { report, missedPolls } of nodes) {
     const { id: nodeId, name: node, uptimeMs, remoteControl } = report;
     for (const listener of report.listeners) {

@@ -1,4 +1,5 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
+import { longestTimerMs } from '../../runtime/support/waiting.js';
 import { exitCodes } from './failure.js';
 import { warn } from './output.js';
 
@@ -18,10 +19,11 @@ export function connecting(parent: Command, usage: string, description: string):
     .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : exitCodes.usage));
 }
 
+/** Some of these become a timer's delay. */
 export function positiveInteger(text: string): number {
-  const most = 2 ** 31 - 1;
-  if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= most) return Number(text);
-  throw new InvalidArgumentError(`Give a whole number from 1 to ${most}.`);
+  if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= longestTimerMs)
+    return Number(text);
+  throw new InvalidArgumentError(`Give a whole number from 1 to ${longestTimerMs}.`);
 }
 
 export function repeatable(value: string, earlier: readonly string[] = []): string[] {

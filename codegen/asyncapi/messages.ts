@@ -4,7 +4,7 @@ import * as payloads from './payloads.js';
 import type { ValueSchemas } from './value-schemas.js';
 
 /** A message, with the name that it has in its channel. */
-export type Message = JsonObject & { readonly name: string };
+export type ChannelMessage = JsonObject & { readonly name: string };
 
 const correlationId: JsonObject = {
   description: 'The AMQP property `correlation_id`, which the reply echoes.',
@@ -17,7 +17,7 @@ const queryHeaders: JsonObject = envelope(
 );
 
 /** The request, notification or query that starts `method`. */
-export function openingMessage(method: Method, values: ValueSchemas): Message {
+export function openingMessage(method: Method, values: ValueSchemas): ChannelMessage {
   const about = { name: method.name, summary: method.signature, description: method.doc };
   if (method.kind === 'query') {
     return { ...about, headers: queryHeaders, payload: payloads.queryPayload(method, values) };
@@ -28,7 +28,7 @@ export function openingMessage(method: Method, values: ValueSchemas): Message {
 }
 
 /** Everything that may come back. */
-export function replyMessages(method: Method, values: ValueSchemas): Message[] {
+export function replyMessages(method: Method, values: ValueSchemas): ChannelMessage[] {
   if (method.kind === 'oneway' || method.kind === 'event') return [];
   if (method.kind === 'query') {
     const payload = payloads.queryResponsePayload(method, values);

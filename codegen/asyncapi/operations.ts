@@ -8,7 +8,7 @@ import {
   replyChannel,
 } from './channels.js';
 import type { JsonObject } from './json-schema.js';
-import { openingMessage, replyMessages, type Message } from './messages.js';
+import { openingMessage, replyMessages, type ChannelMessage } from './messages.js';
 import { Section, type Reference } from './section.js';
 import type { ValueSchemas } from './value-schemas.js';
 
@@ -17,7 +17,7 @@ export interface Sections {
   readonly operations: Section;
 }
 
-interface Route {
+interface ChannelMessages {
   readonly channel: Reference;
   readonly messages: readonly Reference[];
 }
@@ -41,7 +41,7 @@ const replyAddress: JsonObject = {
 /** Describes `service` from its own side: it receives calls and queries, and sends events. */
 export function addService(service: Service, values: ValueSchemas, sections: Sections): void {
   const { channels, operations } = sections;
-  const opening = (method: Method): Message => openingMessage(method, values);
+  const opening = (method: Method): ChannelMessage => openingMessage(method, values);
   // Calls share a routing key, where each event and query has its own.
   const common =
     service.kind === 'calls' &&
@@ -81,8 +81,8 @@ function addChannel(
   channels: Section,
   name: string,
   details: JsonObject,
-  messages: readonly Message[],
-): Route {
+  messages: readonly ChannelMessage[],
+): ChannelMessages {
   // The channel's own key is not known until it is added.
   const section = new Section('/messages');
   const relative = messages.map((message) => section.add(message.name, message));

@@ -73,7 +73,7 @@ function withParams(
     required: isNeeded(param, values),
   }));
   const params = anyOf([
-    described(values.of(asTuple(method.params, values)), positionsOf(method.params)),
+    described(values.of(paramsTuple(method.params, values)), positionsOf(method.params)),
     described(closed(objectOf(byName)), 'By name.'),
   ]);
   return byName.some((param) => param.required)
@@ -93,7 +93,7 @@ function isNeeded({ presence, type }: Param, { table }: ValueSchemas): boolean {
   return shape.kind === 'tuple' && shape.required.length + shape.trailing.length > 0;
 }
 
-function asTuple(params: readonly Param[], values: ValueSchemas): TupleType {
+function paramsTuple(params: readonly Param[], values: ValueSchemas): TupleType {
   const fixed = params.filter(({ presence }) => presence !== 'rest').map(({ type }) => type);
   const tail = restAsTuple(params[fixed.length]?.type, values);
   const needed = params.findLastIndex((param) => isNeeded(param, values)) + 1;

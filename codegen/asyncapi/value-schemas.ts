@@ -12,7 +12,7 @@ import { standardSchema, superjsonMarker, type StandardName } from './standard-s
 import { identityOf } from './type-identity.js';
 
 /** `plain` is for a value that travels as itself, where any other takes the `$superjson` form. */
-type Form = 'usual' | 'plain';
+type SchemaForm = 'usual' | 'plain';
 
 const neverPlain: ReadonlySet<Type['kind']> = new Set([
   'undefined',
@@ -47,7 +47,7 @@ export class ValueSchemas {
     return standardSchema(this.schemas, name);
   }
 
-  of(type: Type, form: Form = 'usual'): Schema {
+  of(type: Type, form: SchemaForm = 'usual'): Schema {
     if (form === 'plain' && neverPlain.has(this.table.shapeOf(type).kind)) return nothing;
     switch (type.kind) {
       case 'string':
@@ -102,7 +102,7 @@ export class ValueSchemas {
     }
   }
 
-  private named(id: string, form: Form): Schema {
+  private named(id: string, form: SchemaForm): Schema {
     const { display, doc, type } = this.table.lookUp(id);
     const identity = this.identities.get(id) ?? identityOf(this.table, id);
     this.identities.set(id, identity);
@@ -113,7 +113,7 @@ export class ValueSchemas {
     return this.schemas.share(form === 'plain' ? `${id}.plain` : id, build, `${form} ${identity}`);
   }
 
-  private tuple({ required, optional, rest, trailing }: TupleType, form: Form): Schema {
+  private tuple({ required, optional, rest, trailing }: TupleType, form: SchemaForm): Schema {
     const leading = [...required, ...optional].map((element) => this.of(element, form));
     const last = trailing.map((element) => this.of(element, form));
     const others = rest && anyOf([this.of(rest, form), ...last]);
@@ -125,7 +125,7 @@ export class ValueSchemas {
     return described({ ...list, allOf }, `Ends with: ${ending}.`);
   }
 
-  private object({ fields, indexes }: ObjectType, form: Form): Schema {
+  private object({ fields, indexes }: ObjectType, form: SchemaForm): Schema {
     const properties = fields.map(({ name, optional, type, doc }) => ({
       name,
       schema: described(this.of(this.table.withoutUndefined(type), form), doc),
@@ -164,7 +164,7 @@ export class ValueSchemas {
     return anyOf([usual, this.standard('Undefined'), escaped]);
   }
 
-  private members(union: Type, form: Form): Schema {
+  private members(union: Type, form: SchemaForm): Schema {
     const literals = new Map<string, unknown[]>();
     const others: Schema[] = [];
     for (const member of this.table.membersOf(union)) {

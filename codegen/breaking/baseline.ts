@@ -10,14 +10,14 @@ import { findCommit } from './git.js';
 import type { Commit } from './git.js';
 import { createSnapshot } from './snapshot.js';
 
-export interface Sources {
+export interface ContractSources {
   readonly cwd: string;
   /** Relative to `cwd`. */
   readonly inputs: readonly string[];
   readonly tsconfig?: string | undefined;
 }
 
-export interface Baseline extends Sources {
+export interface Baseline extends ContractSources {
   readonly kind: 'commit' | 'folder';
   /** The inputs, as the user wrote them, that have an old version. */
   readonly covered: readonly string[];
@@ -26,7 +26,7 @@ export interface Baseline extends Sources {
   remove(): void;
 }
 
-export async function openBaseline(against: string, current: Sources): Promise<Baseline> {
+export async function openBaseline(against: string, current: ContractSources): Promise<Baseline> {
   const folder = path.resolve(current.cwd, against);
   const isFolder =
     against !== '' && statSync(folder, { throwIfNoEntry: false })?.isDirectory() === true;
@@ -59,7 +59,7 @@ export async function existingInputs(inputs: readonly string[], cwd: string): Pr
   return existing;
 }
 
-async function inCommit(commit: Commit, current: Sources): Promise<Baseline> {
+async function inCommit(commit: Commit, current: ContractSources): Promise<Baseline> {
   const outside = current.inputs.find(
     (input) => !isWithin(commit.root, path.resolve(current.cwd, input)),
   );
@@ -79,7 +79,7 @@ async function inCommit(commit: Commit, current: Sources): Promise<Baseline> {
   }
 }
 
-async function inFolder(cwd: string, current: Sources): Promise<Baseline> {
+async function inFolder(cwd: string, current: ContractSources): Promise<Baseline> {
   const common = { kind: 'folder', cwd, shownFrom: current.cwd, remove(): void {} } as const;
   // `../contracts` could lead from the folder back to the current files.
   const inner = current.inputs.filter((input) => isWithin(cwd, path.resolve(cwd, input)));
@@ -101,6 +101,6 @@ async function inFolder(cwd: string, current: Sources): Promise<Baseline> {
 }
 
 /** Without an old copy of the named tsconfig, each old source uses its nearest one. */
-function tsconfigIn(cwd: string, { tsconfig }: Sources): string | undefined {
+function tsconfigIn(cwd: string, { tsconfig }: ContractSources): string | undefined {
   return tsconfig !== undefined && existsSync(path.resolve(cwd, tsconfig)) ? tsconfig : undefined;
 }

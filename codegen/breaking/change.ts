@@ -21,7 +21,7 @@ export interface Change {
 export type Finding = Pick<Change, 'severity' | 'path' | 'message' | 'affects'>;
 
 /** Something that one version may send, and the other would refuse or misread. */
-export interface Mismatch {
+export interface Incompatibility {
   readonly path: string;
   readonly message: string;
 }

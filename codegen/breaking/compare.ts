@@ -4,7 +4,7 @@ import { MethodComparer } from './methods.js';
 import { peersOf } from './peers.js';
 import { Version } from './version.js';
 
-interface Operation {
+interface VersionedMethod {
   readonly version: Version;
   readonly service: Service;
   readonly method: Method;
@@ -34,11 +34,11 @@ export function compareContracts(
   ];
 }
 
-type Operations = ReadonlyMap<string, readonly Operation[]>;
+type Operations = ReadonlyMap<string, readonly VersionedMethod[]>;
 
 /** By what the broker routes on, so neither files nor the names of interfaces matter. */
 function operationsOf(age: Version['age'], contracts: readonly Contract[]): Operations {
-  const operations = new Map<string, Operation[]>();
+  const operations = new Map<string, VersionedMethod[]>();
   for (const contract of contracts) {
     const version = new Version(age, contract);
     for (const service of contract.services) {
@@ -55,7 +55,10 @@ function operationsOf(age: Version['age'], contracts: readonly Contract[]): Oper
 }
 
 /** Several interfaces may share a query's term. */
-function successorsOf(old: Operation, candidates: readonly Operation[]): readonly Operation[] {
+function successorsOf(
+  old: VersionedMethod,
+  candidates: readonly VersionedMethod[],
+): readonly VersionedMethod[] {
   const namesakes = candidates.filter(({ service }) => service.queue === old.service.queue);
   return namesakes.length > 0 ? namesakes : candidates;
 }
@@ -100,7 +103,7 @@ function comparerCache(): (before: Version, after: Version) => MethodComparer {
   };
 }
 
-function placed({ version, service, method }: Operation, finding: Finding): Change {
+function placed({ version, service, method }: VersionedMethod, finding: Finding): Change {
   return {
     ...finding,
     location: method.location,

@@ -2,7 +2,7 @@ import type { Type } from '../model.js';
 import type { Version } from './version.js';
 
 /** One direction of travel between two versions. */
-export interface Route {
+export interface VersionPair {
   readonly writer: Version;
   readonly reader: Version;
   /** Whether `number` is taken to include NaN, the infinities and -0. */
@@ -13,13 +13,13 @@ export interface Route {
  * What the reader has before it: `typed` JSON that it converts by its own type, `raw` JSON that it
  * takes as it stands because it expected the `$superjson` form, or the writer's very `value`.
  */
-export type Form = 'typed' | 'raw' | 'value';
+export type WireForm = 'typed' | 'raw' | 'value';
 
 /** The claim that every `written` value arrives as a `read` value of the same meaning. */
 export interface Goal {
   readonly written: Type;
   readonly read: Type;
-  readonly form: Form;
+  readonly form: WireForm;
   /** `undefined` is left out here, as in a field, and not written. */
   readonly omitsUndefined?: boolean;
   /** Both are single members of unions, whose form is settled. */

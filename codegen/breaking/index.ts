@@ -7,7 +7,7 @@ import { loadContracts } from '../load.js';
 import type { Contract } from '../model.js';
 import { shownPath } from '../paths.js';
 import { existingInputs, openBaseline } from './baseline.js';
-import type { Baseline, Sources } from './baseline.js';
+import type { Baseline, ContractSources } from './baseline.js';
 import type { Change } from './change.js';
 import { compareContracts } from './compare.js';
 
@@ -59,7 +59,7 @@ export async function findChanges(options: BreakingOptions): Promise<Change[]> {
   }
 }
 
-async function load(sources: Sources): Promise<Contract[]> {
+async function load(sources: ContractSources): Promise<Contract[]> {
   return sources.inputs.length === 0 ? [] : loadContracts(sources);
 }
 

@@ -1,13 +1,13 @@
 import { asTuple, type Shape } from '../emit/shape.js';
 import type { TupleType, Type } from '../model.js';
 import { demand, unmet } from './goal.js';
-import type { Demand, Form, Route } from './goal.js';
+import type { Demand, WireForm, VersionPair } from './goal.js';
 
 export function demandsOfLists(
-  { writer, reader }: Route,
+  { writer, reader }: VersionPair,
   writtenList: Shape,
   readList: Shape,
-  form: Form,
+  form: WireForm,
 ): Demand[] {
   const [written, read] = [asTuple(writtenList), asTuple(readList)];
   if (shortest(written) < shortest(read) || longest(written) > longest(read)) {

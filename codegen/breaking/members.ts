@@ -1,10 +1,10 @@
 // Compares two types that are no unions.
 
 import { matchesTemplate } from '../../runtime/values/templates.js';
-import { isList, type Shape } from '../emit/shape.js';
+import { isListShape, type Shape } from '../emit/shape.js';
 import type { BinaryClass, Type } from '../model.js';
 import { demand, unmet } from './goal.js';
-import type { Demand, Form, Goal, Route } from './goal.js';
+import type { Demand, WireForm, Goal, VersionPair } from './goal.js';
 import { demandsOfLists } from './lists.js';
 import { demandsOfObjects } from './objects.js';
 import { isDataClass } from './shapes.js';
@@ -32,7 +32,7 @@ const objectKinds: readonly Shape['kind'][] = [
 ];
 
 /** Whether `read` takes the values of `written` for what they are, leaving their parts aside. */
-export function mayRead(written: Shape, read: Shape, form: Form): boolean {
+export function mayRead(written: Shape, read: Shape, form: WireForm): boolean {
   switch (read.kind) {
     case 'unknown':
       return true;
@@ -61,18 +61,18 @@ export function mayRead(written: Shape, read: Shape, form: Form): boolean {
     case 'binary':
       return written.kind === 'binary' && mayReadBinary(written.class, read.class, form);
     default:
-      return isList(read) ? isList(written) : written.kind === read.kind;
+      return isListShape(read) ? isListShape(written) : written.kind === read.kind;
   }
 }
 
-function mayReadBinary(written: BinaryClass, read: BinaryClass, form: Form): boolean {
+function mayReadBinary(written: BinaryClass, read: BinaryClass, form: WireForm): boolean {
   if (written === read || (written === 'Buffer' && read === 'Uint8Array')) return true;
   // The marker names the class, and plain base64 does not.
   return form !== 'value' && byteClasses.includes(written) && byteClasses.includes(read);
 }
 
 /** For a pair that `mayRead` has passed. */
-export function demandsOfMembers(route: Route, goal: Goal): Demand[] {
+export function demandsOfMembers(route: VersionPair, goal: Goal): Demand[] {
   const { form } = goal;
   const written = route.writer.table.shapeOf(goal.written);
   const read = route.reader.table.shapeOf(goal.read);
@@ -80,7 +80,7 @@ export function demandsOfMembers(route: Route, goal: Goal): Demand[] {
   if (written.kind === 'object' && read.kind === 'object') {
     return demandsOfObjects(route, written, read, form);
   }
-  if (isList(written) && isList(read)) return demandsOfLists(route, written, read, form);
+  if (isListShape(written) && isListShape(read)) return demandsOfLists(route, written, read, form);
   if (written.kind === 'set' && read.kind === 'set') {
     return [demand('[]', { written: written.element, read: read.element, form })];
   }
@@ -91,7 +91,7 @@ export function demandsOfMembers(route: Route, goal: Goal): Demand[] {
   ];
 }
 
-function demandsOfOpenReader(route: Route, written: Shape, form: Form): Demand[] {
+function demandsOfOpenReader(route: VersionPair, written: Shape, form: WireForm): Demand[] {
   if (form === 'value') {
     if (!route.writer.contentsOf(written).some(isDataClass)) return [];
     return [
@@ -102,7 +102,7 @@ function demandsOfOpenReader(route: Route, written: Shape, form: Form): Demand[]
     ];
   }
   const value: Type = { kind: 'unknown' };
-  if (isList(written))
+  if (isListShape(written))
     return demandsOfLists(route, written, { kind: 'array', element: value }, form);
   if (written.kind !== 'object') return [];
   const indexes = [{ key: { kind: 'string' }, value }] as const;

@@ -2,19 +2,19 @@
 
 import type { Method, Param, Type } from '../model.js';
 import { demand, unmet } from './goal.js';
-import type { Demand, Route } from './goal.js';
+import type { Demand, VersionPair } from './goal.js';
 import { asTuple } from '../emit/shape.js';
 import type { Version } from './version.js';
 
 /** Stubs send arguments by position, and a reader ignores their surplus. */
-export function demandsOfRequest(route: Route, sent: Method, served: Method): Demand[] {
+export function demandsOfRequest(route: VersionPair, sent: Method, served: Method): Demand[] {
   const { writer, reader } = route;
   const demands: Demand[] = [];
   for (const [index, param] of served.params.entries()) {
     const source = sent.params[index];
     if (param.presence === 'rest' || source?.presence === 'rest') {
-      const written = listOf(writer, sent.params.slice(index));
-      const read = listOf(reader, served.params.slice(index));
+      const written = paramListType(writer, sent.params.slice(index));
+      const read = paramListType(reader, served.params.slice(index));
       return [...demands, demand(param.name, { written, read, form: 'typed' })];
     }
     if (source) {
@@ -35,7 +35,11 @@ export function demandsOfRequest(route: Route, sent: Method, served: Method): De
   return demands;
 }
 
-export function demandsOfReply({ writer, reader }: Route, served: Method, sent: Method): Demand[] {
+export function demandsOfReply(
+  { writer, reader }: VersionPair,
+  served: Method,
+  sent: Method,
+): Demand[] {
   if (sent.kind === 'oneway' || sent.kind === 'event') return [];
   const errors = served.throws.map(({ name, fields }) => {
     const known = sent.throws.find((error) => error.name === name);
@@ -50,7 +54,7 @@ export function demandsOfReply({ writer, reader }: Route, served: Method, sent: 
 }
 
 /** The parameters as the one list that they make on the wire. */
-function listOf({ table }: Version, params: readonly Param[]): Type {
+function paramListType({ table }: Version, params: readonly Param[]): Type {
   const typesOf = (presence: Param['presence']): Type[] =>
     params.filter((param) => param.presence === presence).map(({ type }) => type);
   const tail = asTuple(table.shapeOf(typesOf('rest')[0] ?? { kind: 'never' }));

@@ -1,6 +1,6 @@
 import type { Method } from '../model.js';
-import type { Finding, Mismatch } from './change.js';
-import type { Demand, Route } from './goal.js';
+import type { Finding, Incompatibility } from './change.js';
+import type { Demand, VersionPair } from './goal.js';
 import { demandsOfReply, demandsOfRequest } from './messages.js';
 import { peersOf } from './peers.js';
 import { Solver } from './solver.js';
@@ -23,11 +23,12 @@ export class MethodComparer {
       return [{ severity: 'breaking', message, affects: oldSenders }];
     }
     const { forward, backward } = this.everyday;
-    const breaks = exchange(forward, backward, before, after);
+    const breaks = roundTripIncompatibilities(forward, backward, before, after);
     const broken = new Set(breaks.map(({ path }) => path));
-    const isElsewhere = ({ path }: Mismatch): boolean => !broken.has(path);
-    const rare = exchange(this.exact.forward, this.exact.backward, before, after);
-    const early = breaks.length > 0 ? [] : exchange(backward, forward, after, before);
+    const isElsewhere = ({ path }: Incompatibility): boolean => !broken.has(path);
+    const rare = roundTripIncompatibilities(this.exact.forward, this.exact.backward, before, after);
+    const early =
+      breaks.length > 0 ? [] : roundTripIncompatibilities(backward, forward, after, before);
     return [
       ...breaks.map((each): Finding => ({ severity: 'breaking', ...each, affects: oldSenders })),
       ...compareNames(before, after),
@@ -46,7 +47,7 @@ export class MethodComparer {
   }
 }
 
-interface SolvedRoute extends Route {
+interface SolvedRoute extends VersionPair {
   readonly solver: Solver;
 }
 
@@ -64,8 +65,13 @@ function routesBetween(before: Version, after: Version, countsSpecialNumbers: bo
 }
 
 /** What goes wrong when a caller of `sent` meets a server of `served`. */
-function exchange(out: SolvedRoute, back: SolvedRoute, sent: Method, served: Method): Mismatch[] {
-  const solve = ({ solver }: SolvedRoute, demands: Demand[]): Mismatch[] =>
+function roundTripIncompatibilities(
+  out: SolvedRoute,
+  back: SolvedRoute,
+  sent: Method,
+  served: Method,
+): Incompatibility[] {
+  const solve = ({ solver }: SolvedRoute, demands: Demand[]): Incompatibility[] =>
     demands.flatMap((each) => solver.mismatches(each));
   return [
     ...solve(out, demandsOfRequest(out, sent, served)),

@@ -1,29 +1,29 @@
 import { coversKey } from '../../runtime/values/objects.js';
 import type { IndexSignature, ObjectType, Type } from '../model.js';
 import { demand, unmet } from './goal.js';
-import type { Demand, Form, Route } from './goal.js';
+import type { Demand, WireForm, VersionPair } from './goal.js';
 import { includesTemplate } from './templates.js';
 
-type Key = IndexSignature['key'];
+type IndexKey = IndexSignature['key'];
 
 export function demandsOfObjects(
-  route: Route,
+  route: VersionPair,
   written: ObjectType,
   read: ObjectType,
-  form: Form,
+  form: WireForm,
 ): Demand[] {
   const { writer, reader } = route;
   const demands: Demand[] = [];
   const unread = new Map(written.fields.map(({ name, type }) => [name, type]));
   const field = (name: string, from: Type, to: Type): Demand =>
-    demand(stepTo(name), { written: from, read: to, form, omitsUndefined: true });
+    demand(fieldPathStep(name), { written: from, read: to, form, omitsUndefined: true });
 
   for (const { name, type } of read.fields) {
     const declared = unread.get(name);
     unread.delete(name);
     if (declared === undefined && !reader.table.allows(type, 'undefined')) {
       const message = `the ${reader.age} contract requires this field, which the ${writer.age} one lacks`;
-      demands.push(unmet(stepTo(name), message));
+      demands.push(unmet(fieldPathStep(name), message));
     } else {
       const sources = declared ? [declared] : entryTypes(written, name);
       demands.push(...sources.map((source) => field(name, source, type)));
@@ -40,11 +40,11 @@ export function demandsOfObjects(
 }
 
 function demandsOfIndex(
-  { writer, reader }: Route,
+  { writer, reader }: VersionPair,
   written: ObjectType,
   { key, value }: IndexSignature,
   read: ObjectType,
-  form: Form,
+  form: WireForm,
 ): Demand[] {
   if (value.kind === 'never') return [];
   const covering = narrowest(read.indexes.filter((index) => includesKey(index.key, key)));
@@ -77,11 +77,11 @@ function narrowest(indexes: readonly IndexSignature[]): IndexSignature | undefin
   return indexes.find((a) => indexes.every((b) => includesKey(b.key, a.key))) ?? indexes[0];
 }
 
-function includesKey(wide: Key, narrow: Key): boolean {
+function includesKey(wide: IndexKey, narrow: IndexKey): boolean {
   if (wide.kind === 'template') return narrow.kind === 'template' && includesTemplate(wide, narrow);
   return wide.kind === 'string' || narrow.kind === 'number';
 }
 
-function stepTo(name: string): string {
+function fieldPathStep(name: string): string {
   return /^[A-Za-z_$][\w$]*$/.test(name) ? `.${name}` : `[${JSON.stringify(name)}]`;
 }

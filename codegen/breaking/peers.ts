@@ -1,7 +1,7 @@
 import type { Method } from '../model.js';
 
 /** How a report names those who use a method. */
-export interface Peers {
+export interface PeerWording {
   readonly noun: string;
   readonly oldSenders: string;
   readonly newSenders: string;
@@ -10,7 +10,7 @@ export interface Peers {
   readonly deployFirst: string;
 }
 
-const calls: Peers = {
+const calls: PeerWording = {
   noun: 'method',
   oldSenders: 'old callers',
   newSenders: 'new callers of old servers',
@@ -18,7 +18,7 @@ const calls: Peers = {
   deployFirst: 'deploy servers first',
 };
 
-const peers: Record<Method['kind'], Peers> = {
+const peers: Record<Method['kind'], PeerWording> = {
   call: calls,
   stream: calls,
   oneway: { ...calls, oldSenders: 'old callers and stored one-way calls' },
@@ -38,6 +38,6 @@ const peers: Record<Method['kind'], Peers> = {
   },
 };
 
-export function peersOf({ kind }: Method): Peers {
+export function peersOf({ kind }: Method): PeerWording {
   return peers[kind];
 }

@@ -1,6 +1,6 @@
 import { findDiscriminant } from '../emit/discriminants.js';
 import type { Type } from '../model.js';
-import type { Demand, Form, Route } from './goal.js';
+import type { Demand, WireForm, VersionPair } from './goal.js';
 import { mayRead } from './members.js';
 import { isDataClass, splitBoolean } from './shapes.js';
 
@@ -12,9 +12,9 @@ export class Readers {
   private readonly discriminant: string | undefined;
 
   constructor(
-    private readonly route: Route,
+    private readonly route: VersionPair,
     private readonly read: Type,
-    private readonly form: Form,
+    private readonly form: WireForm,
   ) {
     const { table } = route.reader;
     for (const member of table.membersOf(read)) {
@@ -72,7 +72,7 @@ export class Readers {
   }
 }
 
-export function refusal({ writer, reader }: Route, written: Type, read: Type): string {
+export function refusal({ writer, reader }: VersionPair, written: Type, read: Type): string {
   // A union keeps its name when it changes, so its members say more.
   const shape = reader.table.shapeOf(read);
   const expected = reader.table.display(shape.kind === 'union' ? shape : read);
@@ -82,7 +82,7 @@ export function refusal({ writer, reader }: Route, written: Type, read: Type): s
 
 /** Leaves out a member that could pass only by dropping a field which another one reads. */
 function fullestOf(
-  { writer, reader }: Route,
+  { writer, reader }: VersionPair,
   written: Type,
   candidates: readonly Type[],
 ): readonly Type[] {

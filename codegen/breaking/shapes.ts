@@ -19,7 +19,7 @@ const plainKinds = new Set<Shape['kind']>([
 ]);
 
 /** Whether a value, leaving aside its parts and the numbers that JSON lacks, is its own JSON. */
-export function isPlainJson(shape: Shape): boolean {
+export function isPlainJsonShape(shape: Shape): boolean {
   if (shape.kind !== 'literal') return plainKinds.has(shape.kind);
   return shape.value !== Infinity && shape.value !== -Infinity;
 }

@@ -1,8 +1,8 @@
 // Goals form a graph, with cycles where types recurse. Each is expanded once and holds until one of
 // its demands fails, so the work is linear in the pairs of types that meet, and needs no stack.
 
-import type { Mismatch } from './change.js';
-import type { Demand, Goal, Route } from './goal.js';
+import type { Incompatibility } from './change.js';
+import type { Demand, Goal, VersionPair } from './goal.js';
 import { demandsOfMembers } from './members.js';
 import { demandsOfUnions } from './unions.js';
 
@@ -25,16 +25,16 @@ export class Solver {
   private readonly nodes = new Map<string, Node>();
   private readonly unexpanded: Node[] = [];
 
-  constructor(private readonly route: Route) {}
+  constructor(private readonly route: VersionPair) {}
 
   /** A mismatch that several paths lead to is listed once, by the shortest. */
-  mismatches(root: Demand): Mismatch[] {
+  mismatches(root: Demand): Incompatibility[] {
     const [goal] = root.options;
     if (goal === undefined) return [{ path: root.step, message: root.message?.() ?? '' }];
     const paths = new Map([[this.nodeFor(goal), root.step]]);
     for (let node = this.unexpanded.pop(); node; node = this.unexpanded.pop()) this.expand(node);
 
-    const found = new Map<string, Mismatch>();
+    const found = new Map<string, Incompatibility>();
     for (const [node, start] of paths) {
       for (const { demand, options, optionsLeft } of node.needs) {
         if (optionsLeft > 0) continue;
@@ -73,12 +73,12 @@ export class Solver {
       const need = { owner, demand, options, optionsLeft: open.length };
       owner.needs.push(need);
       for (const option of open) option.neededBy.push(need);
-      if (open.length === 0) fail(owner);
+      if (open.length === 0) propagateFailure(owner);
     }
   }
 }
 
-function fail(first: Node): void {
+function propagateFailure(first: Node): void {
   const failing = [first];
   for (const node of failing) {
     if (node.hasFailed) continue;

@@ -3,11 +3,11 @@
 
 import type { Type } from '../model.js';
 import { unmet } from './goal.js';
-import type { Demand, Form, Goal, Route } from './goal.js';
+import type { Demand, WireForm, Goal, VersionPair } from './goal.js';
 import { Readers, refusal } from './readers.js';
-import { isDataClass, isPlainJson, splitBoolean } from './shapes.js';
+import { isDataClass, isPlainJsonShape, splitBoolean } from './shapes.js';
 
-export function demandsOfUnions(route: Route, goal: Goal): Demand[] {
+export function demandsOfUnions(route: VersionPair, goal: Goal): Demand[] {
   const { writer, reader } = route;
   const written = writer.table.withoutUndefined(goal.written);
   const read = reader.table.withoutUndefined(goal.read);
@@ -28,10 +28,13 @@ export function demandsOfUnions(route: Route, goal: Goal): Demand[] {
   }
   if (refused.length === 0) return demands;
   const isAll = refused.length === members.length;
-  return [...demands, unmet('', refusal(route, isAll ? written : unionOf(refused), goal.read))];
+  return [
+    ...demands,
+    unmet('', refusal(route, isAll ? written : typeOfMembers(refused), goal.read)),
+  ];
 }
 
-function demandsOfUndefined(route: Route, goal: Goal): Demand[] {
+function demandsOfUndefined(route: VersionPair, goal: Goal): Demand[] {
   const { writer, reader } = route;
   const { written, read, form } = goal;
   if (!writer.table.allows(written, 'undefined')) return [];
@@ -60,9 +63,9 @@ function demandsOfUndefined(route: Route, goal: Goal): Demand[] {
 
 /** Explains why `member` would not arrive as itself, if only one side uses the `$superjson` form. */
 function changeOfForm(
-  route: Route,
+  route: VersionPair,
   member: Type,
-  form: Form,
+  form: WireForm,
   isMarked: boolean,
 ): string | undefined {
   const { writer, reader, countsSpecialNumbers } = route;
@@ -71,13 +74,13 @@ function changeOfForm(
   const shapes = isMarked ? writer.contentsOf(member) : [writer.table.shapeOf(member)];
   const [using, other] = isMarked ? [writer, reader] : [reader, writer];
   const cause = `the ${using.age} contract uses the $superjson form here and the ${other.age} one does not`;
-  if (shapes.some((shape) => !isPlainJson(shape) || (isMarked && isDataClass(shape)))) {
+  if (shapes.some((shape) => !isPlainJsonShape(shape) || (isMarked && isDataClass(shape)))) {
     return `${cause}, which changes the JSON of ${writer.table.display(member)}`;
   }
   if (!countsSpecialNumbers || shapes.every(({ kind }) => kind !== 'number')) return undefined;
   return `${cause}, which changes the JSON of NaN, Infinity and -0`;
 }
 
-function unionOf(members: readonly Type[]): Type {
+function typeOfMembers(members: readonly Type[]): Type {
   return members.length === 1 && members[0] ? members[0] : { kind: 'union', members };
 }

@@ -2,7 +2,7 @@ import { isAmbiguous } from '../emit/ambiguity.js';
 import { TypeTable } from '../emit/type-table.js';
 import { partsOf, type Shape } from '../emit/shape.js';
 import type { Contract, Type } from '../model.js';
-import { isDataClass, isPlainJson } from './shapes.js';
+import { isDataClass, isPlainJsonShape } from './shapes.js';
 
 /** The types of one contract, in the old or the new version, and how they travel. */
 export class Version {
@@ -34,7 +34,7 @@ export class Version {
     const shapes = new Set([table.shapeOf(type)]);
     const samples = new Map<string, Shape>();
     for (const shape of shapes) {
-      samples.set(`${shape.kind} ${isPlainJson(shape)} ${isDataClass(shape)}`, shape);
+      samples.set(`${shape.kind} ${isPlainJsonShape(shape)} ${isDataClass(shape)}`, shape);
       for (const part of partsOf(shape)) {
         shapes.add(table.shapeOf(shape.kind === 'object' ? table.withoutUndefined(part) : part));
       }

@@ -1,22 +1,22 @@
 import type { Contract, Service, TupleType, Type } from '../model.js';
-import type { CodecContext, Direction, Site } from './codec-context.js';
+import type { CodecContext, CodecDirection, CodecSite } from './codec-context.js';
 import { nameFromStructure } from './codec-names.js';
 import { arrayLiteral, block, call, objectLiteral, type Code, type Line } from './layout.js';
 import { fromStubSupport } from './library.js';
 import { objectBody } from './objects.js';
 import type { Scope } from './scope.js';
 import { templateCode } from './templates.js';
-import { docComment, literalCode, quote } from './text.js';
+import { docComment, literalCode, stringLiteral } from './text.js';
 import { TypeTable } from './type-table.js';
 import { unionBody } from './unions.js';
 
-interface Codec {
+interface EmittedCodec {
   readonly name: string;
   readonly type: Type;
-  readonly functions: Partial<Record<Direction, Line[]>>;
+  readonly functions: Partial<Record<CodecDirection, Line[]>>;
 }
 
-const directions: readonly Direction[] = ['encode', 'decode', 'check'];
+const directions: readonly CodecDirection[] = ['encode', 'decode', 'check'];
 
 /** The types that the runtime converts with no more said, by the names that it gives them. */
 const builtIns: Partial<Record<Type['kind'], string>> = {
@@ -38,8 +38,8 @@ const builtIns: Partial<Record<Type['kind'], string>> = {
 export class Codecs implements CodecContext {
   readonly table: TypeTable;
   private readonly names = new Map<string, string>();
-  private readonly codecs = new Map<string, Codec>();
-  private readonly unwritten: [Codec, Direction][] = [];
+  private readonly codecs = new Map<string, EmittedCodec>();
+  private readonly unwritten: [EmittedCodec, CodecDirection][] = [];
 
   constructor(
     contract: Contract,
@@ -53,11 +53,11 @@ export class Codecs implements CodecContext {
     }
   }
 
-  helper({ direction }: Site, name: string): string {
+  helper({ direction }: CodecSite, name: string): string {
     return `${this.scope.useValue(fromStubSupport(direction))}.${name}`;
   }
 
-  converter(type: Type, site: Site): string {
+  converter(type: Type, site: CodecSite): string {
     const builtIn = builtIns[type.kind];
     if (builtIn !== undefined) return this.helper(site, builtIn);
 
@@ -71,23 +71,23 @@ export class Codecs implements CodecContext {
     return site.direction + codec.name;
   }
 
-  convert(type: Type, site: Site, value: Code = 'value', key = 'key', shown = type): Code {
+  convert(type: Type, site: CodecSite, value: Code = 'value', key = 'key', shown = type): Code {
     const helper = (name: string, ...details: Code[]): Code =>
       call(this.helper(site, name), value, 'walk', key, ...details);
     const part = (inner: Type, suffix: string): string =>
       this.converter(inner, { ...site, name: site.name + suffix });
-    const expected = (): string => quote(this.table.display(shown));
+    const expected = (): string => stringLiteral(this.table.display(shown));
     switch (type.kind) {
       case 'null':
         return helper('literal', 'null');
       case 'literal':
         return helper('literal', literalCode(type.value));
       case 'bigint-literal':
-        return helper('bigintLiteral', quote(type.digits));
+        return helper('bigintLiteral', stringLiteral(type.digits));
       case 'template':
         return helper('template', templateCode(type));
       case 'binary':
-        return helper('binary', quote(type.class));
+        return helper('binary', stringLiteral(type.class));
       case 'array':
       case 'set':
         return helper(type.kind, expected(), part(type.element, 'Element'));
@@ -118,12 +118,12 @@ export class Codecs implements CodecContext {
     });
   }
 
-  private nameFor(type: Type, site: Site): string {
+  private nameFor(type: Type, site: CodecSite): string {
     const known = type.kind === 'ref' ? this.names.get(type.id) : undefined;
     return known ?? this.scope.claim(nameFromStructure(type) ?? site.name, directions);
   }
 
-  private declare({ name, type }: Codec, direction: Direction): Line[] {
+  private declare({ name, type }: EmittedCodec, direction: CodecDirection): Line[] {
     const site = { direction, name };
     const walk = this.scope.useType(fromStubSupport('Walk'));
     const key = this.scope.useType(fromStubSupport('Key'));
@@ -136,7 +136,7 @@ export class Codecs implements CodecContext {
     return block([head, ': unknown'], this.bodyOf(type, site));
   }
 
-  private bodyOf(type: Type, site: Site): Line[] {
+  private bodyOf(type: Type, site: CodecSite): Line[] {
     const shape = this.table.shapeOf(type);
     if (shape.kind === 'object') return objectBody(this, type, shape, site);
     if (shape.kind === 'union') return unionBody(this, type, site);

@@ -36,7 +36,7 @@ function branchesOn(
 ): Branch[] | undefined {
   const membersByTag = new Map<Unit['value'], Type[]>();
   for (const member of members) {
-    const tags = tagsOf(table, member, name);
+    const tags = discriminantValuesOf(table, member, name);
     if (tags === undefined) return undefined;
     for (const tag of tags) membersByTag.set(tag, [...(membersByTag.get(tag) ?? []), member]);
   }
@@ -50,7 +50,11 @@ function branchesOn(
   return [...branches.values()];
 }
 
-function tagsOf(table: TypeTable, member: Type, name: string): Unit['value'][] | undefined {
+function discriminantValuesOf(
+  table: TypeTable,
+  member: Type,
+  name: string,
+): Unit['value'][] | undefined {
   const shape = table.shapeOf(member);
   const field = shape.kind === 'object' && shape.fields.find((other) => other.name === name);
   if (!field) return undefined;

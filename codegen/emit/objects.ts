@@ -1,19 +1,19 @@
 import type { Field, IndexSignature, ObjectType, Type } from '../model.js';
-import type { CodecContext, Site } from './codec-context.js';
+import type { CodecContext, CodecSite } from './codec-context.js';
 import { arrayLiteral, call, chain, objectLiteral, when, type Code, type Line } from './layout.js';
 import { fromStubSupport } from './library.js';
 import { templateCode } from './templates.js';
-import { pascalCase, propertyName, quote } from './text.js';
+import { pascalCase, propertyKeyCode, stringLiteral } from './text.js';
 
 /** The statements that convert an object: one for each field, in the order of their declaration. */
 export function objectBody(
   codecs: CodecContext,
   type: Type,
   object: ObjectType,
-  site: Site,
+  site: CodecSite,
 ): Line[] {
   const helper = (name: string, ...args: Code[]): Code => call(codecs.helper(site, name), ...args);
-  const expected = quote(codecs.table.display(type));
+  const expected = stringLiteral(codecs.table.display(type));
 
   // As many fields as possible go into one literal, so that every result has the same shape. When
   // encoding that includes the absent ones, which JSON.stringify leaves out.
@@ -22,7 +22,7 @@ export function objectBody(
   );
   const inLiteral = firstAssigned < 0 ? object.fields : object.fields.slice(0, firstAssigned);
   const properties = inLiteral.map((field) => {
-    const name = `${propertyName(field.name)}:`;
+    const name = `${propertyKeyCode(field.name)}:`;
     const value = fieldValue(codecs, field, site);
     return mayBeAbsent(codecs, field) ? chain(name, value) : [name, ' ', value];
   });
@@ -34,7 +34,7 @@ export function objectBody(
     ...object.fields.slice(inLiteral.length).flatMap((field) => assignment(codecs, field, site)),
   ];
   if (object.indexes.length > 0) {
-    const declared = object.fields.map(({ name }) => quote(name));
+    const declared = object.fields.map(({ name }) => stringLiteral(name));
     const details = [signatures(codecs, object.indexes, site)];
     if (declared.length > 0) details.push(arrayLiteral(declared));
     lines.push([helper('entries', 'value', 'walk', 'result', ...details), ';']);
@@ -43,23 +43,26 @@ export function objectBody(
   if (object.instanceOf !== undefined && site.direction !== 'encode') {
     const name = type.kind === 'ref' ? type.id : site.name;
     const dataClass = codecs.scope.useValue(object.instanceOf, name);
-    lines.push([helper('instance', 'value', 'walk', 'result', dataClass, quote(name)), ';']);
+    lines.push([
+      helper('instance', 'value', 'walk', 'result', dataClass, stringLiteral(name)),
+      ';',
+    ]);
   }
   return [...lines, ['return ', helper('leave', 'value', 'walk', 'key', 'result'), ';']];
 }
 
 /** Reads a field of `value`, without mistaking what every object inherits for it. */
-export function readField(codecs: CodecContext, name: string, site: Site): Code {
-  if (!isInherited(name)) return `value[${quote(name)}]`;
-  return call(codecs.helper(site, 'getOwn'), 'value', quote(name));
+export function fieldAccess(codecs: CodecContext, name: string, site: CodecSite): Code {
+  if (!isInherited(name)) return `value[${stringLiteral(name)}]`;
+  return call(codecs.helper(site, 'getOwn'), 'value', stringLiteral(name));
 }
 
 function isInherited(name: string): boolean {
   return name in Object.prototype;
 }
 
-function assignment(codecs: CodecContext, field: Field, site: Site): Line[] {
-  const name = quote(field.name);
+function assignment(codecs: CodecContext, field: Field, site: CodecSite): Line[] {
+  const name = stringLiteral(field.name);
   const value = field.optional
     ? presentValue(codecs, field, site)
     : fieldValue(codecs, field, site);
@@ -69,7 +72,7 @@ function assignment(codecs: CodecContext, field: Field, site: Site): Line[] {
   return field.optional ? when(isPresent(codecs, field, site), statement) : [statement];
 }
 
-function fieldValue(codecs: CodecContext, field: Field, site: Site): Code {
+function fieldValue(codecs: CodecContext, field: Field, site: CodecSite): Code {
   const value = presentValue(codecs, field, site);
   if (!mayBeAbsent(codecs, field)) return value;
   return chain(isPresent(codecs, field, site), ['? ', value], ': undefined');
@@ -79,20 +82,20 @@ function mayBeAbsent(codecs: CodecContext, field: Field): boolean {
   return field.optional || codecs.table.allows(field.type, 'undefined');
 }
 
-function isPresent(codecs: CodecContext, field: Field, site: Site): Code {
-  const value = readField(codecs, field.name, site);
+function isPresent(codecs: CodecContext, field: Field, site: CodecSite): Code {
+  const value = fieldAccess(codecs, field.name, site);
   if (site.direction === 'encode' || codecs.table.allows(field.type, 'null')) {
     return [value, ' !== undefined'];
   }
   return call(codecs.helper(site, 'isPresent'), value, 'walk');
 }
 
-function presentValue(codecs: CodecContext, field: Field, site: Site): Code {
+function presentValue(codecs: CodecContext, field: Field, site: CodecSite): Code {
   return codecs.convert(
     codecs.table.withoutUndefined(field.type),
     { ...site, name: site.name + (pascalCase(field.name) || 'Field') },
-    readField(codecs, field.name, site),
-    quote(field.name),
+    fieldAccess(codecs, field.name, site),
+    stringLiteral(field.name),
   );
 }
 
@@ -103,11 +106,15 @@ export function narrowestFirst(indexes: readonly IndexSignature[]): IndexSignatu
   return indexes.toSorted((a, b) => breadth(a) - breadth(b));
 }
 
-function signatures(codecs: CodecContext, indexes: readonly IndexSignature[], site: Site): Code {
+function signatures(
+  codecs: CodecContext,
+  indexes: readonly IndexSignature[],
+  site: CodecSite,
+): Code {
   return arrayLiteral(
     narrowestFirst(indexes).map(({ key, value }) =>
       objectLiteral([
-        ['key: ', key.kind === 'template' ? templateCode(key) : quote(key.kind)],
+        ['key: ', key.kind === 'template' ? templateCode(key) : stringLiteral(key.kind)],
         `value: ${codecs.converter(value, { ...site, name: `${site.name}Value` })}`,
       ]),
     ),

@@ -118,10 +118,10 @@ function stringsApart(a: Shape, b: Shape): boolean {
 function rulesOut(a: Shape, b: Shape): boolean {
   if (a.kind === 'literal') {
     const isSameNumber = typeof a.value === 'number' && b.kind === 'number';
-    return !isSameNumber && !mayRead(b, String(a.value));
+    return !isSameNumber && !mayReadString(b, String(a.value));
   }
   if (a.kind === 'number')
-    return [...specialNumbers.keys()].every((text) => !mayRead(b, String(text)));
+    return [...specialNumbers.keys()].every((text) => !mayReadString(b, String(text)));
   const form = formOf(b);
   if (form === undefined) return false;
   if (a.kind === 'template') return Boolean(a.texts[0]) && !form.start.test(a.texts[0] ?? '');
@@ -132,7 +132,7 @@ function formOf({ kind }: Shape): (typeof stringForms)['date'] {
   return stringForms[kind === 'bigint-literal' ? 'bigint' : kind];
 }
 
-function mayRead(shape: Shape, text: string): boolean {
+function mayReadString(shape: Shape, text: string): boolean {
   if (shape.kind === 'literal') return String(shape.value) === text;
   if (shape.kind === 'number') return specialNumbers.has(text);
   if (shape.kind === 'template') return matchesTemplate(text, shape);

@@ -1,7 +1,7 @@
 import path from 'node:path';
 import type { Contract, ExportedSymbol } from '../model.js';
 import { objectLiteral, type Line } from './layout.js';
-import { propertyName, quote } from './text.js';
+import { propertyKeyCode, stringLiteral } from './text.js';
 
 /** Names that stubs use for themselves, or that compilers put into their output. */
 const ownNames = [
@@ -19,7 +19,7 @@ const ownNames = [
   ],
 ];
 
-interface Import {
+interface StubImport {
   readonly local: string;
   isValue: boolean;
 }
@@ -27,7 +27,7 @@ interface Import {
 /** The top-level names of one stub file, and the imports that follow from using symbols. */
 export class Scope {
   private readonly taken = new Set(ownNames);
-  private readonly imports = new Map<string, Map<string, Import>>();
+  private readonly imports = new Map<string, Map<string, StubImport>>();
 
   constructor(
     private readonly outFile: string,
@@ -71,7 +71,7 @@ export class Scope {
           const keyword = isValue ? 'import ' : 'import type ';
           return names.length === 0
             ? []
-            : [[keyword, objectLiteral(names), ` from ${quote(specifier)};`]];
+            : [[keyword, objectLiteral(names), ` from ${stringLiteral(specifier)};`]];
         }),
       );
   }
@@ -81,13 +81,13 @@ export class Scope {
     return relative.startsWith('../') || path.isAbsolute(relative) ? relative : `./${relative}`;
   }
 
-  private importOf({ from, exportName }: ExportedSymbol, name = exportName): Import {
+  private importOf({ from, exportName }: ExportedSymbol, name = exportName): StubImport {
     const specifier = 'package' in from ? from.package : this.specifierOf(from.file);
-    const entries = this.imports.get(specifier) ?? new Map<string, Import>();
+    const entries = this.imports.get(specifier) ?? new Map<string, StubImport>();
     this.imports.set(specifier, entries);
     const wanted = isTypeName(exportName) ? exportName : name;
     const entry = entries.get(exportName) ?? {
-      local: this.claim(isName(wanted) && wanted !== 'default' ? wanted : 'Imported'),
+      local: this.claim(isIdentifier(wanted) && wanted !== 'default' ? wanted : 'Imported'),
       isValue: false,
     };
     entries.set(exportName, entry);
@@ -105,17 +105,17 @@ export class Scope {
   }
 }
 
-function isName(name: string): boolean {
+function isIdentifier(name: string): boolean {
   return /^[\p{ID_Start}_$][\p{ID_Continue}$]*$/u.test(name);
 }
 
 /** A capital rules out every reserved word. The library's own exports are passed as `name`. */
 function isTypeName(name: string): boolean {
-  return isName(name) && !/^[a-z]/.test(name);
+  return isIdentifier(name) && !/^[a-z]/.test(name);
 }
 
 function importName(name: string): string {
-  return isName(name) ? name : propertyName(name);
+  return isIdentifier(name) ? name : propertyKeyCode(name);
 }
 
 function compare(a: string, b: string): number {

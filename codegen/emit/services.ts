@@ -4,7 +4,7 @@ import { STUB_FUNCTIONS, type StubFunction } from './functions.js';
 import { arrayLiteral, block, call, chain, objectLiteral, type Code, type Line } from './layout.js';
 import { fromLibrary, fromStubSupport } from './library.js';
 import type { Scope } from './scope.js';
-import { capitalize, docComment, pascalCase, quote } from './text.js';
+import { capitalize, docComment, pascalCase, stringLiteral } from './text.js';
 
 export interface ServiceNames {
   readonly functions: readonly (readonly [name: string, StubFunction])[];
@@ -46,7 +46,7 @@ export function serviceLines(service: Service, names: ServiceNames, codecs: Code
   );
   const definition = objectLiteral(
     [
-      `name: ${quote(service.queue)}`,
+      `name: ${stringLiteral(service.queue)}`,
       ['methods: ', arrayLiteral(service.methods.map((method) => methodCode(method, codecs)))],
     ],
     true,
@@ -60,16 +60,18 @@ export function serviceLines(service: Service, names: ServiceNames, codecs: Code
 function contractType(service: Service, scope: Scope): string {
   const name = scope.useType(service.symbol, service.name);
   if (!service.hasInternalMembers) return name;
-  return `Pick<${name}, ${service.methods.map((method) => quote(method.name)).join(' | ') || 'never'}>`;
+  return `Pick<${name}, ${service.methods.map((method) => stringLiteral(method.name)).join(' | ') || 'never'}>`;
 }
 
 function methodCode(method: Method, codecs: Codecs): Code {
   const prefix = pascalCase(method.name);
   const properties: Code[] = [
-    `name: ${quote(method.name)}`,
-    chain('signature:', quote(method.signature)),
-    ...(method.kind === 'call' || method.kind === 'query' ? [] : [`kind: ${quote(method.kind)}`]),
-    ...(method.term === undefined ? [] : [`term: ${quote(method.term)}`]),
+    `name: ${stringLiteral(method.name)}`,
+    chain('signature:', stringLiteral(method.signature)),
+    ...(method.kind === 'call' || method.kind === 'query'
+      ? []
+      : [`kind: ${stringLiteral(method.kind)}`]),
+    ...(method.term === undefined ? [] : [`term: ${stringLiteral(method.term)}`]),
     ...(method.atMostOnce ? ['atMostOnce: true'] : []),
     ['params: ', arrayLiteral(method.params.map((param) => paramCode(param, prefix, codecs)))],
   ];
@@ -90,15 +92,15 @@ function methodCode(method: Method, codecs: Codecs): Code {
 
 function paramCode({ name, presence, type }: Param, prefix: string, codecs: Codecs): Code {
   return objectLiteral([
-    `name: ${quote(name)}`,
-    ...(presence === 'required' ? [] : [`presence: ${quote(presence)}`]),
+    `name: ${stringLiteral(name)}`,
+    ...(presence === 'required' ? [] : [`presence: ${stringLiteral(presence)}`]),
     ...codecPair(type, prefix + (pascalCase(name) || 'Argument'), codecs),
   ]);
 }
 
 function errorCode({ name, symbol, fields }: DeclaredError, codecs: Codecs): Code {
   return objectLiteral([
-    `name: ${quote(name)}`,
+    `name: ${stringLiteral(name)}`,
     `class: ${codecs.scope.useValue(symbol, name)}`,
     ...codecPair(fields, `${pascalCase(name)}Fields`, codecs),
   ]);

@@ -3,7 +3,7 @@ import type { TupleType, Type } from '../model.js';
 /** A type with its `ref` followed. */
 export type Shape = Exclude<Type, { kind: 'ref' }>;
 
-export function isList({ kind }: Shape): boolean {
+export function isListShape({ kind }: Shape): boolean {
   return kind === 'array' || kind === 'tuple';
 }
 
@@ -21,7 +21,7 @@ export function partsOf(shape: Shape): readonly Type[] {
   if (shape.kind === 'object') {
     return [...shape.fields.map(({ type }) => type), ...shape.indexes.map(({ value }) => value)];
   }
-  if (!isList(shape)) return [];
+  if (!isListShape(shape)) return [];
   const { required, optional, rest, trailing } = asTuple(shape);
   return [...required, ...optional, ...trailing].concat(rest ?? []);
 }

@@ -14,7 +14,7 @@ function unicodeEscape(unit: string): string {
   return `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
 }
 
-export function quote(text: string): string {
+export function stringLiteral(text: string): string {
   // Nearly always printable ASCII, with no quote or backslash.
   if (/^[ -&(-[\]-~]*$/.test(text)) return `'${text}'`;
   const mark = text.split("'").length > text.split('"').length ? '"' : "'";
@@ -22,7 +22,7 @@ export function quote(text: string): string {
 }
 
 export function literalCode(value: string | number | boolean | null | undefined): string {
-  return typeof value === 'string' ? quote(value) : String(value);
+  return typeof value === 'string' ? stringLiteral(value) : String(value);
 }
 
 /** ASCII only: which other letters may be in a name depends on the compiler's target. */
@@ -30,8 +30,8 @@ export function isIdentifier(name: string): boolean {
   return /^[A-Za-z_$][\w$]*$/.test(name);
 }
 
-export function propertyName(name: string): string {
-  return isIdentifier(name) ? name : quote(name);
+export function propertyKeyCode(name: string): string {
+  return isIdentifier(name) ? name : stringLiteral(name);
 }
 
 export function capitalize(name: string): string {

@@ -1,11 +1,11 @@
 import type { Type } from '../model.js';
 import { isAmbiguous } from './ambiguity.js';
-import type { CodecContext, Direction, Site } from './codec-context.js';
+import type { CodecContext, CodecDirection, CodecSite } from './codec-context.js';
 import { findDiscriminant } from './discriminants.js';
 import { arrayLiteral, block, call, when, type Code, type Line } from './layout.js';
-import { readField } from './objects.js';
+import { fieldAccess } from './objects.js';
 import { jsonKindsOf } from './overlap.js';
-import { literalCode, pascalCase, quote } from './text.js';
+import { literalCode, pascalCase, stringLiteral } from './text.js';
 import type { Shape } from './shape.js';
 import type { Unit } from './type-table.js';
 
@@ -15,7 +15,7 @@ const maxInlineComparisons = 3;
 const maxNestedDiscriminants = 2;
 
 /** The statements that convert a union, by the cheapest test that finds the right members. */
-export function unionBody(codecs: CodecContext, union: Type, site: Site): Line[] {
+export function unionBody(codecs: CodecContext, union: Type, site: CodecSite): Line[] {
   return new UnionWriter(codecs, union, site).body();
 }
 
@@ -25,12 +25,12 @@ class UnionWriter {
   constructor(
     private readonly codecs: CodecContext,
     private readonly union: Type,
-    private readonly site: Site,
+    private readonly site: CodecSite,
   ) {
     // A list of literals says more than the name of that list.
     const { table } = codecs;
     const isLiterals = table.membersOf(union).every((member) => table.unitOf(member));
-    this.expected = quote(table.display(isLiterals ? table.shapeOf(union) : union));
+    this.expected = stringLiteral(table.display(isLiterals ? table.shapeOf(union) : union));
   }
 
   body(): Line[] {
@@ -116,10 +116,14 @@ class UnionWriter {
       },
     ]);
     const tagTypes = allTags.map(typeOfUnit);
-    const expected = quote(codecs.table.display({ kind: 'union', members: tagTypes }));
+    const expected = stringLiteral(codecs.table.display({ kind: 'union', members: tagTypes }));
     return block(
-      ['switch (', readField(codecs, name, site), ')'],
-      [...cases, 'default:', { indented: [this.returning('refuseTag', quote(name), expected)] }],
+      ['switch (', fieldAccess(codecs, name, site), ')'],
+      [
+        ...cases,
+        'default:',
+        { indented: [this.returning('refuseTag', stringLiteral(name), expected)] },
+      ],
     );
   }
 
@@ -162,7 +166,7 @@ function typeOfUnit(value: Unit['value']): Type {
 }
 
 /** The answers of the runtime's `kindOf` that a member may accept, its usual one first. */
-function kindsOf(shape: Shape, direction: Direction): readonly string[] {
+function kindsOf(shape: Shape, direction: CodecDirection): readonly string[] {
   if (direction === 'decode') return jsonKindsOf(shape);
   switch (shape.kind) {
     case 'literal':

@@ -17,7 +17,7 @@ export interface ReadOptions {
   readonly outputOf: (source: string) => string;
 }
 
-export interface Reading {
+export interface ContractsRead {
   /** Sound only when there are no problems. */
   readonly contracts: readonly Contract[];
   readonly problems: readonly Problem[];
@@ -26,7 +26,7 @@ export interface Reading {
 }
 
 /** Reads the services of `sources`, which are absolute paths, each with its own project's options. */
-export function readContracts(sources: readonly string[], options: ReadOptions): Reading {
+export function readContracts(sources: readonly string[], options: ReadOptions): ContractsRead {
   const contracts: Contract[] = [];
   const problems: Problem[] = [];
   const nearServices: Problem[] = [];

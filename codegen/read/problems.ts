@@ -3,9 +3,9 @@ import { ts } from 'ts-morph';
 import type { Location, Problem } from '../model.js';
 
 /** What is wrong, and the way out. */
-export type Refusal = Pick<Problem, 'message' | 'hint'>;
+export type ProblemText = Pick<Problem, 'message' | 'hint'>;
 
-export type Report = (at: ts.Node | Location, refusal: Refusal) => void;
+export type Report = (at: ts.Node | Location, refusal: ProblemText) => void;
 
 export function reportTo(problems: Problem[]): Report {
   return (at, refusal) => problems.push({ ...('kind' in at ? locate(at) : at), ...refusal });

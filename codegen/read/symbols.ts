@@ -48,7 +48,7 @@ export function isOptional(property: ts.Symbol): boolean {
   return (property.flags & ts.SymbolFlags.Optional) !== 0;
 }
 
-export function hasSymbolKey(property: ts.Symbol): boolean {
+export function isKeyedBySymbol(property: ts.Symbol): boolean {
   // The checker escapes a written name that starts with `__`, so this prefix is its own.
   return (property.escapedName as string).startsWith('__@');
 }
@@ -77,7 +77,7 @@ export function isAmbient(declaration: ts.Declaration): boolean {
 /** The member's name as it was written, brackets and all. */
 export function writtenName(property: ts.Symbol): string {
   const name = ts.getNameOfDeclaration(property.declarations?.[0]);
-  if (!hasSymbolKey(property)) return property.name;
+  if (!isKeyedBySymbol(property)) return property.name;
   return name?.getText() ?? `[${property.name.split('@')[1]}]`;
 }
 

@@ -54,7 +54,7 @@ export async function dial(
   } catch (error) {
     socket.abort();
     const refusal = handshake?.refusal();
-    throw explain(
+    throw connectError(
       address,
       timedOut ? noAnswer(settings.timeoutMs) : diagnose(address, error, refusal),
     );
@@ -68,7 +68,7 @@ interface Diagnosis {
   readonly refused?: true;
 }
 
-function explain(address: Address, { cause, refused }: Diagnosis): RpcError {
+function connectError(address: Address, { cause, refused }: Diagnosis): RpcError {
   const message = `Cannot connect to ${address.display}: ${cause}`;
   return libraryError(refused ? 'permission_denied' : 'unavailable', message);
 }

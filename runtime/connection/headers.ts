@@ -3,7 +3,7 @@
 import { isUtf8 } from 'node:buffer';
 import type { Connection } from 'amqplib/callback_api';
 
-type Table = Readonly<Record<string, unknown>>;
+type HeaderTable = Readonly<Record<string, unknown>>;
 
 /** amqplib's buffer for one table. */
 const maxTableBytes = 65_536;
@@ -31,7 +31,7 @@ const numbers: Record<string, [string, number, (bytes: Buffer) => unknown]> = {
 const sizes = new Map<unknown, number>(Object.values(numbers).map(([type, size]) => [type, size]));
 
 /** By how much these properties are too large to be written. They must fit one frame. */
-export function excessBytes(properties: Table, frameBytes: number): number {
+export function excessBytes(properties: HeaderTable, frameBytes: number): number {
   const headerBytes = sizeOf(properties['headers'] ?? {});
   let bytes = frameOverheadBytes + headerBytes;
   for (const value of Object.values(properties)) {
@@ -45,10 +45,10 @@ export function sizeOf(value: unknown, depth = 0): number {
   if (typeof value === 'string' || Buffer.isBuffer(value)) return 5 + Buffer.byteLength(value);
   if (typeof value !== 'object' || value === null) return 9;
   if (depth > maxDepth) return Infinity;
-  const { '!': type, value: typed } = value as Table;
+  const { '!': type, value: typed } = value as HeaderTable;
   if (type !== undefined && type !== 'table') return 1 + (sizes.get(type) ?? 8);
   let bytes = 5;
-  for (const [key, field] of Object.entries(type === 'table' ? (typed as Table) : value)) {
+  for (const [key, field] of Object.entries(type === 'table' ? (typed as HeaderTable) : value)) {
     bytes += (Array.isArray(value) ? 0 : 1 + Buffer.byteLength(key)) + sizeOf(field, depth + 1);
   }
   return bytes;
@@ -95,7 +95,7 @@ function tableIn(frame: Buffer): Buffer | undefined {
 }
 
 /** A delivered message's headers, each marked with its type for amqplib to write it the same. */
-export function headersAsSent(headers: Table = {}): { headers: Table; exact: boolean } {
+export function headersAsSent(headers: HeaderTable = {}): { headers: HeaderTable; exact: boolean } {
   const wireForm = wireForms.get(headers);
   if (wireForm === undefined) return { headers, exact: Object.keys(headers).length === 0 };
   let exact = true;

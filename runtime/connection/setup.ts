@@ -15,9 +15,9 @@ const foreignAdvice =
 
 class StartOver extends Error {}
 
-type Step = () => Promise<unknown>;
+type SetupStep = () => Promise<unknown>;
 
-interface Memory {
+interface EarlierAttempts {
   /** Steps that the broker will go on refusing. */
   readonly refused: Map<string, Refusal>;
   /** Steps that it refused during this setup. */
@@ -38,7 +38,11 @@ export class Declarer {
 
   /** `setUp` may be run several times, each on a new channel. */
   async open(setUp: (setup: Setup) => Promise<unknown>, confirming = false): Promise<Setup> {
-    const memory: Memory = { refused: this.#refused, refusedNow: new Map(), ours: this.#ours };
+    const memory: EarlierAttempts = {
+      refused: this.#refused,
+      refusedNow: new Map(),
+      ours: this.#ours,
+    };
     for (;;) {
       const channel = await this.connection.openChannel(confirming);
       const setup = new Setup(channel, this.connection.declares, memory);
@@ -60,11 +64,11 @@ export class Declarer {
 export class Setup {
   readonly channel: Channel;
   readonly #declares: boolean;
-  readonly #memory: Memory;
+  readonly #memory: EarlierAttempts;
   readonly #exchanges = new Set<string>();
-  readonly #restoring: Step[] = [];
+  readonly #restoring: SetupStep[] = [];
 
-  constructor(channel: Channel, declares: boolean, memory: Memory) {
+  constructor(channel: Channel, declares: boolean, memory: EarlierAttempts) {
     this.channel = channel;
     this.#declares = declares;
     this.#memory = memory;
@@ -101,7 +105,7 @@ export class Setup {
     const { name, companion } = spec;
     for (const { exchange } of spec.bindings) await this.exchange(exchange);
     const counts = await this.#declareQueue(spec);
-    const check: Step = () => this.channel.checkQueue(name);
+    const check: SetupStep = () => this.channel.checkQueue(name);
     // The broker tells a consumer when its queue is deleted.
     if (this.#mayCheck(name)) this.repeat(async () => this.channel.consumes(name) || check());
     await this.#bind(spec);
@@ -119,14 +123,14 @@ export class Setup {
   }
 
   /** Resolves to false, and goes on without it, if the broker does not allow `work` or lacks what it needs. */
-  async optional(what: string, work: Step): Promise<boolean> {
+  async optional(what: string, work: SetupStep): Promise<boolean> {
     const isTolerated = ({ lasting, kind }: Refusal): boolean => lasting || kind === 'missing';
     return (await this.#attempt(what, work, isTolerated)) === undefined;
   }
 
   /** True as well if the broker will not say. */
   async hasExchange(name: string): Promise<boolean> {
-    const check: Step = () => this.channel.checkExchange(name);
+    const check: SetupStep = () => this.channel.checkExchange(name);
     return (await this.#look(`exchange ${name}`, name, check)) !== 'missing';
   }
 
@@ -145,7 +149,7 @@ export class Setup {
   }
 
   /** Adds a step to `restore`. */
-  repeat(step: Step): void {
+  repeat(step: SetupStep): void {
     this.#restoring.push(step);
   }
 
@@ -182,7 +186,7 @@ export class Setup {
     const { name, existing } = spec;
     if (existing !== 'respect') return existing !== 'require';
     const key = `queue ${name}`;
-    const declare: Step = () => this.channel.declareQueue(name, queueOptions(spec));
+    const declare: SetupStep = () => this.channel.declareQueue(name, queueOptions(spec));
     const isOurs =
       this.#memory.ours.get(key) ??
       ((await this.findQueue(name)) === 'missing' ||
@@ -214,7 +218,7 @@ export class Setup {
   }
 
   /** `refusal` is why it was not declared. */
-  async #require(key: string, check: Step, refusal: Refusal | undefined): Promise<void> {
+  async #require(key: string, check: SetupStep, refusal: Refusal | undefined): Promise<void> {
     try {
       await this.#attempt(`check ${key}`, check, ({ kind }) => kind === 'forbidden');
     } catch (error) {
@@ -230,7 +234,7 @@ export class Setup {
     check: () => Promise<Found>,
   ): Promise<Found | 'missing' | 'hidden'> {
     let found: Found | 'hidden' = 'hidden';
-    const look: Step = () =>
+    const look: SetupStep = () =>
       this.#attempt(
         `check ${key}`,
         async () => (found = await check()),
@@ -244,7 +248,7 @@ export class Setup {
     return !this.#refusalOf(`check queue ${queue}`);
   }
 
-  async #keep(step: Step): Promise<void> {
+  async #keep(step: SetupStep): Promise<void> {
     await step();
     this.repeat(step);
   }
@@ -252,7 +256,7 @@ export class Setup {
   /** Runs a step, unless the broker is known to refuse it: then it resolves to that refusal. */
   async #attempt(
     key: string,
-    step: Step,
+    step: SetupStep,
     isTolerated: (refusal: Refusal) => boolean,
   ): Promise<Refusal | undefined> {
     const { refused, refusedNow } = this.#memory;

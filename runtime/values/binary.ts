@@ -74,7 +74,7 @@ export function decodeBinary(value: unknown, walk: Walk, key: Key, name: BinaryC
   if (length === undefined) return walk.refuse(value, key, name, 'a string that is not base64');
   if (name === 'Buffer') return Buffer.from(value, 'base64');
 
-  const width = widthOf(name);
+  const width = bytesPerElement(name);
   if (length % width !== 0) {
     return walk.refuse(value, key, name, `a number of bytes that is not a multiple of ${width}`);
   }
@@ -94,7 +94,9 @@ export function toBase64(value: unknown, name: BinaryClass): string {
   const bytes = ArrayBuffer.isView(binary)
     ? Buffer.from(binary.buffer, binary.byteOffset, binary.byteLength)
     : Buffer.from(binary);
-  return (isBigEndian ? swapBytes(Buffer.from(bytes), widthOf(name)) : bytes).toString('base64');
+  return (isBigEndian ? swapBytes(Buffer.from(bytes), bytesPerElement(name)) : bytes).toString(
+    'base64',
+  );
 }
 
 function admit(value: unknown, walk: Walk, key: Key, name: BinaryClass): boolean {
@@ -114,7 +116,7 @@ function decodedLength(text: string): number | undefined {
   return /[^\w+/-]/.test(text.slice(0, digits)) ? undefined : Math.floor((digits * 3) / 4);
 }
 
-function widthOf(name: BinaryClass): number {
+function bytesPerElement(name: BinaryClass): number {
   return viewClasses[name]?.BYTES_PER_ELEMENT ?? 1;
 }
 

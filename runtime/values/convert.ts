@@ -1,5 +1,5 @@
 import type { Limits } from '../limits.js';
-import { explain } from './failure.js';
+import { explainFailure } from './failure.js';
 import { Walk, type Converter } from './walk.js';
 
 export type { Converter, Walk };
@@ -41,6 +41,6 @@ export function convert(
     throw new ValueError('too_large', root, 'is nested too deeply for the call stack');
   }
   if (walk.failure === undefined) return result;
-  const { kind, path, problem } = explain(walk.failure, limits);
+  const { kind, path, problem } = explainFailure(walk.failure, limits);
   throw new ValueError(kind, path, problem);
 }

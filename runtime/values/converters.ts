@@ -1,8 +1,9 @@
+import { isRecord } from '../support/options.js';
 import { checkBigint, decodeBigint, encodeBigint } from './bigints.js';
 import { checkBinary, decodeBinary, encodeBinary } from './binary.js';
 import * as collections from './collections.js';
 import { checkDate, decodeDate, encodeDate } from './dates.js';
-import type { Direction, WireDirection } from './directions.js';
+import type { ConverterSet, WireDirection } from './directions.js';
 import { isObject, kindOf } from './kinds.js';
 import { noteWeak } from './losses.js';
 import { decodeAmbiguous, decodeNullish, encodeAmbiguous, encodeNullish } from './marker.js';
@@ -75,14 +76,14 @@ export const decode: WireDirection = {
   leave: objects.leaveJsonObject,
   isPresent: (field) => field !== undefined && field !== null,
   instance: (_value, _walk, result, dataClass) => objects.decodeInstance(result, dataClass),
-  isObject: objects.isJsonObject,
+  isObject: isRecord,
   ambiguous: decodeAmbiguous,
   nullish: decodeNullish,
   ...shared,
 };
 
 /** From a value to a copy with only its declared fields, on both sides of the `$superjson` form. */
-export const check: Direction = {
+export const check: ConverterSet = {
   number: scalars.checkNumber,
   bigint: checkBigint,
   undefined: scalars.checkUndefined,

@@ -4,7 +4,7 @@ import type { BinaryClass } from './binary.js';
 import type { ListConverter, MapConverter, TupleParts } from './collections.js';
 import type { Key } from './failure.js';
 import type { Fields, Kind } from './kinds.js';
-import type { DataClass, IndexSignature } from './objects.js';
+import type { DataClass, IndexConverter } from './objects.js';
 import type { Literal } from './scalars.js';
 import type { Template } from './templates.js';
 import type { Converter, Walk } from './walk.js';
@@ -18,7 +18,7 @@ type ConverterWith<Details extends unknown[]> = (
 ) => unknown;
 
 /** What every direction offers. `expected` is always a type as its author would write it. */
-export interface Direction {
+export interface ConverterSet {
   readonly string: Converter;
   readonly number: Converter;
   readonly boolean: Converter;
@@ -55,7 +55,7 @@ export interface Direction {
     value: Fields,
     walk: Walk,
     result: Fields,
-    signatures: readonly IndexSignature[],
+    signatures: readonly IndexConverter[],
     declared?: readonly string[],
   ) => void;
   /** Says that a finished `result` is of a type whose fields are all optional. */
@@ -85,7 +85,7 @@ export interface Direction {
 }
 
 /** `encode` and `decode`, which also deal with the `$superjson` form. */
-export interface WireDirection extends Direction {
+export interface WireDirection extends ConverterSet {
   /** A union that JSON alone cannot tell apart. */
   readonly ambiguous: ConverterWith<[check: Converter]>;
   /** A union with both `null` and `undefined`. `defined` converts all but `undefined`. */

@@ -4,7 +4,7 @@ import { describeKind } from './kinds.js';
 /** A field's name or an element's position. At the root, the name of the whole value. */
 export type Key = string | number;
 
-export type Problem =
+export type ValueProblem =
   | {
       readonly kind: 'mismatch';
       readonly expected: string;
@@ -15,11 +15,11 @@ export type Problem =
   | { readonly kind: 'depth' | 'size' | 'digits' };
 
 /** One step of the path to a problem. Immutable, so that a union can remember it. */
-export interface Failure {
-  readonly problem: Problem;
+export interface ValueFailure {
+  readonly problem: ValueProblem;
   readonly key: Key;
   readonly value: unknown;
-  readonly inner: Failure | undefined;
+  readonly inner: ValueFailure | undefined;
   /** How many steps there are, from this one inwards. */
   readonly length: number;
 }
@@ -33,10 +33,11 @@ export interface Explanation {
 const maxKeyLength = 48;
 const stepsShownAtEachEnd = 8;
 
-export function explain(failure: Failure, limits: Limits): Explanation {
-  const steps: Failure[] = [];
+export function explainFailure(failure: ValueFailure, limits: Limits): Explanation {
+  const steps: ValueFailure[] = [];
   let last = failure;
-  for (let step: Failure | undefined = failure; step; step = step.inner) steps.push((last = step));
+  for (let step: ValueFailure | undefined = failure; step; step = step.inner)
+    steps.push((last = step));
 
   const { problem } = failure;
   if (problem.kind === 'mismatch') {
@@ -46,17 +47,20 @@ export function explain(failure: Failure, limits: Limits): Explanation {
     return { kind: 'mismatch', path: formatPath(steps), problem: text };
   }
   if (problem.kind === 'digits') {
-    return tooLarge(steps, `has more than ${limits.maxBigintDigits} digits (maxBigintDigits)`);
+    return explainLimit(steps, `has more than ${limits.maxBigintDigits} digits (maxBigintDigits)`);
   }
   return (
     explainCycle(steps) ??
     (problem.kind === 'depth'
-      ? tooLarge(steps, `is nested more than ${limits.maxDepth} levels deep (maxDepth)`)
-      : tooLarge([failure], `takes more than ${limits.maxMessageBytes} bytes (maxMessageBytes)`))
+      ? explainLimit(steps, `is nested more than ${limits.maxDepth} levels deep (maxDepth)`)
+      : explainLimit(
+          [failure],
+          `takes more than ${limits.maxMessageBytes} bytes (maxMessageBytes)`,
+        ))
   );
 }
 
-function explainCycle(steps: readonly Failure[]): Explanation | undefined {
+function explainCycle(steps: readonly ValueFailure[]): Explanation | undefined {
   const positions = new Map<unknown, number>();
   for (const [position, { value }] of steps.entries()) {
     if (typeof value !== 'object') continue;
@@ -64,18 +68,18 @@ function explainCycle(steps: readonly Failure[]): Explanation | undefined {
     if (first !== undefined) {
       const target = formatPath(steps.slice(0, first + 1));
       const problem = `refers back to ${target}, and a cycle cannot be sent`;
-      return tooLarge(steps.slice(0, position + 1), problem);
+      return explainLimit(steps.slice(0, position + 1), problem);
     }
     positions.set(value, position);
   }
   return undefined;
 }
 
-function tooLarge(steps: readonly Failure[], problem: string): Explanation {
+function explainLimit(steps: readonly ValueFailure[], problem: string): Explanation {
   return { kind: 'too_large', path: formatPath(steps), problem };
 }
 
-function formatPath(steps: readonly Failure[]): string {
+function formatPath(steps: readonly ValueFailure[]): string {
   const parts = steps.map(({ key }, position) => (position === 0 ? String(key) : formatKey(key)));
   const hidden = parts.length - 2 * stepsShownAtEachEnd;
   if (hidden > 1) parts.splice(stepsShownAtEachEnd, hidden, `(…${hidden} more…)`);

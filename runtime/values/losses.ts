@@ -1,12 +1,12 @@
 // Whether a union would lose what one member refused, by taking the value for a looser member.
 
-import type { Failure, Key } from './failure.js';
+import type { ValueFailure, Key } from './failure.js';
 import { isObject, kindOf, type Fields } from './kinds.js';
 import { getOwnField } from './objects.js';
 import type { Walk } from './walk.js';
 
 /** Whether `result` has something where the failure is, as a data class does beside `object`. */
-export function isKept({ inner }: Failure, result: unknown, walk: Walk): boolean {
+export function isKept({ inner }: ValueFailure, result: unknown, walk: Walk): boolean {
   if (result === undefined || walk.blanks?.has(result as object)) return false;
   return inner === undefined || isKept(inner, partOf(result, inner.key), walk);
 }
@@ -24,7 +24,7 @@ export function noteWeak(walk: Walk, result: Fields): void {
  * `result` keeps nothing. `attempt` is what the member had built by then.
  */
 export function isLostToWeakType(
-  failure: Failure,
+  failure: ValueFailure,
   attempt: unknown,
   result: unknown,
   walk: Walk,

@@ -1,9 +1,10 @@
 // `{"$superjson": …}` carries what the type alone could not turn back into a value. It is a marker
 // only at the very place of such a type, so only data at that place needs escaping.
 
+import { isRecord } from '../support/options.js';
 import type { Key } from './failure.js';
 import { kindOf, type Fields } from './kinds.js';
-import { getOwnField, isJsonObject } from './objects.js';
+import { getOwnField } from './objects.js';
 import { isJsonNumber } from './scalars.js';
 import { readSuperjson } from './superjson-read.js';
 import { writeSuperjson } from './superjson-write.js';
@@ -50,19 +51,19 @@ export function encodeNullish(value: unknown, walk: Walk, key: Key, defined: Con
 export function decodeNullish(json: unknown, walk: Walk, key: Key, defined: Converter): unknown {
   if (!isMarked(json)) return json === undefined ? undefined : defined(json, walk, key);
   const payload = json[marker];
-  const isEscaped = isJsonObject(payload) && 'json' in payload && payload['meta'] === undefined;
+  const isEscaped = isRecord(payload) && 'json' in payload && payload['meta'] === undefined;
   if (isEscaped) return defined(payload['json'], walk, key);
   if (readSuperjson(payload, walk, key) === undefined) return undefined;
   return walk.refuse(json, key, `${marker} to hold undefined or escaped data`, 'another value');
 }
 
 function escape(json: unknown): unknown {
-  const looksMarked = isJsonObject(json) && getOwnField(json, marker) !== undefined;
+  const looksMarked = isRecord(json) && getOwnField(json, marker) !== undefined;
   return looksMarked ? { [marker]: { json } } : json;
 }
 
 function isMarked(json: unknown): json is Fields {
-  return isJsonObject(json) && Object.hasOwn(json, marker) && Object.keys(json).length === 1;
+  return isRecord(json) && Object.hasOwn(json, marker) && Object.keys(json).length === 1;
 }
 
 /** Takes a checked copy, whose depth and size are known to be within the limits. */

@@ -1,9 +1,10 @@
+import { isRecord } from '../support/options.js';
 import type { Key } from './failure.js';
 import { describeKind, hiddenMemberOf, isObject, type Fields } from './kinds.js';
 import { matchesTemplate, type Template } from './templates.js';
 import type { Converter, Walk } from './walk.js';
 
-export interface IndexSignature {
+export interface IndexConverter {
   readonly key: 'string' | 'number' | Template;
   readonly value: Converter;
 }
@@ -26,17 +27,13 @@ export function enterObject(
   return false;
 }
 
-export function isJsonObject(value: unknown): value is Fields {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
-
 export function enterJsonObject(
   value: unknown,
   walk: Walk,
   key: Key,
   expected: string,
 ): value is Fields {
-  if (isJsonObject(value)) return walk.descend(value, key, 0);
+  if (isRecord(value)) return walk.descend(value, key, 0);
   walk.refuse(value, key, expected);
   return false;
 }
@@ -81,7 +78,7 @@ export function convertEntries(
   value: Fields,
   walk: Walk,
   result: Fields,
-  signatures: readonly IndexSignature[],
+  signatures: readonly IndexConverter[],
   declared?: readonly string[],
 ): void {
   const hidden = hiddenMemberOf(value, declared);
@@ -97,7 +94,7 @@ export function convertEntries(
   }
 }
 
-export function coversKey(key: IndexSignature['key'], name: string): boolean {
+export function coversKey(key: IndexConverter['key'], name: string): boolean {
   if (key === 'string') return true;
   return key === 'number' ? String(Number(name)) === name : matchesTemplate(name, key);
 }

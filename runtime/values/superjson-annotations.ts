@@ -1,5 +1,5 @@
+import { isRecord } from '../support/options.js';
 import type { Fields } from './kinds.js';
-import { isJsonObject } from './objects.js';
 
 /** What superjson's `meta` says of one place in its `json`, and of the places inside it. */
 export interface Annotation {
@@ -30,7 +30,7 @@ interface Rules {
 export function parseAnnotations(json: unknown, meta: unknown, maxSteps: number): Annotation {
   const root: Annotation = {};
   if (meta === undefined || meta === null) return root;
-  if (!isJsonObject(meta)) throw new BadAnnotations('a meta that is not an object');
+  if (!isRecord(meta)) throw new BadAnnotations('a meta that is not an object');
   const { values, referentialEqualities, v: version = 0 } = meta;
   if (version !== 0 && version !== 1) throw new BadAnnotations('an unknown version');
   const rules = { isLegacy: version === 0, maxSteps };
@@ -50,7 +50,7 @@ function addTree({ node, json, tree, steps }: Subtree, pending: Subtree[], rules
     children = tree[1];
     if (children === undefined) return;
   }
-  if (!isJsonObject(children)) throw new BadAnnotations('malformed annotations');
+  if (!isRecord(children)) throw new BadAnnotations('malformed annotations');
   for (const path of Object.keys(children)) {
     const segments = splitPath(path, rules.maxSteps - steps, rules);
     let [target, place] = [node, json];
@@ -75,7 +75,7 @@ function addTree({ node, json, tree, steps }: Subtree, pending: Subtree[], rules
  */
 function checkEqualities(json: unknown, equalities: unknown, rules: Rules): void {
   const refusal = 'a cycle or a deduplicated reference (write each value out in full)';
-  if (!isJsonObject(equalities)) throw new BadAnnotations(refusal);
+  if (!isRecord(equalities)) throw new BadAnnotations(refusal);
   for (const paths of Object.values(equalities)) {
     if (!Array.isArray(paths)) throw new BadAnnotations('malformed annotations');
     for (const path of paths as unknown[]) {

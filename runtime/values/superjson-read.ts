@@ -1,13 +1,14 @@
 // superjson's own reader trusts its input: it takes quadratic time over a Set, and parses a bigint
 // of any length. This one applies the same annotations with the decoders of the typed forms.
 
+import { isRecord } from '../support/options.js';
 import { decodeBigint } from './bigints.js';
 import { decodeBinary, isBinaryClass } from './binary.js';
 import { convertArray, decodeMap, decodeSet } from './collections.js';
 import { decodeDate } from './dates.js';
 import type { Key } from './failure.js';
 import { isObject, type Fields } from './kinds.js';
-import { enterJsonObject, isJsonObject, setOwnField } from './objects.js';
+import { enterJsonObject, setOwnField } from './objects.js';
 import { decodeNumber, decodeRegExp, decodeUndefined, decodeUrl } from './scalars.js';
 import {
   AnnotationsTooDeep,
@@ -33,7 +34,7 @@ const leafDecoders = new Map<unknown, Converter>([
 
 /** The result still has to be checked: parts with no annotation are not looked at. */
 export function readSuperjson(payload: unknown, walk: Walk, key: Key): unknown {
-  if (!isJsonObject(payload) || payload['json'] === undefined) {
+  if (!isRecord(payload) || payload['json'] === undefined) {
     return walk.refuse(payload, key, expected, 'one with no json member');
   }
   const { json, meta } = payload;
@@ -58,7 +59,7 @@ function read(json: unknown, walk: Walk, key: Key, annotation: Annotation | unde
     if (children === undefined) return json;
     if (Array.isArray(json)) return convertArray(json, walk, key, expected, readChild);
     const keys = Object.keys(json as Fields);
-    return readFields(json, walk, key, keys, (name) =>
+    return readAnnotatedFields(json, walk, key, keys, (name) =>
       readChild((json as Fields)[name], walk, name),
     );
   }
@@ -75,7 +76,7 @@ function read(json: unknown, walk: Walk, key: Key, annotation: Annotation | unde
   return walk.refuse(json, key, expected, 'an annotation for a type that cannot travel');
 }
 
-function readFields(
+function readAnnotatedFields(
   json: unknown,
   walk: Walk,
   key: Key,
@@ -104,7 +105,7 @@ function readMap(json: unknown, walk: Walk, key: Key, { children }: Annotation):
 }
 
 function readEntries(json: unknown, walk: Walk, key: Key, { children }: Annotation): unknown {
-  const { keys, values } = isJsonObject(json) ? json : ({} as Fields);
+  const { keys, values } = isRecord(json) ? json : ({} as Fields);
   const isWellFormed =
     Array.isArray(keys) &&
     Array.isArray(values) &&
@@ -112,13 +113,13 @@ function readEntries(json: unknown, walk: Walk, key: Key, { children }: Annotati
     keys.every((name) => typeof name === 'string');
   if (!isWellFormed) return walk.refuse(json, key, expected, 'malformed Entries');
   const annotations = children?.get('values')?.children;
-  return readFields(json, walk, key, keys, (name, index) =>
+  return readAnnotatedFields(json, walk, key, keys, (name, index) =>
     read(values[index], walk, name, annotations?.get(String(index))),
   );
 }
 
 function readInstance(json: unknown, walk: Walk, key: Key, { children }: Annotation): unknown {
-  const { name, fields } = isJsonObject(json) ? json : ({} as Fields);
+  const { name, fields } = isRecord(json) ? json : ({} as Fields);
   const annotation = children?.get('fields');
   // An Instance is no level of the value, so the depth limit would not end a chain of them.
   const isNested = Array.isArray(annotation?.type) && annotation.type[1] === 'Instance';

@@ -1,9 +1,9 @@
-import type { Failure, Key } from './failure.js';
+import type { ValueFailure, Key } from './failure.js';
 import type { Fields } from './kinds.js';
 import { isKept, isLostToWeakType } from './losses.js';
 import { merge } from './merge.js';
 import { getOwnField } from './objects.js';
-import type { Converter, Outcome, Walk } from './walk.js';
+import type { Converter, UnionMatch, Walk } from './walk.js';
 
 /** How many messages' worth of work the unions in one value may throw away. */
 const maxDiscardedMessages = 64;
@@ -22,7 +22,7 @@ export function convertAnyOf(
 ): unknown {
   if (walk.failure !== undefined) return undefined;
   const { outcomes } = walk;
-  let outcome: Outcome | undefined;
+  let outcome: UnionMatch | undefined;
   if (typeof value !== 'object') {
     outcome = tryMembers(value, walk, key, members);
   } else if (outcomes === undefined) {
@@ -53,7 +53,7 @@ export function convertAnyOf(
 }
 
 /** A shared object that fitted at one depth may be too deep at a greater one. */
-function stillHolds(earlier: Outcome, members: readonly Converter[], walk: Walk): boolean {
+function stillHolds(earlier: UnionMatch, members: readonly Converter[], walk: Walk): boolean {
   return (
     earlier.depth >= walk.depth &&
     earlier.members.length === members.length &&
@@ -62,10 +62,15 @@ function stillHolds(earlier: Outcome, members: readonly Converter[], walk: Walk)
 }
 
 /** Leaves no failure on the walk, and counts all that the members built as discarded. */
-function tryMembers(value: unknown, walk: Walk, key: Key, members: readonly Converter[]): Outcome {
+function tryMembers(
+  value: unknown,
+  walk: Walk,
+  key: Key,
+  members: readonly Converter[],
+): UnionMatch {
   const { size: sizeBefore, depth } = walk;
-  const failures: Failure[] = [];
-  const flaws: Failure[] = [];
+  const failures: ValueFailure[] = [];
+  const flaws: ValueFailure[] = [];
   const attempts: unknown[] = [];
   let fits = false;
   let result: unknown;
@@ -105,8 +110,8 @@ function tryMembers(value: unknown, walk: Walk, key: Key, members: readonly Conv
 function refused(
   members: readonly Converter[],
   depth: number,
-  failure: Failure | undefined,
-): Outcome {
+  failure: ValueFailure | undefined,
+): UnionMatch {
   return { members, depth, fits: false, result: undefined, size: 0, failure };
 }
 
@@ -126,8 +131,8 @@ function fitsButForFlaws(member: Converter, value: unknown, walk: Walk, key: Key
 }
 
 /** The failure of the member that the value was evidently meant for, if one stands out. */
-function closestOf(failures: readonly Failure[]): Failure | undefined {
-  let closest: Failure | undefined;
+function closestOf(failures: readonly ValueFailure[]): ValueFailure | undefined {
+  let closest: ValueFailure | undefined;
   let best = 0;
   for (const failure of failures) {
     const score = progressOf(failure);
@@ -138,17 +143,18 @@ function closestOf(failures: readonly Failure[]): Failure | undefined {
 }
 
 /** Deeper is closer, and a field that is wrong is closer than one that is missing. */
-function progressOf(failure: Failure): number {
+function progressOf(failure: ValueFailure): number {
   const { problem, inner, length } = failure;
   if (inner === undefined) return problem.kind === 'mismatch' && problem.found ? 1 : 0;
   const isMissing = length === 2 && inner.value === undefined;
   return 2 * length - (isMissing ? 1 : 0);
 }
 
-function isSameFailure(first: Failure, second: Failure): boolean {
+function isSameFailure(first: ValueFailure, second: ValueFailure): boolean {
   let [a, b] = [first.inner, second.inner];
   while (a !== undefined && a !== b && a.key === b?.key) [a, b] = [a.inner, b.inner];
-  const expectedBy = ({ problem }: Failure): unknown => 'expected' in problem && problem.expected;
+  const expectedBy = ({ problem }: ValueFailure): unknown =>
+    'expected' in problem && problem.expected;
   return a === b && expectedBy(first) === expectedBy(second);
 }
 

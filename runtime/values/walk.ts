@@ -1,5 +1,5 @@
 import type { Limits } from '../limits.js';
-import type { Failure, Key, Problem } from './failure.js';
+import type { ValueFailure, Key, ValueProblem } from './failure.js';
 
 /**
  * Checks a value against one type and returns its other form. `key` is where the value sits in its
@@ -8,14 +8,14 @@ import type { Failure, Key, Problem } from './failure.js';
 export type Converter = (value: unknown, walk: Walk, key: Key) => unknown;
 
 /** What the members of a union made of one value, at one depth. */
-export interface Outcome {
+export interface UnionMatch {
   readonly members: readonly Converter[];
   readonly depth: number;
   readonly fits: boolean;
   readonly result: unknown;
   readonly size: number;
   /** Absent if the value fits, or if no member came closer than the others. */
-  readonly failure: Failure | undefined;
+  readonly failure: ValueFailure | undefined;
 }
 
 /** Which data class an object is. One that was just received has only the name. */
@@ -32,14 +32,14 @@ export interface ClassTag {
  * a value that fits never pays for a path.
  */
 export class Walk {
-  failure: Failure | undefined = undefined;
+  failure: ValueFailure | undefined = undefined;
   depth = 0;
   /** A low estimate of the JSON's length, which stops shared references from multiplying. */
   size = 0;
   /** The size of all that unions built and threw away. */
   discarded = 0;
   /** By value. Set while the members of a union are being tried. */
-  outcomes: Map<unknown, readonly Outcome[]> | undefined = undefined;
+  outcomes: Map<unknown, readonly UnionMatch[]> | undefined = undefined;
   /** Whose value `check` is looking at. `lenient` is a received one that did not fit exactly. */
   checking: 'sent' | 'received' | 'lenient' = 'sent';
   classTags: Map<unknown, ClassTag> | undefined = undefined;
@@ -61,7 +61,7 @@ export class Walk {
     return this.fail(value, key, { kind: 'mismatch', expected, found, isFlaw: true });
   }
 
-  fail(value: unknown, key: Key, problem: Problem): undefined {
+  fail(value: unknown, key: Key, problem: ValueProblem): undefined {
     this.failure ??= { problem, key, value, inner: undefined, length: 1 };
     return undefined;
   }

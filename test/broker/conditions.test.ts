@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import type { Conditions } from '../../testing/broker/conditions.js';
+import type { BrokerConditions } from '../../testing/broker/conditions.js';
 import { until } from '../support/waiting.js';
 import {
   bodies,
@@ -19,7 +19,7 @@ const quorum = (more = {}) => ({ arguments: { 'x-queue-type': 'quorum', ...more 
 const directReplies = (channel) => consume(channel, 'amq.rabbitmq.reply-to', { noAck: true });
 
 describe("The embedded broker: an operator's conditions", () => {
-  let conditions: Conditions, broker, channel;
+  let conditions: BrokerConditions, broker, channel;
   beforeEach(async () => {
     broker = await ownBrokerWith((conditions = {}));
     channel = await channelOn(broker);

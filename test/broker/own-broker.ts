@@ -1,4 +1,4 @@
-import type { Conditions } from '../../testing/broker/conditions.js';
+import type { BrokerConditions } from '../../testing/broker/conditions.js';
 import { startBroker, startBrokerWith } from '../../testing/broker/index.js';
 import { afterTest } from '../support/cleanup.js';
 import { connect, open } from './client.js';
@@ -11,7 +11,7 @@ export async function ownBroker(options = {}) {
 }
 
 /** The same under an operator's conditions, which the test may change as it goes. */
-export async function ownBrokerWith(conditions: Conditions) {
+export async function ownBrokerWith(conditions: BrokerConditions) {
   const broker = await startBrokerWith(conditions);
   afterTest(() => broker.close());
   return broker;

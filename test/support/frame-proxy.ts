@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import net from 'node:net';
-import { Writer } from '../../testing/broker/wire/bytes.js';
+import { ByteWriter } from '../../testing/broker/wire/bytes.js';
 import { textOf } from '../../testing/broker/wire/field-table.js';
 import { frameEnd, FrameParser, frameTypes } from '../../testing/broker/wire/frames.js';
 import { methodTable } from '../../testing/broker/wire/method-table.js';
@@ -81,7 +81,7 @@ class Link {
 
   /** Adds a frame, such as `{ name: 'basic.cancel', consumerTag, noWait: true }`. */
   send(to, channel, method) {
-    const writer = new Writer();
+    const writer = new ByteWriter();
     encodeMethod(writer, method);
     this.#write(to, frameBytes({ type: frameTypes.method, channel, payload: writer.take() }));
   }

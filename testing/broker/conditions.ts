@@ -2,7 +2,7 @@
  * What operators do to a RabbitMQ, for this project's own tests: none of it is public. Each is read
  * when it is needed, so a test can change the object while the broker runs.
  */
-export interface Conditions {
+export interface BrokerConditions {
   /** What `connection.tune` offers to new connections, from 1 to 65535. */
   channelMax?: number | undefined;
   /** How long a delivery from a quorum queue may be held. Read as it is delivered. */

@@ -1,4 +1,4 @@
-import type { Conditions } from './conditions.js';
+import type { BrokerConditions } from './conditions.js';
 import { listenOnLoopback } from './loopback.js';
 import { lowOnMemory, Server } from './server.js';
 import { byteString } from './wire/bytes.js';
@@ -39,7 +39,7 @@ export function startBroker(options: BrokerOptions = {}): Promise<Broker> {
 
 /** For this project's own tests. The package does not export it. */
 export async function startBrokerWith(
-  conditions: Conditions,
+  conditions: BrokerConditions,
   options: BrokerOptions = {},
 ): Promise<Broker> {
   const { port = 0, username = 'guest', password = 'guest' } = options;

@@ -19,14 +19,14 @@ export async function listenOnLoopback(
   accept: (socket: Socket) => void,
 ): Promise<Loopback> {
   for (let tries = 1; ; tries++) {
-    const ipv4 = await listen('127.0.0.1', requestedPort, accept);
+    const ipv4 = await listenOn('127.0.0.1', requestedPort, accept);
     const { port } = ipv4.address() as AddressInfo;
     const servers = [ipv4];
     const close = async (): Promise<void> => {
       await Promise.all(servers.map((server) => once(server.close(), 'close')));
     };
     try {
-      servers.push(await listen('::1', port, accept));
+      servers.push(await listenOn('::1', port, accept));
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code === 'EADDRINUSE') {
         await close();
@@ -38,7 +38,7 @@ export async function listenOnLoopback(
   }
 }
 
-async function listen(
+async function listenOn(
   host: string,
   port: number,
   accept: (socket: Socket) => void,

@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net';
-import type { Conditions } from './conditions.js';
-import { Memory } from './model/memory.js';
+import type { BrokerConditions } from './conditions.js';
+import { MemoryUsage } from './model/memory.js';
 import { Vhost } from './model/vhost.js';
-import { Connection, type ConnectionHost } from './session/connection.js';
+import { ServerConnection, type ConnectionHost } from './session/connection.js';
 import type { Credentials } from './session/handshake.js';
 import { ProtocolError } from './wire/protocol-error.js';
 
@@ -11,13 +11,13 @@ export const lowOnMemory = 'low on memory';
 /** The running broker: its data, its connections and its alarm. */
 export class Server implements ConnectionHost {
   readonly credentials: Credentials;
-  readonly #connections = new Set<Connection>();
+  readonly #connections = new Set<ServerConnection>();
   // Later, because memory is freed in the middle of queue operations.
-  readonly #memory = new Memory(() => queueMicrotask(() => this.#unblockIfClear()));
+  readonly #memory = new MemoryUsage(() => queueMicrotask(() => this.#unblockIfClear()));
   #vhost: Vhost;
   #blockedBy: string | undefined;
 
-  constructor(credentials: Credentials, conditions: Conditions) {
+  constructor(credentials: Credentials, conditions: BrokerConditions) {
     this.credentials = credentials;
     this.#vhost = new Vhost(this.#memory, conditions);
   }
@@ -31,7 +31,7 @@ export class Server implements ConnectionHost {
   }
 
   accept(socket: Socket): void {
-    const connection = new Connection(socket, this);
+    const connection = new ServerConnection(socket, this);
     this.#connections.add(connection);
     void connection.closed.then(() => this.#connections.delete(connection));
   }

@@ -8,20 +8,20 @@ import { checkTerm, publishedNow, queryExchange } from '../../runtime/queries/wi
 import { requestExchange } from '../../runtime/rpc/topology.js';
 import { isRecord } from '../../runtime/support/options.js';
 import { settlesBy } from '../../runtime/support/waiting.js';
-import type { Link } from '../tester/link.js';
+import type { OnDemandConnection } from '../tester/link.js';
 import { causeOf, exists, maxCount, publishConfirmed } from '../tester/operations.js';
 import { mismatch, show } from './show.js';
 
 /** `params` is JSON text. Resolves with the JSON-RPC response. */
 export async function callMethod(
-  link: Link,
+  link: OnDemandConnection,
   service: string,
   method: string,
   params: string,
   timeoutMs: number,
 ): Promise<Record<string, unknown>> {
   const id = randomUUID();
-  const body = `{"jsonrpc":"2.0","id":"${id}","method":${JSON.stringify(method)},"params":${checked(params)}}`;
+  const body = `{"jsonrpc":"2.0","id":"${id}","method":${JSON.stringify(method)},"params":${checkedParams(params)}}`;
   const request: Publication = {
     exchange: requestExchange.name,
     routingKey: service,
@@ -46,13 +46,13 @@ export async function callMethod(
 
 /** Resolves with the elements of every response that comes in time. */
 export async function publishQuery(
-  link: Link,
+  link: OnDemandConnection,
   term: string,
   params: string | undefined,
   waitMs: number,
 ): Promise<unknown[]> {
   checkTerm(term);
-  const body = Buffer.from(params === undefined ? '{}' : `{"params":${checked(params)}}`);
+  const body = Buffer.from(params === undefined ? '{}' : `{"params":${checkedParams(params)}}`);
   const exchange = queryExchange.name;
   // It goes with its last responder.
   if (!(await exists(link.withChannel((channel) => channel.checkExchange(exchange))))) return [];
@@ -65,7 +65,7 @@ export async function publishQuery(
 }
 
 function gatherReplies(
-  link: Link,
+  link: OnDemandConnection,
   request: Publication,
   count: number,
   timeoutMs: number,
@@ -85,7 +85,7 @@ function gatherReplies(
   });
 }
 
-function checked(params: string): string {
+function checkedParams(params: string): string {
   if (/^\s*[[{]/.test(params)) return params;
   throw new Error(`Arguments are a list, or an object by name. Write [${params}].`);
 }

@@ -5,7 +5,7 @@ import { fileURLToPath } from 'node:url';
 import { loadConfiguration, loadSupport, runCucumber } from '@cucumber/cucumber/api';
 import { findFeatures, stagedPath, stageFeature } from './feature-files.js';
 import { passwords } from './passwords.js';
-import { Session } from './session.js';
+import { ScenarioBroker } from './session.js';
 import { checkName } from './variables.js';
 import type { WorldParameters } from './world.js';
 
@@ -86,7 +86,7 @@ function literalGlob(path: string): string {
 function cleanUpOnSignals(): void {
   for (const signal of ['SIGINT', 'SIGTERM'] as const) {
     process.on(signal, () => {
-      void Session.closeAll().finally(() => process.exit(128 + constants.signals[signal]));
+      void ScenarioBroker.closeAll().finally(() => process.exit(128 + constants.signals[signal]));
     });
   }
 }

@@ -1,11 +1,11 @@
 import { Declarations } from '../tester/declarations.js';
-import { Link } from '../tester/link.js';
+import { OnDemandConnection } from '../tester/link.js';
 
 /** A scenario's use of one broker: a connection, made on first use, and what to remove at the end. */
-export class Session {
-  static readonly #open = new Set<Session>();
+export class ScenarioBroker {
+  static readonly #open = new Set<ScenarioBroker>();
   readonly url: string;
-  readonly link: Link;
+  readonly link: OnDemandConnection;
   readonly lasting: Declarations;
   readonly temporary: Declarations;
   readonly #held: Promise<void>;
@@ -14,17 +14,17 @@ export class Session {
 
   constructor(url: string) {
     this.url = url;
-    this.link = new Link(url);
+    this.link = new OnDemandConnection(url);
     this.lasting = new Declarations(this.link);
     this.temporary = new Declarations(this.link);
     this.#held = this.link.holding(() => new Promise((resolve) => (this.#release = resolve)));
-    Session.#open.add(this);
+    ScenarioBroker.#open.add(this);
   }
 
   /** Scenarios run one at a time, so these are the current one's. */
   static async closeAll(): Promise<void> {
     const outcomes = await Promise.allSettled(
-      [...Session.#open].map((session) => (session.#closed ??= session.#close())),
+      [...ScenarioBroker.#open].map((session) => (session.#closed ??= session.#close())),
     );
     for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
   }
@@ -35,7 +35,7 @@ export class Session {
     } finally {
       this.#release();
       await this.#held;
-      Session.#open.delete(this);
+      ScenarioBroker.#open.delete(this);
     }
   }
 }

@@ -20,7 +20,7 @@ export interface ScenarioResults {
   expand(text: string): string;
 }
 
-export interface Reading {
+export interface SubjectValue {
   readonly value?: unknown;
   /** Why there is no value. */
   readonly absence?: string;
@@ -35,7 +35,7 @@ export function unquote(text: string): string {
   return text.slice(1, -1).replaceAll('\\"', '"');
 }
 
-export function readSubject(world: ScenarioResults, subject: string): Reading {
+export function readSubject(world: ScenarioResults, subject: string): SubjectValue {
   if (!new RegExp(`^(?:${subjectPattern})$`).test(subject)) {
     throw new Error(`${subject} is no subject. An example is: the result at "$.id"`);
   }
@@ -90,13 +90,13 @@ function bodyOf(message: ReceivedMessage): unknown {
     : content.toString('base64');
 }
 
-function member(record: Readonly<Record<string, unknown>>, name: string): Reading {
+function member(record: Readonly<Record<string, unknown>>, name: string): SubjectValue {
   const value = Object.hasOwn(record, name) ? record[name] : undefined;
   return value === undefined ? { absence: `it is not among ${show(record)}` } : { value };
 }
 
 /** A path that could match several values gives a list, however many it does match. */
-function select(document: unknown, path: string): Reading {
+function select(document: unknown, path: string): SubjectValue {
   let matches: JsonValue[];
   try {
     matches = query(document as JsonValue, path);

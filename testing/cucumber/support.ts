@@ -8,7 +8,7 @@ import {
   setWorldConstructor,
 } from '@cucumber/cucumber';
 import { passwords } from './passwords.js';
-import { Session } from './session.js';
+import { ScenarioBroker } from './session.js';
 import './steps/calls.js';
 import './steps/checks.js';
 import './steps/receiving.js';
@@ -26,7 +26,7 @@ Before<ScenarioWorld>({ name: 'Find the feature' }, function ({ pickle }) {
 });
 
 After({ name: 'Remove the temporary queues and exchanges', timeout: 60_000 }, () =>
-  Session.closeAll(),
+  ScenarioBroker.closeAll(),
 );
 
 setDefinitionFunctionWrapper(

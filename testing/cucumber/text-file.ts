@@ -11,7 +11,7 @@ export function readBytes(path: string): Buffer {
 }
 
 /** Reads UTF-8 or UTF-16, without the byte-order mark, and with `\n` ending every line. */
-export function readText(path: string): string {
+export function readTextFile(path: string): string {
   const bytes = readBytes(path);
   const encoding = encodingOf(bytes);
   const text = new TextDecoder(encoding).decode(bytes).replace(/\r+\n?/g, '\n');
@@ -22,7 +22,7 @@ export function readText(path: string): string {
 }
 
 /** Without a byte-order mark, UTF-16 shows in the zero half of a first character that is ASCII. */
-function encodingOf([first, second]: Buffer): string {
+export function encodingOf([first, second]: Buffer): string {
   if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le';
   if ((first === 0xfe && second === 0xff) || first === 0) return 'utf-16be';
   return 'utf-8';

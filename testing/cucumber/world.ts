@@ -1,6 +1,6 @@
 import { World, type IWorldOptions } from '@cucumber/cucumber';
 import type { ReceivedMessage } from '../../runtime/listener/types.js';
-import { Session } from './session.js';
+import { ScenarioBroker } from './session.js';
 import { readSubject, type ScenarioResults } from './subjects.js';
 import type { AmqpWorld } from './types.js';
 import { expandJson, expandText } from './variables.js';
@@ -21,7 +21,7 @@ export interface Draft {
 /** What a scenario's steps leave for the later ones. */
 export class ScenarioWorld extends World<WorldParameters> implements AmqpWorld, ScenarioResults {
   readonly variables: Map<string, unknown>;
-  session: Session;
+  session: ScenarioBroker;
   featureFolder = '';
   callTimeoutMs = 5000;
   draft: Draft | undefined;
@@ -33,7 +33,7 @@ export class ScenarioWorld extends World<WorldParameters> implements AmqpWorld, 
   constructor(options: IWorldOptions<WorldParameters>) {
     super(options);
     this.variables = new Map(options.parameters.variables);
-    this.session = new Session(options.parameters.url);
+    this.session = new ScenarioBroker(options.parameters.url);
   }
 
   get url(): string {

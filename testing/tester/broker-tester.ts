@@ -4,7 +4,7 @@ import type { ReceivedMessage } from '../../runtime/listener/types.js';
 import { aDuration, checkOptions, expecting, isRecord } from '../../runtime/support/options.js';
 import { decodeContent, describeMessages, encodeContent } from './content.js';
 import { Declarations } from './declarations.js';
-import { Link } from './link.js';
+import { OnDemandConnection } from './link.js';
 import { causeOf, maxCount, publishConfirmed, take } from './operations.js';
 import type { ExpectOptions, MessageCheck, Tester } from './types.js';
 
@@ -20,22 +20,22 @@ interface Expectation {
   readonly check?: MessageCheck<never> | undefined;
 }
 
-interface Verdict {
+interface ExpectationResult {
   readonly messages: readonly ReceivedMessage[];
   readonly failure?: string;
 }
 
 export class BrokerTester implements Tester {
-  readonly #link: Link;
+  readonly #link: OnDemandConnection;
   readonly #declarations: Declarations;
   readonly #lastOnQueue = new Map<string, Promise<unknown>>();
   #steps: Promise<void> = Promise.resolve();
   #stepFailures: string[] = [];
-  #verdicts: Promise<Verdict>[] = [];
+  #verdicts: Promise<ExpectationResult>[] = [];
   #finalChecks: Expectation[] = [];
 
   constructor(url: string) {
-    this.#link = new Link(url);
+    this.#link = new OnDemandConnection(url);
     this.#declarations = new Declarations(this.#link);
   }
 
@@ -154,7 +154,7 @@ export class BrokerTester implements Tester {
     );
   }
 
-  #step(what: string, work: (link: Link) => Promise<void>): this {
+  #step(what: string, work: (link: OnDemandConnection) => Promise<void>): this {
     const earlier = this.#steps;
     this.#steps = this.#link.holding(async () => {
       await earlier;
@@ -174,9 +174,15 @@ export class BrokerTester implements Tester {
   }
 
   /** Never rejects. */
-  async #judge({ queue, wanted, count, timeoutMs, check }: Expectation): Promise<Verdict> {
+  async #judge({
+    queue,
+    wanted,
+    count,
+    timeoutMs,
+    check,
+  }: Expectation): Promise<ExpectationResult> {
     let messages: ReceivedMessage[] = [];
-    const failed = (problem: string): Verdict => ({
+    const failed = (problem: string): ExpectationResult => ({
       messages,
       failure: `Queue ${named(queue)}: expected ${wanted} ${problem}`,
     });

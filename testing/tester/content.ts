@@ -31,12 +31,14 @@ export function decodeContent(message: ReceivedMessage): unknown {
 /** What came, for a failure's report. */
 export function describeMessages(messages: readonly ReceivedMessage[]): string {
   if (messages.length === 0) return 'none came';
-  const shown = messages.slice(0, maxShownMessages).map((message) => `\n  ${describe(message)}`);
+  const shown = messages
+    .slice(0, maxShownMessages)
+    .map((message) => `\n  ${describeReceived(message)}`);
   const more = messages.length - shown.length;
   return `${messages.length} came:${shown.join('')}${more > 0 ? `\n  and ${more} more` : ''}`;
 }
 
-function describe(message: ReceivedMessage): string {
+function describeReceived(message: ReceivedMessage): string {
   const { body, routingKey } = message;
   const text = isUtf8(body) && body.length > 0 ? message.text() : `${body.length} bytes`;
   const cut = text.length > maxShownCharacters ? `${text.slice(0, maxShownCharacters)}…` : text;

@@ -1,13 +1,13 @@
-import type { Link } from './link.js';
+import type { OnDemandConnection } from './link.js';
 import { exists } from './operations.js';
 
 /** Declares what is missing, and remembers it, so that nothing that existed before is removed. */
 export class Declarations {
-  readonly #link: Link;
+  readonly #link: OnDemandConnection;
   readonly #createdQueues: string[] = [];
   readonly #createdExchanges: string[] = [];
 
-  constructor(link: Link) {
+  constructor(link: OnDemandConnection) {
     this.#link = link;
   }
 

@@ -6,7 +6,7 @@ const timeoutMs = 5000;
 const ignore = (): void => {};
 
 /** A connection that is open only while there is work, so that a forgotten one hangs no test run. */
-export class Link {
+export class OnDemandConnection {
   readonly #login: Login;
   #connection: Promise<Connection> | undefined;
   #users = 0;

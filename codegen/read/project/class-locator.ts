@@ -1,7 +1,7 @@
 import path from 'node:path';
 import { ts } from 'ts-morph';
 import type { ExportedSymbol } from '../../model.js';
-import type { Refusal } from '../problems.js';
+import type { ProblemText } from '../problems.js';
 import { declaredName, isAmbient, resolveAlias } from '../symbols.js';
 import type { Crossing } from './package-boundary.js';
 import type { Project } from './project.js';
@@ -51,7 +51,7 @@ export class ClassLocator {
   }
 
   /** Why a class that its own module exports cannot be located. */
-  barrierTo(symbol: ts.Symbol): Refusal | undefined {
+  barrierTo(symbol: ts.Symbol): ProblemText | undefined {
     const file = symbol.valueDeclaration?.getSourceFile();
     if (!file || !(this.reachable ??= this.followImports()).files.has(file)) return undefined;
     const crossing = this.crossingTo(path.resolve(file.fileName));

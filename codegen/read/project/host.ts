@@ -4,7 +4,7 @@ import type { PathObserver } from '../../paths.js';
 import { isInNodeModules } from '../../paths.js';
 import { isLibPath, isPlatformPath, LIB_FOLDER, readLibFile } from './platform.js';
 
-export interface Import {
+export interface ResolvedImport {
   readonly specifier: ts.StringLiteralLike;
   /** Found through `node_modules`, even if a link there leads to a workspace. */
   readonly isPackage: boolean;
@@ -12,7 +12,7 @@ export interface Import {
 
 export interface Host extends ts.CompilerHost {
   /** Each file's imports, by its name. */
-  readonly imports: ReadonlyMap<string, readonly Import[]>;
+  readonly imports: ReadonlyMap<string, readonly ResolvedImport[]>;
   /** Reads a referenced project's sources, so that it need not be built first. */
   useSourceOfProjectReferenceRedirect(): boolean;
 }
@@ -26,7 +26,7 @@ export function createHost(
   observer: PathObserver | undefined,
 ): Host {
   const projectFiles = new Map<string, ts.SourceFile>();
-  const imports = new Map<string, Import[]>();
+  const imports = new Map<string, ResolvedImport[]>();
   const canonical = (file: string): string =>
     ts.sys.useCaseSensitiveFileNames ? file : file.toLowerCase();
   const resolutions = ts.createModuleResolutionCache(folder, canonical, options);

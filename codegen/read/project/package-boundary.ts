@@ -8,7 +8,7 @@ import { ConfigFinder } from './tsconfig.js';
 import type { ProjectConfig } from './tsconfig.js';
 
 /** A way into a package, and the source file that it leads to. */
-export interface Entry {
+export interface PackageEntryPoint {
   readonly specifier: string;
   readonly source: string;
 }
@@ -16,7 +16,7 @@ export interface Entry {
 export interface Crossing {
   readonly packageName: string;
   /** Empty if the stub's package cannot find this one by its name. */
-  readonly entries: readonly Entry[];
+  readonly entries: readonly PackageEntryPoint[];
   /** False where the compiled stub would look for JavaScript among the sources. */
   readonly relativeImportRuns: boolean;
 }
@@ -31,7 +31,7 @@ interface Manifest {
 export class PackageBoundaries {
   /** `--tsconfig` is for the contracts, and says nothing of where the stubs go. */
   private readonly stubConfigs: ConfigFinder;
-  private readonly entriesByPackage = new Map<string, Entry[]>();
+  private readonly entriesByPackage = new Map<string, PackageEntryPoint[]>();
 
   constructor(
     private readonly sourceConfigs: ConfigFinder,
@@ -96,7 +96,7 @@ function entriesOf(
   manifest: Manifest,
   folder: string,
   config: ProjectConfig,
-): Entry[] {
+): PackageEntryPoint[] {
   const commandLine = {
     options: config.options,
     fileNames: [...config.sources].map(withSlashes),

@@ -5,7 +5,7 @@ import type { PathObserver } from '../../paths.js';
 import { isDeclarationFile, isInNodeModules, isSourceFile, isStubFile } from '../../paths.js';
 import { problemOf } from '../problems.js';
 import { createHost } from './host.js';
-import type { Host, Import } from './host.js';
+import type { Host, ResolvedImport } from './host.js';
 import { isPlatformPath, missingStandIns } from './platform.js';
 import type { ProjectConfig } from './tsconfig.js';
 
@@ -55,7 +55,7 @@ export class Project {
     return sourceFile && this.checker.getSymbolAtLocation(sourceFile);
   }
 
-  importsOf(file: ts.SourceFile): readonly Import[] {
+  importsOf(file: ts.SourceFile): readonly ResolvedImport[] {
     return this.host.imports.get(file.fileName) ?? [];
   }
 

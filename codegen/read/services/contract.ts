@@ -61,20 +61,20 @@ export function readContract(
       const message = `${name} is generic, so the types of its values are not known.`;
       const hint = `Export an interface that extends it with concrete types, or mark it /** @internal */.`;
       baseOnly.push({
-        key: keyOf(declaration),
+        key: declarationKey(declaration),
         problem: { ...locate(declaration), message, hint },
       });
     } else if (namespace !== undefined) {
       const message = `${namespace}.${name} is inside a namespace, and a service must be a top-level export.`;
       const hint = `Add "export interface ${name} extends ${namespace}.${name} {}" to the file, or mark it /** @internal */.`;
       baseOnly.push({
-        key: keyOf(declaration),
+        key: declarationKey(declaration),
         problem: { ...locate(declaration), message, hint },
       });
     } else {
       services.push(readService(context, candidate, path));
       for (const base of lineageOf(checker, type)) {
-        bases.push(...(base.getSymbol()?.declarations ?? []).map(keyOf));
+        bases.push(...(base.getSymbol()?.declarations ?? []).map(declarationKey));
       }
     }
   }
@@ -106,7 +106,7 @@ function createContext(project: Project, classes: ClassLocator, problems: Proble
   return { project, checker: project.checker, types, unresolved, report };
 }
 
-function keyOf(declaration: ts.Node): string {
+function declarationKey(declaration: ts.Node): string {
   return `${declaration.getSourceFile().fileName}:${declaration.pos}`;
 }
 

@@ -5,7 +5,7 @@ import { toIdentifier, toPascalCase } from '../types/names.js';
 import { flawOf, readFields } from '../types/objects.js';
 import { extendsError } from '../types/platform-refusals.js';
 import { stepTo, within } from '../types/site.js';
-import type { Site } from '../types/site.js';
+import type { TypeSite } from '../types/site.js';
 import type { Context } from './context.js';
 import { hiddenStateOf } from './error-state.js';
 
@@ -13,7 +13,7 @@ import { hiddenStateOf } from './error-state.js';
 const ERROR_FIELDS = new Set(['name', 'message', 'stack']);
 
 /** The public fields of a declared error, and the other state that it needs to work on arrival. */
-export function readErrorFields(context: Context, type: ts.Type, outer: Site): Type {
+export function readErrorFields(context: Context, type: ts.Type, outer: TypeSite): Type {
   const { project, types, unresolved } = context;
   const site = { ...outer, name: toIdentifier(outer.path) };
   return types.define(type, { id: `${site.name}Fields`, display: site.path }, () => {

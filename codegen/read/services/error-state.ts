@@ -2,7 +2,7 @@
 // sent. State that is not public is sent only if the class itself hands it out.
 
 import { ts } from 'ts-morph';
-import type { Refusal } from '../problems.js';
+import type { ProblemText } from '../problems.js';
 import { callSignaturesOf, isNonPublic, writtenName } from '../symbols.js';
 import type { Context } from './context.js';
 import { isInternal } from './tags.js';
@@ -12,7 +12,7 @@ export interface HiddenState {
   readonly sent: Set<ts.Symbol>;
   /** A declaration file gives a private field no type, so its `getX()` does. */
   readonly typedByGetter: Map<string, ts.Signature>;
-  readonly refusals: (Refusal & { readonly member: ts.Symbol })[];
+  readonly refusals: (ProblemText & { readonly member: ts.Symbol })[];
 }
 
 export function hiddenStateOf(

@@ -1,18 +1,18 @@
 import { ts } from 'ts-morph';
 import type { Method, Param } from '../../model.js';
 import { locate } from '../problems.js';
-import type { Refusal } from '../problems.js';
+import type { ProblemText } from '../problems.js';
 import {
   callSignaturesOf,
   docOf,
-  hasSymbolKey,
+  isKeyedBySymbol,
   isErrorType,
   isOptional,
   writtenName,
 } from '../symbols.js';
 import { toPascalCase } from '../types/names.js';
 import { REFUSED } from '../types/reader.js';
-import type { Site } from '../types/site.js';
+import type { TypeSite } from '../types/site.js';
 import type { Context } from './context.js';
 import { elementOf } from './queries.js';
 import { signatureTextOf } from './signature-text.js';
@@ -63,7 +63,7 @@ export function readMethod(context: Context, owner: Owner, member: ts.Symbol): M
     });
   }
 
-  const siteOf = (path: string): Site => ({
+  const siteOf = (path: string): TypeSite => ({
     method: label,
     path,
     anchor,
@@ -71,7 +71,7 @@ export function readMethod(context: Context, owner: Owner, member: ts.Symbol): M
     name: toPascalCase(`${owner.name} ${member.name} ${path}`),
     trail: [],
   });
-  const params = readParams(context, signature, siteOf);
+  const params = readParameters(context, signature, siteOf);
   const item =
     owner.kind === 'queries'
       ? elementOf(context, label, awaited, anchor)
@@ -92,7 +92,7 @@ export function readMethod(context: Context, owner: Owner, member: ts.Symbol): M
     name: member.name,
     signature: signatureTextOf(checker, member.name, signature, params),
     ...docOf(checker, member),
-    kind: kindOf(owner.kind, item !== undefined, tags),
+    kind: methodKindOf(owner.kind, item !== undefined, tags),
     ...(term !== undefined && { term }),
     atMostOnce: tags.some(({ name }) => name === 'atMostOnce'),
     params,
@@ -103,26 +103,26 @@ export function readMethod(context: Context, owner: Owner, member: ts.Symbol): M
   };
 }
 
-function kindOf(owner: ServiceKind, hasItems: boolean, tags: readonly Tag[]): Method['kind'] {
+function methodKindOf(owner: ServiceKind, hasItems: boolean, tags: readonly Tag[]): Method['kind'] {
   if (owner !== 'calls') return owner === 'events' ? 'event' : 'query';
   if (tags.some(({ name }) => name === 'oneway')) return 'oneway';
   return hasItems ? 'stream' : 'call';
 }
 
 /** Each message continues a sentence that starts with the member's name. */
-function refusalsOf(member: ts.Symbol, signatures: readonly ts.Signature[]): Refusal[] {
+function refusalsOf(member: ts.Symbol, signatures: readonly ts.Signature[]): ProblemText[] {
   if (signatures.length === 0) {
     const hint =
       'Turn it into a method that returns the value. To leave it out, or if the interface is no service, mark that /** @internal */.';
     return [{ message: 'is not a method, and a service can have nothing else', hint }];
   }
-  const refusals: Refusal[] = [];
+  const refusals: ProblemText[] = [];
   const refuse = (message: string, hint: string): void => void refusals.push({ message, hint });
   const rename = 'Rename the method, or mark it /** @internal */.';
   const reserved = RESERVED_NAMES.get(member.name);
   if (reserved) refuse(`cannot be a remote method: ${reserved}`, rename);
   if (member.name.startsWith('rpc.')) refuse('starts with "rpc.", which JSON-RPC reserves', rename);
-  if (hasSymbolKey(member)) {
+  if (isKeyedBySymbol(member)) {
     refuse(
       'has a symbol for a key, and a remote method needs a name',
       'Give it a string name, mark it /** @internal */, or move it to the implementing class.',
@@ -148,10 +148,10 @@ function refusalsOf(member: ts.Symbol, signatures: readonly ts.Signature[]): Ref
   return refusals;
 }
 
-function readParams(
+function readParameters(
   { checker, project, types }: Context,
   signature: ts.Signature,
-  siteOf: (path: string) => Site,
+  siteOf: (path: string) => TypeSite,
 ): Param[] {
   const taken = new Set(signature.parameters.map((parameter) => parameter.name));
   return signature.parameters.map((parameter, position): Param => {

@@ -19,7 +19,7 @@ export function readQueueName(
     });
   }
   const queue = tag ? tag.text : service;
-  const flaw = flawOf(queue);
+  const flaw = queueNameFlaw(queue);
   if (flaw === undefined) return queue;
   report(tag?.location ?? declaration, {
     message: `The queue name of ${service} ${flaw}.`,
@@ -28,7 +28,7 @@ export function readQueueName(
   return service;
 }
 
-function flawOf(queue: string): string | undefined {
+function queueNameFlaw(queue: string): string | undefined {
   if (queue === '') return 'is missing after @name';
   if (/\s/.test(queue)) return `must be one word, but is ${JSON.stringify(queue)}`;
   if (/[\p{Cc}\p{Cf}]/u.test(queue)) return 'holds a control character';

@@ -20,7 +20,7 @@ export function signatureTextOf(
       (isOptional &&
         writtenType !== undefined &&
         checker.getNonNullableType(writtenType) === checker.getNonNullableType(type));
-    if (written && isAsWritten) return print(written);
+    if (written && isAsWritten) return printTypeNode(written);
     const text = displayOf(checker, type);
     return isOptional ? text.replace(/ \| undefined$/, '') : text;
   };
@@ -41,7 +41,7 @@ function hasTypeParameters(node: ts.Node): boolean {
 }
 
 /** The printer evens out spacing and drops comments, so reformatting a contract changes no stub. */
-function print(node: ts.TypeNode): string {
+function printTypeNode(node: ts.TypeNode): string {
   return printer
     .printNode(ts.EmitHint.Unspecified, node, node.getSourceFile())
     .replace(/(?<=\[)[\r\n]\s*|[\r\n]\s*(?=\])/g, '')

@@ -2,7 +2,7 @@ import { ts } from 'ts-morph';
 import type { DeclaredError } from '../../model.js';
 import { declaredName, isClassInstance, resolveAlias } from '../symbols.js';
 import { extendsError } from '../types/platform-refusals.js';
-import type { Site } from '../types/site.js';
+import type { TypeSite } from '../types/site.js';
 import type { Context } from './context.js';
 import { readErrorFields } from './error-fields.js';
 import { editDistance } from './tag-spelling.js';
@@ -13,7 +13,11 @@ const NAME = /^[\p{ID_Start}$_][\p{ID_Continue}$]*(?:\.[\p{ID_Start}$_][\p{ID_Co
 /** These say that a method can fail, not how. Such failures reach the caller as an `RpcError`. */
 const ANY_FAILURE = new Set(['*', 'any', 'unknown', 'never', 'RpcError']);
 
-export function readThrows(context: Context, tags: readonly Tag[], site: Site): DeclaredError[] {
+export function readThrows(
+  context: Context,
+  tags: readonly Tag[],
+  site: TypeSite,
+): DeclaredError[] {
   const declared = new Map<string, { symbol: ts.Symbol; error: DeclaredError }>();
   for (const tag of tags.filter(({ name }) => name === 'throws' || name === 'exception')) {
     const refuse = (message: string, hint: string): void =>

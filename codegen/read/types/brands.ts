@@ -2,7 +2,7 @@
 
 import { ts } from 'ts-morph';
 import type { Project } from '../project/project.js';
-import { hasSymbolKey, isAmbient, resolveAlias } from '../symbols.js';
+import { isKeyedBySymbol, isAmbient, resolveAlias } from '../symbols.js';
 
 /** Not `_tag`, `__type` or `__typename`: those are real fields in well-known libraries. */
 const BRAND_NAME = /^_+(?:\w*brand|flavou?r|opaque|nominal|phantom)_*$/i;
@@ -37,7 +37,7 @@ const keyOf = (property: ts.Symbol): ts.__String => property.escapedName;
 function isBrand(project: Project, part: ts.Type): boolean {
   const isMarker = (property: ts.Symbol): boolean =>
     BRAND_NAME.test(property.name) ||
-    (hasSymbolKey(property) && !project.isPlatformSymbol(keySymbolOf(project, property)));
+    (isKeyedBySymbol(property) && !project.isPlatformSymbol(keySymbolOf(project, property)));
   return (
     part.getProperties().every(isMarker) &&
     part.getCallSignatures().length === 0 &&
@@ -48,7 +48,7 @@ function isBrand(project: Project, part: ts.Type): boolean {
 
 /** Among real fields, a symbol key is a brand only if no code of the project can get at it. */
 function isBrandProperty(project: Project, property: ts.Symbol): boolean {
-  if (!hasSymbolKey(property)) return BRAND_NAME.test(property.name);
+  if (!isKeyedBySymbol(property)) return BRAND_NAME.test(property.name);
   const key = keySymbolOf(project, property);
   if (!key?.valueDeclaration) return true;
   return isAmbient(key.valueDeclaration) && !project.isPlatformSymbol(key);

@@ -12,7 +12,7 @@ import {
 import { realPropertiesOf } from './brands.js';
 import type { PartReader } from './part-reader.js';
 import { within } from './site.js';
-import type { Site } from './site.js';
+import type { TypeSite } from './site.js';
 
 const BINARY_CLASSES: readonly BinaryClass[] = [
   'Buffer',
@@ -31,9 +31,9 @@ const BINARY_CLASSES: readonly BinaryClass[] = [
   'BigUint64Array',
 ];
 
-type Shape = Type | 'array' | 'set' | 'map';
+type BuiltInKind = Type | 'array' | 'set' | 'map';
 
-const SHAPES = new Map<string, Shape>([
+const SHAPES = new Map<string, BuiltInKind>([
   ['Array', 'array'],
   ['ReadonlyArray', 'array'],
   ['Set', 'set'],
@@ -43,12 +43,12 @@ const SHAPES = new Map<string, Shape>([
   ['Date', { kind: 'date' }],
   ['URL', { kind: 'url' }],
   ['RegExp', { kind: 'regexp' }],
-  ...BINARY_CLASSES.map((name): [string, Shape] => [name, { kind: 'binary', class: name }]),
+  ...BINARY_CLASSES.map((name): [string, BuiltInKind] => [name, { kind: 'binary', class: name }]),
 ]);
 
 export interface BuiltIn {
   readonly type: ts.Type;
-  readonly shape: Shape;
+  readonly shape: BuiltInKind;
 }
 
 /** The built-in that `type` is, extends, intersects or maps, as `Readonly<Date>` does. */
@@ -64,7 +64,12 @@ export function builtInBehind(project: Project, type: ts.Type): BuiltIn | undefi
   return undefined;
 }
 
-export function readBuiltIn(reader: PartReader, type: ts.Type, builtIn: BuiltIn, site: Site): Type {
+export function readBuiltIn(
+  reader: PartReader,
+  type: ts.Type,
+  builtIn: BuiltIn,
+  site: TypeSite,
+): Type {
   const { shape } = builtIn;
   const added = type === builtIn.type ? [] : addedProperties(reader.project, type, builtIn.type);
   // `{ 0: T }` is the usual way to say that an array is not empty.
@@ -99,7 +104,7 @@ export function readBuiltIn(reader: PartReader, type: ts.Type, builtIn: BuiltIn,
   };
 }
 
-function readArray(reader: PartReader, type: ts.Type, leading: ts.Symbol[], site: Site): Type {
+function readArray(reader: PartReader, type: ts.Type, leading: ts.Symbol[], site: TypeSite): Type {
   const { checker } = reader;
   const elementType = type.getNumberIndexType() ?? checker.getNeverType();
   const readElement = (): Type => reader.read(elementType, within(site, '[]', 'Item'));

@@ -2,7 +2,7 @@ import { ts } from 'ts-morph';
 import type { NamedType } from '../../model.js';
 import type { Project } from '../project/project.js';
 import { declaredName, displayOf, docOf, objectFlagsOf, resolveAlias } from '../symbols.js';
-import type { Site } from './site.js';
+import type { TypeSite } from './site.js';
 
 export type TypeName = Omit<NamedType, 'type'>;
 
@@ -39,7 +39,7 @@ export class TypeNames {
     return this.aliases.has(type) || namingSymbolOf(type) !== undefined;
   }
 
-  nameOf(type: ts.Type, site: Site): TypeName {
+  nameOf(type: ts.Type, site: TypeSite): TypeName {
     const plain = this.plainSymbolOf(type);
     if (plain) {
       const name = declaredName(plain);

@@ -1,9 +1,9 @@
 import { ts } from 'ts-morph';
 import type { Field, IndexSignature, ObjectType } from '../../model.js';
-import type { Refusal } from '../problems.js';
+import type { ProblemText } from '../problems.js';
 import {
   docOf,
-  hasSymbolKey,
+  isKeyedBySymbol,
   isClassInstance,
   isNonPublic,
   isOptional,
@@ -14,9 +14,9 @@ import { toPascalCase } from './names.js';
 import { platformRefusalOf } from './platform-refusals.js';
 import type { PartReader } from './part-reader.js';
 import { stepTo, within } from './site.js';
-import type { Site } from './site.js';
+import type { TypeSite } from './site.js';
 
-export function readObject(reader: PartReader, type: ts.Type, site: Site): ObjectType {
+export function readObject(reader: PartReader, type: ts.Type, site: TypeSite): ObjectType {
   const instanceOf = isClassInstance(type) ? reader.classes.locate(type.symbol) : undefined;
   const barrier = isClassInstance(type) && !instanceOf && reader.classes.barrierTo(type.symbol);
   if (barrier) reader.refuse(site, barrier);
@@ -31,7 +31,7 @@ export function readObject(reader: PartReader, type: ts.Type, site: Site): Objec
 export function readFields(
   reader: PartReader,
   properties: readonly ts.Symbol[],
-  site: Site,
+  site: TypeSite,
 ): Field[] {
   return properties.map((property) => {
     const { name } = property;
@@ -47,7 +47,7 @@ export function readFields(
 }
 
 /** Reports an object that is more than data, and says whether it was. */
-export function refuseBehaviour(reader: PartReader, type: ts.Type, site: Site): boolean {
+export function refuseBehaviour(reader: PartReader, type: ts.Type, site: TypeSite): boolean {
   const { project } = reader;
   const refusal = platformRefusalOf(reader, type) ?? functionRefusalOf(type);
   if (refusal) {
@@ -58,7 +58,7 @@ export function refuseBehaviour(reader: PartReader, type: ts.Type, site: Site): 
     const flaw = flawOf(property);
     if (!flaw) continue;
     const message = `${reader.display(type)} has the ${flaw} ${writtenName(property)}, which cannot travel`;
-    const hint = hasSymbolKey(property)
+    const hint = isKeyedBySymbol(property)
       ? 'Use a string key, or leave the member out with Omit.'
       : 'Send plain data: an interface, or a class with only public fields. Build the richer object from it on arrival.';
     reader.refuse(site, { message, hint }, project.userDeclarationOf(property));
@@ -71,13 +71,13 @@ export function refuseBehaviour(reader: PartReader, type: ts.Type, site: Site): 
 export function flawOf(property: ts.Symbol): string | undefined {
   if (property.flags & ts.SymbolFlags.Method) return 'method';
   if (isNonPublic(property)) return 'non-public member';
-  if (hasSymbolKey(property)) return 'symbol key';
+  if (isKeyedBySymbol(property)) return 'symbol key';
   // In an interface, `get id(): string` says no more than `readonly id: string`.
   const isInClass = property.declarations?.some((node) => ts.isClassLike(node.parent));
   return property.flags & ts.SymbolFlags.Accessor && isInClass ? 'accessor' : undefined;
 }
 
-function functionRefusalOf(type: ts.Type): Refusal | undefined {
+function functionRefusalOf(type: ts.Type): ProblemText | undefined {
   if (type.getCallSignatures().length + type.getConstructSignatures().length === 0)
     return undefined;
   return {
@@ -86,7 +86,7 @@ function functionRefusalOf(type: ts.Type): Refusal | undefined {
   };
 }
 
-function readIndexes(reader: PartReader, type: ts.Type, site: Site): IndexSignature[] {
+function readIndexes(reader: PartReader, type: ts.Type, site: TypeSite): IndexSignature[] {
   const infos = reader.checker.getIndexInfosOfType(type);
   // `Record<PropertyKey, T>` allows symbol keys in passing; its string keys are what is meant.
   const usable = infos.filter(({ keyType }) => !(keyType.flags & ts.TypeFlags.ESSymbolLike));

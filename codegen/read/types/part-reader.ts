@@ -1,20 +1,20 @@
 import type { ts } from 'ts-morph';
 import type { Type } from '../../model.js';
-import type { Refusal } from '../problems.js';
+import type { ProblemText } from '../problems.js';
 import type { ClassLocator } from '../project/class-locator.js';
 import type { Project } from '../project/project.js';
-import type { Site } from './site.js';
+import type { TypeSite } from './site.js';
 
 /** How the code for one family of types reads the types inside them, and refuses what cannot travel. */
 export interface PartReader {
   readonly checker: ts.TypeChecker;
   readonly project: Project;
   readonly classes: ClassLocator;
-  read(type: ts.Type, site: Site): Type;
+  read(type: ts.Type, site: TypeSite): Type;
   /** Reads the type of a field, a parameter or a result, which `declaration` declares. */
-  readDeclared(type: ts.Type, declaration: ts.Node | undefined, outer: Site): Type;
+  readDeclared(type: ts.Type, declaration: ts.Node | undefined, outer: TypeSite): Type;
   withUndefined(type: ts.Type): ts.Type;
   /** `message` continues a sentence that names the method and the path. */
-  refuse(site: Site, refusal: Refusal, at?: ts.Node): Type;
+  refuse(site: TypeSite, refusal: ProblemText, at?: ts.Node): Type;
   display(type: ts.Type): string;
 }

@@ -1,7 +1,7 @@
 // The types of JavaScript and Node that cannot travel, each with its own way out.
 
 import type { ts } from 'ts-morph';
-import type { Refusal } from '../problems.js';
+import type { ProblemText } from '../problems.js';
 import type { Project } from '../project/project.js';
 import { lineageOf } from '../symbols.js';
 import type { PartReader } from './part-reader.js';
@@ -44,7 +44,7 @@ const REFUSALS: readonly (readonly [names: RegExp, reason: string, hint: string]
   ],
 ];
 
-export function platformRefusalOf(reader: PartReader, type: ts.Type): Refusal | undefined {
+export function platformRefusalOf(reader: PartReader, type: ts.Type): ProblemText | undefined {
   if (extendsError(reader.project, type)) {
     return {
       message: `${reader.display(type)} is an error, which cannot travel as data`,

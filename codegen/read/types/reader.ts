@@ -1,6 +1,6 @@
 import { ts } from 'ts-morph';
 import type { NamedType, Type } from '../../model.js';
-import type { Refusal, Report } from '../problems.js';
+import type { ProblemText, Report } from '../problems.js';
 import type { ClassLocator } from '../project/class-locator.js';
 import type { Project } from '../project/project.js';
 import { displayOf, isErrorType } from '../symbols.js';
@@ -13,7 +13,7 @@ import { readObject, refuseBehaviour } from './objects.js';
 import type { PartReader } from './part-reader.js';
 import { readScalar } from './scalars.js';
 import { describeSite } from './site.js';
-import type { Site } from './site.js';
+import type { TypeSite } from './site.js';
 import { readTuple } from './tuples.js';
 import { readUnion } from './unions.js';
 
@@ -30,7 +30,7 @@ export const REFUSED: Type = { kind: 'never' };
 export class TypeReader implements PartReader {
   readonly checker: ts.TypeChecker;
   /** Where the checker gave up. Worth reporting only if no unresolved name explains it. */
-  readonly errorSites: Site[] = [];
+  readonly errorSites: TypeSite[] = [];
   private readonly names: TypeNames;
   private readonly ids = new Map<ts.Type, string>();
   private readonly definedIds = new Map<ts.Type, string>();
@@ -58,7 +58,7 @@ export class TypeReader implements PartReader {
     return [...this.definitions.values()].map((named) => ({ ...named, type: bodyOf(named.type) }));
   }
 
-  readDeclared(type: ts.Type, declaration: ts.Node | undefined, outer: Site): Type {
+  readDeclared(type: ts.Type, declaration: ts.Node | undefined, outer: TypeSite): Type {
     if (!declaration) return this.read(type, outer);
     const isUsers = this.project.isUserFile(declaration.getSourceFile());
     const site = { ...outer, declaration, anchor: isUsers ? declaration : outer.anchor };
@@ -75,7 +75,7 @@ export class TypeReader implements PartReader {
     return this.read(type, site);
   }
 
-  read(branded: ts.Type, site: Site): Type {
+  read(branded: ts.Type, site: TypeSite): Type {
     if (isErrorType(this.checker, branded)) {
       this.errorSites.push(site);
       return REFUSED;
@@ -99,7 +99,7 @@ export class TypeReader implements PartReader {
     return this.complete(id, readBody());
   }
 
-  refuse(site: Site, { message, hint }: Refusal, at: ts.Node = site.anchor): Type {
+  refuse(site: TypeSite, { message, hint }: ProblemText, at: ts.Node = site.anchor): Type {
     this.report(at, { message: `${describeSite(site)}: ${message}.`, hint });
     return REFUSED;
   }
@@ -108,14 +108,14 @@ export class TypeReader implements PartReader {
     return displayOf(this.checker, type);
   }
 
-  private readComposite(type: ts.Type, outer: Site): Type {
+  private readComposite(type: ts.Type, outer: TypeSite): Type {
     // A container is written in place, unless it turns out to contain itself.
     if (this.open.has(type) && !this.ids.has(type)) this.name(type, outer);
     const known = this.ids.get(type);
     if (known !== undefined) return { kind: 'ref', id: known };
 
     const isFixed = this.names.hasOwnName(type) && !isGenericInstance(this.checker, type);
-    let site: Site = { ...outer, trail: isFixed ? [] : [...outer.trail, outer.declaration] };
+    let site: TypeSite = { ...outer, trail: isFixed ? [] : [...outer.trail, outer.declaration] };
     if (this.growsForEver(site)) return REFUSED;
 
     const builtIn = builtInBehind(this.project, type);
@@ -144,7 +144,7 @@ export class TypeReader implements PartReader {
     return id === undefined ? body : this.complete(id, body);
   }
 
-  private growsForEver(site: Site): boolean {
+  private growsForEver(site: TypeSite): boolean {
     const { declaration, trail } = site;
     if (this.growing.has(declaration)) return trail.length > 0;
     if (trail.filter((passed) => passed === declaration).length <= MAX_GENERIC_NESTING)
@@ -161,7 +161,7 @@ export class TypeReader implements PartReader {
     return true;
   }
 
-  private name(type: ts.Type, site: Site): string {
+  private name(type: ts.Type, site: TypeSite): string {
     const id = this.reserve(this.names.nameOf(type, site));
     this.ids.set(type, id);
     return id;

@@ -3,7 +3,7 @@ import type { SimpleKind, TemplateHole, Type } from '../../model.js';
 import { objectFlagsOf } from '../symbols.js';
 import { withoutBrands } from './brands.js';
 import type { PartReader } from './part-reader.js';
-import type { Site } from './site.js';
+import type { TypeSite } from './site.js';
 
 const { TypeFlags } = ts;
 
@@ -28,7 +28,7 @@ const CASE_HOLES: Partial<Record<string, TemplateHole>> = {
 };
 
 /** Reads a type that holds no other. Gives nothing for unions, containers and objects. */
-export function readScalar(reader: PartReader, type: ts.Type, site: Site): Type | undefined {
+export function readScalar(reader: PartReader, type: ts.Type, site: TypeSite): Type | undefined {
   const literal = literalOf(reader.checker, type);
   if (literal) return literal;
   if (type.isUnion() && !(type.flags & TypeFlags.Boolean)) return undefined;
@@ -87,7 +87,7 @@ function isEmptyTypeLiteral(checker: ts.TypeChecker, type: ts.Type): boolean {
   );
 }
 
-function readTemplate(reader: PartReader, type: ts.Type, site: Site): Type {
+function readTemplate(reader: PartReader, type: ts.Type, site: TypeSite): Type {
   const { texts, types } =
     type.flags & TypeFlags.TemplateLiteral
       ? (type as ts.TemplateLiteralType)
@@ -106,7 +106,7 @@ function holeOf(type: ts.Type): TemplateHole | undefined {
   return holeOf(mapping.type) === 'string' ? CASE_HOLES[mapping.symbol.name] : undefined;
 }
 
-function refusePattern(reader: PartReader, type: ts.Type, site: Site): Type {
+function refusePattern(reader: PartReader, type: ts.Type, site: TypeSite): Type {
   return reader.refuse(site, {
     message: `${reader.display(type)} combines patterns in a way that cannot be checked`,
     hint: 'Write it as one template literal type, or use string.',

@@ -1,7 +1,7 @@
 import type { ts } from 'ts-morph';
 
 /** Where a type is used. */
-export interface Site {
+export interface TypeSite {
   /** The method and the way from it to here: `Orders.place(lines[].sku)`. */
   readonly method: string;
   readonly path: string;
@@ -15,12 +15,12 @@ export interface Site {
   readonly trail: readonly ts.Node[];
 }
 
-export function describeSite({ method, path }: Site): string {
+export function describeSite({ method, path }: TypeSite): string {
   return `${method}, at ${path}`;
 }
 
 /** A step into a container, which has no declaration of its own. */
-export function within(site: Site, step: string, nameSuffix: string): Site {
+export function within(site: TypeSite, step: string, nameSuffix: string): TypeSite {
   return { ...site, path: site.path + step, name: site.name + nameSuffix };
 }
 

@@ -2,9 +2,9 @@ import { ts } from 'ts-morph';
 import type { TupleType, Type } from '../../model.js';
 import type { PartReader } from './part-reader.js';
 import { within } from './site.js';
-import type { Site } from './site.js';
+import type { TypeSite } from './site.js';
 
-export function readTuple(reader: PartReader, type: ts.Type, site: Site): TupleType {
+export function readTuple(reader: PartReader, type: ts.Type, site: TypeSite): TupleType {
   const tuple = type as ts.TupleTypeReference;
   const elements = reader.checker.getTypeArguments(tuple);
   const required: Type[] = [];

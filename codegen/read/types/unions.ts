@@ -6,11 +6,11 @@ import { displayOf } from '../symbols.js';
 import { bitFlagsIn } from './bit-flags.js';
 import { toPascalCase, typeArgumentsOf } from './names.js';
 import type { PartReader } from './part-reader.js';
-import type { Site } from './site.js';
+import type { TypeSite } from './site.js';
 
 const MAX_PLACE_DEPTH = 5;
 
-export function readUnion(reader: PartReader, union: ts.UnionType, site: Site): Type {
+export function readUnion(reader: PartReader, union: ts.UnionType, site: TypeSite): Type {
   const isObject = (type: ts.Type): boolean =>
     (type.flags & (ts.TypeFlags.Object | ts.TypeFlags.Intersection)) !== 0;
   const objects = union.types.filter(isObject);
@@ -65,7 +65,11 @@ function compareScalars(a: Type, b: Type): number {
 }
 
 /** By where each is declared. The checker's own order can depend on the other files of the run. */
-function inStableOrder(checker: ts.TypeChecker, types: readonly ts.Type[], site: Site): ts.Type[] {
+function inStableOrder(
+  checker: ts.TypeChecker,
+  types: readonly ts.Type[],
+  site: TypeSite,
+): ts.Type[] {
   if (types.length < 2) return [...types];
   const here = site.declaration.getSourceFile().fileName;
   const placeOf = (type: ts.Type, depth: number): string => {

@@ -1,10 +1,10 @@
-import { typeNameOf, type Field, type Table } from '../wire/field-table.js';
+import { typeNameOf, type FieldValue, type FieldTable } from '../wire/field-table.js';
 import { notImplemented, ProtocolError } from '../wire/protocol-error.js';
 
 /** An `x-` argument asks for a behaviour, so it cannot be ignored. Others are only labels. */
 export function refuseUnknownArguments(
   kind: string,
-  given: Table,
+  given: FieldTable,
   known: readonly string[] = [],
 ): void {
   for (const key of given.keys()) {
@@ -21,7 +21,7 @@ export function invalidArgument(key: string, subject: string, problem: string): 
   );
 }
 
-export function notAnInteger(value: Field): string {
+export function notAnInteger(value: FieldValue): string {
   return `"expected integer, got ${typeNameOf(value)}"`;
 }
 

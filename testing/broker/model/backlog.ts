@@ -1,8 +1,8 @@
-import type { Entry } from './message.js';
+import type { QueuedMessage } from './message.js';
 
-interface Link {
-  readonly entry: Entry;
-  next: Link | undefined;
+interface BacklogNode {
+  readonly entry: QueuedMessage;
+  next: BacklogNode | undefined;
 }
 
 /**
@@ -10,9 +10,9 @@ interface Link {
  * comes back is older than all that never left: a heap of the former precedes a list of the latter.
  */
 export class Backlog {
-  readonly #returned: Entry[] = [];
-  #head: Link | undefined;
-  #tail: Link | undefined;
+  readonly #returned: QueuedMessage[] = [];
+  #head: BacklogNode | undefined;
+  #tail: BacklogNode | undefined;
   #length = 0;
   #bodyBytes = 0;
 
@@ -24,24 +24,24 @@ export class Backlog {
     return this.#bodyBytes;
   }
 
-  get first(): Entry | undefined {
+  get first(): QueuedMessage | undefined {
     return this.#returned[0] ?? this.#head?.entry;
   }
 
-  push(entry: Entry): void {
-    const link: Link = { entry, next: undefined };
+  push(entry: QueuedMessage): void {
+    const link: BacklogNode = { entry, next: undefined };
     if (this.#tail === undefined) this.#head = link;
     else this.#tail.next = link;
     this.#tail = link;
     this.#count(entry, 1);
   }
 
-  putBack(entry: Entry): void {
+  putBack(entry: QueuedMessage): void {
     const heap = this.#returned;
     let index = heap.length;
     while (index > 0) {
       const parentIndex = (index - 1) >> 1;
-      const parent = heap[parentIndex] as Entry;
+      const parent = heap[parentIndex] as QueuedMessage;
       if (parent.position < entry.position) break;
       heap[index] = parent;
       index = parentIndex;
@@ -50,7 +50,7 @@ export class Backlog {
     this.#count(entry, 1);
   }
 
-  shift(): Entry | undefined {
+  shift(): QueuedMessage | undefined {
     const entry = this.first;
     if (entry === undefined) return undefined;
     if (this.#returned.length > 0) {
@@ -65,7 +65,7 @@ export class Backlog {
 
   #removeOldestReturned(): void {
     const heap = this.#returned;
-    const last = heap.pop() as Entry;
+    const last = heap.pop() as QueuedMessage;
     if (heap.length === 0) return;
     const positionAt = (at: number): number => heap[at]?.position ?? Infinity;
     let index = 0;
@@ -73,13 +73,13 @@ export class Backlog {
       const left = 2 * index + 1;
       const older = positionAt(left + 1) < positionAt(left) ? left + 1 : left;
       if (positionAt(older) > last.position) break;
-      heap[index] = heap[older] as Entry;
+      heap[index] = heap[older] as QueuedMessage;
       index = older;
     }
     heap[index] = last;
   }
 
-  #count(entry: Entry, sign: 1 | -1): void {
+  #count(entry: QueuedMessage, sign: 1 | -1): void {
     this.#length += sign;
     this.#bodyBytes += sign * entry.message.body.length;
   }

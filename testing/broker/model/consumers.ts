@@ -1,18 +1,18 @@
-import type { Entry } from './message.js';
+import type { QueuedMessage } from './message.js';
 
 /** What a queue knows of a consumer. */
-export interface Consumer {
+export interface QueueConsumer {
   readonly priority: number;
   readonly exclusive: boolean;
   /** Whether its prefetch and its socket both have room for another message. */
   ready(): boolean;
-  deliver(entry: Entry): void;
+  deliver(entry: QueuedMessage): void;
   queueDeleted(): void;
 }
 
 /** A queue's consumers, in the order of their turns: by priority, then round-robin. */
 export class Consumers {
-  readonly #turns: Consumer[] = [];
+  readonly #turns: QueueConsumer[] = [];
 
   get count(): number {
     return this.#turns.length;
@@ -23,24 +23,24 @@ export class Consumers {
     return first === undefined || !(exclusive || first.exclusive);
   }
 
-  add(consumer: Consumer): void {
+  add(consumer: QueueConsumer): void {
     const after = this.#turns.findLastIndex(({ priority }) => priority >= consumer.priority);
     this.#turns.splice(after + 1, 0, consumer);
   }
 
   /** False if it had gone already. */
-  remove(consumer: Consumer): boolean {
+  remove(consumer: QueueConsumer): boolean {
     const index = this.#turns.indexOf(consumer);
     if (index >= 0) this.#turns.splice(index, 1);
     return index >= 0;
   }
 
-  removeAll(): Consumer[] {
+  removeAll(): QueueConsumer[] {
     return this.#turns.splice(0);
   }
 
   /** The first that is ready, which goes behind its equals. */
-  takeTurn(): Consumer | undefined {
+  takeTurn(): QueueConsumer | undefined {
     const consumer = this.#turns.find((candidate) => candidate.ready());
     if (consumer !== undefined && this.#turns.length > 1) {
       this.remove(consumer);

@@ -1,15 +1,15 @@
-import { field, type Field } from '../wire/field-table.js';
+import { field, type FieldValue } from '../wire/field-table.js';
 import { decodeProperties, encodeProperties } from '../wire/properties.js';
-import { noKeys, type Death, type DeathReason, type Message } from './message.js';
+import { noKeys, type Death, type DeathReason, type RoutedMessage } from './message.js';
 import type { Queue } from './queue.js';
 
 /** The message as `queue` republishes it to `exchange`, with this death on record. */
 export function toDeadLetter(
-  message: Message,
+  message: RoutedMessage,
   queue: Queue,
   exchange: string,
   reason: DeathReason,
-): Message {
+): RoutedMessage {
   const properties = decodeProperties(message.properties);
   const earlier = message.history?.latestFirst ?? [];
   const same = earlier.find((death) => death.queue === queue.name && death.reason === reason);
@@ -46,7 +46,7 @@ export function toDeadLetter(
 }
 
 /** Whether the message would be back in `target` with no consumer having rejected it on the way. */
-export function wouldCycle(message: Message, target: Queue): boolean {
+export function wouldCycle(message: RoutedMessage, target: Queue): boolean {
   for (const { queue, reason } of message.history?.latestFirst ?? []) {
     if (reason === 'rejected') return false;
     if (queue === target.name) return true;
@@ -54,7 +54,7 @@ export function wouldCycle(message: Message, target: Queue): boolean {
   return false;
 }
 
-function deathField({ originalExpiration, ...death }: Death): Field {
+function deathField({ originalExpiration, ...death }: Death): FieldValue {
   return field.table({
     count: field.long(death.count),
     reason: field.text(death.reason),

@@ -1,4 +1,4 @@
-const longestTimerMs = 2 ** 31 - 1;
+import { longestTimerMs } from '../../../runtime/support/waiting.js';
 
 /** Calls back at a time that may move often, with one timer that is seldom replaced. */
 export class Deadline {

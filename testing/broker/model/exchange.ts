@@ -1,4 +1,4 @@
-import { integerOf, type Table } from '../wire/field-table.js';
+import { integerOf, type FieldTable } from '../wire/field-table.js';
 import type { Queue } from './queue.js';
 import { hasWildcard, matchesTopic, wordsOf } from './topic.js';
 
@@ -13,7 +13,7 @@ export interface ExchangeSettings {
 
 export type Destination = Queue | Exchange;
 
-export interface Binding {
+export interface ExchangeBinding {
   readonly source: Exchange;
   readonly destination: Destination;
   readonly routingKey: string;
@@ -25,8 +25,8 @@ export function toBinding(
   source: Exchange,
   destination: Destination,
   routingKey: string,
-  given: Table,
-): Binding {
+  given: FieldTable,
+): ExchangeBinding {
   const labels = [...given]
     .map(([key, value]) => `${key}=${integerOf(value) ?? value.tag + value.bytes.toString('hex')}`)
     .sort();
@@ -36,7 +36,7 @@ export function toBinding(
 export class Exchange {
   readonly name: string;
   readonly settings: ExchangeSettings;
-  readonly #bindingsByKey = new Map<string, Set<Binding>>();
+  readonly #bindingsByKey = new Map<string, Set<ExchangeBinding>>();
   /** The words of each topic key that a lookup would not find. */
   readonly #patterns = new Map<string, readonly string[]>();
 
@@ -55,18 +55,21 @@ export class Exchange {
     return this.settings.autoDelete && !this.inUse;
   }
 
-  bindings(): Binding[] {
+  bindings(): ExchangeBinding[] {
     return [...this.#bindingsByKey.values()].flatMap((bindings) => [...bindings]);
   }
 
-  add(binding: Binding): void {
+  add(binding: ExchangeBinding): void {
     const key = this.#indexKey(binding.routingKey);
-    this.#bindingsByKey.set(key, (this.#bindingsByKey.get(key) ?? new Set<Binding>()).add(binding));
+    this.#bindingsByKey.set(
+      key,
+      (this.#bindingsByKey.get(key) ?? new Set<ExchangeBinding>()).add(binding),
+    );
     const words = wordsOf(key);
     if (this.settings.type === 'topic' && hasWildcard(words)) this.#patterns.set(key, words);
   }
 
-  remove(binding: Binding): void {
+  remove(binding: ExchangeBinding): void {
     const key = this.#indexKey(binding.routingKey);
     const bindings = this.#bindingsByKey.get(key);
     bindings?.delete(binding);

@@ -1,8 +1,8 @@
 import { limits } from '../limits.js';
-import type { Message } from './message.js';
+import type { RoutedMessage } from './message.js';
 
 /** Counts what the queues hold. A message counts once for each queue, until it is settled. */
-export class Memory {
+export class MemoryUsage {
   readonly #onChange: () => void;
   #bytes = 0;
 
@@ -15,12 +15,12 @@ export class Memory {
     return this.#bytes > limits.memoryBytes;
   }
 
-  hold(message: Message): void {
-    this.#add(sizeOf(message));
+  hold(message: RoutedMessage): void {
+    this.#add(storedBytes(message));
   }
 
-  release(message: Message): void {
-    this.#add(-sizeOf(message));
+  release(message: RoutedMessage): void {
+    this.#add(-storedBytes(message));
   }
 
   #add(bytes: number): void {
@@ -30,6 +30,6 @@ export class Memory {
   }
 }
 
-function sizeOf({ properties, body }: Message): number {
+function storedBytes({ properties, body }: RoutedMessage): number {
   return properties.length + body.length + limits.messageOverheadBytes;
 }

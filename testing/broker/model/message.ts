@@ -11,14 +11,14 @@ export interface Death {
   readonly originalExpiration: string | undefined;
 }
 
-export interface Content {
+export interface MessageContent {
   /** Encoded, and as the publisher sent them unless the broker had to change one. */
   readonly properties: Buffer;
   readonly body: Buffer;
 }
 
 /** Shared by all the queues that it was routed to. */
-export interface Message extends Content {
+export interface RoutedMessage extends MessageContent {
   readonly exchange: string;
   readonly routingKey: string;
   readonly cc: readonly string[];
@@ -30,8 +30,8 @@ export interface Message extends Content {
 }
 
 /** A message's stay in one queue. */
-export interface Entry {
-  readonly message: Message;
+export interface QueuedMessage {
+  readonly message: RoutedMessage;
   /** Rises with each arrival, and gives a requeued message its old place. */
   readonly position: number;
   /** On the clock of `performance.now()`, and infinite without a TTL. */

@@ -1,5 +1,11 @@
 import { limits } from '../limits.js';
-import { integerOf, textOf, typeNameOf, type Field, type Table } from '../wire/field-table.js';
+import {
+  integerOf,
+  textOf,
+  typeNameOf,
+  type FieldValue,
+  type FieldTable,
+} from '../wire/field-table.js';
 import { notImplemented, ProtocolError, resource } from '../wire/protocol-error.js';
 import {
   checkSame,
@@ -37,7 +43,7 @@ interface Argument {
 }
 
 /** Says what is wrong with a value, in RabbitMQ's words. */
-type Rule = (value: Field) => string | undefined;
+type Rule = (value: FieldValue) => string | undefined;
 
 const wrongType: Rule = (value) => `{unacceptable_type,${typeNameOf(value)}}`;
 
@@ -75,7 +81,11 @@ const rules: Readonly<Record<string, Rule>> = {
   'x-queue-type': oneOf('invalid_queue_type', 'classic', 'quorum'),
 };
 
-export function readQueueSettings(name: string, flags: QueueFlags, given: Table): QueueSettings {
+export function readQueueSettings(
+  name: string,
+  flags: QueueFlags,
+  given: FieldTable,
+): QueueSettings {
   const subject = resource('queue', name);
   if (textOf(given.get('x-queue-type')) === 'stream') throw notImplemented('streams');
   refuseUnknownArguments('queue', given, Object.keys(rules));
@@ -164,10 +174,11 @@ export function checkEquivalent(
   for (const key of Object.keys(rules)) {
     const [asked, held] = [received.declared.get(key), current.declared.get(key)];
     if (asked && held) checkSame(key, subject, asked.value, held.value);
-    else if (asked ?? held) throw inequivalent(key, subject, describe(asked), describe(held));
+    else if (asked ?? held)
+      throw inequivalent(key, subject, describeArgument(asked), describeArgument(held));
   }
 }
 
-function describe(argument: Argument | undefined): string {
+function describeArgument(argument: Argument | undefined): string {
   return argument ? `the value '${argument.value}' of type '${argument.typeName}'` : 'none';
 }

@@ -1,22 +1,22 @@
-import type { Conditions } from '../conditions.js';
+import type { BrokerConditions } from '../conditions.js';
 import { field } from '../wire/field-table.js';
 import { decodeProperties, encodeProperties } from '../wire/properties.js';
 import { Backlog } from './backlog.js';
-import { Consumers, type Consumer } from './consumers.js';
+import { Consumers, type QueueConsumer } from './consumers.js';
 import { Deadline } from './deadline.js';
-import type { Memory } from './memory.js';
-import type { Content, DeathReason, Entry, Message } from './message.js';
+import type { MemoryUsage } from './memory.js';
+import type { MessageContent, DeathReason, QueuedMessage, RoutedMessage } from './message.js';
 import { deliveryLimitOf, type QueueSettings } from './queue-settings.js';
 
 export interface QueueHost {
-  readonly memory: Memory;
-  readonly conditions: Conditions;
-  deadLetter(from: Queue, message: Message, reason: DeathReason): void;
+  readonly memory: MemoryUsage;
+  readonly conditions: BrokerConditions;
+  deadLetter(from: Queue, message: RoutedMessage, reason: DeathReason): void;
   deleteQueue(queue: Queue): void;
 }
 
 /** What becomes of a delivered message. `failed` requeues it too, but counts against it. */
-export type Outcome = 'acknowledged' | 'rejected' | 'requeued' | 'failed';
+export type DeliveryOutcome = 'acknowledged' | 'rejected' | 'requeued' | 'failed';
 
 export class Queue {
   readonly name: string;
@@ -56,13 +56,13 @@ export class Queue {
   }
 
   /** False if the queue is full and refuses the message. */
-  enqueue(message: Message): boolean {
+  enqueue(message: RoutedMessage): boolean {
     const { overflow, messageTtlMs } = this.settings;
     if (overflow !== 'drop-head' && this.#exceedsLimits(1, message.body.length)) {
       if (overflow === 'reject-publish-dlx') this.#host.deadLetter(this, message, 'maxlen');
       return false;
     }
-    const entry: Entry = {
+    const entry: QueuedMessage = {
       message,
       position: this.#arrivals++,
       expiresAt: performance.now() + Math.min(messageTtlMs, message.ttlMs ?? Infinity),
@@ -87,15 +87,15 @@ export class Queue {
     while (this.#dropExpired()) {
       const consumer = this.#consumers.takeTurn();
       if (consumer === undefined) break;
-      consumer.deliver(this.#backlog.shift() as Entry);
+      consumer.deliver(this.#backlog.shift() as QueuedMessage);
     }
     while (this.settings.overflow === 'drop-head' && this.#exceedsLimits(0, 0)) {
-      this.#discard(this.#backlog.shift() as Entry, 'maxlen');
+      this.#discard(this.#backlog.shift() as QueuedMessage, 'maxlen');
     }
     this.#headExpiry.set(this.#backlog.first?.expiresAt ?? Infinity);
   }
 
-  get(): Entry | undefined {
+  get(): QueuedMessage | undefined {
     this.markUsed();
     this.#dropExpired();
     const entry = this.#backlog.shift();
@@ -104,7 +104,7 @@ export class Queue {
   }
 
   /** Call `dispatch` after settling a batch, so that requeued messages leave in order. */
-  settle(entry: Entry, outcome: Outcome): void {
+  settle(entry: QueuedMessage, outcome: DeliveryOutcome): void {
     if (outcome === 'acknowledged' || this.#deleted) return this.#discard(entry);
     if (outcome === 'rejected') return this.#discard(entry, 'rejected');
     entry.redelivered = true;
@@ -116,7 +116,7 @@ export class Queue {
   }
 
   /** The message as a consumer gets it: a quorum queue says how often it has come back. */
-  contentOf({ message, returns, failures }: Entry): Content {
+  contentOf({ message, returns, failures }: QueuedMessage): MessageContent {
     if (!this.settings.quorum || returns === 0) return message;
     const properties = decodeProperties(message.properties);
     const headers = new Map(properties.headers).set('x-acquired-count', field.long(returns));
@@ -128,13 +128,13 @@ export class Queue {
     return this.#consumers.admits(exclusive);
   }
 
-  addConsumer(consumer: Consumer): void {
+  addConsumer(consumer: QueueConsumer): void {
     this.#consumers.add(consumer);
     this.markUsed();
     this.dispatch();
   }
 
-  removeConsumer(consumer: Consumer): void {
+  removeConsumer(consumer: QueueConsumer): void {
     if (!this.#consumers.remove(consumer)) return;
     if (this.settings.autoDelete && this.#consumers.count === 0) this.#host.deleteQueue(this);
     else this.markUsed();
@@ -150,7 +150,7 @@ export class Queue {
   /** Keeps what RabbitMQ would have had on disk, which in a quorum queue is everything. */
   recover(): void {
     for (let left = this.#backlog.length; left > 0; left--) {
-      const entry = this.#backlog.shift() as Entry;
+      const entry = this.#backlog.shift() as QueuedMessage;
       entry.redelivered = true;
       if (entry.message.persistent || this.settings.quorum) this.#backlog.push(entry);
       else this.#discard(entry);
@@ -185,7 +185,7 @@ export class Queue {
     return false;
   }
 
-  #discard({ message }: Entry, reason?: DeathReason): void {
+  #discard({ message }: QueuedMessage, reason?: DeathReason): void {
     this.#host.memory.release(message);
     if (reason !== undefined) this.#host.deadLetter(this, message, reason);
   }

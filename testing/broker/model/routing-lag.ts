@@ -1,4 +1,4 @@
-import type { Conditions } from '../conditions.js';
+import type { BrokerConditions } from '../conditions.js';
 import type { Queue } from './queue.js';
 
 interface Creation {
@@ -9,10 +9,10 @@ interface Creation {
 
 /** Treats each connection as a cluster node of its own, which learns late of the others' queues. */
 export class RoutingLag {
-  readonly #conditions: Conditions;
+  readonly #conditions: BrokerConditions;
   readonly #creations = new WeakMap<Queue, Creation>();
 
-  constructor(conditions: Conditions) {
+  constructor(conditions: BrokerConditions) {
     this.#conditions = conditions;
   }
 

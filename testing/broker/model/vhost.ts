@@ -1,4 +1,4 @@
-import type { Conditions } from '../conditions.js';
+import type { BrokerConditions } from '../conditions.js';
 import { limits } from '../limits.js';
 import { notImplemented, ProtocolError, resource } from '../wire/protocol-error.js';
 import { toDeadLetter, wouldCycle } from './dead-letter.js';
@@ -6,11 +6,11 @@ import {
   Exchange,
   exchangeTypes,
   type ExchangeSettings,
-  type Binding,
+  type ExchangeBinding,
   type Destination,
 } from './exchange.js';
-import type { Memory } from './memory.js';
-import type { DeathReason, Message } from './message.js';
+import type { MemoryUsage } from './memory.js';
+import type { DeathReason, RoutedMessage } from './message.js';
 import { isDirectReplyAddress } from './names.js';
 import type { QueueSettings } from './queue-settings.js';
 import { Queue, type QueueHost } from './queue.js';
@@ -21,17 +21,17 @@ const headersExchanges = ['amq.headers', 'amq.match'];
 
 /** The exchanges, queues and bindings of the broker's one virtual host. */
 export class Vhost implements QueueHost {
-  readonly memory: Memory;
-  readonly conditions: Conditions;
+  readonly memory: MemoryUsage;
+  readonly conditions: BrokerConditions;
   readonly routingLag: RoutingLag;
   readonly #exchanges = new Map<string, Exchange>();
   readonly #queues = new Map<string, Queue>();
-  readonly #bindings = new Map<Destination, Map<string, Binding>>();
+  readonly #bindings = new Map<Destination, Map<string, ExchangeBinding>>();
   readonly #exclusiveQueues = new WeakMap<object, Set<Queue>>();
   #bindingCount = 0;
-  #deadLetters: Message[] = [];
+  #deadLetters: RoutedMessage[] = [];
 
-  constructor(memory: Memory, conditions: Conditions) {
+  constructor(memory: MemoryUsage, conditions: BrokerConditions) {
     this.memory = memory;
     this.conditions = conditions;
     this.routingLag = new RoutingLag(conditions);
@@ -102,7 +102,7 @@ export class Vhost implements QueueHost {
     for (const queue of this.#exclusiveQueues.get(owner) ?? []) this.deleteQueue(queue);
   }
 
-  bind(binding: Binding): void {
+  bind(binding: ExchangeBinding): void {
     if (binding.source.settings.type === 'topic') checkBindingKey(binding.routingKey);
     const bindings = this.#bindings.get(binding.destination);
     if (bindings === undefined || bindings.has(binding.id)) return;
@@ -112,7 +112,7 @@ export class Vhost implements QueueHost {
     binding.source.add(binding);
   }
 
-  unbind({ source, destination, id }: Binding): void {
+  unbind({ source, destination, id }: ExchangeBinding): void {
     const binding = this.#bindings.get(destination)?.get(id);
     if (binding === undefined) return;
     this.#forget(binding);
@@ -120,7 +120,7 @@ export class Vhost implements QueueHost {
   }
 
   /** Each queue once, however many keys, bindings and exchanges lead to it. */
-  route(message: Message): Queue[] {
+  route(message: RoutedMessage): Queue[] {
     const keys = [message.routingKey, ...message.cc, ...message.bcc];
     const reached = new Set<Destination>();
     for (const key of keys) {
@@ -137,7 +137,7 @@ export class Vhost implements QueueHost {
     return queues;
   }
 
-  deadLetter(from: Queue, message: Message, reason: DeathReason): void {
+  deadLetter(from: Queue, message: RoutedMessage, reason: DeathReason): void {
     const exchange = from.settings.deadLetterExchange;
     if (exchange === undefined) return;
     // Later, since the route may lead back to a queue that is in the middle of an operation.
@@ -188,7 +188,7 @@ export class Vhost implements QueueHost {
     return incoming.map(({ source }) => source);
   }
 
-  #forget(binding: Binding): void {
+  #forget(binding: ExchangeBinding): void {
     this.#bindingCount--;
     this.#bindings.get(binding.destination)?.delete(binding.id);
     binding.source.remove(binding);

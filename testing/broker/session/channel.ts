@@ -1,8 +1,8 @@
 import { frameTypes, type Frame } from '../wire/frames.js';
-import { closeArguments, type Method } from '../wire/methods.js';
+import { closeArguments, type AmqpMethod } from '../wire/methods.js';
 import { notImplemented, ProtocolError } from '../wire/protocol-error.js';
 import { Consuming } from './consuming.js';
-import type { ChannelContext, Peer } from './context.js';
+import type { ChannelContext, ClientConnection } from './context.js';
 import {
   bindExchange,
   declareExchange,
@@ -19,7 +19,7 @@ import {
 } from './queue-methods.js';
 
 /** One open channel: it hands each method to the part that serves it, and sends the reply. */
-export class Channel {
+export class ServerChannel {
   readonly #context: ChannelContext;
   readonly #publishing: Publishing;
   readonly #consuming: Consuming;
@@ -27,7 +27,7 @@ export class Channel {
   /** The broker has sent `channel.close`, and drops all that the client sent before seeing it. */
   #closing = false;
 
-  constructor(peer: Peer, number: number, onClosed: () => void) {
+  constructor(peer: ClientConnection, number: number, onClosed: () => void) {
     this.#context = {
       peer,
       lastDeclaredQueue: undefined,
@@ -40,7 +40,7 @@ export class Channel {
   }
 
   /** A frame without a `method` is content. Throws what must close the whole connection. */
-  receive({ type, payload }: Frame, method: Method | undefined): void {
+  receive({ type, payload }: Frame, method: AmqpMethod | undefined): void {
     if (this.#closing) {
       if (method?.name === 'channel.close') this.#context.send({ name: 'channel.close-ok' });
       if (method?.name === 'channel.close-ok') this.#onClosed();
@@ -69,13 +69,13 @@ export class Channel {
     this.#consuming.stop();
   }
 
-  #serve(method: Method): void {
+  #serve(method: AmqpMethod): void {
     this.#publishing.checkIdle();
     const reply = this.#perform(method);
     if (reply && !('noWait' in method && method.noWait)) this.#context.send(reply);
   }
 
-  #perform(method: Method): Method | void {
+  #perform(method: AmqpMethod): AmqpMethod | void {
     const context = this.#context;
     const { unacknowledged } = this.#consuming;
     switch (method.name) {

@@ -1,15 +1,15 @@
 import type { Socket } from 'node:net';
 import { limits } from '../limits.js';
-import type { Content } from '../model/message.js';
+import type { MessageContent } from '../model/message.js';
 import type { Vhost } from '../model/vhost.js';
 import { byteString } from '../wire/bytes.js';
 import { frameTypes, type Frame } from '../wire/frames.js';
-import { closeArguments, decodeMethod, type Method } from '../wire/methods.js';
+import { closeArguments, decodeMethod, type AmqpMethod } from '../wire/methods.js';
 import { ProtocolError } from '../wire/protocol-error.js';
-import { Channel } from './channel.js';
-import type { Peer } from './context.js';
+import { ServerChannel } from './channel.js';
+import type { ClientConnection } from './context.js';
 import * as handshake from './handshake.js';
-import { Transport } from './transport.js';
+import { FrameSocket } from './transport.js';
 
 export interface ConnectionHost {
   readonly vhost: Vhost;
@@ -23,13 +23,13 @@ type State =
   'connection.start-ok' | 'connection.tune-ok' | 'connection.open' | 'running' | 'closing';
 
 /** One client's connection, from its handshake to its close. */
-export class Connection implements Peer {
+export class ServerConnection implements ClientConnection {
   readonly vhost: Vhost;
   readonly username: string;
   unfinishedBytes = 0;
   readonly #host: ConnectionHost;
-  readonly #transport: Transport;
-  readonly #channels = new Map<number, Channel>();
+  readonly #transport: FrameSocket;
+  readonly #channels = new Map<number, ServerChannel>();
   #state: State = 'connection.start-ok';
   #capabilities = new Set<string>();
   /** What was offered, and then what was agreed. */
@@ -41,7 +41,7 @@ export class Connection implements Peer {
     this.vhost = host.vhost;
     this.#channelMax = host.vhost.conditions.channelMax ?? limits.channels;
     this.username = host.credentials.username;
-    this.#transport = new Transport(socket, {
+    this.#transport = new FrameSocket(socket, {
       greeted: () => this.send(0, handshake.start),
       frame: (frame) => this.#receive(frame),
       garbled: (error) => this.#fail(error),
@@ -63,7 +63,7 @@ export class Connection implements Peer {
     return this.#capabilities.has(capability);
   }
 
-  send(channel: number, method: Method, content?: Content): void {
+  send(channel: number, method: AmqpMethod, content?: MessageContent): void {
     if (channel === 0 || this.#state === 'running') {
       this.#transport.outbox.send(channel, method, content);
     }
@@ -90,7 +90,7 @@ export class Connection implements Peer {
   }
 
   #receive(frame: Frame): void {
-    let method: Method | undefined;
+    let method: AmqpMethod | undefined;
     try {
       if (frame.type === frameTypes.method) method = decodeMethod(frame.payload);
       if (this.#state === 'closing') this.#awaitFarewell(method);
@@ -102,7 +102,7 @@ export class Connection implements Peer {
     }
   }
 
-  #serve(method: Method | undefined): void {
+  #serve(method: AmqpMethod | undefined): void {
     if (method === undefined) throw new ProtocolError('UNEXPECTED_FRAME', 'content on channel 0');
     if (method.name === 'connection.close') return this.#awaitFarewell(method);
     // A client may say that it is blocked itself, which asks nothing of the broker.
@@ -132,7 +132,7 @@ export class Connection implements Peer {
     }
   }
 
-  #passToChannel(frame: Frame, method: Method | undefined): void {
+  #passToChannel(frame: Frame, method: AmqpMethod | undefined): void {
     const channel = this.#channels.get(frame.channel);
     if (channel === undefined) return this.#openChannel(frame.channel, method);
     channel.receive(frame, method);
@@ -145,7 +145,7 @@ export class Connection implements Peer {
     }
   }
 
-  #openChannel(number: number, method: Method | undefined): void {
+  #openChannel(number: number, method: AmqpMethod | undefined): void {
     if (this.#state !== 'running') {
       throw new ProtocolError('CHANNEL_ERROR', `expected '${this.#state}' on channel 0`);
     }
@@ -158,7 +158,10 @@ export class Connection implements Peer {
       const text = `number of channels opened has reached the negotiated channel_max (${this.#channelMax})`;
       throw new ProtocolError('NOT_ALLOWED', text);
     }
-    this.#channels.set(number, new Channel(this, number, () => this.#channels.delete(number)));
+    this.#channels.set(
+      number,
+      new ServerChannel(this, number, () => this.#channels.delete(number)),
+    );
     this.send(number, { name: 'channel.open-ok', reserved: Buffer.alloc(0) });
   }
 
@@ -172,14 +175,14 @@ export class Connection implements Peer {
     }
   }
 
-  #awaitFarewell(method: Method | undefined): void {
+  #awaitFarewell(method: AmqpMethod | undefined): void {
     if (method?.name === 'connection.close') this.send(0, { name: 'connection.close-ok' });
     else if (method?.name !== 'connection.close-ok') return;
     this.#transport.end();
   }
 
   /** Even a bug in the broker costs only this connection, and the client is told what it was. */
-  #fail(thrown: unknown, cause?: Method): void {
+  #fail(thrown: unknown, cause?: AmqpMethod): void {
     if (this.#state === 'closing') return;
     if (this.#state === 'connection.start-ok' && !this.supports('authentication_failure_close')) {
       return this.#transport.end();

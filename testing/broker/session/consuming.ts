@@ -1,17 +1,17 @@
 import { limits } from '../limits.js';
 import { invalidArgument, notAnInteger, refuseUnknownArguments } from '../model/arguments.js';
-import type { Consumer } from '../model/consumers.js';
+import type { QueueConsumer } from '../model/consumers.js';
 import { directReplyQueue, newDirectReplyAddress, newName } from '../model/names.js';
 import { readQueueSettings } from '../model/queue-settings.js';
 import type { Queue } from '../model/queue.js';
-import { integerOf, type Table } from '../wire/field-table.js';
-import type { Method } from '../wire/methods.js';
+import { integerOf, type FieldTable } from '../wire/field-table.js';
+import type { AmqpMethod } from '../wire/methods.js';
 import { notImplemented, ProtocolError, resource } from '../wire/protocol-error.js';
 import type { ChannelContext } from './context.js';
 import { requireQueue } from './queue-methods.js';
 import { Unacknowledged } from './unacknowledged.js';
 
-interface Subscription extends Consumer {
+interface Subscription extends QueueConsumer {
   readonly queue: Queue;
 }
 
@@ -27,13 +27,13 @@ export class Consuming {
     this.#context = context;
   }
 
-  setPrefetch({ prefetchSize, prefetchCount, global }: Method<'basic.qos'>): void {
+  setPrefetch({ prefetchSize, prefetchCount, global }: AmqpMethod<'basic.qos'>): void {
     if (prefetchSize !== 0) throw notImplemented(`prefetch_size!=0 (${prefetchSize})`);
     if (global && prefetchCount !== 0) throw notImplemented('global prefetch');
     this.#prefetch = prefetchCount || Infinity;
   }
 
-  consume(method: Method<'basic.consume'>): void {
+  consume(method: AmqpMethod<'basic.consume'>): void {
     const context = this.#context;
     const consumerTag = method.consumerTag || newName('amq.ctag');
     if (this.#subscriptions.has(consumerTag)) {
@@ -101,7 +101,7 @@ export class Consuming {
     subscription.queue.removeConsumer(subscription);
   }
 
-  get(method: Method<'basic.get'>): void {
+  get(method: AmqpMethod<'basic.get'>): void {
     const context = this.#context;
     const queue = requireQueue(context, method.queue);
     const entry = queue.get();
@@ -145,7 +145,7 @@ export class Consuming {
   }
 }
 
-function readPriority(queue: string, given: Table): number {
+function readPriority(queue: string, given: FieldTable): number {
   refuseUnknownArguments('consumer', given, ['x-priority']);
   const value = given.get('x-priority');
   if (value === undefined) return 0;

@@ -1,10 +1,10 @@
-import type { Content } from '../model/message.js';
+import type { MessageContent } from '../model/message.js';
 import type { Queue } from '../model/queue.js';
 import type { Vhost } from '../model/vhost.js';
-import type { Method } from '../wire/methods.js';
+import type { AmqpMethod } from '../wire/methods.js';
 
 /** A connection, as its channels see it. It is also what owns an exclusive queue. */
-export interface Peer {
+export interface ClientConnection {
   readonly vhost: Vhost;
   readonly username: string;
   /** Whether deliveries must wait, because the socket is full or the connection is closing. */
@@ -12,15 +12,15 @@ export interface Peer {
   /** The bytes of bodies that its channels have begun to receive. */
   unfinishedBytes: number;
   supports(capability: string): boolean;
-  send(channel: number, method: Method, content?: Content): void;
+  send(channel: number, method: AmqpMethod, content?: MessageContent): void;
 }
 
 /** What the parts of one channel share. */
 export interface ChannelContext {
-  readonly peer: Peer;
+  readonly peer: ClientConnection;
   /** What an empty queue name stands for. */
   lastDeclaredQueue: string | undefined;
   /** The hidden queue behind this channel's direct reply-to consumer. */
   replyQueue: Queue | undefined;
-  send(method: Method, content?: Content): void;
+  send(method: AmqpMethod, content?: MessageContent): void;
 }

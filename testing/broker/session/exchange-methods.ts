@@ -2,12 +2,15 @@ import { checkSame, refuseUnknownArguments } from '../model/arguments.js';
 import { exchangeTypes, toBinding } from '../model/exchange.js';
 import { cleanName } from '../model/names.js';
 import type { Vhost } from '../model/vhost.js';
-import type { Method } from '../wire/methods.js';
+import type { AmqpMethod } from '../wire/methods.js';
 import { notImplemented, ProtocolError, resource } from '../wire/protocol-error.js';
-import type { Peer } from './context.js';
+import type { ClientConnection } from './context.js';
 import { checkMayConfigure } from './permissions.js';
 
-export function declareExchange(peer: Peer, method: Method<'exchange.declare'>): void {
+export function declareExchange(
+  peer: ClientConnection,
+  method: AmqpMethod<'exchange.declare'>,
+): void {
   const { vhost } = peer;
   const name = cleanName(method.exchange);
   refuseDefaultExchange(name);
@@ -32,7 +35,10 @@ export function declareExchange(peer: Peer, method: Method<'exchange.declare'>):
   checkSame('internal', subject, internal, current.internal);
 }
 
-export function deleteExchange(peer: Peer, method: Method<'exchange.delete'>): void {
+export function deleteExchange(
+  peer: ClientConnection,
+  method: AmqpMethod<'exchange.delete'>,
+): void {
   const { vhost } = peer;
   const name = cleanName(method.exchange);
   const subject = resource('exchange', name);
@@ -49,7 +55,7 @@ export function deleteExchange(peer: Peer, method: Method<'exchange.delete'>): v
   vhost.deleteExchange(exchange);
 }
 
-export function bindExchange(vhost: Vhost, method: Method<'exchange.bind'>): void {
+export function bindExchange(vhost: Vhost, method: AmqpMethod<'exchange.bind'>): void {
   refuseDefaultExchange(method.source);
   refuseDefaultExchange(method.destination);
   refuseUnknownArguments('binding', method.arguments);
@@ -59,7 +65,7 @@ export function bindExchange(vhost: Vhost, method: Method<'exchange.bind'>): voi
 }
 
 /** As on RabbitMQ, it is no error if the binding or either of its ends is missing. */
-export function unbindExchange(vhost: Vhost, method: Method<'exchange.unbind'>): void {
+export function unbindExchange(vhost: Vhost, method: AmqpMethod<'exchange.unbind'>): void {
   refuseDefaultExchange(method.source);
   refuseDefaultExchange(method.destination);
   const source = vhost.findExchange(cleanName(method.source));

@@ -1,6 +1,6 @@
 import { limits } from '../limits.js';
 import { booleanOf, decodeTable, field, tableOf, textOf } from '../wire/field-table.js';
-import type { Method } from '../wire/methods.js';
+import type { AmqpMethod } from '../wire/methods.js';
 import { notImplemented, ProtocolError } from '../wire/protocol-error.js';
 
 export interface Credentials {
@@ -20,7 +20,7 @@ const capabilities = [
   'direct_reply_to',
 ];
 
-export const start: Method<'connection.start'> = {
+export const start: AmqpMethod<'connection.start'> = {
   name: 'connection.start',
   versionMajor: 0,
   versionMinor: 9,
@@ -39,7 +39,7 @@ export const start: Method<'connection.start'> = {
   locales: Buffer.from('en_US'),
 };
 
-export function tune(channelMax: number): Method<'connection.tune'> {
+export function tune(channelMax: number): AmqpMethod<'connection.tune'> {
   return {
     name: 'connection.tune',
     channelMax,
@@ -48,12 +48,14 @@ export function tune(channelMax: number): Method<'connection.tune'> {
   };
 }
 
-export function capabilitiesOf({ clientProperties }: Method<'connection.start-ok'>): Set<string> {
+export function capabilitiesOf({
+  clientProperties,
+}: AmqpMethod<'connection.start-ok'>): Set<string> {
   const offered = [...(tableOf(clientProperties.get('capabilities')) ?? [])];
   return new Set(offered.filter(([, value]) => booleanOf(value)).map(([name]) => name));
 }
 
-export function checkLogin(method: Method<'connection.start-ok'>, expected: Credentials): void {
+export function checkLogin(method: AmqpMethod<'connection.start-ok'>, expected: Credentials): void {
   const [username, password] = readLogin(method);
   if (username === expected.username && password === expected.password) return;
   throw new ProtocolError(
@@ -63,7 +65,10 @@ export function checkLogin(method: Method<'connection.start-ok'>, expected: Cred
   );
 }
 
-function readLogin({ mechanism, response }: Method<'connection.start-ok'>): (string | undefined)[] {
+function readLogin({
+  mechanism,
+  response,
+}: AmqpMethod<'connection.start-ok'>): (string | undefined)[] {
   if (mechanism === 'PLAIN') return response.toString('latin1').split('\0').slice(1);
   if (mechanism !== 'AMQPLAIN') throw notImplemented(`the authentication mechanism '${mechanism}'`);
   const table = decodeTable(response);
@@ -71,7 +76,7 @@ function readLogin({ mechanism, response }: Method<'connection.start-ok'>): (str
 }
 
 export function checkTuning(
-  { frameMax, channelMax }: Method<'connection.tune-ok'>,
+  { frameMax, channelMax }: AmqpMethod<'connection.tune-ok'>,
   offeredChannels: number,
 ): void {
   checkRange('frame_max', frameMax, limits.minFrameBytes, limits.frameBytes);
@@ -86,6 +91,6 @@ function checkRange(name: string, value: number, min: number, max: number): void
   if (value < min) throw refuse(`lower than the minimum allowed value (${min})`);
 }
 
-export function checkVhost({ virtualHost }: Method<'connection.open'>): void {
+export function checkVhost({ virtualHost }: AmqpMethod<'connection.open'>): void {
   if (virtualHost !== '/') throw new ProtocolError('NOT_ALLOWED', `vhost ${virtualHost} not found`);
 }

@@ -1,8 +1,8 @@
 import { limits } from '../limits.js';
-import { noKeys, type Content, type Message } from '../model/message.js';
+import { noKeys, type MessageContent, type RoutedMessage } from '../model/message.js';
 import { directReplyQueue } from '../model/names.js';
-import { arrayOf, textOf, typeNameOf, type Table } from '../wire/field-table.js';
-import type { Method } from '../wire/methods.js';
+import { arrayOf, textOf, typeNameOf, type FieldTable } from '../wire/field-table.js';
+import type { AmqpMethod } from '../wire/methods.js';
 import { decodeProperties, encodeProperties } from '../wire/properties.js';
 import { ProtocolError } from '../wire/protocol-error.js';
 import type { ChannelContext } from './context.js';
@@ -12,13 +12,13 @@ const persistentMode = 2;
 /** Checks the properties that mean something to a broker, and leaves the rest untouched. */
 export function toMessage(
   context: ChannelContext,
-  { exchange, routingKey }: Method<'basic.publish'>,
-  content: Content,
-): Message {
+  { exchange, routingKey }: AmqpMethod<'basic.publish'>,
+  content: MessageContent,
+): RoutedMessage {
   const given = decodeProperties(content.properties);
   let properties = given;
   if (given.replyTo === directReplyQueue) {
-    if (context.replyQueue === undefined) throw refuse('fast reply consumer does not exist');
+    if (context.replyQueue === undefined) throw contentError('fast reply consumer does not exist');
     properties = { ...properties, replyTo: context.replyQueue.name };
   }
   if (given.headers?.has('BCC')) {
@@ -28,7 +28,7 @@ export function toMessage(
   }
   const { username } = context.peer;
   if (given.userId !== undefined && given.userId !== username) {
-    throw refuse(
+    throw contentError(
       `user_id property set to '${given.userId}' but authenticated user was '${username}'`,
     );
   }
@@ -44,19 +44,21 @@ export function toMessage(
   };
 }
 
-function routingKeysIn(headers: Table | undefined, name: 'CC' | 'BCC'): readonly string[] {
+function routingKeysIn(headers: FieldTable | undefined, name: 'CC' | 'BCC'): readonly string[] {
   const value = headers?.get(name);
   if (value === undefined) return noKeys;
   const items = arrayOf(value);
   if (items === undefined) {
-    throw refuse(`invalid message: {unacceptable_type_in_header,"${name}",${typeNameOf(value)}}`);
+    throw contentError(
+      `invalid message: {unacceptable_type_in_header,"${name}",${typeNameOf(value)}}`,
+    );
   }
   return items.flatMap((item) => textOf(item) ?? []);
 }
 
 function parseExpiration(text: string): number {
   const invalid = (problem: string): ProtocolError =>
-    refuse(`invalid expiration '${text}': ${problem}`);
+    contentError(`invalid expiration '${text}': ${problem}`);
   const [digits] = /^[+-]?\d+/.exec(text) ?? [];
   if (digits === undefined) throw invalid('no_integer');
   if (digits !== text) throw invalid(`{leftover_string,"${text.slice(digits.length)}"}`);
@@ -66,6 +68,6 @@ function parseExpiration(text: string): number {
   return ttlMs;
 }
 
-function refuse(text: string): ProtocolError {
+function contentError(text: string): ProtocolError {
   return new ProtocolError('PRECONDITION_FAILED', text);
 }

@@ -1,18 +1,18 @@
 import type { Socket } from 'node:net';
 import { limits } from '../limits.js';
-import type { Content } from '../model/message.js';
-import { Writer } from '../wire/bytes.js';
+import type { MessageContent } from '../model/message.js';
+import { ByteWriter } from '../wire/bytes.js';
 import { basicClassId, frameEnd, frameOverheadBytes, frameTypes } from '../wire/frames.js';
-import { encodeMethod, type Method } from '../wire/methods.js';
+import { encodeMethod, type AmqpMethod } from '../wire/methods.js';
 
 const batchBytes = 64 * 1024;
 
 /** Writes frames, gathering those of one turn of the event loop into few socket writes. */
-export class Outbox {
+export class FrameWriter {
   frameMax: number = limits.minFrameBytes;
   readonly #socket: Socket;
   readonly #onRoom: () => void;
-  readonly #writer = new Writer();
+  readonly #writer = new ByteWriter();
   #flushScheduled = false;
   #wasCongested = false;
 
@@ -30,7 +30,7 @@ export class Outbox {
     return this.#socket.writableLength > limits.floodedBytes;
   }
 
-  send(channel: number, method: Method, content?: Content): void {
+  send(channel: number, method: AmqpMethod, content?: MessageContent): void {
     const start = this.#beginFrame(frameTypes.method, channel);
     encodeMethod(this.#writer, method);
     this.#endFrame(start);
@@ -55,7 +55,7 @@ export class Outbox {
     this.#onRoom();
   };
 
-  #sendContent(channel: number, { properties, body }: Content): void {
+  #sendContent(channel: number, { properties, body }: MessageContent): void {
     const writer = this.#writer;
     const header = this.#beginFrame(frameTypes.header, channel);
     writer.short(basicClassId);

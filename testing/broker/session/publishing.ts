@@ -1,9 +1,9 @@
 import { limits } from '../limits.js';
-import type { Content } from '../model/message.js';
+import type { MessageContent } from '../model/message.js';
 import { isDirectReplyAddress } from '../model/names.js';
-import { Reader } from '../wire/bytes.js';
+import { ByteReader } from '../wire/bytes.js';
 import { basicClassId } from '../wire/frames.js';
-import type { Method } from '../wire/methods.js';
+import type { AmqpMethod } from '../wire/methods.js';
 import { notImplemented, ProtocolError, resource } from '../wire/protocol-error.js';
 import type { ChannelContext } from './context.js';
 import { toMessage } from './incoming-message.js';
@@ -14,14 +14,14 @@ const unusedWeightBytes = 2;
 interface Assembly {
   readonly size: number;
   /** Undefined for a message that is too large to keep. */
-  readonly content: Content | undefined;
+  readonly content: MessageContent | undefined;
   received: number;
 }
 
 /** The sending side of a channel: it puts a message together from its frames, and routes it. */
 export class Publishing {
   readonly #context: ChannelContext;
-  #method: Method<'basic.publish'> | undefined;
+  #method: AmqpMethod<'basic.publish'> | undefined;
   #assembly: Assembly | undefined;
   #confirming = false;
   #lastConfirmed = 0;
@@ -39,14 +39,14 @@ export class Publishing {
     if (this.#method !== undefined) throw this.#unexpected('a method');
   }
 
-  begin(method: Method<'basic.publish'>): void {
+  begin(method: AmqpMethod<'basic.publish'>): void {
     if (method.immediate) throw notImplemented('immediate=true');
     this.#method = method;
   }
 
   header(payload: Buffer): void {
     if (this.#method === undefined || this.#assembly) throw this.#unexpected('a content header');
-    const reader = new Reader(payload);
+    const reader = new ByteReader(payload);
     const classId = reader.short();
     if (classId !== basicClassId) throw this.#unexpected(`a content header for class ${classId}`);
     reader.bytes(unusedWeightBytes);
@@ -73,7 +73,7 @@ export class Publishing {
     this.#method = this.#assembly = undefined;
   }
 
-  #allocate(properties: Buffer, size: number): Content {
+  #allocate(properties: Buffer, size: number): MessageContent {
     const { peer } = this.#context;
     if (peer.unfinishedBytes + size > limits.unfinishedBytes) {
       const text = `unfinished messages exceed ${limits.unfinishedBytes} bytes on this connection`;
@@ -83,7 +83,7 @@ export class Publishing {
     return { properties: Buffer.from(properties), body: Buffer.allocUnsafe(size) };
   }
 
-  #publish(method: Method<'basic.publish'>, { size, content }: Assembly): void {
+  #publish(method: AmqpMethod<'basic.publish'>, { size, content }: Assembly): void {
     this.reset();
     // Only now, as on RabbitMQ: amqplib hangs if a channel closes while it still writes a body.
     if (content === undefined) {

@@ -3,18 +3,18 @@ import { toBinding } from '../model/exchange.js';
 import { cleanName, directReplyQueue, isDirectReplyAddress, newName } from '../model/names.js';
 import { checkCreatable, checkEquivalent, readQueueSettings } from '../model/queue-settings.js';
 import type { Queue } from '../model/queue.js';
-import type { Method } from '../wire/methods.js';
+import type { AmqpMethod } from '../wire/methods.js';
 import { notImplemented, ProtocolError, resource } from '../wire/protocol-error.js';
 import type { ChannelContext } from './context.js';
 import { refuseDefaultExchange, refuseReservedName } from './exchange-methods.js';
 import { checkMayConfigure } from './permissions.js';
 
-type BindingMethod = Method<'queue.bind' | 'queue.unbind'>;
+type BindingMethod = AmqpMethod<'queue.bind' | 'queue.unbind'>;
 
 export function declareQueue(
   context: ChannelContext,
-  method: Method<'queue.declare'>,
-): Method<'queue.declare-ok'> {
+  method: AmqpMethod<'queue.declare'>,
+): AmqpMethod<'queue.declare-ok'> {
   const name = cleanName(method.queue);
   if (name === directReplyQueue || isDirectReplyAddress(name)) {
     // This is how a server asks whether its caller is still there.
@@ -33,7 +33,7 @@ export function declareQueue(
 function findOrCreate(
   context: ChannelContext,
   given: string,
-  method: Method<'queue.declare'>,
+  method: AmqpMethod<'queue.declare'>,
 ): Queue {
   const { peer } = context;
   refuseReservedName('queue', given);
@@ -61,7 +61,7 @@ function findOrCreate(
 }
 
 /** Returns how many messages went with it. */
-export function deleteQueue(context: ChannelContext, method: Method<'queue.delete'>): number {
+export function deleteQueue(context: ChannelContext, method: AmqpMethod<'queue.delete'>): number {
   const name = queueName(context, method.queue);
   checkMayConfigure(context.peer, 'queue', name);
   const queue = findQueue(context, name);
@@ -81,7 +81,7 @@ export function deleteQueue(context: ChannelContext, method: Method<'queue.delet
   return messageCount;
 }
 
-export function bindQueue(context: ChannelContext, method: Method<'queue.bind'>): void {
+export function bindQueue(context: ChannelContext, method: AmqpMethod<'queue.bind'>): void {
   const { vhost } = context.peer;
   refuseDefaultExchange(method.exchange);
   refuseUnknownArguments('binding', method.arguments);
@@ -91,7 +91,7 @@ export function bindQueue(context: ChannelContext, method: Method<'queue.bind'>)
 }
 
 /** As on RabbitMQ, it is no error if the binding or either of its ends is missing. */
-export function unbindQueue(context: ChannelContext, method: Method<'queue.unbind'>): void {
+export function unbindQueue(context: ChannelContext, method: AmqpMethod<'queue.unbind'>): void {
   const { vhost } = context.peer;
   refuseDefaultExchange(method.exchange);
   const exchange = vhost.findExchange(cleanName(method.exchange));

@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import { limits } from '../limits.js';
 import { FrameParser, protocolHeader, type Frame } from '../wire/frames.js';
 import { startHeartbeat } from './heartbeat.js';
-import { Outbox } from './outbox.js';
+import { FrameWriter } from './outbox.js';
 
 export interface TransportOwner {
   /** The client has asked for AMQP 0-9-1. */
@@ -17,8 +17,8 @@ export interface TransportOwner {
 }
 
 /** A connection's socket: frames in and out, back-pressure, heartbeats and timeouts. */
-export class Transport {
-  readonly outbox: Outbox;
+export class FrameSocket {
+  readonly outbox: FrameWriter;
   readonly closed: Promise<void>;
   readonly #socket: Socket;
   readonly #owner: TransportOwner;
@@ -31,7 +31,7 @@ export class Transport {
   constructor(socket: Socket, owner: TransportOwner) {
     this.#socket = socket;
     this.#owner = owner;
-    this.outbox = new Outbox(socket, () => {
+    this.outbox = new FrameWriter(socket, () => {
       this.#read();
       owner.drained();
     });

@@ -1,10 +1,10 @@
-import type { Entry } from '../model/message.js';
-import type { Outcome, Queue } from '../model/queue.js';
+import type { QueuedMessage } from '../model/message.js';
+import type { DeliveryOutcome, Queue } from '../model/queue.js';
 import { ProtocolError } from '../wire/protocol-error.js';
 
-export interface Delivery {
+export interface UnackedDelivery {
   readonly queue: Queue;
-  readonly entry: Entry;
+  readonly entry: QueuedMessage;
   /** The prefetch count that it takes up. A `basic.get` has none. */
   readonly credit?: { inFlight: number };
   /** Cancels its consumer, before the queue takes it back. */
@@ -13,14 +13,14 @@ export interface Delivery {
 
 /** Numbers a channel's deliveries, and holds them until the client settles them. */
 export class Unacknowledged {
-  readonly #deliveries = new Map<number, Delivery | 'reclaimed'>();
+  readonly #deliveries = new Map<number, UnackedDelivery | 'reclaimed'>();
   readonly #timeouts = new Map<number, NodeJS.Timeout>();
   #lastTag = 0;
   /** No tag below it is held, so a run of multiple acks visits each tag once. */
   #lowestTag = 1;
 
   /** Returns the delivery tag. */
-  add(delivery: Delivery, noAck: boolean): number {
+  add(delivery: UnackedDelivery, noAck: boolean): number {
     const tag = ++this.#lastTag;
     if (this.#deliveries.size === 0) this.#lowestTag = tag;
     if (noAck) {
@@ -39,7 +39,7 @@ export class Unacknowledged {
     return tag;
   }
 
-  settle(tag: number, multiple: boolean, outcome: Outcome): void {
+  settle(tag: number, multiple: boolean, outcome: DeliveryOutcome): void {
     if (multiple && tag === 0) return this.settleAll(outcome);
     if (!this.#deliveries.has(tag)) {
       throw new ProtocolError('PRECONDITION_FAILED', `unknown delivery tag ${tag}`);
@@ -47,11 +47,11 @@ export class Unacknowledged {
     this.#settleRange(multiple ? this.#lowestTag : tag, tag, outcome);
   }
 
-  settleAll(outcome: Outcome): void {
+  settleAll(outcome: DeliveryOutcome): void {
     this.#settleRange(this.#lowestTag, this.#lastTag, outcome);
   }
 
-  #settleRange(first: number, last: number, outcome: Outcome): void {
+  #settleRange(first: number, last: number, outcome: DeliveryOutcome): void {
     const queues = new Set<Queue>();
     for (let tag = first; tag <= last; tag++) {
       const delivery = this.#deliveries.get(tag);
@@ -66,14 +66,14 @@ export class Unacknowledged {
   }
 
   /** The tag stays known, so that settling it late is no error. */
-  #reclaim(tag: number, delivery: Delivery): void {
+  #reclaim(tag: number, delivery: UnackedDelivery): void {
     this.#deliveries.set(tag, 'reclaimed');
     delivery.timedOut?.();
     this.#release(tag, delivery, 'requeued');
     delivery.queue.dispatch();
   }
 
-  #release(tag: number, { queue, entry, credit }: Delivery, outcome: Outcome): void {
+  #release(tag: number, { queue, entry, credit }: UnackedDelivery, outcome: DeliveryOutcome): void {
     clearTimeout(this.#timeouts.get(tag));
     this.#timeouts.delete(tag);
     if (credit) credit.inFlight--;

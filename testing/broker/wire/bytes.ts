@@ -9,7 +9,7 @@ export function byteString(text: string): string {
 }
 
 /** Reads big-endian values, and refuses to read past the end. */
-export class Reader {
+export class ByteReader {
   readonly #buffer: Buffer;
   #offset = 0;
 
@@ -70,7 +70,7 @@ export class Reader {
 }
 
 /** Writes big-endian values to a buffer that grows as needed. */
-export class Writer {
+export class ByteWriter {
   #buffer = Buffer.allocUnsafe(256);
   #length = 0;
 

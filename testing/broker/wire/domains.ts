@@ -1,5 +1,5 @@
-import type { Reader, Writer } from './bytes.js';
-import { decodeTable, encodeTable, type Table } from './field-table.js';
+import type { ByteReader, ByteWriter } from './bytes.js';
+import { decodeTable, encodeTable, type FieldTable } from './field-table.js';
 
 /** The types that method arguments and message properties have, apart from bits. */
 export interface Domains {
@@ -11,15 +11,15 @@ export interface Domains {
   longstr: Buffer;
   /** Never interpreted, so all 64 bits survive. */
   timestamp: Buffer;
-  table: Table;
+  table: FieldTable;
 }
 
-interface Codec<Value> {
-  read(reader: Reader): Value;
-  write(writer: Writer, value: Value): void;
+interface DomainCodec<Value> {
+  read(reader: ByteReader): Value;
+  write(writer: ByteWriter, value: Value): void;
 }
 
-const codecs: { readonly [Name in keyof Domains]: Codec<Domains[Name]> } = {
+const codecs: { readonly [Name in keyof Domains]: DomainCodec<Domains[Name]> } = {
   octet: { read: (from) => from.octet(), write: (to, value) => to.octet(value) },
   short: { read: (from) => from.short(), write: (to, value) => to.short(value) },
   long: { read: (from) => from.long(), write: (to, value) => to.long(value) },
@@ -33,6 +33,6 @@ const codecs: { readonly [Name in keyof Domains]: Codec<Domains[Name]> } = {
   },
 };
 
-export function codecFor(domain: keyof Domains): Codec<unknown> {
+export function codecFor(domain: keyof Domains): DomainCodec<unknown> {
   return codecs[domain];
 }

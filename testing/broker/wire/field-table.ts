@@ -1,5 +1,5 @@
 import { limits } from '../limits.js';
-import { Reader, Writer } from './bytes.js';
+import { ByteReader, ByteWriter } from './bytes.js';
 import { ProtocolError } from './protocol-error.js';
 
 interface FieldType {
@@ -33,29 +33,29 @@ const fieldTypes: Readonly<Record<string, FieldType>> = {
 };
 
 /** A value stays encoded, so that it leaves with the type and the bytes that it came with. */
-export interface Field {
+export interface FieldValue {
   readonly tag: string;
   readonly bytes: Buffer;
 }
 
-export type Table = ReadonlyMap<string, Field>;
+export type FieldTable = ReadonlyMap<string, FieldValue>;
 
 /** Checks nested tables and arrays too. */
-export function decodeTable(bytes: Buffer, depth = 1): Table {
-  const reader = new Reader(bytes);
-  const table = new Map<string, Field>();
-  while (!reader.done) table.set(reader.shortString(), readField(reader, depth));
+export function decodeTable(bytes: Buffer, depth = 1): FieldTable {
+  const reader = new ByteReader(bytes);
+  const table = new Map<string, FieldValue>();
+  while (!reader.done) table.set(reader.shortString(), readFieldValue(reader, depth));
   return table;
 }
 
-function decodeArray(bytes: Buffer, depth = 1): Field[] {
-  const reader = new Reader(bytes);
-  const items: Field[] = [];
-  while (!reader.done) items.push(readField(reader, depth));
+function decodeArray(bytes: Buffer, depth = 1): FieldValue[] {
+  const reader = new ByteReader(bytes);
+  const items: FieldValue[] = [];
+  while (!reader.done) items.push(readFieldValue(reader, depth));
   return items;
 }
 
-function readField(reader: Reader, depth: number): Field {
+function readFieldValue(reader: ByteReader, depth: number): FieldValue {
   if (depth > limits.tableDepth) {
     throw new ProtocolError('FRAME_ERROR', `tables nest more than ${limits.tableDepth} deep`);
   }
@@ -69,8 +69,8 @@ function readField(reader: Reader, depth: number): Field {
   return { tag, bytes };
 }
 
-export function encodeTable(table: Iterable<readonly [string, Field]>): Buffer {
-  const writer = new Writer();
+export function encodeTable(table: Iterable<readonly [string, FieldValue]>): Buffer {
+  const writer = new ByteWriter();
   for (const [key, value] of table) {
     writer.shortString(key);
     writeField(writer, value);
@@ -78,39 +78,39 @@ export function encodeTable(table: Iterable<readonly [string, Field]>): Buffer {
   return writer.take();
 }
 
-function writeField(writer: Writer, { tag, bytes }: Field): void {
+function writeField(writer: ByteWriter, { tag, bytes }: FieldValue): void {
   writer.octet(tag.charCodeAt(0));
   if (fieldTypes[tag]?.size === undefined) writer.longString(bytes);
   else writer.bytes(bytes);
 }
 
-export function typeNameOf(value: Field): string {
+export function typeNameOf(value: FieldValue): string {
   return fieldTypes[value.tag]?.name ?? value.tag;
 }
 
 // Each of these gives undefined for a value that is absent or of another type.
 
-export function integerOf(value: Field | undefined): number | undefined {
+export function integerOf(value: FieldValue | undefined): number | undefined {
   return value && fieldTypes[value.tag]?.integer?.(value.bytes);
 }
 
-export function textOf(value: Field | undefined): string | undefined {
+export function textOf(value: FieldValue | undefined): string | undefined {
   return value?.tag === 'S' ? value.bytes.toString('latin1') : undefined;
 }
 
-export function booleanOf(value: Field | undefined): boolean | undefined {
+export function booleanOf(value: FieldValue | undefined): boolean | undefined {
   return value?.tag === 't' ? value.bytes[0] !== 0 : undefined;
 }
 
-export function tableOf(value: Field | undefined): Table | undefined {
+export function tableOf(value: FieldValue | undefined): FieldTable | undefined {
   return value?.tag === 'F' ? decodeTable(value.bytes) : undefined;
 }
 
-export function arrayOf(value: Field | undefined): Field[] | undefined {
+export function arrayOf(value: FieldValue | undefined): FieldValue[] | undefined {
   return value?.tag === 'A' ? decodeArray(value.bytes) : undefined;
 }
 
-function sixtyFourBits(tag: string, value: number): Field {
+function sixtyFourBits(tag: string, value: number): FieldValue {
   const bytes = Buffer.allocUnsafe(8);
   bytes.writeBigInt64BE(BigInt(value));
   return { tag, bytes };
@@ -118,16 +118,16 @@ function sixtyFourBits(tag: string, value: number): Field {
 
 /** Makes the values that the broker itself sends. */
 export const field = {
-  text: (value: string): Field => ({ tag: 'S', bytes: Buffer.from(value, 'latin1') }),
-  boolean: (value: boolean): Field => ({ tag: 't', bytes: Buffer.of(Number(value)) }),
-  long: (value: number): Field => sixtyFourBits('l', value),
-  timestamp: (seconds: number): Field => sixtyFourBits('T', seconds),
-  table: (entries: Readonly<Record<string, Field>>): Field => ({
+  text: (value: string): FieldValue => ({ tag: 'S', bytes: Buffer.from(value, 'latin1') }),
+  boolean: (value: boolean): FieldValue => ({ tag: 't', bytes: Buffer.of(Number(value)) }),
+  long: (value: number): FieldValue => sixtyFourBits('l', value),
+  timestamp: (seconds: number): FieldValue => sixtyFourBits('T', seconds),
+  table: (entries: Readonly<Record<string, FieldValue>>): FieldValue => ({
     tag: 'F',
     bytes: encodeTable(Object.entries(entries)),
   }),
-  array(items: readonly Field[]): Field {
-    const writer = new Writer();
+  array(items: readonly FieldValue[]): FieldValue {
+    const writer = new ByteWriter();
     for (const item of items) writeField(writer, item);
     return { tag: 'A', bytes: writer.take() };
   },

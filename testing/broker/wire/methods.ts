@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { Reader, type Writer } from './bytes.js';
+import { ByteReader, type ByteWriter } from './bytes.js';
 import { codecFor, type Domains } from './domains.js';
 import { methodTable, missingMethods } from './method-table.js';
 import { notImplemented, ProtocolError } from './protocol-error.js';
@@ -8,7 +8,7 @@ type MethodName = keyof typeof methodTable;
 type Values = Domains & { bit: boolean };
 type Arguments<Layout> = { readonly [Key in keyof Layout]: Values[Layout[Key] & keyof Values] };
 
-export type Method<Name extends MethodName = MethodName> = Name extends MethodName
+export type AmqpMethod<Name extends MethodName = MethodName> = Name extends MethodName
   ? { readonly name: Name } & Arguments<(typeof methodTable)[Name][2]>
   : never;
 
@@ -31,8 +31,8 @@ const layoutsByName = Object.fromEntries(layouts.map((it) => [it.name, it])) as 
   Layout
 >;
 
-export function decodeMethod(payload: Buffer): Method {
-  const reader = new Reader(payload);
+export function decodeMethod(payload: Buffer): AmqpMethod {
+  const reader = new ByteReader(payload);
   const id = reader.long();
   const layout = layoutsById.get(id);
   if (layout === undefined) {
@@ -55,7 +55,7 @@ export function decodeMethod(payload: Buffer): Method {
     if (typeof value === 'string' && layout.name !== 'basic.publish') checkUtf8(value);
   }
   reader.expectEnd();
-  return method as Method;
+  return method as AmqpMethod;
 }
 
 function checkUtf8(text: string): void {
@@ -63,7 +63,7 @@ function checkUtf8(text: string): void {
   throw new ProtocolError('FRAME_ERROR', 'Malformed UTF-8 in shortstr');
 }
 
-export function encodeMethod(writer: Writer, method: Method): void {
+export function encodeMethod(writer: ByteWriter, method: AmqpMethod): void {
   const { classId, methodId, fields } = layoutsByName[method.name];
   const values: Readonly<Record<string, unknown>> = method;
   writer.short(classId);
@@ -86,7 +86,7 @@ export function encodeMethod(writer: Writer, method: Method): void {
 export function closeArguments(
   error: ProtocolError,
   cause: MethodName | undefined,
-): Omit<Method<'channel.close'>, 'name'> {
+): Omit<AmqpMethod<'channel.close'>, 'name'> {
   const { classId, methodId } = cause ? layoutsByName[cause] : { classId: 0, methodId: 0 };
   return { replyCode: error.replyCode, replyText: error.replyText, classId, methodId };
 }

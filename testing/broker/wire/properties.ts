@@ -1,4 +1,4 @@
-import { Reader, Writer } from './bytes.js';
+import { ByteReader, ByteWriter } from './bytes.js';
 import { codecFor, type Domains } from './domains.js';
 import { ProtocolError } from './protocol-error.js';
 
@@ -20,21 +20,21 @@ const propertyTable = {
   clusterId: 'shortstr',
 } as const;
 
-type PropertyName = keyof typeof propertyTable;
+type BasicPropertyName = keyof typeof propertyTable;
 
-export type Properties = {
-  readonly [Name in PropertyName]?: Domains[(typeof propertyTable)[Name]] | undefined;
+export type BasicProperties = {
+  readonly [Name in BasicPropertyName]?: Domains[(typeof propertyTable)[Name]] | undefined;
 };
 
 const layout = Object.entries(propertyTable).map(([name, domain], index) => ({
-  name: name as PropertyName,
+  name: name as BasicPropertyName,
   codec: codecFor(domain),
   flag: 0x8000 >> index,
 }));
 const unassignedFlags = 0b11;
 
-export function decodeProperties(bytes: Buffer): Properties {
-  const reader = new Reader(bytes);
+export function decodeProperties(bytes: Buffer): BasicProperties {
+  const reader = new ByteReader(bytes);
   const flags = reader.short();
   if (flags & unassignedFlags) throw new ProtocolError('FRAME_ERROR', 'unknown property flags');
   const properties: Record<string, unknown> = {};
@@ -45,9 +45,9 @@ export function decodeProperties(bytes: Buffer): Properties {
   return properties;
 }
 
-export function encodeProperties(properties: Properties): Buffer {
+export function encodeProperties(properties: BasicProperties): Buffer {
   const present = layout.filter(({ name }) => properties[name] !== undefined);
-  const writer = new Writer();
+  const writer = new ByteWriter();
   writer.short(present.reduce((flags, { flag }) => flags | flag, 0));
   for (const { name, codec } of present) codec.write(writer, properties[name]);
   return writer.take();

@@ -7,9 +7,9 @@ import { docString, step } from './define.js';
 
 step('calls time out after {duration}', (world, ms: number) => (world.callTimeoutMs = ms));
 
-step('I call {text} on {text}', call);
-step('I call {text} on {text} with {json}', call);
-step('I call {text} on {text} with:', call);
+step('I call {text} on {text}', callInScenario);
+step('I call {text} on {text} with {json}', callInScenario);
+step('I call {text} on {text} with:', callInScenario);
 
 step('the call succeeds', (world) => outcomeOf(world, 'result'));
 
@@ -26,7 +26,7 @@ step('I publish the query {text} and wait {duration}', (world, term: string, wai
 );
 step('I publish the query {text} with {json} and wait {duration}', ask);
 
-async function call(
+async function callInScenario(
   world: ScenarioWorld,
   method: string,
   service: string,

@@ -4,14 +4,14 @@ import { passwords } from '../passwords.js';
 import { quoted, subjectPattern, unquote } from '../subjects.js';
 import type { ScenarioWorld } from '../world.js';
 
-type Reader = (world: ScenarioWorld, written: string) => unknown;
+type ParameterReader = (world: ScenarioWorld, written: string) => unknown;
 
 const maxDurationMs = 3_600_000;
 const variable = String.raw`\$\{[^}]+\}`;
 const unitMs = { ms: 1, millisecond: 1, second: 1000, minute: 60_000 };
 
 /** The pattern of each kind of parameter, and how to read what it matched. */
-const parameters: Record<string, [string, Reader]> = {
+const parameters: Record<string, [string, ParameterReader]> = {
   text: [quoted, (world, written) => world.expand(unquote(written))],
   json: [String.raw`["\[{$\d-].*|true|false|null`, (_, written) => written],
   count: [String.raw`\d+|${variable}`, readCount],
@@ -44,8 +44,9 @@ export function step<Args extends unknown[]>(
   function definition(this: ScenarioWorld, ...givenAndCallback: unknown[]): Promise<void> {
     const given = givenAndCallback.slice(0, -1);
     // Thrown at once, or Cucumber would take the step for one that uses its callback.
-    if (given.length < definition.length) fail('This step needs a doc string or table below it.');
-    return perform(this, given).catch(fail);
+    if (given.length < definition.length)
+      failStep('This step needs a doc string or table below it.');
+    return perform(this, given).catch(failStep);
   }
   // Cucumber checks the number of parameters. Each step bounds its own waiting.
   Object.defineProperty(definition, 'length', { value: readers.length + Number(hasBlock) });
@@ -72,7 +73,7 @@ export function cellValue(world: ScenarioWorld, cell: string): unknown {
 }
 
 /** The reader of a feature has no use for this library's stack. */
-function fail(cause: unknown): never {
+function failStep(cause: unknown): never {
   throw Object.assign(new Error(causeOf(cause)), { stack: '' });
 }
 

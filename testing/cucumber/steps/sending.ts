@@ -3,7 +3,7 @@ import type { DataTable } from '@cucumber/cucumber';
 import { publishConfirmed } from '../../tester/operations.js';
 import { propertyName, propertyTypes } from '../message-properties.js';
 import { show } from '../show.js';
-import { readBytes, readText } from '../text-file.js';
+import { readBytes, readTextFile } from '../text-file.js';
 import type { Draft, ScenarioWorld } from '../world.js';
 import { cellValue, docString, rows, step } from './define.js';
 
@@ -11,10 +11,10 @@ step('a JSON message:', (world, block: string) => draftJson(world, docString(blo
 step('a text message:', (world, block: string) => draftText(world, docString(block)));
 
 step('a JSON message from the file {text}', (world, file: string) =>
-  draftJson(world, readText(besideFeature(world, file))),
+  draftJson(world, readTextFile(besideFeature(world, file))),
 );
 step('a text message from the file {text}', (world, file: string) =>
-  draftText(world, readText(besideFeature(world, file))),
+  draftText(world, readTextFile(besideFeature(world, file))),
 );
 step('a binary message from the file {text}', (world, file: string) =>
   startDraft(world, readBytes(besideFeature(world, file)), 'application/octet-stream'),

@@ -1,14 +1,14 @@
 import type { DataTable } from '@cucumber/cucumber';
 import { parseAddresses } from '../../../runtime/connection/address.js';
 import { passwords } from '../passwords.js';
-import { Session } from '../session.js';
+import { ScenarioBroker } from '../session.js';
 import type { ScenarioWorld } from '../world.js';
 import { cellValue, rows, step } from './define.js';
 
 step('a connection to {text}', async (world, url: string) => {
   passwords.noteUrls(url);
   parseAddresses(url, "The step's URL");
-  world.session = new Session(url);
+  world.session = new ScenarioBroker(url);
   await world.session.link.withChannel((channel) => channel.roundTrip());
 });
 
