@@ -6,7 +6,7 @@ import { withChannel } from '../../runtime/admin/fleet.js';
 import type { Endpoint } from '../../runtime/endpoint.js';
 import { controlExchange, requestExchange } from '../../runtime/rpc/topology.js';
 import { checkSize, contentType, parseJson } from '../../runtime/rpc/wire/json.js';
-import { readText, wireVersion } from '../../runtime/rpc/wire/json.js';
+import { readText, wasPruned, wireVersion } from '../../runtime/rpc/wire/json.js';
 import { readResponse } from '../../runtime/rpc/wire/response.js';
 import { RpcError, type RpcErrorCode } from '../../runtime/support/rpc-error.js';
 import { settlesBy } from '../../runtime/support/waiting.js';
@@ -35,9 +35,15 @@ export async function callPlainly(
   checkSize(body.length, 'The request', endpoint.limits);
   const reply = await sendAndAwaitReply(endpoint, target, body);
   if (typeof reply === 'string') throw failure(reply, problems[reply]);
-  const outcome = readResponse(
-    parseJson(readText(reply, 'The reply', endpoint.limits), 'The reply'),
-  );
+  const text = readText(reply, 'The reply', endpoint.limits);
+  const outcome = readResponse(parseJson(text, 'The reply'));
+  // No codec reads this reply, so nothing else would keep a stand-in from being printed.
+  if (wasPruned(text)) {
+    throw failure(
+      'too_large',
+      `the reply is nested more than ${endpoint.limits.maxDepth} levels deep.`,
+    );
+  }
   if ('result' in outcome) return outcome.result;
   if ('failure' in outcome) throw failure(outcome.failure.code, outcome.failure.message);
   throw declaredFailure(outcome.thrown.type, outcome.thrown.message, outcome.thrown.fields);

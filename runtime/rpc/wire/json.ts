@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import type { Limits } from '../../limits.js';
+import { prunedText, tooDeepStandIn } from './nesting.js';
 
 /** The version of every addition that this library makes to JSON-RPC. */
 export const wireVersion = 1;
@@ -15,13 +16,21 @@ export class WireError extends Error {
   }
 }
 
-/** The body's text, without a byte-order mark. `what` names it in errors. */
+/**
+ * The body's text, without a byte-order mark. `what` names it in errors. What nests far beyond
+ * `maxDepth` is pruned, so a reader that applies no depth limit of its own must ask `wasPruned`.
+ */
 export function readText(body: Buffer, what: string, limits: Limits): string {
   checkSize(body.length, what, limits);
   if (body.length === 0) throw new WireError('malformed', `${what} is empty`);
   if (!isUtf8(body)) throw new WireError('malformed', `${what} is not UTF-8 text`);
   const hasByteOrderMark = body[0] === 0xef && body[1] === 0xbb && body[2] === 0xbf;
-  return body.toString('utf8', hasByteOrderMark ? 3 : 0);
+  return prunedText(body, hasByteOrderMark ? 3 : 0, limits.maxDepth);
+}
+
+/** Takes the very text that `readText` gave. */
+export function wasPruned(text: string): boolean {
+  return text.includes(tooDeepStandIn);
 }
 
 export function parseJson(text: string, what: string): unknown {
@@ -29,7 +38,9 @@ export function parseJson(text: string, what: string): unknown {
     return JSON.parse(text);
   } catch (error) {
     const position = /at position (\d+)/.exec((error as Error).message)?.[1];
-    const place = position === undefined ? '' : ` at position ${position}`;
+    // After a stand-in, positions are no longer those of the body.
+    const isKnown = position !== undefined && !wasPruned(text.slice(0, Number(position)));
+    const place = isKnown ? ` at position ${position}` : '';
     const hint = text.includes('\0') ? '; it looks like UTF-16, and must be UTF-8' : '';
     throw new WireError('malformed', `${what} is not valid JSON${place}${hint}`);
   }
