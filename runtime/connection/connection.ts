@@ -196,13 +196,14 @@ export class Connection {
     if (refusal.kind === 'token-expired') this.#session?.drop(refusal);
   }
 
-  async #recover({ cause, refusal, channels }: SessionEnd): Promise<void> {
+  async #recover({ cause, refusal, channels, stalledMs }: SessionEnd): Promise<void> {
     const { logger, label } = this.#settings;
     if (refusal?.kind === 'channel-limit') this.#quota.exceeded(refusal, channels);
     this.#lastFailure = cause;
     this.#changed();
     if (this.#closed) return;
-    logger.warn({}, `${label}: lost ${this.#address?.display} (${cause}). Reconnecting.`);
+    const advice = stalledMs === undefined ? '' : ` ${stallAdvice(stalledMs)}`;
+    logger.warn({}, `${label}: lost ${this.#address?.display} (${cause}). Reconnecting.${advice}`);
     this.#addressIndex++;
     await this.keepOpening();
     if (this.connected) logger.info({}, `${label}: connected to ${this.#address?.display} again.`);
@@ -218,4 +219,11 @@ export class Connection {
     this.changes.changed();
     for (const observer of this.#observers) observer();
   }
+}
+
+function stallAdvice(stalledMs: number): string {
+  return (
+    `The event loop was blocked for about ${(stalledMs / 1000).toFixed(1)} s just before, so no heartbeat could be sent. ` +
+    'Move long synchronous work off the event loop, such as to a worker thread, or raise ?heartbeat= in the URL.'
+  );
 }

@@ -5,6 +5,7 @@ import { answerSeconds, Channel, type Broker } from './channel.js';
 import { coalesceWrites } from './coalesce-writes.js';
 import { keepHeaderBytes } from './headers.js';
 import { Refusal, refusalOf } from './refusal.js';
+import { StallWatch } from './stall-watch.js';
 
 export interface SessionEvents {
   /** Undefined when the broker takes publishers again. */
@@ -18,6 +19,8 @@ export interface SessionEnd {
   readonly refusal: Refusal | undefined;
   /** How many channels the broker had agreed to. */
   readonly channels: number;
+  /** How long the event loop was blocked shortly before, if for a heartbeat or more. */
+  readonly stalledMs: number | undefined;
 }
 
 /** One AMQP connection, from its handshake to its end. Nothing on it waits for ever. */
@@ -33,6 +36,7 @@ export class Session {
   readonly #channels = new Map<Channel, boolean>();
   readonly #awaited = new AwaitedAnswers();
   readonly #watchdog = setInterval(() => this.#tick(), 1000).unref();
+  readonly #stalls: StallWatch | undefined;
   #blockedBy: string | undefined;
   #end: SessionEnd | undefined;
   #resolveEnded: (end: SessionEnd) => void = () => {};
@@ -42,7 +46,12 @@ export class Session {
     this.#socket = socket;
     this.#events = events;
     this.ended = new Promise((resolve) => (this.#resolveEnded = resolve));
-    const agreed = model.connection as { channelMax?: number; frameMax?: number };
+    const agreed = model.connection as {
+      channelMax?: number;
+      frameMax?: number;
+      heartbeat?: number;
+    };
+    this.#stalls = agreed.heartbeat ? new StallWatch(agreed.heartbeat * 1000) : undefined;
     this.channelMax = agreed.channelMax ?? 2047;
     this.broker = brokerOf(model.connection.serverProperties, agreed.frameMax ?? 8192);
     coalesceWrites(model);
@@ -101,7 +110,8 @@ export class Session {
   drop(error: Error): void {
     if (!this.open) return;
     const channels = [...this.#channels.values()].filter(Boolean).length;
-    this.#end = { cause: error.message, refusal: refusalOf(error), channels };
+    const stalledMs = this.#stalls?.stop();
+    this.#end = { cause: error.message, refusal: refusalOf(error), channels, stalledMs };
     clearInterval(this.#watchdog);
     this.#resolveEnded(this.#end);
     // Later, so that the answer to the broker's own close is written first.
