@@ -1,6 +1,6 @@
 import type { MethodReport } from '../runtime/admin/reports.js';
-import type { Rpc } from '../runtime/connect.js';
-import { callsOf } from '../runtime/rpc/bindings.js';
+import type { Rpc } from '../runtime/types.js';
+import { endpointOf } from '../runtime/endpoint.js';
 import { parseHeaders, parseParams, readInput, type Params } from './calling/input.js';
 import { askOffers, hintsFor } from './calling/offers.js';
 import { callPlainly } from './calling/plain-call.js';
@@ -80,7 +80,7 @@ async function perform(
   const kind = signature?.kind ?? (assumeStream ? 'stream' : 'call');
   if (kind === 'oneway') return sendOneway(rpc, target, byPosition(signature, params));
   if (kind !== 'stream') {
-    const result = await callPlainly(callsOf(rpc).endpoint, target, params);
+    const result = await callPlainly(endpointOf(rpc), target, params);
     return printJson(result, process.stdout.isTTY ? 2 : 0);
   }
   for await (const item of readStream(rpc, target, byPosition(signature, params), signature)) {

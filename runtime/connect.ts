@@ -1,18 +1,10 @@
 import { hostname } from 'node:os';
 import { Agent } from './admin/agent.js';
 import { isUrls, Login } from './connection/login.js';
-import type {
-  BrokerUrl,
-  QueueType,
-  RefreshSecret,
-  RpcState,
-  TlsOptions,
-} from './connection/types.js';
+import type { BrokerUrl, QueueType, RefreshSecret, TlsOptions } from './connection/types.js';
 import { Endpoint } from './endpoint.js';
+import type { Interceptor } from './execution/types.js';
 import { defaultLimits, type Limits } from './limits.js';
-import type { CloseOptions, Listener } from './listener/types.js';
-import { attachCalls } from './rpc/bindings.js';
-import type { Interceptor } from './rpc/types.js';
 import { defaultLogger, guardLogger, type Logger } from './support/logger.js';
 import {
   aBoolean,
@@ -27,6 +19,7 @@ import {
   isRecord,
 } from './support/options.js';
 import { longestTimerMs } from './support/waiting.js';
+import type { Rpc } from './types.js';
 
 export interface ConnectOptions {
   /**
@@ -46,7 +39,7 @@ export interface ConnectOptions {
   name?: string | undefined;
   /** Default: standard error, without `debug`. */
   logger?: Logger | undefined;
-  /** Run around every call made or served, outside those of a proxy or an exporter. */
+  /** Run around all that a service or events contract describes, outside those of a proxy or a listener. */
   interceptors?: readonly Interceptor[] | undefined;
   /** Lets quick calls of one tick share a message. A proxy can override it. Default true. */
   pack?: boolean | undefined;
@@ -61,19 +54,6 @@ export interface ConnectOptions {
   closeTimeoutMs?: number | undefined;
 }
 
-/** A link to the broker, to share among all the proxies and exporters of a process. */
-export interface Rpc {
-  readonly name: string;
-  readonly state: RpcState;
-  /** Calls `observer` after each change of `state`. Returns the function that stops it. */
-  onStateChange(observer: (state: RpcState) => unknown): () => void;
-  /** Every listener that is not closed, by name. */
-  readonly listeners: ReadonlyMap<string, Listener>;
-  /** Stops taking work, lets running handlers and pending calls finish, and disconnects. */
-  close(options?: CloseOptions): Promise<void>;
-  [Symbol.asyncDispose](): Promise<void>;
-}
-
 /** Connects to the broker, or rejects with the cause. A connection lost later is replaced. */
 export async function connect(options: ConnectOptions = {}): Promise<Rpc> {
   checkConnectOptions(options);
@@ -85,6 +65,8 @@ export async function connect(options: ConnectOptions = {}): Promise<Rpc> {
     logger: guardLogger(options.logger ?? defaultLogger),
     limits: { ...defaultLimits, ...withoutUndefined(options.limits ?? {}) },
     queueType: options.queueType ?? 'classic',
+    interceptors: [...(options.interceptors ?? [])],
+    pack: options.pack ?? true,
     connectTimeoutMs,
     closeTimeoutMs: options.closeTimeoutMs ?? 10_000,
   });
@@ -102,8 +84,7 @@ export async function connect(options: ConnectOptions = {}): Promise<Rpc> {
     },
     [Symbol.asyncDispose]: () => endpoint.close(),
   };
-  const { interceptors = [], pack = true } = options;
-  attachCalls(rpc, endpoint, { interceptors: [...interceptors], pack });
+  endpoint.standBehind(rpc);
   const agent = new Agent(endpoint, options.remoteControl ?? true);
   endpoint.onListen = (timeoutMs) => agent.start(timeoutMs);
   return rpc;

@@ -1,14 +1,18 @@
 import { randomBytes } from 'node:crypto';
 import { Connection } from './connection/connection.js';
 import type { Login } from './connection/login.js';
+import type { QueueSpec } from './connection/topology.js';
 import type { QueueType, RpcState } from './connection/types.js';
-import type { Limits } from './limits.js';
-import { closeDeadlines, type CloseDeadlines } from './listener/closing.js';
-import { QueueListener } from './listener/queue-listener.js';
-import type { ListenerRequest } from './listener/settings.js';
-import type { Listener } from './listener/types.js';
-import { SharedPublisher } from './publisher/shared-publisher.js';
 import type { MethodDefinition } from './definition.js';
+import { Executor } from './execution/executor.js';
+import type { Interceptor, ListenerOptions } from './execution/types.js';
+import type { Limits } from './limits.js';
+import { closeDeadlines, closeListeners, type CloseDeadlines } from './listener/closing.js';
+import { QueueListener } from './listener/queue-listener.js';
+import type { Consumption } from './listener/settings.js';
+import type { Listener } from './listener/types.js';
+import type { Worker, WorkerContext } from './listener/worker.js';
+import { SharedPublisher } from './publisher/shared-publisher.js';
 import type { Logger } from './support/logger.js';
 import { libraryError } from './support/rpc-error.js';
 import { StateWatch } from './support/state-watch.js';
@@ -21,37 +25,65 @@ export interface EndpointSettings {
   readonly logger: Logger;
   readonly limits: Limits;
   readonly queueType: QueueType;
+  readonly interceptors: readonly Interceptor[];
+  readonly pack: boolean;
   readonly connectTimeoutMs: number;
   readonly closeTimeoutMs: number;
 }
 
 /** Something that publishes, and so must finish after the handlers that may use it. */
-export interface Sender {
+export interface EndpointPart {
+  /** Tells the queues that it is waiting for an answer from just now. */
+  awaited?(): (queue: QueueSpec) => boolean;
   closeBy(deadlines: CloseDeadlines): Promise<void>;
 }
 
-/** `methods` are those that an exporter implements. */
-type EndpointRequest = ListenerRequest & { readonly methods?: readonly MethodDefinition[] };
+/** What a kind of listener asks for. */
+export interface ListenerRequest extends Consumption {
+  readonly options: ListenerOptions;
+  /** Its name, unless the options have one. */
+  readonly defaultName: string;
+  /** A service or events contract describes its messages, so the interceptors of `connect` see them. */
+  readonly hasContract?: boolean;
+  /** Those that an exporter implements. */
+  readonly methods?: readonly MethodDefinition[];
+  readonly createWorker: (executor: Executor, context: WorkerContext) => Worker;
+}
 
-/** What one `connect()` owns: its connections, its listeners and its senders. */
+const endpoints = new WeakMap<object, Endpoint>();
+
+/** What stands behind an `Rpc`, out of its users' reach. */
+export function endpointOf(rpc: object): Endpoint {
+  const endpoint = endpoints.get(rpc);
+  if (endpoint !== undefined) return endpoint;
+  throw new TypeError(
+    rpc instanceof Promise
+      ? 'The first argument is a promise. Await connect() first.'
+      : 'The first argument must be what connect() resolved with, from the same installed copy of amqp-remoting as the stubs import.',
+  );
+}
+
+/** What one `connect()` owns: its connections, its listeners and its parts that publish. */
 export class Endpoint {
   readonly id = randomId();
   readonly name: string;
   readonly logger: Logger;
   readonly queueType: QueueType;
+  readonly interceptors: readonly Interceptor[];
+  readonly pack: boolean;
   readonly stateWatch: StateWatch<RpcState>;
   /** For publishing. Listeners have their own, since the broker throttles whole connections. */
   readonly connection: Connection;
   readonly publisher: SharedPublisher;
   readonly #settings: EndpointSettings;
   readonly #listeners = new Map<string, QueueListener>();
-  readonly #senders: Sender[] = [];
+  readonly #parts: EndpointPart[] = [];
   /** By role. Listeners that reply are apart from those that an alarm must not block. */
   readonly #consuming = new Map<string, Connection>();
   /** One that has yet to connect for the first time is not reconnecting. */
   readonly #connections = new Set<Connection>();
   readonly #dependencies: (() => boolean)[] = [];
-  readonly #requests = new WeakMap<Listener, EndpointRequest>();
+  readonly #requests = new WeakMap<Listener, ListenerRequest>();
   /** Runs beside the start of each listener. */
   onListen: (timeoutMs: number) => Promise<void> = () => Promise.resolve();
   #limits: Limits;
@@ -64,6 +96,8 @@ export class Endpoint {
     this.name = settings.name;
     this.logger = settings.logger;
     this.queueType = settings.queueType;
+    this.interceptors = settings.interceptors;
+    this.pack = settings.pack;
     this.stateWatch = new StateWatch(() => this.state, this.logger);
     this.#limits = settings.limits;
     this.connection = this.#createConnection('calls');
@@ -102,6 +136,10 @@ export class Endpoint {
     });
   }
 
+  standBehind(rpc: object): void {
+    endpoints.set(rpc, this);
+  }
+
   /** The state is `connected` only while `works`. Update `stateWatch` when that changes. */
   dependOn(works: () => boolean): void {
     this.#dependencies.push(works);
@@ -112,23 +150,37 @@ export class Endpoint {
     return `rpc.${kind}.${this.name.replace(/[^\w-]/g, '_').slice(0, 100)}.${randomId()}`;
   }
 
-  requestOf(listener: Listener): EndpointRequest {
-    return this.#requests.get(listener) as EndpointRequest;
+  requestOf(listener: Listener): ListenerRequest {
+    return this.#requests.get(listener) as ListenerRequest;
   }
 
-  addSender(sender: Sender): void {
-    this.#senders.push(sender);
+  addPart(part: EndpointPart): void {
+    this.#parts.push(part);
   }
 
   /** Resolves once the listener consumes. */
-  async listen(request: EndpointRequest): Promise<Listener> {
+  async listen(request: ListenerRequest): Promise<Listener> {
     if (this.closing) {
       throw libraryError('closed', `${this.name} is closed. Call connect() again to serve.`);
     }
     const name = this.#listenerName(request);
+    const { options, hasContract, kind, createWorker } = request;
+    const interceptors = [
+      ...(hasContract ? this.interceptors : []),
+      ...(options.interceptors ?? []),
+    ];
+    const executor = new Executor({
+      label: `Listener ${name}`,
+      logger: this.logger,
+      options: { ...options, interceptors },
+      keepsContext: kind === 'batch',
+    });
     const listener = new QueueListener({
       ...request,
       name,
+      paused: options.paused ?? false,
+      handlers: executor,
+      createWorker: (context) => createWorker(executor, context),
       connection: this.#consumingConnection(request.replies ? 'serving' : 'listening'),
       publishing: this.connection,
       publisher: this.publisher,
@@ -155,8 +207,17 @@ export class Endpoint {
   }
 
   async #drain(deadlines: CloseDeadlines): Promise<void> {
-    await Promise.all([...this.#listeners.values()].map((listener) => listener.closeBy(deadlines)));
-    await Promise.all(this.#senders.map((sender) => sender.closeBy(deadlines)));
+    const listeners = [...this.#listeners.values()];
+    const answering = listeners.filter((each) =>
+      /service|responder/.test(this.requestOf(each).kind),
+    );
+    const others = listeners.filter((each) => !answering.includes(each));
+    const awaited = (): ((queue: QueueSpec) => boolean) => {
+      const tests = this.#parts.map((part) => part.awaited?.());
+      return (queue) => tests.some((test) => test?.(queue));
+    };
+    await closeListeners({ answering, others }, awaited, deadlines);
+    await Promise.all(this.#parts.map((part) => part.closeBy(deadlines)));
     await settlesBy(deadlines.end, this.publisher.stop());
     const connections = [this.connection, ...this.#consuming.values()];
     const closing = connections.map((connection) => connection.close(deadlines.end));

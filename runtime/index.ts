@@ -1,8 +1,8 @@
-export { connect, type ConnectOptions, type Rpc } from './connect.js';
+export { connect, type ConnectOptions } from './connect.js';
+export type { Rpc } from './types.js';
 export type { MessageProperties, QueueType, RpcState, TlsOptions } from './connection/types.js';
 export type { Limits } from './limits.js';
 export type {
-  AutoPauseOptions,
   CloseOptions,
   Listener,
   ListenerState,
@@ -10,14 +10,13 @@ export type {
   ReceivedMessage,
   RetryOptions,
 } from './listener/types.js';
-export { currentCall, withOptions } from './rpc/index.js';
+export { currentCall } from './execution/current-call.js';
+export type { AutoPauseOptions, Call, InterceptedCall, Interceptor } from './execution/types.js';
+export { withOptions } from './rpc/with-options.js';
 export type {
-  Call,
   CallOptions,
   ExportOptions,
   Implementation,
-  InterceptedCall,
-  Interceptor,
   ProxyOptions,
   Remote,
 } from './rpc/types.js';

@@ -36,7 +36,7 @@ export async function callPlainly(
   const reply = await sendAndAwaitReply(endpoint, target, body);
   if (typeof reply === 'string') throw failure(reply, problems[reply]);
   const text = readText(reply, 'The reply', endpoint.limits);
-  const outcome = readResponse(parseJson(text, 'The reply'));
+  const response = readResponse(parseJson(text, 'The reply'));
   // No codec reads this reply, so nothing else would keep a stand-in from being printed.
   if (wasPruned(text)) {
     throw failure(
@@ -44,9 +44,9 @@ export async function callPlainly(
       `the reply is nested more than ${endpoint.limits.maxDepth} levels deep.`,
     );
   }
-  if ('result' in outcome) return outcome.result;
-  if ('failure' in outcome) throw failure(outcome.failure.code, outcome.failure.message);
-  throw declaredFailure(outcome.thrown.type, outcome.thrown.message, outcome.thrown.fields);
+  if ('result' in response) return response.result;
+  if ('error' in response) throw failure(response.error.code, response.error.message);
+  throw declaredFailure(response.thrown.type, response.thrown.message, response.thrown.fields);
 }
 
 function sendAndAwaitReply(

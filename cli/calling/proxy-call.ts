@@ -1,7 +1,7 @@
 // Streams and one-way calls go through a proxy, for its flow control and its confirms.
 
 import type { MethodReport } from '../../runtime/admin/reports.js';
-import type { Rpc } from '../../runtime/connect.js';
+import type { Rpc } from '../../runtime/types.js';
 import type { ErrorDefinition, MethodDefinition } from '../../runtime/definition.js';
 import { createProxy } from '../../runtime/stubs/services.js';
 import type { Codec } from '../../runtime/values/convert.js';

@@ -1,7 +1,8 @@
-import { connect, type Rpc } from '../../runtime/connect.js';
+import { connect } from '../../runtime/connect.js';
 import type { Endpoint } from '../../runtime/endpoint.js';
-import { callsOf } from '../../runtime/rpc/bindings.js';
+import { endpointOf } from '../../runtime/endpoint.js';
 import type { LogMethod } from '../../runtime/support/logger.js';
+import type { Rpc } from '../../runtime/types.js';
 import { RpcError, type RpcErrorCode } from '../../runtime/support/rpc-error.js';
 import { CommandFailure, exitCodes, usageFailure } from './failure.js';
 import type { ConnectFlags } from './flags.js';
@@ -26,7 +27,7 @@ export async function runConnected(
   let rpc: Rpc | undefined;
   try {
     rpc = await open(flags);
-    await work(callsOf(rpc).endpoint, rpc);
+    await work(endpointOf(rpc), rpc);
     // A reader that has seen enough, such as `head`, is no failure. A full disk is.
     await new Promise((resolve) => setImmediate(resolve));
     if (outputError !== undefined && outputError.code !== 'EPIPE') throw outputError;

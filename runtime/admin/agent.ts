@@ -1,7 +1,7 @@
 import { ChannelKeeper } from '../connection/channel-keeper.js';
 import type { Message } from '../connection/channel.js';
 import { Declarer, type Setup } from '../connection/setup.js';
-import type { Endpoint, Sender } from '../endpoint.js';
+import type { Endpoint, EndpointPart } from '../endpoint.js';
 import type { CloseDeadlines } from '../listener/closing.js';
 import type { Listener } from '../listener/types.js';
 import { canReplyTo } from '../rpc/wire/reply-address.js';
@@ -16,7 +16,7 @@ const obeyMs = 250;
 const answerMs = 10_000;
 
 /** Answers the operators' commands on behalf of one node. */
-export class Agent implements Sender {
+export class Agent implements EndpointPart {
   readonly #endpoint: Endpoint;
   readonly #remoteControl: boolean;
   readonly #startedAt = performance.now();
@@ -27,7 +27,7 @@ export class Agent implements Sender {
   constructor(endpoint: Endpoint, remoteControl: boolean) {
     this.#endpoint = endpoint;
     this.#remoteControl = remoteControl;
-    endpoint.addSender(this);
+    endpoint.addPart(this);
   }
 
   /** Resolves once it listens, or may not. A process without listeners never starts it. */

@@ -73,10 +73,11 @@ export function replayParked(
       if (!replayable) return 'skip';
       const { connection, logger } = endpoint;
       // The replay vouches for its first sender, so it takes no other user's word for who that was.
-      const original = isCopy(message)
-        ? restore(message, connection.userId)[0]
-        : asFirstRouted(message);
-      const { properties, losses } = copyWithHistory(original, message, noHistory, connection);
+      const [original, { id }] = isCopy(message)
+        ? restore(message, connection.userId)
+        : [asFirstRouted(message), noHistory];
+      const history = { ...noHistory, id };
+      const { properties, losses } = copyWithHistory(original, message, history, connection);
       for (const loss of losses)
         logger.warn({ parkedIn: `${queue}.dead` }, `A replay lacks ${loss}.`);
       const outcome = await writer.write(queue, message.content, properties);

@@ -1,6 +1,6 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
-import type { Rpc } from '../connect.js';
-import { callsOf } from '../rpc/bindings.js';
+import type { Rpc } from '../types.js';
+import { endpointOf } from '../endpoint.js';
 import { checkOptions, expecting } from '../support/options.js';
 import { settlesBy } from '../support/waiting.js';
 import { statusOf } from './reports.js';
@@ -39,7 +39,7 @@ const obeyMs = 1000;
 
 /** Serves health checks, and lists, pauses and resumes listeners. Unknown paths go to `next`, if given. */
 export function createAdminHandler(rpc: Rpc, options: AdminHandlerOptions): AdminHandler {
-  callsOf(rpc);
+  endpointOf(rpc);
   const aToken = expecting(
     'a secret of printable ASCII, without spaces',
     (token) => typeof token === 'string' && /^[!-~]+$/.test(token),

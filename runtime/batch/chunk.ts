@@ -1,38 +1,47 @@
 import type { Endpoint } from '../endpoint.js';
-import type { UnhandledEvents } from '../events/unhandled.js';
+import type { Executor } from '../execution/executor.js';
+import { IncomingCall } from '../execution/incoming-call.js';
+import type { Task } from '../execution/task.js';
 import type { Delivery } from '../listener/delivery.js';
-import { isUndecodable } from '../listener/message.js';
-import { retryDelayMs } from '../listener/retries.js';
-import type { Workplace } from '../listener/worker.js';
-import { describeThrown } from '../support/logger.js';
-import { UnknownEvent, type Reader } from './sources.js';
+import { retryDelayMs, type Failure, type Outcome } from '../listener/retries.js';
+import type { WorkerContext } from '../listener/worker.js';
+import type { GroupPeers, Reading, SourceReader } from './sources.js';
 import { BatchError, type BatchOptions, type BatchSummary } from './types.js';
 
-export interface ChunkContext {
+export interface JobParts extends WorkerContext {
   readonly endpoint: Endpoint;
-  readonly workplace: Workplace;
-  readonly reader: Reader;
-  readonly unhandled: UnhandledEvents | undefined;
+  readonly executor: Executor;
+  readonly reader: SourceReader;
   readonly options: BatchOptions<unknown, unknown>;
+}
+
+export interface ChunkContext extends JobParts {
+  readonly queue: string;
+  readonly peers: GroupPeers | undefined;
   readonly summary: { -readonly [Name in keyof BatchSummary]: number };
-  /** Waits, but not beyond the job's end. */
-  readonly pause: (ms: number) => Promise<unknown>;
+  /** Waits, and then for as long as the job has paused itself. Throws if the job ends meanwhile. */
+  readonly wait: (ms: number) => Promise<void>;
 }
 
-interface Entry {
+interface ProcessedItem {
   readonly delivery: Delivery;
-  readonly item: unknown;
+  readonly value: unknown;
 }
 
-interface Failed {
-  readonly error: unknown;
+/** How the last of a step's runs ended, and how many of them used up an attempt. */
+interface Attempts {
+  readonly outcome: Outcome;
   readonly failures: number;
 }
+
+type Step = () => Outcome | Promise<Outcome>;
 
 /** Processes and writes one chunk. Each message is acknowledged once it is written, filtered or parked. */
 export class Chunk {
   readonly #context: ChunkContext;
-  #startedAt = 0;
+  readonly #items: ProcessedItem[] = [];
+  readonly #filtered: Delivery[] = [];
+  readonly #passing: Promise<void>[] = [];
 
   constructor(context: ChunkContext) {
     this.#context = context;
@@ -40,117 +49,145 @@ export class Chunk {
 
   /** Throws `BatchError` at the skip limit, and leaves the rest unacknowledged. */
   async run(deliveries: readonly Delivery[]): Promise<void> {
-    const { summary, workplace, unhandled } = this.#context;
-    this.#startedAt = performance.now();
-    const entries: Entry[] = [];
-    const filtered: Delivery[] = [];
-    const unknown: Promise<unknown>[] = [];
-    const passOn = async ({ name }: UnknownEvent, delivery: Delivery): Promise<void> => {
-      if (await unhandled?.passOn(name, delivery)) summary.read--;
-      else filtered.push(delivery);
-    };
+    const { summary, executor } = this.#context;
     for (const delivery of deliveries) {
-      if (wasTakenBack(delivery)) continue;
+      if (dropIfLost(delivery)) continue;
       summary.read++;
-      let processed = this.#process(delivery);
-      if (processed instanceof Promise) processed = await processed;
-      if ('error' in processed) await this.#skip(delivery, processed);
-      else if (processed.item instanceof UnknownEvent)
-        unknown.push(passOn(processed.item, delivery));
-      else if (processed.item === undefined || processed.item === null) filtered.push(delivery);
-      else entries.push(processed);
+      // No promise is made unless `process` makes one, or fails: there may be millions of items.
+      const processing = this.#process(delivery);
+      if (processing !== undefined) await processing;
     }
-    await this.#write(entries, true);
-    await Promise.all(unknown);
-    summary.filtered += filtered.length;
-    workplace.meter.counts.skipped += filtered.length;
-    for (const delivery of filtered) delivery.done();
+    await this.#write(this.#items, true);
+    await Promise.all(this.#passing);
+    summary.filtered += this.#filtered.length;
+    executor.counts.skipped += this.#filtered.length;
+    for (const delivery of this.#filtered) delivery.handled();
   }
 
-  /** Makes no promise unless `process` does, or fails: there may be millions of items. */
-  #process(delivery: Delivery): Entry | Failed | Promise<Entry | Failed> {
-    const { reader, endpoint, options } = this.#context;
-    let message: unknown;
+  #process(delivery: Delivery): Promise<void> | undefined {
+    const { reader, endpoint, options, executor } = this.#context;
+    let reading: Reading;
     try {
-      message = reader.decode(delivery.message, endpoint.limits);
-    } catch (error) {
-      return { error, failures: 0 };
+      reading = reader.read(delivery, endpoint.limits);
+    } catch (thrown) {
+      const error = (thrown as Error).message;
+      executor.counts.failed++;
+      return this.#skip(delivery, { reason: 'undecodable', thrown, error, isExcused: false }, 0);
     }
-    if (message instanceof UnknownEvent) return { delivery, item: message };
-    const again = async (): Promise<Entry> => ({ delivery, item: await options.process(message) });
-    const retry = (error: unknown): Failed | Promise<Entry | Failed> =>
-      isUndecodable(error) ? { error, failures: 0 } : this.#retry(error, again);
-    try {
-      const item = options.process(message);
-      if (typeof (item as Partial<PromiseLike<unknown>> | null)?.then !== 'function')
-        return { delivery, item };
-      return Promise.resolve(item).then((value) => ({ delivery, item: value }), retry);
-    } catch (error) {
-      return retry(error);
-    }
+    if ('unknownEvent' in reading) return void this.#passing.push(this.#passOn(reading, delivery));
+    const runWith = ({ call, message }: Extract<Reading, { call: unknown }>): ReturnType<Step> =>
+      this.#execute({ call, delivery, messageCount: 0, handler: () => options.process(message()) });
+    const first = runWith(reading);
+    if (first !== undefined && 'result' in first) return this.#keep(delivery, first.result);
+    const again: Step = () => runWith(reader.read(delivery, endpoint.limits) as typeof reading);
+    return this.#retry(first, again).then(({ outcome, failures }) => {
+      if (outcome === undefined) return delivery.done();
+      if ('result' in outcome) return this.#keep(delivery, outcome.result);
+      return this.#skip(delivery, outcome.failure, failures);
+    });
+  }
+
+  #keep(delivery: Delivery, value: unknown): undefined {
+    if (value === undefined || value === null) this.#filtered.push(delivery);
+    else this.#items.push({ delivery, value });
+  }
+
+  async #passOn({ unknownEvent }: { unknownEvent: string }, delivery: Delivery): Promise<void> {
+    if (await this.#context.peers?.passOn(unknownEvent, delivery)) this.#context.summary.read--;
+    else this.#filtered.push(delivery);
   }
 
   /** A chunk that keeps failing is halved until its bad items stand alone. */
-  async #write(all: readonly Entry[], isWhole: boolean): Promise<void> {
-    const { options, summary, workplace } = this.#context;
-    const entries = all.filter(({ delivery }) => !wasTakenBack(delivery));
-    const [first] = entries;
+  async #write(all: readonly ProcessedItem[], isWhole: boolean): Promise<void> {
+    const { options, summary, queue, wait } = this.#context;
+    const items = all.filter(({ delivery }) => !dropIfLost(delivery));
+    const [first] = items;
     if (first === undefined) return;
-    const write = async (): Promise<undefined> =>
-      void (await options.write(entries.map(({ item }) => item)));
-    const failed = await write().catch((error: unknown) =>
-      isWhole || entries.length === 1 ? this.#retry(error, write) : { error, failures: 1 },
-    );
-    if (failed === undefined) {
-      summary.written += entries.length;
-      workplace.meter.succeeded(this.#startedAt, performance.now(), entries.length);
-      for (const { delivery } of entries) delivery.done();
-    } else if (entries.length === 1) {
-      await this.#skip(first.delivery, failed);
+    const write: Step = () =>
+      this.#execute({
+        call: writeCall(queue, `${first.delivery.id}+${items.length}`),
+        delivery: undefined,
+        messageCount: items.length,
+        skipsInterceptors: true,
+        handler: () => options.write(items.map(({ value }) => value)),
+      });
+    await wait(0);
+    const { outcome, failures } =
+      isWhole || items.length === 1
+        ? await this.#retry(write(), write)
+        : { outcome: await write(), failures: 1 };
+    if (outcome === undefined || 'result' in outcome) {
+      summary.written += items.length;
+      for (const { delivery } of items) delivery.handled();
+    } else if (items.length === 1) {
+      await this.#skip(first.delivery, outcome.failure, failures);
     } else {
-      this.#checkSkipLimit(failed.error);
-      const half = Math.ceil(entries.length / 2);
-      await this.#write(entries.slice(0, half), false);
-      await this.#write(entries.slice(half), false);
+      if (!outcome.failure.isExcused) this.#checkSkipLimit(outcome.failure);
+      const half = Math.ceil(items.length / 2);
+      await this.#write(items.slice(0, half), false);
+      await this.#write(items.slice(half), false);
     }
   }
 
-  async #retry<Result>(firstError: unknown, work: () => Promise<Result>): Promise<Result | Failed> {
-    const { options, workplace, pause } = this.#context;
+  #execute(task: Omit<Task, 'end'>): ReturnType<Step> {
+    let ended: { outcome: Outcome } | undefined;
+    let resolve: ((outcome: Outcome) => void) | undefined;
+    const end = (outcome: Outcome): void =>
+      resolve ? resolve(outcome) : void (ended = { outcome });
+    this.#context.executor.run(Object.assign(task, { end }));
+    return ended ? ended.outcome : new Promise((then) => (resolve = then));
+  }
+
+  /** In place. While the job has paused itself, each try is a probe, and it gets as many of those again. */
+  async #retry(first: ReturnType<Step>, again: Step): Promise<Attempts> {
+    const { options, executor, wait } = this.#context;
     const { attempts = 3, delayMs = 100, maxDelayMs } = options.retry ?? {};
-    let error = firstError;
-    for (let failures = 1; failures < attempts; failures++) {
-      workplace.meter.counts.retried++;
-      await pause(retryDelayMs(failures, { delayMs, maxDelayMs }));
-      try {
-        return await work();
-      } catch (next) {
-        error = next;
+    let [failures, probes] = [0, 0];
+    for (let outcome = await first; ; outcome = await again()) {
+      if (outcome === undefined || 'result' in outcome) return { outcome, failures };
+      const { reason, isExcused } = outcome.failure;
+      if (reason !== 'failed') return { outcome, failures };
+      if (isExcused ? ++probes > attempts : ++failures >= attempts) {
+        await wait(0);
+        return { outcome, failures };
+      }
+      executor.counts.retried++;
+      await wait(isExcused ? 0 : retryDelayMs(failures, { delayMs, maxDelayMs }));
+    }
+  }
+
+  async #skip(delivery: Delivery, failure: Failure, failures: number): Promise<void> {
+    const { republisher, summary } = this.#context;
+    const { reason, error } = failure;
+    // Only the fate of the items behind it can tell a bad item from an outage.
+    if (failure.isExcused) {
+      if (await republisher.moveToBack(delivery, { failures, crashes: 0, error })) {
+        return void summary.read--;
       }
     }
-    return { error, failures: attempts };
-  }
-
-  async #skip(delivery: Delivery, { error, failures }: Failed): Promise<void> {
-    const { workplace, summary } = this.#context;
-    workplace.meter.failed(this.#startedAt, performance.now(), error);
-    this.#checkSkipLimit(error);
-    const reason = failures === 0 ? 'undecodable' : 'failed';
-    const history = { failures, crashes: 0, reason, error: describeThrown(error) } as const;
-    if (await workplace.republisher.park(delivery, history)) summary.skipped++;
+    this.#checkSkipLimit(failure);
+    if (await republisher.park(delivery, { failures, crashes: 0, reason, error }))
+      summary.skipped++;
     delivery.done();
   }
 
-  #checkSkipLimit(error: unknown): void {
+  #checkSkipLimit({ error, thrown }: Failure): void {
     const { summary, options } = this.#context;
     const { skipLimit = 10 } = options;
     if (summary.skipped < skipLimit) return;
-    const message = `The batch job reached its skipLimit of ${skipLimit} with ${describeThrown(error)}.`;
-    throw new BatchError(message, { ...summary }, error);
+    const message = `The batch job reached its skipLimit of ${skipLimit} with ${error}.`;
+    throw new BatchError(message, { ...summary }, thrown);
   }
 }
 
-function wasTakenBack(delivery: Delivery): boolean {
-  if (!delivery.channel.open) delivery.done();
-  return !delivery.channel.open;
+function dropIfLost(delivery: Delivery): boolean {
+  if (delivery.isLost) delivery.done();
+  return delivery.isLost;
+}
+
+/** It lends no item the identity of another. */
+function writeCall(service: string, id: string): IncomingCall {
+  const nobody = { caller: undefined, userId: undefined, redelivered: false, headers: {} };
+  const what = { kind: 'oneway', via: 'queue', service, method: 'write', args: [] as [] } as const;
+  return new IncomingCall({ side: 'server', id, ...what, ...nobody }, Infinity);
 }

@@ -1,8 +1,9 @@
-import type { Rpc } from '../connect.js';
+import type { Rpc } from '../types.js';
+import { listenerChecks } from '../execution/options.js';
 import { aRetry } from '../listener/retries.js';
-import { listenerChecks, maxPrefetch } from '../listener/settings.js';
+import { maxPrefetch } from '../listener/settings.js';
 import type { ReceivedMessage } from '../listener/types.js';
-import { callsOf } from '../rpc/bindings.js';
+import { endpointOf } from '../endpoint.js';
 import {
   aDuration,
   aFunction,
@@ -25,7 +26,9 @@ export async function runBatch<Item, Message = ReceivedMessage>(
   rpc: Rpc,
   options: BatchOptions<Item, Message>,
 ): Promise<BatchSummary> {
-  const { endpoint } = callsOf(rpc);
+  const endpoint = endpointOf(rpc);
+  const { name, paused, queueType, autoPause } = listenerChecks;
+  const { interceptors, handlerTimeoutMs, abandonAfterMs } = listenerChecks;
   checkOptions('runBatch()', options, {
     queue: (queue) => readerOf(queue as string),
     process: aFunction,
@@ -37,9 +40,13 @@ export async function runBatch<Item, Message = ReceivedMessage>(
     retry: aRetry,
     skipLimit: orInfinity(integerBetween(0, Number.MAX_SAFE_INTEGER)),
     onProgress: aFunction,
-    name: listenerChecks.name,
-    paused: listenerChecks.paused,
-    queueType: listenerChecks.queueType,
+    name,
+    paused,
+    queueType,
+    autoPause,
+    interceptors,
+    handlerTimeoutMs,
+    abandonAfterMs,
   });
   for (const required of ['process', 'write'] as const) aFunction(options[required], required);
   const reader = readerOf(options.queue);
@@ -47,13 +54,20 @@ export async function runBatch<Item, Message = ReceivedMessage>(
   let job!: BatchJob;
   const listener = await endpoint.listen({
     kind: 'batch',
-    options: { name: options.name, paused: options.paused, concurrency: 1 },
+    hasContract: reader.hasContract,
+    options: { ...options, concurrency: 1 },
     defaultName: queue.name,
     queue: () => queue,
     // The next chunk arrives while this one is written.
     prefetch: 2 * (options.chunkSize ?? defaultChunkSize),
-    createWorker: (workplace) =>
-      (job = new BatchJob(endpoint, reader, options as BatchOptions<unknown, unknown>, workplace)),
+    createWorker: (executor, context) =>
+      (job = new BatchJob({
+        ...context,
+        endpoint,
+        executor,
+        reader,
+        options: options as BatchOptions<unknown, unknown>,
+      })),
   });
   return job.run(listener);
 }

@@ -1,68 +1,42 @@
 import type { Refusal } from '../connection/refusal.js';
 import type { Setup } from '../connection/setup.js';
-import type { Endpoint } from '../endpoint.js';
-import type { UnhandledEvents } from '../events/unhandled.js';
+import { isSuspect } from '../listener/crash-guard.js';
 import type { Delivery } from '../listener/delivery.js';
 import { noHistory } from '../listener/history.js';
 import type { Listener } from '../listener/types.js';
-import type { Worker, Workplace } from '../listener/worker.js';
-import { messageCall } from '../execution/message-call.js';
-import { RunningCalls } from '../rpc/server/running-calls.js';
+import type { Worker } from '../listener/worker.js';
 import { describeThrown } from '../support/logger.js';
-import { Conditions, longestTimerMs } from '../support/waiting.js';
-import { Chunk } from './chunk.js';
-import type { Reader } from './sources.js';
-import { BatchError, type BatchOptions, type BatchSummary } from './types.js';
+import { Conditions } from '../support/waiting.js';
+import { Chunk, type JobParts } from './chunk.js';
+import type { GroupPeers } from './sources.js';
+import { BatchError, type BatchSummary } from './types.js';
 
 export const defaultChunkSize = 100;
 
 /** Gathers a queue's messages into chunks, and runs them one after the other. */
 export class BatchJob implements Worker {
-  readonly #endpoint: Endpoint;
-  readonly #options: BatchOptions<unknown, unknown>;
-  readonly #workplace: Workplace;
-  readonly #chunk: Chunk;
+  readonly #parts: JobParts;
   readonly #changes = new Conditions();
-  readonly #running = new RunningCalls();
   readonly #summary = { read: 0, written: 0, filtered: 0, skipped: 0 };
   readonly #held: Delivery[] = [];
   #current: readonly Delivery[] = [];
-  readonly #unhandled: UnhandledEvents | undefined;
+  readonly #peers: GroupPeers | undefined;
   readonly #declaresQueue: boolean;
   #setup: Setup | undefined;
   #refusal: Refusal | undefined;
-  #abandoned = false;
+  #aborted = false;
 
-  constructor(
-    endpoint: Endpoint,
-    reader: Reader,
-    options: BatchOptions<unknown, unknown>,
-    workplace: Workplace,
-  ) {
-    this.#endpoint = endpoint;
-    this.#options = options;
-    this.#declaresQueue = typeof options.queue !== 'string' && endpoint.connection.declares;
-    this.#unhandled = reader.unhandled?.(endpoint, workplace.retries);
-    this.#workplace = workplace;
-    const pause = async (ms: number): Promise<void> => {
-      await this.#changes.until(() => this.#abandoned, ms);
-      this.#checkAbandoned();
-    };
-    this.#chunk = new Chunk({
-      endpoint,
-      workplace,
-      reader,
-      unhandled: this.#unhandled,
-      options,
-      summary: this.#summary,
-      pause,
-    });
+  constructor(parts: JobParts) {
+    const { endpoint, reader, retries, executor } = (this.#parts = parts);
+    this.#declaresQueue = reader.hasContract && endpoint.connection.declares;
+    this.#peers = reader.peers?.(endpoint, retries);
+    executor.observe({ changed: () => this.#changes.changed() });
   }
 
   async prepare(setup: Setup): Promise<void> {
     this.#setup = setup;
     this.#refusal = undefined;
-    await this.#unhandled?.prepare(setup);
+    await this.#peers?.prepare(setup);
   }
 
   refused(refusal: Refusal): void {
@@ -75,26 +49,25 @@ export class BatchJob implements Worker {
     this.#changes.changed();
   }
 
-  abandon(): void {
-    this.#abandoned = true;
-    this.#running.abandon();
+  abort(): void {
+    this.#aborted = true;
     this.#changes.changed();
   }
 
   async run(listener: Listener): Promise<BatchSummary> {
-    const { signal } = this.#options;
-    const stop = (): void => void listener.close({ timeoutMs: longestTimerMs });
+    const { signal } = this.#parts.options;
+    const stop = (): void => void listener.close();
     listener.onStateChange(() => this.#changes.changed());
     signal?.addEventListener('abort', stop);
     if (signal?.aborted) stop();
     try {
       const chunks = this.#runChunks(listener, stop);
       // A stuck `write` must not keep the job from ending with its listener.
-      await Promise.race([chunks, this.#changes.until(() => this.#abandoned)]);
-      this.#checkAbandoned();
+      await Promise.race([chunks, this.#changes.until(() => this.#aborted)]);
+      this.#checkAborted();
       return { ...this.#summary };
     } catch (error) {
-      if (this.#abandoned) {
+      if (this.#aborted) {
         await listener.close({ timeoutMs: 0 });
         throw error;
       }
@@ -107,7 +80,7 @@ export class BatchJob implements Worker {
   }
 
   async #runChunks(listener: Listener, stop: () => void): Promise<void> {
-    const { chunkSize = defaultChunkSize, flushAfterMs = 200, idleMs = 1000 } = this.#options;
+    const { chunkSize = defaultChunkSize, flushAfterMs = 200, idleMs = 1000 } = this.#parts.options;
     const held = this.#held;
     while (listener.state !== 'closed') {
       const { state } = listener;
@@ -128,15 +101,17 @@ export class BatchJob implements Worker {
         if (!busy && (await this.#isEmpty(listener.queue))) stop();
         continue;
       }
-      const isDue = (): boolean => held.length >= chunkSize || listener.state !== 'running';
+      // No more come while suspects of a crash are waiting for their turn.
+      const isDue = (): boolean =>
+        held.length >= chunkSize || listener.state !== 'running' || isSuspect(held.at(-1));
       await this.#changes.until(isDue, oldest.receivedAt + flushAfterMs - performance.now());
-      await this.#runChunk(listener.queue, (this.#current = held.splice(0, chunkSize)));
+      await this.#runChunk(listener, (this.#current = held.splice(0, chunkSize)));
     }
   }
 
   /** Closes the listener of a job that has failed, and says what became of the items that it held. */
   async #giveBack(listener: Listener, error: unknown): Promise<string> {
-    const { republisher } = this.#workplace;
+    const { republisher } = this.#parts;
     const history = { ...noHistory, reason: 'failed', error: describeThrown(error) } as const;
     const fates = { parked: 0, atRisk: 0 };
     const giveBack = async (delivery: Delivery): Promise<void> => {
@@ -144,10 +119,15 @@ export class BatchJob implements Worker {
       const isParked =
         delivery.isAtRisk && (await republisher.park(delivery, history, { attempts: 2 }));
       if (delivery.isAtRisk) fates[isParked ? 'parked' : 'atRisk']++;
-      if (isParked) delivery.done();
-      else delivery.requeue();
+      if (isParked) return delivery.done();
+      // Requeueing would add to its count of crashes, of which this job has just shown it innocent.
+      const renewed = { ...delivery.history, crashes: 1 };
+      const isRenewed =
+        delivery.history.crashes > 0 &&
+        (await republisher.moveToBack(delivery, renewed, 'unless blocked'));
+      if (!isRenewed) delivery.requeue();
     };
-    this.#held.unshift(...this.#current.filter(({ isDone }) => !isDone));
+    this.#held.unshift(...this.#current.filter(({ isOver }) => !isOver));
     const closed = listener.close();
     // What is requeued while it still consumes would come straight back.
     await Promise.race([listener.pause(), closed]);
@@ -164,7 +144,7 @@ export class BatchJob implements Worker {
 
   /** Asks the broker, since a stalled connection is silent too. */
   async #isEmpty(queue: string): Promise<boolean> {
-    const { held } = this.#workplace;
+    const { held } = this.#parts;
     // One that it holds may be on its way to the back of the queue.
     const wasIdle = held() === 0;
     const depth = await this.#setup?.countsOf(queue).then(
@@ -174,30 +154,32 @@ export class BatchJob implements Worker {
     return depth === 0 && wasIdle && held() === 0;
   }
 
-  async #runChunk(queue: string, deliveries: readonly Delivery[]): Promise<void> {
-    const { slots } = this.#workplace;
-    const call = messageCall(queue, undefined);
-    this.#running.add(call);
-    slots.run(() => {});
+  async #runChunk(listener: Listener, deliveries: readonly Delivery[]): Promise<void> {
+    const { options, endpoint } = this.#parts;
+    const { queue } = listener;
+    const wait = (ms: number): Promise<void> => this.#wait(listener, ms);
+    const context = { ...this.#parts, queue, peers: this.#peers, summary: this.#summary, wait };
+    await new Chunk(context).run(deliveries);
     try {
-      await call.within(() => this.#chunk.run(deliveries));
-    } finally {
-      slots.release();
-      call.settle();
-      this.#running.delete(call);
-    }
-    try {
-      await this.#options.onProgress?.({ ...this.#summary });
+      await options.onProgress?.({ ...this.#summary });
     } catch (error) {
-      this.#endpoint.logger.error(
-        { err: error, queue },
-        `onProgress threw ${describeThrown(error)}`,
-      );
+      endpoint.logger.error({ err: error, queue }, `onProgress threw ${describeThrown(error)}`);
     }
   }
 
-  #checkAbandoned(): void {
-    if (!this.#abandoned) return;
+  async #wait(listener: Listener, ms: number): Promise<void> {
+    const isPaused = (): boolean => this.#parts.executor.autoPause === 'on';
+    if (ms > 0) await this.#changes.until(() => this.#aborted, ms);
+    await this.#changes.until(() => this.#aborted || !isPaused() || listener.state === 'closing');
+    this.#checkAborted();
+    if (isPaused())
+      throw new BatchError('The batch job was closed while it had paused itself.', {
+        ...this.#summary,
+      });
+  }
+
+  #checkAborted(): void {
+    if (!this.#aborted) return;
     const message =
       'The batch job was closed before it had written what it held, which is back in its queue.';
     throw new BatchError(message, { ...this.#summary });

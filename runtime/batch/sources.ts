@@ -1,50 +1,62 @@
-import type { Message } from '../connection/channel.js';
+import type { Setup } from '../connection/setup.js';
 import type { QueueSpec } from '../connection/topology.js';
 import type { QueueType } from '../connection/types.js';
 import type { Endpoint } from '../endpoint.js';
-import type { UnhandledEvents } from '../events/unhandled.js';
+import type { IncomingCall } from '../execution/incoming-call.js';
+import { messageCall } from '../execution/message-call.js';
+import { decoding } from '../execution/task.js';
 import type { Limits } from '../limits.js';
+import type { Delivery } from '../listener/delivery.js';
 import { receivedMessage } from '../listener/message.js';
 import type { Retries } from '../listener/retries.js';
 import { checkSize } from '../rpc/wire/json.js';
 import { aName } from '../support/options.js';
 import type { BatchSource } from './types.js';
 
-/** An event that the job's contract does not have. */
-export class UnknownEvent {
-  readonly name: string;
-
-  constructor(name: string) {
-    this.name = name;
-  }
+/** The rest of a job's group, which may know an event that its own contract lacks. */
+export interface GroupPeers {
+  prepare(setup: Setup): Promise<void>;
+  /** Resolves to false, and leaves the delivery open, if none of them handles it. */
+  passOn(event: string, delivery: Delivery): Promise<boolean>;
 }
 
-export interface Reader {
+export type Reading =
+  | {
+      readonly call: IncomingCall;
+      /** What `process` gets, once the interceptors have had the call. */
+      readonly message: () => unknown;
+    }
+  | { readonly unknownEvent: string };
+
+export interface SourceReader {
+  readonly hasContract: boolean;
   queue(type: QueueType): QueueSpec;
-  /** For a reader whose `decode` may return an `UnknownEvent`. */
-  unhandled?(endpoint: Endpoint, retries: Retries): UnhandledEvents;
-  /** Throws if it cannot be read. */
-  decode(message: Message, limits: Limits): unknown;
+  peers?(endpoint: Endpoint, retries: Retries): GroupPeers;
+  /** Throws `Unprocessable`. */
+  read(delivery: Delivery, limits: Limits): Reading;
 }
 
-const readers = new WeakMap<object, Reader>();
+const readers = new WeakMap<object, SourceReader>();
 
-export function registerSource<Checked>(queue: string, reader: Reader): BatchSource<Checked> {
+export function registerSource<Checked>(queue: string, reader: SourceReader): BatchSource<Checked> {
   const source = Object.freeze({ queue });
   readers.set(source, reader);
   return source;
 }
 
-export function readerOf(source: string | BatchSource<unknown>): Reader {
+export function readerOf(source: string | BatchSource<unknown>): SourceReader {
   const reader = readers.get(source as object);
   if (reader !== undefined) return reader;
   aName(source, 'queue');
   return {
+    hasContract: false,
     // A misspelt name must not pass for an empty queue.
     queue: (type) => ({ name: source as string, type, bindings: [], existing: 'require' }),
-    decode(message, limits) {
-      checkSize(message.content.length, 'the message', limits);
-      return receivedMessage(message);
+    read(delivery, limits) {
+      decoding(() => checkSize(delivery.message.content.length, 'the message', limits));
+      const call = messageCall(delivery, { service: source as string, via: 'queue' });
+      call.args = [receivedMessage(delivery.message)];
+      return { call, message: () => call.args[0] };
     },
   };
 }

@@ -1,4 +1,4 @@
-import type { QueueType } from '../connection/types.js';
+import type { ListenerOptions } from '../execution/types.js';
 import type { ReceivedMessage, RetryOptions } from '../listener/types.js';
 
 /** A queue whose messages come checked, from a generated `create…Source` function. */
@@ -16,7 +16,10 @@ export interface BatchSummary {
   readonly skipped: number;
 }
 
-export interface BatchOptions<Item, Message = ReceivedMessage> {
+export interface BatchOptions<Item, Message = ReceivedMessage> extends Omit<
+  ListenerOptions,
+  'concurrency'
+> {
   /** A queue that exists, or an event group. */
   queue: string | BatchSource<Message>;
   /** Turns a message into an item. `undefined` or `null` filters it out. */
@@ -29,7 +32,7 @@ export interface BatchOptions<Item, Message = ReceivedMessage> {
   flushAfterMs?: number | undefined;
   /** The job ends when the queue has been empty this long. `Infinity` is never. Default 1,000. */
   idleMs?: number | undefined;
-  /** Ends the job, once it has written the messages that it holds. */
+  /** Ends the job, once it has written the messages that it holds, or after `closeTimeoutMs`. */
   signal?: AbortSignal | undefined;
   /** For `process` and for `write`, in place. Default: 3 attempts, 100 ms apart at first. */
   retry?: RetryOptions | undefined;
@@ -37,12 +40,6 @@ export interface BatchOptions<Item, Message = ReceivedMessage> {
   skipLimit?: number | undefined;
   /** Called after each chunk, with the totals so far. */
   onProgress?: ((progress: BatchSummary) => unknown) | undefined;
-  /** Its key in `rpc.listeners`. Default: the queue's name. */
-  name?: string | undefined;
-  /** Takes no message until it is resumed. */
-  paused?: boolean | undefined;
-  /** For the queues that it declares. Default: that of `connect`. */
-  queueType?: QueueType | undefined;
 }
 
 /** Why a batch job stopped short. What it had not written is back in its queue. */

@@ -33,7 +33,7 @@ export interface QueueCounts {
 }
 
 /** The other end of one connection. A reconnect makes another. */
-export interface Broker {
+export interface BrokerInfo {
   readonly frameBytes: number;
   readonly bindsExchanges: boolean;
   isAtLeast(major: number, minor: number): boolean;
@@ -66,7 +66,7 @@ export class Channel {
   readonly ended: Promise<void>;
   readonly closed: Promise<void>;
   readonly confirming: boolean;
-  readonly broker: Broker;
+  readonly broker: BrokerInfo;
   #channel!: amqp.Channel;
   readonly #acks = new Acks((tag, allUpTo) => this.#settle('ack', tag, allUpTo));
   readonly #awaited = new AwaitedAnswers();
@@ -79,7 +79,12 @@ export class Channel {
   #end: () => void = () => {};
 
   /** Only amqplib's callback API hands out a channel before the broker can have closed it. */
-  constructor(model: amqp.Connection, broker: Broker, confirming: boolean, events: ChannelEvents) {
+  constructor(
+    model: amqp.Connection,
+    broker: BrokerInfo,
+    confirming: boolean,
+    events: ChannelEvents,
+  ) {
     this.broker = broker;
     this.confirming = confirming;
     this.ended = new Promise((resolve) => (this.#end = resolve));

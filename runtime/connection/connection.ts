@@ -132,6 +132,12 @@ export class Connection {
     return session.openChannel(confirming);
   }
 
+  /** On a channel of its own, which a refusal then costs nobody else. */
+  async deleteQueue(name: string): Promise<void> {
+    const channel = await this.openChannel();
+    await channel.deleteQueue(name).finally(() => channel.close());
+  }
+
   updateSecret(secret: string): void {
     if (this.connected && !this.blocked && !this.#closed) this.#session?.updateSecret(secret);
   }

@@ -1,7 +1,7 @@
 import type * as amqp from 'amqplib/callback_api';
 import { settlesBy } from '../support/waiting.js';
 import { AwaitedAnswers } from './awaited-answers.js';
-import { answerSeconds, Channel, type Broker } from './channel.js';
+import { answerSeconds, Channel, type BrokerInfo } from './channel.js';
 import { coalesceWrites } from './coalesce-writes.js';
 import { keepHeaderBytes } from './headers.js';
 import { Refusal, refusalOf } from './refusal.js';
@@ -26,7 +26,7 @@ export interface SessionEnd {
 /** One AMQP connection, from its handshake to its end. Nothing on it waits for ever. */
 export class Session {
   readonly ended: Promise<SessionEnd>;
-  readonly broker: Broker;
+  readonly broker: BrokerInfo;
   /** What the two sides agreed on. */
   readonly channelMax: number;
   readonly #model: amqp.Connection;
@@ -129,7 +129,7 @@ export class Session {
   }
 }
 
-function brokerOf(properties: amqp.ServerProperties, frameBytes: number): Broker {
+function brokerOf(properties: amqp.ServerProperties, frameBytes: number): BrokerInfo {
   const [itsMajor = 0, itsMinor = 0] = String(properties.version).split('.').map(Number);
   const { capabilities } = properties as { capabilities?: Record<string, unknown> };
   return {

@@ -51,6 +51,11 @@ export function workQueue(
   return { name, type, arguments: routeTo(companion.name), companion, bindings };
 }
 
+/** True as well for a queue that someone else may have declared. */
+export function mayBeQuorum({ type, existing, temporary }: QueueSpec, declares: boolean): boolean {
+  return !temporary && (type === 'quorum' || !!existing || !declares);
+}
+
 export type Side = 'retry' | 'suspect' | 'dead';
 
 /** A queue beside a listener's, for its messages that failed. */

@@ -3,7 +3,7 @@ import type { QueueType } from '../connection/types.js';
 import type { Limits } from '../limits.js';
 import { aName, type Check } from '../support/options.js';
 import { eventExchange } from '../rpc/topology.js';
-import { readRequests, type Entry } from '../rpc/wire/request.js';
+import { readRequests, type ParsedRequest } from '../rpc/wire/request.js';
 import { invalidRequest } from '../rpc/wire/response.js';
 
 /** AMQP's 255, less the longest suffix of a side queue. */
@@ -28,11 +28,11 @@ export function groupQueue(events: string, group: string, type: QueueType): Queu
   return workQueue(name, type, [{ exchange: eventExchange(events), routingKey: '' }]);
 }
 
-export function readEvent(body: Buffer, limits: Limits): Entry {
-  const entry = readRequests(body, limits);
-  if (!Array.isArray(entry)) return entry;
+export function readEvent(body: Buffer, limits: Limits): ParsedRequest {
+  const event = readRequests(body, limits);
+  if (!Array.isArray(event)) return event;
   return {
     idJson: 'null',
-    failure: invalidRequest('an event must be one notification, not a batch'),
+    problem: invalidRequest('an event must be one notification, not a batch'),
   };
 }

@@ -1,7 +1,9 @@
-import { registerSource, UnknownEvent } from '../batch/sources.js';
+import { registerSource } from '../batch/sources.js';
 import type { BatchSource } from '../batch/types.js';
+import { decoding, Unprocessable } from '../execution/task.js';
 import { receivedMessage } from '../listener/message.js';
 import type { ServiceDefinition } from '../definition.js';
+import { requestCall } from '../rpc/request-task.js';
 import { decodeArguments } from '../rpc/wire/arguments.js';
 import { aQueueName, checkOptions } from '../support/options.js';
 import { aGroup, groupQueue, readEvent } from './group.js';
@@ -19,16 +21,20 @@ export function groupSource<Message>(
   const methods = new Map(service.methods.map((method) => [method.name, method]));
   const queue = groupQueue(events, group, 'classic').name;
   return registerSource(queue, {
+    hasContract: true,
     queue: (type) => groupQueue(events, group, type),
-    unhandled: (endpoint, retries) =>
+    peers: (endpoint, retries) =>
       new UnhandledEvents(endpoint, { service, queue, handled: methods.keys() }, retries),
-    decode(message, limits) {
-      const event = readEvent(message.content, limits);
-      if ('failure' in event) throw new TypeError(event.failure.message);
+    read(delivery, limits) {
+      const event = readEvent(delivery.message.content, limits);
+      if ('problem' in event) throw new Unprocessable(event.problem.message);
       const method = methods.get(event.method);
-      if (method === undefined) return new UnknownEvent(event.method);
-      const args = decodeArguments(method, event.params, event.meta === undefined, limits);
-      return { ...receivedMessage(message), name: method.name, args };
+      if (method === undefined) return { unknownEvent: event.method };
+      const strict = event.meta === undefined;
+      const call = requestCall(event, delivery, { service: events, kind: 'event' });
+      call.args = decoding(() => decodeArguments(method, event.params, strict, limits));
+      const message = receivedMessage(delivery.message);
+      return { call, message: () => ({ ...message, name: method.name, args: call.args }) };
     },
   });
 }

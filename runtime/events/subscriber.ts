@@ -1,19 +1,18 @@
 import type { QueueSpec } from '../connection/topology.js';
 import type { Endpoint } from '../endpoint.js';
+import type { ServiceDefinition } from '../definition.js';
+import type { Executor } from '../execution/executor.js';
+import { listenerChecks } from '../execution/options.js';
 import type { Delivery } from '../listener/delivery.js';
 import { wasOnlyPassedOn } from '../listener/history.js';
 import { aRetry } from '../listener/retries.js';
-import { listenerChecks } from '../listener/settings.js';
 import type { Listener, RetryOptions } from '../listener/types.js';
-import type { Worker, Workplace } from '../listener/worker.js';
-import type { ServiceDefinition } from '../definition.js';
-import { CallRunner } from '../rpc/server/call-runner.js';
+import type { Worker, WorkerContext } from '../listener/worker.js';
 import { Dispatcher } from '../rpc/dispatcher.js';
-import { serveNotification } from '../rpc/server/notifications.js';
+import { NotificationTask } from '../rpc/request-task.js';
 import { eventExchange } from '../rpc/topology.js';
-import type { Interceptor } from '../rpc/types.js';
-import type { Request } from '../rpc/wire/request.js';
-import { aBoolean, aQueueName, checkOptions, functions } from '../support/options.js';
+import type { ParsedRequest, Request } from '../rpc/wire/request.js';
+import { aBoolean, aQueueName, checkOptions } from '../support/options.js';
 import { aGroup, groupQueue, readEvent } from './group.js';
 import type { SubscribeOptions } from './types.js';
 import { UnhandledEvents } from './unhandled.js';
@@ -23,13 +22,11 @@ export function startSubscriber(
   service: ServiceDefinition,
   handlers: object,
   options: SubscribeOptions & { retry?: RetryOptions | undefined },
-  sharedInterceptors: readonly Interceptor[],
 ): Promise<Listener> {
   const owner = `A subscriber of ${service.name}`;
   checkOptions(owner, options, {
     ...listenerChecks,
     queue: aQueueName,
-    interceptors: functions,
     group: aGroup,
     temporary: aBoolean,
     retry: aRetry,
@@ -43,14 +40,8 @@ export function startSubscriber(
   if ((group !== undefined) === (options.temporary === true)) {
     throw new TypeError(`${owner} needs either { group } or { temporary: true }.`);
   }
-  const dispatcher = new Dispatcher({
-    endpoint,
-    service,
-    implementation: Object(handlers) as object,
-    interceptors: [...sharedInterceptors, ...(options.interceptors ?? [])],
-    exposeErrors: false,
-  });
-  const handled = new Set(dispatcher.implemented());
+  const dispatcher = new Dispatcher(service, handlers);
+  const handled = new Set(dispatcher.implemented().map(({ name }) => name));
   if (handled.size === 0) {
     const names = service.methods.map(({ name }) => name).join(', ');
     throw new TypeError(`${owner} needs an object with a handler for at least one of ${names}.`);
@@ -63,17 +54,19 @@ export function startSubscriber(
     temporary: true,
     bindings: [{ exchange, routingKey: '' }],
   });
-  const createWorker = (workplace: Workplace): Worker => {
-    const runner = new CallRunner(events, dispatcher, workplace);
+  const createWorker = (executor: Executor, { retries }: WorkerContext): Worker => {
+    const target = { endpoint, service: events, dispatcher };
+    const run = (event: ParsedRequest, delivery: Delivery): void =>
+      executor.run(new NotificationTask(target, event, delivery, retries));
     const member = { service, queue: durable?.name, handled };
-    const unhandled = new UnhandledEvents(endpoint, member, workplace.retries);
+    const unhandled = new UnhandledEvents(endpoint, member, retries);
     const skip = async (event: Request, delivery: Delivery): Promise<void> => {
       if (await unhandled.passOn(event.method, delivery)) return;
       // A retry is never skipped: it failed on an instance that did handle it.
-      if (delivery.source !== 'main' && !wasOnlyPassedOn(delivery.history)) {
-        return serveNotification(event, delivery, runner, workplace);
+      if (delivery.role !== 'main' && !wasOnlyPassedOn(delivery.history)) {
+        return run(event, delivery);
       }
-      workplace.meter.counts.skipped++;
+      executor.counts.skipped++;
       delivery.done();
     };
     return {
@@ -81,13 +74,13 @@ export function startSubscriber(
       receive(delivery) {
         const event = readEvent(delivery.message.content, endpoint.limits);
         if ('method' in event && !handled.has(event.method)) void skip(event, delivery);
-        else serveNotification(event, delivery, runner, workplace);
+        else run(event, delivery);
       },
-      abandon: () => runner.running.abandon(),
     };
   };
   return endpoint.listen({
     kind: 'subscriber',
+    hasContract: true,
     options,
     defaultName: durable?.name ?? exchange.name,
     queue: () => durable ?? temporary(),

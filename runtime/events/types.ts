@@ -1,5 +1,6 @@
-import type { ListenerOptions, ReceivedMessage, RetryOptions } from '../listener/types.js';
-import type { Interceptor, ProxyOptions } from '../rpc/types.js';
+import type { ListenerOptions } from '../execution/types.js';
+import type { ReceivedMessage, RetryOptions } from '../listener/types.js';
+import type { ProxyOptions } from '../rpc/types.js';
 
 export type PublisherOptions = Pick<
   ProxyOptions,
@@ -17,7 +18,8 @@ export interface SourceOptions extends EventsName {
 }
 
 export type SubscribeOptions = ListenerOptions &
-  EventsName & { interceptors?: readonly Interceptor[] | undefined } & (
+  EventsName &
+  (
     | {
         /** Each group gets every event, from its first subscription on. Its instances share them. */
         group: string;

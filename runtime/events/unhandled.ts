@@ -38,9 +38,9 @@ export class UnhandledEvents {
     if (queue === undefined) return;
     const node = this.#endpoint.privateQueueName('node');
     const hasInbox = await setup.optional('control queue', () =>
-      setup.inbox(controlQueue(node, queue), ({ content }) => {
+      setup.inbox(controlQueue(node, queue), ({ content, properties }) => {
         const { peer } = readControl(content);
-        if (peer) this.#peers.heard(peer);
+        if (peer) this.#peers.heard(peer, properties.userId);
       }),
     );
     if (hasInbox) await this.#peers.join(setup, node);
@@ -52,7 +52,7 @@ export class UnhandledEvents {
     if (await this.#peers.handle([event], graceMs.message)) {
       if (await this.#retries.passOn(delivery, false)) return true;
     }
-    if (!delivery.channel.open) {
+    if (delivery.isLost) {
       delivery.done();
       return true;
     }

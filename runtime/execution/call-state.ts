@@ -1,5 +1,5 @@
 import { libraryError, type RpcError, type RpcErrorCode } from '../support/rpc-error.js';
-import type { InterceptedCall } from '../rpc/types.js';
+import type { InterceptedCall } from './types.js';
 
 export interface AbortObserver {
   aborted(reason: RpcError): void;
@@ -11,6 +11,7 @@ export type CallFacts = Omit<InterceptedCall, 'signal' | 'remainingMs'>;
 export class CallState implements InterceptedCall {
   readonly side: 'client' | 'server';
   readonly kind: InterceptedCall['kind'];
+  readonly via: InterceptedCall['via'];
   readonly id: string;
   readonly service: string;
   readonly method: string;
@@ -30,6 +31,7 @@ export class CallState implements InterceptedCall {
   constructor(facts: CallFacts, deadline: number) {
     this.side = facts.side;
     this.kind = facts.kind;
+    this.via = facts.via;
     this.id = facts.id;
     this.service = facts.service;
     this.method = facts.method;
@@ -47,7 +49,6 @@ export class CallState implements InterceptedCall {
     if (this.#controller === undefined) {
       this.#controller = new AbortController();
       if (this.#abortReason !== undefined) this.#controller.abort(this.#abortReason);
-      else this.signalWanted();
     }
     return this.#controller.signal;
   }
@@ -67,9 +68,9 @@ export class CallState implements InterceptedCall {
   abort(reason: RpcError): void {
     if (this.#abortReason !== undefined) return;
     this.#abortReason = reason;
+    this.#controller?.abort(reason);
     this.#observer?.aborted(reason);
     for (const observer of this.#moreObservers ?? []) observer.aborted(reason);
-    this.#controller?.abort(reason);
   }
 
   onAbort(observer: AbortObserver): void {
@@ -87,8 +88,6 @@ export class CallState implements InterceptedCall {
     const details = { service, method, callId, mayHaveRun, cause };
     return libraryError(code, `${service}.${method}: ${problem}`, details);
   }
-
-  protected signalWanted(): void {}
 
   protected forgetAbortObservers(): void {
     this.#observer = this.#moreObservers = undefined;

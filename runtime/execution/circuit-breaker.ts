@@ -7,7 +7,7 @@ import {
   type Check,
 } from '../support/options.js';
 import { settlesBy } from '../support/waiting.js';
-import type { AutoPauseOptions } from '../listener/types.js';
+import type { AutoPauseOptions } from './types.js';
 
 export const anAutoPause: Check = (value) => {
   const options = value as AutoPauseOptions;
@@ -23,9 +23,12 @@ export const anAutoPause: Check = (value) => {
 };
 
 const probeTimeoutMs = 30_000;
+const maxRemembered = 10_000;
+/** If more messages than this fail again with no success between, it is an outage after all. */
+const maxBlamed = 3;
 
 /** Pauses a listener whose handlers keep failing, and finds out when it can go on. */
-export class Breaker {
+export class CircuitBreaker {
   readonly #options: AutoPauseOptions | undefined;
   readonly #label: string;
   readonly #logger: Logger;
@@ -34,6 +37,13 @@ export class Breaker {
   /** Whether a success now says something about the time after the outage began. */
   #hasProbed = false;
   #errorTimes: number[] = [];
+  /** By the id of each message that has failed, when that run began. */
+  readonly #failedAt = new Map<string, number>();
+  /** When the latest run that succeeded began. */
+  #succeededAt = -Infinity;
+  /** Since the last success: the messages that were blamed, and whether any other has failed. */
+  readonly #blamed = new Set<string>();
+  #othersFail = false;
   #timer: NodeJS.Timeout | undefined;
 
   constructor(
@@ -53,14 +63,25 @@ export class Breaker {
     return this.#state;
   }
 
-  succeeded(): void {
+  /** Times are `performance.now()`'s. */
+  succeeded(id: string, startedAt: number): void {
+    if (this.#options === undefined) return;
+    this.#failedAt.delete(id);
+    this.#succeededAt = Math.max(this.#succeededAt, startedAt);
+    this.#othersFail = false;
+    if (this.#blamed.size > 0) this.#blamed.clear();
     if (this.#hasProbed) this.#recover();
   }
 
-  /** Takes what a handler threw. True if that is the outage's fault, and not the message's. */
-  failed(error: unknown): boolean {
+  /** Whether `failed` should be told of this error. */
+  counts(error: unknown): boolean {
+    return this.#options !== undefined && this.#isChosen(this.#options, error);
+  }
+
+  /** True if the failure is the outage's fault, and not the message's. */
+  failed(id: string, startedAt: number, error: unknown): boolean {
     const options = this.#options;
-    if (options === undefined || !this.#counts(options, error)) return false;
+    if (options === undefined || this.#isBlamed(id, startedAt)) return false;
     if (this.#state === 'closed') {
       const now = performance.now();
       const { errors, windowMs = 10_000 } = options;
@@ -84,7 +105,20 @@ export class Breaker {
     this.#errorTimes = [];
   }
 
-  #counts({ when }: AutoPauseOptions, error: unknown): boolean {
+  /** A message that fails again although others have succeeded since is bad itself. */
+  #isBlamed(id: string, startedAt: number): boolean {
+    const before = this.#failedAt.get(id);
+    if (before === undefined) {
+      if (this.#failedAt.size >= maxRemembered) this.#failedAt.clear();
+      this.#failedAt.set(id, startedAt);
+    } else if (before < this.#succeededAt && !this.#othersFail) {
+      if (this.#blamed.add(id).size <= maxBlamed) return true;
+    }
+    this.#othersFail ||= startedAt > this.#succeededAt;
+    return false;
+  }
+
+  #isChosen({ when }: AutoPauseOptions, error: unknown): boolean {
     if (when === undefined) return true;
     try {
       const isClass = when === Error || when.prototype instanceof Error;

@@ -1,7 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { ListNode } from '../support/linked-list.js';
 import type { RpcError } from '../support/rpc-error.js';
-import { longestTimerMs } from '../support/waiting.js';
 import { CallState } from './call-state.js';
 
 const storage = new AsyncLocalStorage<IncomingCall>();
@@ -13,20 +11,10 @@ export function servedCall(): IncomingCall | undefined {
 
 /** A call that this node serves. */
 export class IncomingCall extends CallState {
-  #place: ListNode<IncomingCall> | undefined;
-  #timer: NodeJS.Timeout | undefined;
   #started = false;
   #settled = false;
 
-  /** Among the running calls. Not a field, so that logging one call does not print them all. */
-  get place(): ListNode<IncomingCall> | undefined {
-    return this.#place;
-  }
-
-  set place(place: ListNode<IncomingCall>) {
-    this.#place = place;
-  }
-
+  /** Whether its handler has been called. */
   get started(): boolean {
     return this.#started;
   }
@@ -40,18 +28,22 @@ export class IncomingCall extends CallState {
     return storage.run(this, work);
   }
 
-  /** Calls the handler, unless the call has been given up. */
-  start(handler: (...args: unknown[]) => unknown, implementation: object): unknown {
+  /** For a call that brought no deadline. */
+  limitTo(deadline: number): void {
+    this.deadline = deadline;
+  }
+
+  /** Call it just before the handler. Throws if the call has been given up. */
+  start(): void {
     const reason = this.reasonToStop();
     if (reason !== undefined) throw reason;
     // The caller has been told by now that it did not run.
     if (this.#settled)
       throw this.error('cancelled', 'an interceptor called next() after it returned.', false);
     this.#started = true;
-    return handler.apply(implementation, this.args);
   }
 
-  /** The abort's reason. A deadline has a timer only when someone has the signal, so this looks. */
+  /** The abort's reason. It looks at the clock, since no timer fires while code runs. */
   reasonToStop(): RpcError | undefined {
     if (this.abortReason === undefined && this.remainingMs() === 0) this.expire();
     return this.abortReason;
@@ -60,18 +52,10 @@ export class IncomingCall extends CallState {
   /** From here on, work that the handler left running is on its own. */
   settle(): void {
     this.#settled = true;
-    if (this.#timer !== undefined) clearTimeout(this.#timer);
     this.forgetAbortObservers();
   }
 
   expire(): void {
-    this.abort(this.error('deadline_exceeded', "the caller's time ran out.", true));
-  }
-
-  protected override signalWanted(): void {
-    const remainingMs = this.remainingMs();
-    if (this.#settled || remainingMs > longestTimerMs) return;
-    if (remainingMs === 0) this.expire();
-    else this.#timer = setTimeout(() => this.expire(), remainingMs).unref();
+    this.abort(this.error('deadline_exceeded', 'its time ran out.', true));
   }
 }

@@ -1,4 +1,4 @@
-import type { InterceptedCall, Interceptor } from '../rpc/types.js';
+import type { InterceptedCall, Interceptor } from './types.js';
 
 /** Runs `innermost` inside the interceptors, the first of which is outermost. */
 export function intercept(

@@ -1,37 +1,7 @@
-import type { Limits } from '../limits.js';
-import { checkSize, stringify, WireError } from '../rpc/wire/json.js';
+import { AsyncResource } from 'node:async_hooks';
 import type { IncomingCall } from './incoming-call.js';
 
-/** Where the items of a stream go. */
-export interface ItemSink {
-  /** A promise if there is no room for another item. It also resolves when the call aborts. */
-  wanted(): Promise<void> | undefined;
-  /** Takes an encoded item. Throws `WireError`. */
-  push(json: unknown): void;
-  /** The result of the response that ends the stream. */
-  readonly result: unknown;
-}
-
 type AnyIterator = AsyncIterator<unknown> | Iterator<unknown>;
-
-const maxCollectedItems = 10_000;
-
-/** For a plain JSON-RPC client, which gets one reply. */
-export function collectingSink(limits: Limits): ItemSink {
-  const result: unknown[] = [];
-  let size = 0;
-  return {
-    result,
-    wanted: () => undefined,
-    push(json) {
-      if (result.push(json) > maxCollectedItems) {
-        const problem = `the stream has more than the ${maxCollectedItems} items that one reply may hold`;
-        throw new WireError('too_large', problem);
-      }
-      checkSize((size += stringify(json, 'the reply', limits).length), 'the reply', limits);
-    },
-  };
-}
 
 export function iteratorOf(value: unknown): AnyIterator | undefined {
   if (typeof value !== 'object' || value === null) return undefined;
@@ -39,12 +9,43 @@ export function iteratorOf(value: unknown): AnyIterator | undefined {
   return iterable[Symbol.asyncIterator]?.() ?? iterable[Symbol.iterator]?.();
 }
 
-/** Pulls an item only when the sink has room for it, until the end, an abort or a refusal by `send`. */
+/** An iterable that may run code for each item. */
+export function isLazy(value: unknown): value is object {
+  if (typeof value !== 'object' || value === null) return false;
+  if (Array.isArray(value) || value instanceof Set) return false;
+  return Symbol.asyncIterator in value || Symbol.iterator in value;
+}
+
+/**
+ * A generator runs in the async context of whoever asks it for an item. This has it run in the
+ * present one, which is what the interceptors around it have set up.
+ */
+export function boundToContext(value: unknown): unknown {
+  if (!isLazy(value)) return value;
+  const key = Symbol.asyncIterator in value ? Symbol.asyncIterator : Symbol.iterator;
+  const context = new AsyncResource('amqp-remoting');
+  let iterator: AnyIterator | undefined;
+  const step = (name: 'next' | 'return', argument: unknown): unknown =>
+    context.runInAsyncScope(() => {
+      iterator ??= iteratorOf(value);
+      return iterator?.[name]?.(argument) ?? { done: true, value: argument };
+    });
+  const bound = {
+    [key]: () => bound,
+    next: (argument: unknown) => step('next', argument),
+    return: (argument: unknown) => step('return', argument),
+  };
+  return bound;
+}
+
+/**
+ * Pulls each item once `send` is ready for it, until the end or an abort. `send` returns a promise
+ * if the next has to wait, which also resolves when the call aborts.
+ */
 export async function pump(
   iterator: AnyIterator,
   call: IncomingCall,
-  sink: Pick<ItemSink, 'wanted'>,
-  send: (item: unknown, index: number) => boolean,
+  send: (item: unknown, index: number) => Promise<void> | undefined,
 ): Promise<void> {
   let closing: Promise<unknown> | undefined;
   const close = (): Promise<unknown> => (closing ??= (async () => await iterator.return?.())());
@@ -56,8 +57,12 @@ export async function pump(
       const next: IteratorResult<unknown, unknown> = await iterator.next();
       if (call.abortReason !== undefined) break;
       if (next.done) return;
-      if (!send(next.value, index)) break;
-      await sink.wanted();
+      try {
+        await send(next.value, index);
+      } catch (error) {
+        await close();
+        throw error;
+      }
     }
     await close();
   } finally {

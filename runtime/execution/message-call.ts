@@ -1,28 +1,33 @@
-import { randomUUID } from 'node:crypto';
-import type { Message } from '../connection/channel.js';
-import { textHeaders } from '../rpc/server/call-facts.js';
+import type { Delivery } from '../listener/delivery.js';
+import type { CallFacts } from './call-state.js';
 import { IncomingCall } from './incoming-call.js';
 
-/** What `currentCall()` gives the handler of a message that is no JSON-RPC. A chunk of many has none. */
+/** The call for a message that is no JSON-RPC. */
 export function messageCall(
-  service: string,
-  message: Message | undefined,
+  delivery: Delivery,
+  { service, via }: Pick<CallFacts, 'service' | 'via'>,
   deadline = Infinity,
 ): IncomingCall {
-  const { messageId, appId, userId, headers = {} } = message?.properties ?? {};
+  const { fields, properties } = delivery.message;
   return new IncomingCall(
     {
       side: 'server',
-      kind: 'oneway',
-      id: messageId || randomUUID(),
+      kind: via === 'query' ? 'call' : 'oneway',
+      via,
+      id: delivery.id,
       service,
-      method: message?.fields.routingKey ?? '',
-      caller: appId,
-      userId,
-      redelivered: message?.fields.redelivered ?? false,
+      method: fields.routingKey,
+      caller: properties.appId,
+      userId: properties.userId,
+      redelivered: fields.redelivered,
       args: [],
-      headers: textHeaders(headers),
+      headers: textHeaders(properties.headers),
     },
     deadline,
   );
+}
+
+export function textHeaders(headers: Record<string, unknown> = {}): Record<string, string> {
+  const entries = Object.entries(headers).filter(([, value]) => typeof value === 'string');
+  return Object.fromEntries(entries) as Record<string, string>;
 }

@@ -1,4 +1,3 @@
-import { describeThrown } from '../support/logger.js';
 import type { ListenerStats } from '../listener/types.js';
 
 const windowSeconds = 10;
@@ -16,26 +15,25 @@ interface Second {
 }
 
 /** A listener's totals, and its last ten seconds. It needs no timer. */
-export class Meter {
+export class Statistics {
   readonly counts = { succeeded: 0, failed: 0, retried: 0, parked: 0, skipped: 0 };
   readonly #startedAt = performance.now();
   readonly #seconds: Second[] = [];
   #lastError: ListenerStats['lastError'];
 
   /** Times are `performance.now()`'s. */
-  succeeded(startedAt: number, endedAt: number, count = 1): void {
+  succeeded(startedAt: number, endedAt: number, count: number): void {
     this.counts.succeeded += count;
     this.#time(startedAt, endedAt, count);
   }
 
-  failed(startedAt: number, endedAt: number, error: unknown): void {
+  failed(startedAt: number, endedAt: number, message: string): void {
     this.counts.failed++;
     this.#time(startedAt, endedAt, 1).errors++;
-    const message = typeof error === 'string' ? error : describeThrown(error);
     this.#lastError = { message: message.slice(0, maxErrorLength), at: new Date().toISOString() };
   }
 
-  read(): Omit<ListenerStats, 'running'> {
+  read(): Omit<ListenerStats, 'running' | 'overdue'> {
     const now = performance.now();
     const first = Math.floor(now / 1000) - windowSeconds + 1;
     const recent = this.#seconds.filter(({ number }) => number >= first);

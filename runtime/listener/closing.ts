@@ -1,3 +1,6 @@
+import type { QueueSpec } from '../connection/topology.js';
+import { Conditions, settlesBy } from '../support/waiting.js';
+
 /** `performance.now()` times: work may go on until `drain`, and all is over by `end`. */
 export interface CloseDeadlines {
   readonly drain: number;
@@ -8,4 +11,52 @@ export interface CloseDeadlines {
 export function closeDeadlines(timeoutMs: number): CloseDeadlines {
   const end = performance.now() + timeoutMs;
   return { drain: end - Math.min(500, timeoutMs / 5), end };
+}
+
+/** A listener of a process that is closing. */
+export interface Draining {
+  readonly spec: QueueSpec;
+  readonly isIdle: boolean;
+  /** With `isAwaited`, it goes on or starts again if its queue has no other consumer. */
+  stopTaking(isAwaited?: boolean): Promise<void>;
+  closeBy(deadlines: CloseDeadlines): Promise<void>;
+}
+
+const lookEveryMs = 20;
+
+/**
+ * Closes a process's listeners. Those that answer stay at hand until every handler has finished,
+ * since one may yet call them. `awaited` says which queues the process is waiting for just now.
+ */
+export async function closeListeners(
+  listeners: { readonly answering: readonly Draining[]; readonly others: readonly Draining[] },
+  awaited: () => (queue: QueueSpec) => boolean,
+  deadlines: CloseDeadlines,
+): Promise<void> {
+  const { answering, others } = listeners;
+  const changes = new Conditions();
+  let closedCount = 0;
+  const closing = Promise.all(
+    others.map(async (listener) => {
+      await listener.closeBy(deadlines);
+      closedCount++;
+      changes.changed();
+    }),
+  );
+  const stopTaking = (isAwaited: (queue: QueueSpec) => boolean): Promise<unknown> =>
+    settlesBy(
+      deadlines.drain,
+      Promise.all(answering.map((each) => each.stopTaking(isAwaited(each.spec)))),
+    );
+
+  await stopTaking(() => false);
+  while (answering.length > 0 && performance.now() < deadlines.drain) {
+    const isAwaited = awaited();
+    const isBusy = ({ isIdle, spec }: Draining): boolean => !isIdle || isAwaited(spec);
+    const othersWereOpen = closedCount < others.length;
+    if (!othersWereOpen && !answering.some(isBusy)) break;
+    await stopTaking(isAwaited);
+    await changes.until(() => othersWereOpen && closedCount === others.length, lookEveryMs);
+  }
+  await Promise.all([closing, ...answering.map((listener) => listener.closeBy(deadlines))]);
 }

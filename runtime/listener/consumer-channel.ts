@@ -1,63 +1,79 @@
-import type { Channel, Publication, QueueCounts } from '../connection/channel.js';
+import type { Channel, QueueCounts } from '../connection/channel.js';
+import { LinkedList } from '../support/linked-list.js';
 import { Consumer } from './consumer.js';
-import { Delivery, deliveryCountOf } from './delivery.js';
+import { Delivery, type DeliveryChannel, type QueueRole } from './delivery.js';
 
-export interface Source {
-  readonly role: 'main' | 'retry' | 'suspect';
-  readonly queue: string;
-  readonly prefetch: number;
+export interface ConsumedQueue {
+  readonly role: QueueRole;
+  readonly name: string;
 }
 
-/** `one` takes a single message at a time, to probe with. */
-export type Appetite = 'all' | 'one' | 'none';
-
-export interface LeaseSettings {
-  readonly sources: readonly Source[];
-  readonly receive: (delivery: Delivery) => void;
-  /** The listener's channel now, which replaces this one when it is lost. */
-  readonly successor: () => Channel | undefined;
-  readonly ownUser: () => string | undefined;
-  /** A reply that its queue did not take. */
-  readonly undelivered: (reply: Publication) => void;
+export interface ConsumerChannelOwner extends Pick<
+  DeliveryChannel,
+  'isTemporary' | 'ownUser' | 'undelivered' | 'publishLater'
+> {
+  /** How many messages of that queue it wants to hold now. */
+  readonly prefetchOf: (role: QueueRole) => number;
+  /** `wasHeld` is true if a consumer had it before, and never acknowledged it. */
+  readonly receive: (delivery: Delivery, wasHeld: boolean) => void;
+  /** The channel has closed, and the broker will or may deliver this one again. */
+  readonly lost: (delivery: Delivery) => void;
   /** It holds no message any more. */
   readonly emptied: () => void;
 }
 
-/** One channel of a listener: its consumers, and the messages that are being handled. */
-export class Lease {
+/** One channel of a listener: its consumers, and the messages that it has not acknowledged. */
+export class ConsumerChannel implements DeliveryChannel {
   readonly channel: Channel;
-  readonly successor: () => Channel | undefined;
-  readonly ownUser: () => string | undefined;
-  readonly undelivered: (reply: Publication) => void;
-  readonly #settings: LeaseSettings;
-  #appetite: Appetite = 'none';
-  readonly #consumers = new Map<Source['role'], Consumer>();
+  readonly isTemporary: boolean;
+  readonly ownUser: DeliveryChannel['ownUser'];
+  readonly undelivered: DeliveryChannel['undelivered'];
+  readonly publishLater: DeliveryChannel['publishLater'];
+  readonly #queues: readonly ConsumedQueue[];
+  readonly #owner: ConsumerChannelOwner;
+  readonly #consumers = new Map<QueueRole, Consumer>();
+  readonly #held = new Set<Delivery>();
+  readonly #heldByRole = { main: 0, retry: 0, suspect: 0 };
+  /** Handled, but the broker may not have their acknowledgements yet. */
+  readonly #justHandled = new LinkedList<Delivery>();
+  /** The broker never waits for more acknowledgements than this. */
+  #mostHeld = 0;
   #lastChange: Promise<unknown> = Promise.resolve();
-  readonly #held = { main: 0, retry: 0, suspect: 0 };
+  #roundTrip: Promise<void> | undefined;
   #retired = false;
 
-  constructor(channel: Channel, settings: LeaseSettings) {
+  constructor(channel: Channel, queues: readonly ConsumedQueue[], owner: ConsumerChannelOwner) {
     this.channel = channel;
-    this.successor = settings.successor;
-    this.ownUser = settings.ownUser;
-    this.undelivered = settings.undelivered;
-    this.#settings = settings;
+    this.isTemporary = owner.isTemporary;
+    this.ownUser = owner.ownUser;
+    this.undelivered = owner.undelivered;
+    this.publishLater = owner.publishLater;
+    this.#queues = queues;
+    this.#owner = owner;
+    void channel.closed.then(() => {
+      for (const delivery of [...this.#justHandled, ...this.#held]) owner.lost(delivery);
+      this.#held.clear();
+    });
   }
 
   get held(): number {
-    return this.#held.main + this.#held.retry + this.#held.suspect;
+    const { main, retry, suspect } = this.#heldByRole;
+    return main + retry + suspect;
   }
 
-  /** Starts or cancels the consumers, in turn with earlier changes, to match `wanted()` by then. */
-  consume(wanted: () => Appetite): Promise<void> {
+  /** Starts, cancels or resizes the consumers, in turn with earlier changes, as is wanted by then. */
+  adjust(): Promise<void> {
     return this.#inTurn(async () => {
-      const appetite = this.#retired ? 'none' : wanted();
-      if (appetite === this.#appetite) return;
-      this.#appetite = appetite;
-      for (const consumer of this.#consumers.values()) await consumer.cancel();
-      this.#consumers.clear();
-      for (const source of appetite === 'none' ? [] : this.#settings.sources) {
-        await this.#consume(appetite === 'one' ? { ...source, prefetch: 1 } : source);
+      for (const queue of this.#queues) {
+        const prefetch = this.#retired ? 0 : this.#owner.prefetchOf(queue.role);
+        const consumer = this.#consumers.get(queue.role);
+        if (prefetch === (consumer?.prefetch ?? 0)) continue;
+        if (prefetch > 0) {
+          await (consumer ?? this.#createConsumer(queue)).start(prefetch);
+        } else {
+          await consumer?.cancel();
+          this.#consumers.delete(queue.role);
+        }
       }
     });
   }
@@ -67,24 +83,47 @@ export class Lease {
     return this.#inTurn(async () => {
       for (const [role, consumer] of this.#consumers) {
         const counts = await countsOf(consumer.queue);
-        if (counts !== undefined && !this.#retired) await consumer.verify(counts, this.#held[role]);
+        if (counts !== undefined && !this.#retired)
+          await consumer.verify(counts, this.#heldByRole[role]);
       }
     });
   }
 
-  /** The handling of one message is over. */
-  release(role: Source['role']): void {
-    this.#held[role]--;
+  /** Lets go of the messages whose acknowledgements turn out to have arrived. */
+  async forgetHandled(): Promise<void> {
+    if (this.#justHandled.size === 0) return;
+    const earlier = new Set(this.#justHandled);
+    await this.channel.roundTrip();
+    while (earlier.has(this.#justHandled.oldest as Delivery)) this.#justHandled.takeOldest();
+  }
+
+  /** The messages of one tick share a round trip. */
+  stillOpen(): Promise<void> {
+    return (this.#roundTrip ??= Promise.resolve().then(async () => {
+      this.#roundTrip = undefined;
+      await this.channel.roundTrip().catch(() => this.channel.closed);
+    }));
+  }
+
+  released(delivery: Delivery): void {
+    this.#heldByRole[delivery.role]--;
+    if (this.channel.open) {
+      this.#held.delete(delivery);
+      if (delivery.isHandled && delivery.isIdentifiable) {
+        this.#justHandled.add(delivery);
+        if (this.#justHandled.size > this.#mostHeld) this.#justHandled.takeOldest();
+      }
+    }
     if (this.held > 0) return;
     if (this.#retired) void this.channel.close();
-    this.#settings.emptied();
+    this.#owner.emptied();
   }
 
   /** Closes the channel once its messages are handled, so that their replies still go out. */
   retire(): void {
     this.#retired = true;
     // The broker cancelled one consumer, and there may be others.
-    const cancelled = this.consume(() => 'none').catch(() => {});
+    const cancelled = this.adjust().catch(() => {});
     void cancelled.then(() => (this.held === 0 ? this.channel.close() : undefined));
   }
 
@@ -94,16 +133,23 @@ export class Lease {
     return change;
   }
 
-  #consume({ role, queue, prefetch }: Source): Promise<void> {
-    // A broker's restart marks its whole backlog, but no consumer held more than the first few.
-    let mayHaveBeenHeld = prefetch;
-    const consumer = new Consumer(this.channel, queue, prefetch, (message, receipt) => {
-      this.#held[role]++;
-      const wasHeldBefore =
-        message.fields.redelivered && (mayHaveBeenHeld-- > 0 || deliveryCountOf(message) > 0);
-      this.#settings.receive(new Delivery(message, receipt, this, { role, wasHeldBefore }));
+  #createConsumer({ role, name }: ConsumedQueue): Consumer {
+    let redeliveredInARow = 0;
+    const consumer = new Consumer(this.channel, name, (message, receipt) => {
+      const delivery = new Delivery(message, receipt, role, this);
+      const { redelivered } = message.fields;
+      this.#held.add(delivery);
+      this.#heldByRole[role]++;
+      this.#mostHeld = Math.max(this.#mostHeld, consumer.prefetch, this.#held.size);
+      redeliveredInARow = redelivered ? redeliveredInARow + 1 : 0;
+      // A broker's restart marks its whole backlog, but no consumer held more than the first few.
+      const isBacklog =
+        redeliveredInARow > consumer.prefetch &&
+        message.properties.deliveryMode === 2 &&
+        delivery.deliveryCount === 0;
+      this.#owner.receive(delivery, redelivered && !isBacklog);
     });
     this.#consumers.set(role, consumer);
-    return consumer.start();
+    return consumer;
   }
 }

@@ -7,8 +7,8 @@ import type { Channel, Message, QueueCounts, Receipt } from '../connection/chann
 export class Consumer {
   readonly queue: string;
   readonly #channel: Channel;
-  readonly #prefetch: number;
   readonly #onMessage: (message: Message, receipt: Receipt) => void;
+  #prefetch = 0;
   #tag: string | undefined;
   #consumersSeen = 0;
   #isInDoubt = false;
@@ -16,17 +16,20 @@ export class Consumer {
   constructor(
     channel: Channel,
     queue: string,
-    prefetch: number,
     onMessage: (message: Message, receipt: Receipt) => void,
   ) {
     this.queue = queue;
     this.#channel = channel;
-    this.#prefetch = prefetch;
     this.#onMessage = onMessage;
   }
 
+  get prefetch(): number {
+    return this.#prefetch;
+  }
+
   /** The earlier subscription goes last, since an auto-delete queue would go with it. */
-  async start(): Promise<void> {
+  async start(prefetch: number): Promise<void> {
+    this.#prefetch = prefetch;
     const earlier = this.#tag;
     this.#isInDoubt = false;
     this.#tag = await this.#channel.consumeWithReceipts(
@@ -49,7 +52,7 @@ export class Consumer {
     const hasFewer = consumerCount < Math.max(1, this.#consumersSeen);
     const hasRoom = held < this.#prefetch;
     this.#consumersSeen = consumerCount;
-    if (this.#isInDoubt && hasRoom) await this.start();
+    if (this.#isInDoubt && hasRoom) await this.start(this.#prefetch);
     else this.#isInDoubt ||= hasFewer || (messageCount > 0 && hasRoom);
   }
 }

@@ -1,91 +1,192 @@
+import { randomUUID } from 'node:crypto';
 import type { Channel, Message, Publication, Receipt } from '../connection/channel.js';
 import { isCopy, noHistory, restore, type History } from './history.js';
-import type { Lease, Source } from './consumer-channel.js';
 
-/** A message that a listener holds until its worker calls `done`. */
+/** Which of a listener's queues a message came from. */
+export type QueueRole = 'main' | 'retry' | 'suspect';
+
+/** Settles a second delivery of a message as the first would have been, had its channel lasted. */
+export type Resolution = (redelivery: Delivery) => void;
+
+/** The listener's channel that a message came on. */
+export interface DeliveryChannel {
+  readonly channel: Channel;
+  /** Its queue keeps nothing anyway. */
+  readonly isTemporary: boolean;
+  readonly ownUser: () => string | undefined;
+  /** Takes a reply that its queue did not take. */
+  readonly undelivered: (reply: Publication) => void;
+  /** Publishes on the listener's next channel. */
+  readonly publishLater: (reply: Publication, onConfirm: () => void) => void;
+  /** Resolves once the broker has shown that the channel is still there, or it has closed. */
+  readonly stillOpen: () => Promise<void>;
+  readonly released: (delivery: Delivery) => void;
+}
+
+/** A run this long may have outlasted its connection without noticing. */
+const longRunMs = 1000;
+
+/** A message that a listener holds until `handled`, `done` or `requeue`. */
 export class Delivery {
   /** For a retried or replayed copy, the message that it stands for. */
   readonly message: Message;
   readonly delivered: Message;
   readonly history: History = noHistory;
-  /** The broker delivered this very message before, and it was never acknowledged. */
-  readonly wasHeldBefore: boolean;
-  readonly source: Source['role'];
+  readonly role: QueueRole;
   /** A `performance.now()` time. */
   readonly receivedAt = performance.now();
+  /** User code has been given it. */
+  hasStarted = false;
   /** Its queue may drop it if it comes back once more. */
   isAtRisk = false;
   readonly #receipt: Receipt;
-  readonly #lease: Lease;
-  #unconfirmed = 0;
-  #ackIsWanted = false;
-  #stage: 'handling' | 'done' | 'released' = 'handling';
+  readonly #from: DeliveryChannel;
+  #madeUpId: string | undefined;
+  #isHandled = false;
+  #resolution: Resolution | undefined;
+  #observers: (() => void)[] | undefined;
+  #lostReplies: Set<Publication> | undefined;
+  #ackWaitsFor = 0;
+  #isAckedEarly = false;
+  #stage: 'open' | 'done' | 'released' = 'open';
 
-  constructor(
-    message: Message,
-    receipt: Receipt,
-    lease: Lease,
-    origin: { role: Source['role']; wasHeldBefore: boolean },
-  ) {
-    this.source = origin.role;
+  constructor(message: Message, receipt: Receipt, role: QueueRole, from: DeliveryChannel) {
+    this.role = role;
     this.message = this.delivered = message;
-    this.wasHeldBefore = origin.wasHeldBefore;
-    if (isCopy(message)) [this.message, this.history] = restore(message, lease.ownUser());
+    if (isCopy(message)) [this.message, this.history] = restore(message, from.ownUser());
     this.#receipt = receipt;
-    this.#lease = lease;
+    this.#from = from;
   }
 
-  /** The channel that it came on. Once that has closed, the broker has taken the message back. */
   get channel(): Channel {
-    return this.#lease.channel;
+    return this.#from.channel;
   }
 
-  /** Publishes so that the message cannot be acknowledged while this can still be lost. */
-  reply(publication: Publication): void {
-    const { channel, successor, undelivered } = this.#lease;
-    // The message will run again, but its caller need not wait for that.
-    if (!channel.open) return successor()?.publish(publication);
-    // In a cluster, a node's failure can keep an acknowledgement and lose the reply before it.
-    this.#unconfirmed++;
-    channel.publish(publication, (confirmed) => {
-      if (!confirmed && channel.open) undelivered(publication);
-      this.#unconfirmed--;
+  /** Its channel has closed, so the broker has taken it back. */
+  get isLost(): boolean {
+    return !this.#from.channel.open;
+  }
+
+  /** Its `message_id`, or else one that its copies keep. */
+  get id(): string {
+    return (
+      this.message.properties.messageId || (this.#madeUpId ??= this.history.id ?? randomUUID())
+    );
+  }
+
+  /** What its copies must carry for `id` to stay the same. */
+  get madeUpId(): string | undefined {
+    return this.#madeUpId ?? this.history.id;
+  }
+
+  /** Its sender gave it an id or an address, which tells it from another with the same content. */
+  get isIdentifiable(): boolean {
+    const { messageId, correlationId, replyTo } = this.message.properties;
+    return !!(messageId || (replyTo && (correlationId || this.#from.isTemporary)));
+  }
+
+  /** How often a quorum queue has counted its return against the delivery limit. */
+  get deliveryCount(): number {
+    const { fields, properties } = this.delivered;
+    return (fields.redelivered && Number(properties.headers?.['x-delivery-count'])) || 0;
+  }
+
+  get isOver(): boolean {
+    return this.#stage !== 'open' || this.#isAckedEarly;
+  }
+
+  get isHandled(): boolean {
+    return this.#isHandled;
+  }
+
+  /** Once it is over: undefined if a second delivery has to be handled anew. */
+  get resolution(): Resolution | undefined {
+    return this.#isHandled ? acknowledging((this.#lostReplies ??= new Set())) : this.#resolution;
+  }
+
+  whenOver(observer: () => void): void {
+    if (this.isOver) observer();
+    else (this.#observers ??= []).push(observer);
+  }
+
+  /** The message is acknowledged only once this is confirmed: a cluster can lose one and keep the other. */
+  reply(reply: Publication): void {
+    // A reply to a forged direct address may be what dropped the connection, and would for ever.
+    if (!reply.properties.mandatory && this.message.fields.redelivered) this.#ack(true);
+    this.#ackWaitsFor++;
+    this.channel.publish(reply, (confirmed) => {
+      if (!confirmed) this.#replyFailed(reply);
+      this.#ackWaitsFor--;
       this.#settle();
     });
   }
 
   /** Acknowledges ahead of `done`, as soon as the replies so far are safe. */
-  ack(): void {
-    this.#ackIsWanted = true;
+  ackEarly(): void {
+    this.#isAckedEarly = true;
+    this.#notify();
     this.#settle();
   }
 
-  get isDone(): boolean {
-    return this.#stage !== 'handling';
+  /** Its handler has finished with it. If the broker delivers it here again, it is not run again. */
+  handled(): void {
+    if (!this.isIdentifiable && performance.now() - this.receivedAt > longRunMs) {
+      // Only a message known to be unacknowledged can be told from its twins.
+      this.#ackWaitsFor++;
+      void this.#from.stillOpen().then(() => {
+        this.#ackWaitsFor--;
+        this.#settle();
+      });
+    }
+    this.#isHandled = true;
+    this.done();
   }
 
-  /** In place of `done`, to give it back unhandled. */
+  /** Acknowledges it, unless it is lost. */
+  done(resolution?: Resolution): void {
+    if (this.#stage !== 'open') return;
+    this.#stage = 'done';
+    this.#resolution = resolution;
+    this.#notify();
+    this.#settle();
+  }
+
+  /** Gives it back unhandled, marked as redelivered. */
   requeue(): void {
     this.channel.requeue(this.#receipt);
     this.done();
   }
 
-  done(): void {
-    if (this.#stage === 'handling') this.#stage = 'done';
-    this.#settle();
+  #replyFailed(reply: Publication): void {
+    if (!this.isLost) return this.#from.undelivered(reply);
+    const lost = (this.#lostReplies ??= new Set()).add(reply);
+    // The message may go to another node, but its caller need not wait for that.
+    this.#from.publishLater(reply, () => lost.delete(reply));
+  }
+
+  #notify(): void {
+    const observers = this.#observers;
+    this.#observers = undefined;
+    if (observers !== undefined) for (const observer of observers) observer();
   }
 
   #settle(): void {
-    if (this.#unconfirmed > 0) return;
-    if (this.#ackIsWanted) this.channel.ack(this.#receipt, true);
+    if (this.#ackWaitsFor > 0) return;
+    if (this.#isAckedEarly) this.#ack(true);
     if (this.#stage !== 'done') return;
     this.#stage = 'released';
-    this.channel.ack(this.#receipt);
-    this.#lease.release(this.source);
+    this.#ack(false);
+    this.#from.released(this);
+  }
+
+  #ack(now: boolean): void {
+    this.channel.ack(this.#receipt, now);
   }
 }
 
-/** How often a quorum queue has counted a return of this message against its delivery limit. */
-export function deliveryCountOf({ fields, properties }: Message): number {
-  return (fields.redelivered && Number(properties.headers?.['x-delivery-count'])) || 0;
+function acknowledging(lostReplies: Iterable<Publication>): Resolution {
+  return (redelivery) => {
+    for (const reply of lostReplies) redelivery.reply(reply);
+    redelivery.handled();
+  };
 }

@@ -12,6 +12,8 @@ export type ParkReason = 'failed' | 'undecodable' | 'refused' | 'crashed';
 
 /** What has happened to a message so far. */
 export interface History {
+  /** What handlers were told, if the message came without a `message_id`. */
+  readonly id?: string | undefined;
   /** Runs that ended in an error. */
   readonly failures: number;
   /** Deliveries that ended with neither an error nor an acknowledgement. */
@@ -37,6 +39,7 @@ export function historyHeaders(
     exchange: fields.exchange.slice(0, 255),
     'routing-key': fields.routingKey.slice(0, 255),
     user: userId?.slice(0, 255),
+    id: history.id?.slice(0, 255),
     failures: history.failures,
     crashes: history.crashes,
     passes: history.passes || undefined,
@@ -88,6 +91,7 @@ export function restore(copy: Message, ownUser: string | undefined): [Message, H
     return typeof value === 'number' && value > 0 ? value : 0;
   };
   const history = {
+    id: textIn(copy, 'id'),
     failures: count('failures'),
     crashes: count('crashes'),
     passes: count('passes'),
@@ -112,7 +116,7 @@ function textIn({ properties }: Message, name: string): string | undefined {
 }
 
 export function isOwnHeader(name: string): boolean {
-  return /^rpc-(version|exchange|routing-key|user|failures|crashes|passes|due-at|delay-ms|error|reason|parked-at)$/.test(
+  return /^rpc-(version|exchange|routing-key|user|id|failures|crashes|passes|due-at|delay-ms|error|reason|parked-at)$/.test(
     name,
   );
 }
@@ -122,7 +126,7 @@ export function isRoutingHeader(name: string): boolean {
   return /^(B?CC|x-(delivery|acquired)-count)$/.test(name);
 }
 
-function theirHeaders(headers: MessageProperties['headers'] = {}): Record<string, unknown> {
+export function theirHeaders(headers: MessageProperties['headers'] = {}): Record<string, unknown> {
   const isTheirs = ([name]: [string, unknown]): boolean =>
     !isRoutingHeader(name) && !isOwnHeader(name);
   return Object.fromEntries(Object.entries(headers).filter(isTheirs));

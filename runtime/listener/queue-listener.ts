@@ -2,19 +2,22 @@ import { ChannelKeeper } from '../connection/channel-keeper.js';
 import type { Channel, Publication } from '../connection/channel.js';
 import type { Refusal } from '../connection/refusal.js';
 import { Declarer, type Setup } from '../connection/setup.js';
-import { oncePerMessage } from '../support/logger.js';
+import type { QueueSpec } from '../connection/topology.js';
 import { aDuration, checkOptions } from '../support/options.js';
 import { libraryError } from '../support/rpc-error.js';
 import { StateWatch } from '../support/state-watch.js';
 import { Conditions, settlesBy } from '../support/waiting.js';
-import { closeDeadlines, type CloseDeadlines } from './closing.js';
-import { deliveryCountOf, type Delivery } from './delivery.js';
-import { Lease, type Appetite } from './consumer-channel.js';
-import { createWorkplace, type ListenerSettings } from './settings.js';
-import { Sources } from './queues.js';
+import { closeDeadlines, type CloseDeadlines, type Draining } from './closing.js';
+import { ConsumerChannel } from './consumer-channel.js';
+import { CrashGuard } from './crash-guard.js';
+import type { Delivery, QueueRole } from './delivery.js';
+import { ListenerQueues } from './queues.js';
+import { Republisher } from './republisher.js';
+import { Retries } from './retries.js';
+import type { ListenerSettings } from './settings.js';
 import { endsStart, startFailure } from './start-failure.js';
 import type { CloseOptions, Listener, ListenerState, ListenerStats } from './types.js';
-import type { Worker, Workplace } from './worker.js';
+import type { Handlers, Worker } from './worker.js';
 
 interface EndedChannel {
   readonly channel: Channel;
@@ -23,39 +26,45 @@ interface EndedChannel {
   isSeenTo: boolean;
 }
 
-/** Gives any worker recovery, bounded concurrency, pause, drain and statistics. */
-export class QueueListener implements Listener {
+/** Gives any worker its messages, and recovery, pause and drain. */
+export class QueueListener implements Listener, Draining {
   readonly name: string;
   readonly #settings: ListenerSettings;
   readonly #changes = new Conditions();
   readonly #watch: StateWatch<ListenerState>;
-  readonly #workplace: Workplace;
+  readonly #handlers: Handlers;
+  readonly #queues: ListenerQueues;
+  readonly #republisher: Republisher;
+  readonly #crashGuard: CrashGuard;
+  readonly #retries: Retries;
   readonly #worker: Worker;
-  readonly #warnOnce: (message: string) => void;
-  readonly #sources: Sources;
   readonly #keeper: ChannelKeeper;
   /** The current one, and earlier ones while they have handlers running. */
-  #leases: Lease[] = [];
+  #channels: ConsumerChannel[] = [];
+  #setup: Setup | undefined;
+  /** Replies that were ready when their channel had gone. */
+  #lateReplies: [reply: Publication, onConfirm: () => void][] = [];
   #refusal: Refusal | undefined;
   /** The last channel that was ready, until another is. */
   #ended: EndedChannel | undefined;
   #paused: boolean;
+  #isClosing = false;
+  #servesOwnProcess = false;
   #closing: Promise<void> | undefined;
   #closed = false;
 
   constructor(settings: ListenerSettings) {
-    const { name, connection, logger, kind } = (this.#settings = settings);
+    const { name, connection, logger, kind, handlers } = (this.#settings = settings);
     this.name = name;
-    this.#warnOnce = oncePerMessage(logger, { listener: name });
-    this.#sources = new Sources(settings);
+    this.#paused = settings.paused;
+    this.#handlers = handlers;
+    this.#queues = new ListenerQueues(settings);
     this.#watch = new StateWatch(() => this.state, logger);
-    this.#workplace = createWorkplace(
-      settings,
-      () => this.#held,
-      () => void this.#updateConsumer(),
-    );
-    this.#paused = settings.options.paused ?? false;
-    this.#worker = settings.createWorker(this.#workplace);
+    const republisher = (this.#republisher = this.#createRepublisher());
+    const retries = (this.#retries = this.#createRetries());
+    this.#crashGuard = this.#createCrashGuard();
+    this.#worker = settings.createWorker({ retries, republisher, held: () => this.#held });
+    handlers.observe({ changed: () => void this.#adjust(), slotFreed: () => retries.startDue() });
     this.#keeper = new ChannelKeeper(new Declarer(connection), logger, {
       label: `Listener ${name}`,
       confirming: kind === 'service',
@@ -63,17 +72,18 @@ export class QueueListener implements Listener {
       setUp: (setup) => this.#setUp(setup),
       ready: () => {
         this.#ended = undefined;
+        this.#sendLateReplies();
         this.#changed();
       },
       ended: (channel) => {
-        const lease = this.#leases.at(-1) as Lease;
-        this.#ended = { channel, heldMessages: lease.held > 0, isSeenTo: false };
-        lease.retire();
+        const consuming = this.#channels.at(-1) as ConsumerChannel;
+        this.#ended = { channel, heldMessages: consuming.held > 0, isSeenTo: false };
+        consuming.retire();
         this.#changed();
       },
-      reports: () => this.#leases.length === 0,
+      reports: () => this.#channels.length === 0,
       refused: (refusal) => {
-        if (this.#sources.doWithout(refusal)) return;
+        if (this.#queues.doWithout(refusal)) return;
         this.#refusal = refusal;
         this.#worker.refused?.(refusal);
         this.#changed();
@@ -82,28 +92,34 @@ export class QueueListener implements Listener {
   }
 
   get queue(): string {
-    return this.#sources.spec.name;
+    return this.spec.name;
+  }
+
+  get spec(): QueueSpec {
+    return this.#queues.spec;
   }
 
   get state(): ListenerState {
-    if (this.#closing !== undefined) return this.#closed ? 'closed' : 'closing';
+    if (this.#isClosing) return this.#closed ? 'closed' : 'closing';
     if (this.pausedBy !== undefined) return 'paused';
-    const works =
-      this.#keeper.current !== undefined && this.#workplace.republisher.problem === undefined;
-    return works ? 'running' : 'recovering';
+    const isHeldUp = (this.#republisher.problem ?? this.#handlers.stall) !== undefined;
+    return this.#keeper.current !== undefined && !isHeldUp ? 'running' : 'recovering';
   }
 
   /** What keeps it from working, if anything does. */
   get problem(): string | undefined {
     const { connected, trouble } = this.#settings.connection;
-    return connected
-      ? (this.#keeper.problem ?? this.#workplace.republisher.problem)
-      : `${trouble}.`;
+    if (!connected) return `${trouble}.`;
+    return this.#keeper.problem ?? this.#republisher.problem ?? this.#handlers.stall;
   }
 
   get pausedBy(): Listener['pausedBy'] {
     if (this.#paused) return 'request';
-    return this.#workplace.breaker.state === 'closed' ? undefined : 'errors';
+    return this.#handlers.autoPause === 'off' ? undefined : 'errors';
+  }
+
+  get isIdle(): boolean {
+    return this.#closed || this.#held === 0;
   }
 
   onStateChange(observer: (state: ListenerState) => unknown): () => void {
@@ -113,9 +129,9 @@ export class QueueListener implements Listener {
   /** Waits for the first consumer. If there can be none, closes the listener and says why. */
   async started(timeoutMs: number): Promise<void> {
     const isUp = (): boolean => this.#keeper.current !== undefined;
-    const isOver = (): boolean => !!this.#closing || (!!this.#refusal && endsStart(this.#refusal));
+    const isOver = (): boolean => this.#isClosing || (!!this.#refusal && endsStart(this.#refusal));
     await this.#changes.until(() => isUp() || isOver(), timeoutMs);
-    if (this.#closing !== undefined) throw this.#closedError('start');
+    if (this.#isClosing) throw this.#closedError('start');
     if (isUp()) return;
     const { trouble } = this.#settings.connection;
     await this.close({ timeoutMs: 0 });
@@ -124,18 +140,18 @@ export class QueueListener implements Listener {
 
   async pause(): Promise<void> {
     this.#paused = true;
-    await this.#updateConsumer();
+    await this.#adjust();
   }
 
   async resume(): Promise<void> {
-    if (this.#closing !== undefined) throw this.#closedError('resume');
+    if (this.#isClosing) throw this.#closedError('resume');
     this.#paused = false;
-    this.#workplace.breaker.reset();
-    await this.#updateConsumer();
+    this.#handlers.endAutoPause();
+    await this.#adjust();
   }
 
   stats(): ListenerStats {
-    return { running: this.#workplace.slots.busy, ...this.#workplace.meter.read() };
+    return this.#handlers.stats();
   }
 
   async close(options: CloseOptions = {}): Promise<void> {
@@ -147,24 +163,36 @@ export class QueueListener implements Listener {
     return this.close();
   }
 
+  async stopTaking(isAwaited = false): Promise<void> {
+    this.#isClosing = true;
+    const wanted = isAwaited && (this.#servesOwnProcess || (await this.#isAlone()));
+    this.#servesOwnProcess = wanted && this.#closing === undefined;
+    await this.#adjust();
+  }
+
   async closeBy(deadlines: CloseDeadlines): Promise<void> {
     const earlier = this.#closing;
     // A second close with a shorter limit must still end within it.
     const closing = Promise.resolve().then(() => this.#drain(deadlines, earlier));
+    this.#isClosing = true;
     this.#closing ??= closing;
     this.#changed();
     await closing;
   }
 
   get #held(): number {
-    return this.#leases.reduce((sum, { held }) => sum + held, 0);
+    return this.#channels.reduce((sum, { held }) => sum + held, 0);
+  }
+
+  async #isAlone(): Promise<boolean> {
+    const counts = await this.#setup?.countsOf(this.queue).catch(() => undefined);
+    return (counts?.consumerCount ?? 0) === 0;
   }
 
   async #drain({ drain, end }: CloseDeadlines, earlier: Promise<void> | undefined): Promise<void> {
     const { logger, onClosed } = this.#settings;
-    const idle = (): Promise<boolean> =>
-      this.#changes.until(() => this.#closed || this.#held === 0);
-    await settlesBy(drain, earlier ?? this.#updateConsumer().then(idle));
+    const idle = (): Promise<boolean> => this.#changes.until(() => this.isIdle);
+    await settlesBy(drain, earlier ?? this.stopTaking().then(idle));
     if (this.#closed) return;
     if (this.#held > 0) {
       logger.warn(
@@ -172,61 +200,69 @@ export class QueueListener implements Listener {
         `Listener ${this.name} ran out of time to close, with ${this.#held} unfinished. ` +
           'The broker delivers what was not acknowledged again.',
       );
-      this.#worker.abandon();
+      this.#worker.abort?.();
     }
-    const channels = this.#leases.map(({ channel }) => channel.close());
-    this.#workplace.retries.putBack();
+    const channels = this.#channels.map(({ channel }) => channel.close());
+    this.#handlers.close();
+    this.#crashGuard.stop();
+    this.#retries.putBackAll();
     const stopped = Promise.all([this.#keeper.stop(), ...channels]);
     await settlesBy(
       end,
-      stopped.then(() => this.#sources.deleteIfTemporary()),
+      stopped.then(() => this.#queues.deleteIfTemporary()),
     );
     if (!this.#closed) onClosed();
     this.#closed = true;
-    this.#workplace.breaker.reset();
     this.#changed();
   }
 
   async #setUp(setup: Setup): Promise<void> {
     const { channel } = setup;
-    const { retries, republisher } = this.#workplace;
     const ended = this.#ended;
     if (ended?.isSeenTo === false) await this.#seeTo(ended, setup);
-    const { sources, hasDeadLetterRoute } = await this.#sources.declare(setup);
+    const queues = await this.#queues.declare(setup);
+    this.#setup = setup;
     // Those that wait would keep an earlier channel open.
-    retries.putBack();
-    retries.useSideQueues(sources.length > 1 ? setup : undefined);
+    this.#retries.putBackAll();
     await this.#worker.prepare?.(setup, ended?.channel);
+    // An attempt that failed after it had begun to consume counts as well.
+    if (this.#channels.length > 0) this.#crashGuard.recovered();
+    this.#sendLateReplies(channel);
 
-    // A call is sent again by its caller, and a message with side queues is moved to those.
-    const mayBeDropped = !hasDeadLetterRoute && sources.length === 1 && !this.#settings.replies;
     const undelivered = (reply: Publication): void => this.#worker.undelivered?.(reply);
-    const lease = new Lease(channel, {
-      sources,
-      receive: (delivery) =>
-        mayBeDropped && deliveryCountOf(delivery.delivered) > 0
-          ? void this.#renew(delivery)
-          : this.#worker.receive(delivery),
-      successor: () => this.#keeper.current,
+    const consuming = new ConsumerChannel(channel, queues, {
+      prefetchOf: (role) => this.#prefetchOf(role),
+      receive: (delivery, wasHeld) => this.#crashGuard.receive(delivery, wasHeld),
+      lost: (delivery) => this.#crashGuard.lost(delivery),
+      isTemporary: this.spec.temporary ?? false,
       ownUser: () => this.#settings.publishing.userId,
       undelivered,
+      publishLater: (...late) => {
+        this.#lateReplies.push(late);
+        this.#sendLateReplies();
+      },
       emptied: () => this.#changes.changed(),
     });
     channel.onReturn(({ fields: { exchange, routingKey }, content: body, properties }) =>
       undelivered({ exchange, routingKey, body, properties }),
     );
-    void channel.closed.then(() => republisher.channelClosed());
-    this.#leases = [...this.#leases.filter(({ held }) => held > 0), lease];
-    await lease.consume(this.#appetite);
-    if (!this.#sources.mayBeQuorum) return;
-    const verify = (): Promise<void> => lease.verify((queue) => setup.countsOf(queue));
+    void channel.closed.then(() => this.#republisher.channelClosed());
+    this.#channels = [...this.#channels.filter(({ held }) => held > 0), consuming];
+    await consuming.adjust();
+    setup.repeat(() => {
+      this.#handlers.review();
+      this.#crashGuard.review();
+      return consuming.forgetHandled();
+    });
+    if (!this.#queues.mayBeQuorum) return;
+    const verify = (): Promise<void> => consuming.verify((queue) => setup.countsOf(queue));
     // Once now, for the counts that later ones are compared with.
     await verify();
     setup.repeat(verify);
   }
 
   async #seeTo(ended: EndedChannel, setup: Setup): Promise<void> {
-    const cause = await this.#sources.whatEnded(ended.channel, ended.heldMessages, setup);
+    const cause = await this.#queues.whatEnded(ended.channel, ended.heldMessages, setup);
     if (cause === 'deletion') await this.#worker.queueWasDeleted?.(setup);
     if (cause === 'timeout') {
       this.#settings.logger.warn(
@@ -239,34 +275,83 @@ export class QueueListener implements Listener {
     ended.isSeenTo = cause !== undefined;
   }
 
-  /** A quorum queue drops what comes back too often, unless it has a dead-letter route. A copy starts anew. */
-  async #renew(delivery: Delivery): Promise<void> {
-    const history = { ...delivery.history, crashes: delivery.history.crashes + 1 };
-    if (await this.#workplace.republisher.requeue(delivery, history)) return delivery.done();
-    delivery.isAtRisk = delivery.channel.open;
-    if (delivery.isAtRisk) {
-      this.#warnOnce(
-        `Listener ${this.name} has messages that came back before and cannot be renewed. If ${this.queue} has a delivery limit and no dead-letter route, it deletes those that keep coming back.`,
-      );
+  #sendLateReplies(channel = this.#keeper.current): void {
+    if (channel === undefined) return;
+    for (const [reply, onConfirm] of this.#lateReplies.splice(0)) {
+      channel.publish(reply, (confirmed) => confirmed && onConfirm());
     }
-    this.#worker.receive(delivery);
   }
 
-  readonly #appetite = (): Appetite => {
-    if (this.#paused || this.#closing !== undefined) return 'none';
-    return ({ closed: 'all', probing: 'one', open: 'none' } as const)[
-      this.#workplace.breaker.state
-    ];
-  };
+  #admit(delivery: Delivery): void {
+    if (delivery.role === 'main') this.#worker.receive(delivery);
+    else this.#retries.schedule(delivery);
+  }
 
-  async #updateConsumer(): Promise<void> {
+  #prefetchOf(role: QueueRole): number {
+    const { autoPause, stall, concurrency } = this.#handlers;
+    const isOpen = !this.#isClosing || (this.#servesOwnProcess && role === 'main');
+    if (!isOpen || this.#paused || autoPause === 'on' || stall !== undefined) return 0;
+    if (role === 'main' && this.#crashGuard.isIsolating) return 0;
+    if (role === 'suspect' || autoPause === 'probing') return 1;
+    return role === 'retry' ? this.#retries.prefetch : (this.#settings.prefetch ?? concurrency);
+  }
+
+  async #adjust(): Promise<void> {
     this.#changed();
     // A failure closes the channel, and the next one is set up as wanted.
-    await this.#leases
+    await this.#channels
       .at(-1)
-      ?.consume(this.#appetite)
+      ?.adjust()
       .catch(() => {});
-    if (this.#appetite() === 'none') this.#workplace.retries.putBack();
+    if (this.#prefetchOf('retry') === 0) this.#retries.putBackAll();
+  }
+
+  #createRepublisher(): Republisher {
+    const { publishing, publisher, logger } = this.#settings;
+    return new Republisher({
+      queue: this.queue,
+      type: this.spec.type ?? 'classic',
+      connection: publishing,
+      publisher,
+      logger,
+      onParked: () => this.#handlers.counts.parked++,
+      onChange: () => this.#changed(),
+    });
+  }
+
+  #createRetries(): Retries {
+    const { retry = {}, replies, logger } = this.#settings;
+    const { concurrency, counts } = this.#handlers;
+    return new Retries({
+      temporary: this.spec.temporary ?? false,
+      options: retry,
+      republisher: this.#republisher,
+      logger,
+      // A quarter of the slots is kept for calls, which must not wait for a retry to end.
+      concurrency: replies ? Math.max(1, Math.floor(concurrency * 0.75)) : concurrency,
+      hasSideQueues: () => this.#queues.hasSideQueues,
+      hasFreeSlot: () => this.#handlers.hasFreeSlot,
+      run: (delivery) => this.#worker.receive(delivery),
+      onRetried: () => counts.retried++,
+      adjustConsumers: () => this.#adjust(),
+    });
+  }
+
+  #createCrashGuard(): CrashGuard {
+    return new CrashGuard({
+      queue: this.queue,
+      temporary: this.spec.temporary ?? false,
+      logger: this.#settings.logger,
+      republisher: this.#republisher,
+      hasSideQueues: () => this.#queues.hasSideQueues,
+      hasDeadLetterRoute: () => this.#queues.hasDeadLetterRoute,
+      isAwaited: (delivery) => this.#worker.isAwaited?.(delivery) ?? false,
+      mayCopy: (delivery) => this.#worker.mayCopy?.(delivery) ?? true,
+      refuse: (delivery) => this.#worker.refuseCrashed?.(delivery) ?? false,
+      adjustConsumers: () => this.#adjust(),
+      acksArrived: async () => this.#setup?.countsOf(this.queue).catch(() => {}),
+      admit: (delivery) => this.#admit(delivery),
+    });
   }
 
   #changed(): void {

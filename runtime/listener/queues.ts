@@ -1,26 +1,18 @@
-import type { Broker, Channel } from '../connection/channel.js';
+import type { BrokerInfo, Channel } from '../connection/channel.js';
 import type { Refusal } from '../connection/refusal.js';
 import type { Setup } from '../connection/setup.js';
-import { sideQueue, type QueueSpec } from '../connection/topology.js';
-import type { Source } from './consumer-channel.js';
-import { concurrencyOf, type ListenerSettings } from './settings.js';
-
-/** Further retries stay in their queue until these have run, which only makes them later. */
-const maxWaitingRetries = 256;
-
-export interface Declared {
-  /** The listener's own queue first. */
-  readonly sources: readonly Source[];
-  /** What the broker gives up on is known to go to the dead queue. */
-  readonly hasDeadLetterRoute: boolean;
-}
+import { mayBeQuorum, sideQueue, type QueueSpec } from '../connection/topology.js';
+import type { ConsumedQueue } from './consumer-channel.js';
+import type { ListenerSettings } from './settings.js';
 
 /** The queues that a listener consumes: declares them, and finds out what became of them. */
-export class Sources {
+export class ListenerQueues {
   readonly #settings: ListenerSettings;
   #spec: QueueSpec;
-  #broker: Broker | undefined;
+  #broker: BrokerInfo | undefined;
   #lacksSides = false;
+  #hasSideQueues = false;
+  #hasDeadLetterRoute = false;
 
   constructor(settings: ListenerSettings) {
     this.#settings = settings;
@@ -31,20 +23,29 @@ export class Sources {
     return this.#spec;
   }
 
-  get mayBeQuorum(): boolean {
-    const { type, existing, temporary } = this.#spec;
-    return !temporary && (type === 'quorum' || !!existing || !this.#settings.connection.declares);
+  get hasSideQueues(): boolean {
+    return this.#hasSideQueues;
   }
 
-  async declare(setup: Setup): Promise<Declared> {
-    const { connection, queue, retry, prefetch = concurrencyOf(this.#settings) } = this.#settings;
+  /** What the broker gives up on is known to go to the dead queue. */
+  get hasDeadLetterRoute(): boolean {
+    return this.#hasDeadLetterRoute;
+  }
+
+  get mayBeQuorum(): boolean {
+    return mayBeQuorum(this.#spec, this.#settings.connection.declares);
+  }
+
+  /** Resolves to the queues to consume, the listener's own first. */
+  async declare(setup: Setup): Promise<ConsumedQueue[]> {
+    const { connection, queue, retry } = this.#settings;
     const { broker } = setup.channel;
     // An exclusive queue needs a new name on each connection: the old one may still hold the lock.
     if (broker !== (this.#broker ?? broker)) this.#spec = queue();
     this.#broker = broker;
     const spec = this.#spec;
     const isAsSpecified = (await setup.queue(spec)) !== undefined;
-    const sources: Source[] = [{ role: 'main', queue: spec.name, prefetch }];
+    const consumed: ConsumedQueue[] = [{ role: 'main', name: spec.name }];
     const declareSides = async (): Promise<void> => {
       // It is declared when it is first needed, which would be too late to find it missing.
       if (!connection.declares && retry?.attempts !== 1)
@@ -52,18 +53,16 @@ export class Sources {
       for (const role of ['retry', 'suspect'] as const) {
         const side = sideQueue(spec.name, role, spec.type ?? 'classic');
         await setup.queue(side);
-        sources.push({
-          role,
-          queue: side.name,
-          prefetch: role === 'retry' ? maxWaitingRetries : 1,
-        });
+        consumed.push({ role, name: side.name });
       }
     };
     if (retry !== undefined && !spec.temporary && !this.#lacksSides) {
-      // With one attempt they only serve to count crashes.
+      // With one attempt they only serve to isolate crashes.
       await (retry.attempts === 1 ? setup.optional('side queues', declareSides) : declareSides());
     }
-    return { sources, hasDeadLetterRoute: isAsSpecified && spec.companion !== undefined };
+    this.#hasSideQueues = consumed.length > 1;
+    this.#hasDeadLetterRoute = isAsSpecified && spec.companion !== undefined;
+    return consumed;
   }
 
   /** True if the refusal is of a side queue that the listener can do without, as it then does. */
@@ -98,7 +97,6 @@ export class Sources {
   /** An exclusive queue outlives its channel, and would go on filling. */
   async deleteIfTemporary(): Promise<void> {
     if (!this.#spec.temporary || this.#broker === undefined) return;
-    const channel = await this.#settings.connection.openChannel();
-    await channel.deleteQueue(this.#spec.name).finally(() => channel.close());
+    await this.#settings.connection.deleteQueue(this.#spec.name);
   }
 }

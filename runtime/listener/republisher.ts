@@ -22,7 +22,7 @@ export interface RepublisherSettings {
 }
 
 interface CopyOptions {
-  /** Replaces the message's own, for one entry of a batch. */
+  /** Replaces the message's own, for one request of a JSON-RPC batch. */
   readonly body?: Buffer | undefined;
   /** Default: until it is confirmed. */
   readonly attempts?: number;
@@ -37,7 +37,9 @@ export class Republisher {
   readonly #changes = new Conditions();
   readonly #warnOnce: (message: string) => void;
   readonly #stuck = new Map<Delivery, string>();
+  readonly #reported = new Set<string>();
   readonly #declaring = new Map<Side, Promise<Refusal | undefined>>();
+  readonly #moves = new Set<Promise<unknown>>();
   #sending = 0;
 
   constructor(settings: RepublisherSettings) {
@@ -89,12 +91,62 @@ export class Republisher {
       const failure = (outcome === 'returned' && (await this.#declare(side))) || outcome;
       isUnwritable ||= failure instanceof Refusal && failure.kind === 'unwritable';
       if (attempt >= attemptsUntilStuck) this.#stick(delivery, target, failure);
-      if (attempt > 1) await this.#changes.until(() => !delivery.channel.open, backoffMs(attempt));
+      if (attempt > 1) await this.#changes.until(() => delivery.isLost, backoffMs(attempt));
     }
   }
 
-  /** Puts a copy at the back of the listener's own queue. False if that does not take it. */
-  async requeue(delivery: Delivery, history: History): Promise<boolean> {
+  /** Replaces the message by a copy in a side queue. */
+  move(delivery: Delivery, side: 'retry' | 'suspect', history: History): Promise<void> {
+    return this.#track(this.copy(delivery, side, history).then(() => delivery.done()));
+  }
+
+  /**
+   * Replaces it by a copy at the back of the listener's own queue. Resolves to false, and leaves the
+   * delivery open, if that does not take it. A listener that gives way to a memory alarm goes on
+   * draining its queue, which may be what ends the alarm, at the price of a repeat.
+   */
+  moveToBack(
+    delivery: Delivery,
+    history: History,
+    wait: 'always' | 'unless blocked' = 'always',
+  ): Promise<boolean> {
+    const { connection } = this.#settings;
+    let isCopied: boolean | undefined;
+    let stopObserving = (): unknown => undefined;
+    const copying = new Promise<boolean>((resolve) => {
+      const check = (): unknown => connection.blocked && resolve((isCopied = false));
+      if (wait === 'unless blocked') {
+        check();
+        stopObserving = connection.observe(check);
+      }
+      void this.#copyToBack(delivery, history, () => isCopied === undefined).then(resolve);
+    });
+    return this.#track(
+      copying.then((copied) => {
+        stopObserving();
+        if (copied || delivery.isLost) delivery.done();
+        return copied || delivery.isLost;
+      }),
+    );
+  }
+
+  /** Resolves once the moves so far have their originals acknowledged. */
+  async movesDone(): Promise<void> {
+    await Promise.all(this.#moves);
+  }
+
+  /** A channel has closed, so the copies of its messages need not wait for another try. */
+  channelClosed(): void {
+    this.#changes.changed();
+  }
+
+  #track<Result>(move: Promise<Result>): Promise<Result> {
+    this.#moves.add(move);
+    void move.then(() => this.#moves.delete(move));
+    return move;
+  }
+
+  async #copyToBack(delivery: Delivery, history: History, wanted: () => boolean): Promise<boolean> {
     const { queue } = this.#settings;
     const { message, receivedAt } = delivery;
     const { deliveryMode, expiration } = message.properties;
@@ -107,7 +159,7 @@ export class Republisher {
         expiration: expiration === undefined ? undefined : Math.max(0, leftMs),
       };
       const copy = { properties: { ...properties, ...asItCame }, losses };
-      const outcome = await this.#send(delivery, queue, copy, message.content);
+      const outcome = await this.#send(delivery, queue, copy, message.content, wanted);
       if (outcome === 'confirmed' || outcome === 'unwanted') return outcome === 'confirmed';
       // The first copy may have arrived, so the next says that it may have run.
       if (outcome === 'unknown') continue;
@@ -116,21 +168,25 @@ export class Republisher {
     }
   }
 
-  /** A channel has closed, so the copies of its messages need not wait for another try. */
-  channelClosed(): void {
-    this.#changes.changed();
+  #copyOf({ message, delivered, madeUpId: id }: Delivery, history: History): Copy {
+    return copyWithHistory(message, delivered, { ...history, id }, this.#settings.connection);
   }
 
-  #copyOf({ message, delivered }: Delivery, history: History): Copy {
-    return copyWithHistory(message, delivered, history, this.#settings.connection);
-  }
-
-  async #send(delivery: Delivery, queue: string, copy: Copy, body: Buffer): Promise<SendOutcome> {
+  async #send(
+    delivery: Delivery,
+    queue: string,
+    copy: Copy,
+    body: Buffer,
+    wanted = (): boolean => true,
+  ): Promise<SendOutcome> {
     for (const loss of copy.losses)
       this.#warnOnce(`The copy of a message in ${queue} lacks ${loss}.`);
     const sending = { routingKey: queue, body, properties: copy.properties };
     this.#sending++;
-    const outcome = await this.#settings.publisher.sendOnce(sending, () => delivery.channel.open);
+    const outcome = await this.#settings.publisher.sendOnce(
+      sending,
+      () => !delivery.isLost && wanted(),
+    );
     this.#sending--;
     return outcome;
   }
@@ -153,7 +209,8 @@ export class Republisher {
   #stick(delivery: Delivery, target: string, failure: SendOutcome): void {
     const { queue, logger, onChange } = this.#settings;
     const problem = `Cannot move a message to ${target}: ${explain(failure)}`;
-    if (![...this.#stuck.values()].includes(problem)) {
+    if (!this.#reported.has(problem)) {
+      this.#reported.add(problem);
       logger.warn({ queue }, `${problem} It stays unacknowledged, and is tried again.`);
     }
     this.#stuck.set(delivery, problem);
@@ -163,6 +220,7 @@ export class Republisher {
   #unstick(delivery: Delivery, isMoved: boolean): void {
     const { queue, logger, onChange } = this.#settings;
     if (!this.#stuck.delete(delivery) || this.#stuck.size > 0) return;
+    this.#reported.clear();
     if (isMoved) logger.info({ queue }, `The messages of ${queue} can be moved again.`);
     onChange();
   }

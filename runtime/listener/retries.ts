@@ -1,17 +1,17 @@
-import type { Setup } from '../connection/setup.js';
-import { describeThrown, type Logger } from '../support/logger.js';
-import { checkOptions, integerBetween, type Check } from '../support/options.js';
 import { LinkedList } from '../support/linked-list.js';
-import { deliveryCountOf, type Delivery } from './delivery.js';
-import { type History, type ParkReason } from './history.js';
+import type { Logger } from '../support/logger.js';
+import { checkOptions, integerBetween, type Check } from '../support/options.js';
+import type { Delivery } from './delivery.js';
+import type { History, ParkReason } from './history.js';
 import type { Republisher } from './republisher.js';
-import type { Slots } from './slots.js';
 import type { RetryOptions } from './types.js';
 
 /** A waiting retry is unacknowledged, which the broker allows for 30 minutes by default. */
 const longestDelayMs = 600_000;
-/** One as one of many, one as one of the retries, and two alone. */
-const maxCrashes = 4;
+/** Further retries stay in their queue until these have run, which only makes them later. */
+const maxWaiting = 256;
+/** How long due retries wait here for a slot, before they go back for any node. */
+const patienceMs = { many: 250, few: 1000 };
 
 export const aRetry: Check = (retry) =>
   checkOptions('retry', retry as RetryOptions, {
@@ -30,30 +30,39 @@ export function retryDelayMs(
   );
 }
 
-/** How one run ended. Anything but `failed` is parked at once, since it would end the same again. */
+/** No longer than the delay itself, whatever the clock of the node that wrote it said. */
+export function msUntilDue({ dueAt = 0, delayMs = 0 }: History): number {
+  return Math.min(dueAt - Date.now(), delayMs, longestDelayMs);
+}
+
+/** How a run went wrong. Anything but `failed` is parked at once, since it would end the same again. */
 export interface Failure {
   readonly reason: Exclude<ParkReason, 'crashed'>;
+  readonly thrown: unknown;
+  /** One line, for statistics and for the message's copy. */
   readonly error: string;
   /** The listener has paused itself over this kind of error, so it uses up no attempt. */
-  readonly excused?: boolean | undefined;
+  readonly isExcused: boolean;
 }
 
-export function failureOf(reason: Failure['reason'], thrown: unknown): Failure {
-  return { reason, error: describeThrown(thrown) };
-}
-
-/** Runs a message in a slot, and then reports once and releases the slot. */
-export type Run = (report: (failure?: Failure) => void) => void;
+/** How a run ended. Undefined if it never started, as when the broker took its message back. */
+export type Outcome = { readonly result: unknown } | { readonly failure: Failure } | undefined;
 
 export interface RetriesSettings {
   /** Its queue keeps nothing anyway, so a message that fails is dropped. */
   readonly temporary: boolean;
-  readonly queue: string;
   readonly options: RetryOptions;
-  readonly slots: Slots;
   readonly republisher: Republisher;
   readonly logger: Logger;
+  /** The most retries that run at once. */
+  readonly concurrency: number;
+  /** Without them, a message is parked at its first failure. */
+  readonly hasSideQueues: () => boolean;
+  readonly hasFreeSlot: () => boolean;
+  readonly run: (delivery: Delivery) => void;
   readonly onRetried: () => void;
+  /** `prefetch` has changed. */
+  readonly adjustConsumers: () => Promise<void>;
 }
 
 /**
@@ -64,49 +73,56 @@ export interface RetriesSettings {
  */
 export class Retries {
   readonly #settings: RetriesSettings;
-  /** Each puts one waiting retry back. */
-  readonly #waiting = new LinkedList<() => void>();
-  readonly #moves = new LinkedList<Promise<void>>();
-  /** The listener's, while it has side queues. Without them, a message is parked at its first failure. */
-  #sides: Setup | undefined;
+  /** Each ends one wait early. */
+  readonly #waits = new Set<() => void>();
+  readonly #due = new LinkedList<Delivery>();
+  readonly #running = new Set<Delivery>();
+  #patience: NodeJS.Timeout | undefined;
+  #hasProgressed = false;
+  #takesFew = false;
+  /** How many have come before their time since it has taken few. */
+  #earlyCount = 0;
+  #isStarting = false;
 
   constructor(settings: RetriesSettings) {
     this.#settings = settings;
   }
 
-  useSideQueues(setup: Setup | undefined): void {
-    this.#sides = setup;
+  /** Many while they wait for their time, and no more than can run while they are due. */
+  get prefetch(): number {
+    return this.#takesFew ? Math.min(maxWaiting, this.#settings.concurrency) : maxWaiting;
   }
 
-  /** Calls `run` when the message is due, if at all, and sees to `delivery.done()`. */
-  handle(delivery: Delivery, run: Run): void {
-    const { history, wasHeldBefore, source } = delivery;
-    const { slots } = this.#settings;
-    // No longer than the delay itself, whatever the clock of the node that wrote it said.
-    const waitMs = Math.min(
-      (history.dueAt ?? 0) - Date.now(),
-      history.delayMs ?? 0,
-      longestDelayMs,
-    );
-    // One that is not yet due cannot have run.
-    if (wasHeldBefore && this.#sides && waitMs <= 0) return this.#crashed(delivery, history);
-    // A fresh copy, since a long wait may see more lost connections than a delivery limit allows.
-    if (source !== 'main' && deliveryCountOf(delivery.delivered) > 0) {
-      return this.#move(delivery, source, history);
-    }
+  /** Runs a message of a side queue once it is due, and no new message wants the slot. */
+  schedule(delivery: Delivery): void {
+    const waitMs = msUntilDue(delivery.history);
+    if (waitMs <= 0) return this.#becameDue(delivery);
+    // These would keep the due ones behind them from coming.
+    if (this.#takesFew && ++this.#earlyCount >= this.prefetch / 2) void this.#take('many');
+    this.#wait(waitMs, (isDue) => (isDue ? this.#becameDue(delivery) : this.#putBack(delivery)));
+  }
 
-    const report = (failure?: Failure): void => this.#ran(delivery, history, failure);
-    if (source === 'main') return slots.run(() => run(report));
-    const start = (): void =>
-      slots.run(() => (this.#waiting.remove(place) ? run(report) : slots.release()));
-    const timer = waitMs > 0 ? setTimeout(start, waitMs) : undefined;
-    const place = this.#waiting.add(() => {
-      clearTimeout(timer);
-      this.#move(delivery, source, history);
-    });
-    if (timer !== undefined) return;
-    if (history.crashes > 0) void this.#settleMoves().then(start);
-    else start();
+  /** Call it when a slot may have come free. */
+  startDue(): void {
+    const { concurrency, hasFreeSlot, run } = this.#settings;
+    // A loop, since retries that end at once would otherwise nest.
+    if (this.#isStarting) return;
+    this.#isStarting = true;
+    while (this.#due.size > 0 && this.#running.size < concurrency && hasFreeSlot()) {
+      const delivery = this.#due.takeOldest() as Delivery;
+      this.#hasProgressed = true;
+      this.#running.add(delivery);
+      delivery.whenOver(() => this.#leftSlot(delivery));
+      run(delivery);
+    }
+    this.#isStarting = false;
+  }
+
+  /** Acknowledges, retries or parks a message, as its run ended. */
+  settle(delivery: Delivery, outcome: Outcome): void {
+    if (outcome === undefined) delivery.done();
+    else if ('result' in outcome) delivery.handled();
+    else void this.#failed(delivery, outcome.failure);
   }
 
   /**
@@ -114,90 +130,106 @@ export class Retries {
    * and leaves the delivery to the caller, if that cannot be done.
    */
   async passOn(delivery: Delivery, isAwaited: boolean): Promise<boolean> {
-    const { republisher } = this.#settings;
-    const { source, message, history: before } = delivery;
+    const { republisher, hasSideQueues } = this.#settings;
+    const { role, message, history: before } = delivery;
     const { passes = 0 } = before;
-    const isAside = this.#sides !== undefined && !isAwaited;
+    const isAside = hasSideQueues() && !isAwaited;
+    this.#leftSlot(delivery);
     // Slowly, in case those nodes are busy or paused, but a message of the main queue holds up others.
     const delayMs = Math.min(1.3 ** passes, isAside ? 1000 : 100) * Math.random();
-    await new Promise<void>((resolve) => {
-      const proceed = (): void => {
-        clearTimeout(timer);
-        this.#waiting.remove(place);
-        resolve();
-      };
-      const timer = setTimeout(proceed, delayMs);
-      const place = this.#waiting.add(proceed);
-    });
-    const crashes = Math.max(before.crashes, Number(message.fields.redelivered));
-    const history = { ...before, crashes, passes: passes + 1 };
-    if (isAside) await republisher.copy(delivery, source === 'main' ? 'retry' : source, history);
-    else if (!(await republisher.requeue(delivery, history))) return false;
-    delivery.done();
+    await new Promise((resolve) => this.#wait(delayMs, resolve));
+    const mayHaveRun = Number(message.fields.redelivered);
+    const history = { ...before, crashes: before.crashes || mayHaveRun, passes: passes + 1 };
+    if (!isAside) return republisher.moveToBack(delivery, history);
+    await republisher.move(delivery, role === 'main' ? 'retry' : role, history);
     return true;
   }
 
   /** Gives up the retries that have not started, as copies, so that they do not count as crashes. */
-  putBack(): void {
-    while (this.#waiting.size > 0) this.#waiting.takeOldest()?.();
+  putBackAll(): void {
+    for (const endWait of [...this.#waits]) endWait();
+    this.#putBackDue();
+    clearTimeout(this.#patience);
+    this.#patience = undefined;
   }
 
-  /**
-   * A crash marks every message that the process held. So the ones that are marked again go to a
-   * queue that is read one at a time, where only the culprit is marked any further.
-   */
-  #crashed(delivery: Delivery, before: History): void {
-    const crashes = delivery.source === 'retry' ? 2 : before.crashes + 1;
-    const history = { ...before, crashes };
-    if (crashes < maxCrashes)
-      return this.#move(delivery, crashes === 1 ? 'retry' : 'suspect', history);
-    const error = 'its process or its connection ended each time that it was being handled.';
-    this.#park(delivery, { ...history, reason: 'crashed', error });
-  }
-
-  #ran(delivery: Delivery, before: History, failure: Failure | undefined): void {
-    if (failure === undefined) return delivery.done();
-    const { temporary, options, logger, onRetried } = this.#settings;
-    const { reason, error } = failure;
-    if (failure.excused && this.#sides) {
-      return this.#move(delivery, 'retry', { failures: before.failures, crashes: 0, error });
-    }
-    const history = { failures: before.failures + 1, crashes: 0, error };
+  async #failed(delivery: Delivery, failure: Failure): Promise<void> {
+    const { temporary, options, logger, republisher, hasSideQueues, onRetried } = this.#settings;
+    const { reason, error, isExcused } = failure;
     if (temporary) {
       logger.warn({ reason }, `A temporary listener dropped a message (${reason}): ${error}`);
-      return delivery.done();
+      return delivery.handled();
     }
-    if (!this.#sides || reason !== 'failed' || history.failures >= (options.attempts ?? 5)) {
-      return this.#park(delivery, { ...history, reason });
+    const history = { failures: delivery.history.failures + 1, crashes: 0, error };
+    let isMoved: boolean;
+    if (isExcused && hasSideQueues()) {
+      const unchanged = { ...history, failures: delivery.history.failures };
+      isMoved = await republisher.copy(delivery, 'retry', unchanged);
+    } else if (
+      hasSideQueues() &&
+      reason === 'failed' &&
+      history.failures < (options.attempts ?? 5)
+    ) {
+      const delayMs = retryDelayMs(history.failures, options);
+      const due = { ...history, delayMs, dueAt: Date.now() + delayMs };
+      isMoved = await republisher.copy(delivery, 'retry', due);
+      if (isMoved) onRetried();
+    } else {
+      isMoved = await republisher.park(delivery, { ...history, reason });
     }
-    onRetried();
-    const delayMs = retryDelayMs(history.failures, options);
-    this.#move(delivery, 'retry', { ...history, delayMs, dueAt: Date.now() + delayMs });
+    delivery.done(isMoved ? undefined : (redelivery) => void this.#failed(redelivery, failure));
   }
 
-  /**
-   * A copy can arrive before its original is acknowledged. If it then killed the process, there
-   * would be two of it, and so on for ever.
-   */
-  async #settleMoves(): Promise<void> {
-    await Promise.all(this.#moves);
-    await this.#sides?.countsOf(this.#settings.queue).catch(() => {});
+  #wait(ms: number, then: (isOver: boolean) => void): void {
+    const end = (isOver = false): void => {
+      clearTimeout(timer);
+      this.#waits.delete(end);
+      then(isOver);
+    };
+    const timer = setTimeout(end, ms, true);
+    this.#waits.add(end);
   }
 
-  #move(delivery: Delivery, side: 'retry' | 'suspect', history: History): void {
-    this.#finishAfter(delivery, this.#settings.republisher.copy(delivery, side, history));
+  #becameDue(delivery: Delivery): void {
+    this.#due.add(delivery);
+    this.startDue();
+    this.#watchDue();
   }
 
-  #park(delivery: Delivery, history: History & { reason: ParkReason }): void {
-    this.#finishAfter(delivery, this.#settings.republisher.park(delivery, history));
+  #leftSlot(delivery: Delivery): void {
+    if (this.#running.delete(delivery)) this.startDue();
   }
 
-  #finishAfter(delivery: Delivery, copying: Promise<unknown>): void {
-    const place = this.#moves.add(
-      copying.then(() => {
-        this.#moves.remove(place);
-        delivery.done();
-      }),
+  #watchDue(): void {
+    if (this.#due.size === 0 || this.#patience !== undefined) return;
+    const first = this.#due.oldest;
+    const count = this.#due.size;
+    this.#hasProgressed = false;
+    this.#patience = setTimeout(
+      () => {
+        const isStuck = this.#takesFew
+          ? !this.#hasProgressed && this.#due.oldest === first
+          : this.#due.size > 0 && (count > 1 || this.#due.oldest === first);
+        this.#patience = undefined;
+        if (isStuck) void this.#take('few').then(() => this.#putBackDue());
+        else this.#watchDue();
+      },
+      patienceMs[this.#takesFew ? 'few' : 'many'],
     );
+  }
+
+  #take(amount: 'few' | 'many'): Promise<void> {
+    this.#takesFew = amount === 'few';
+    this.#earlyCount = 0;
+    return this.#settings.adjustConsumers();
+  }
+
+  #putBackDue(): void {
+    while (this.#due.size > 0) this.#putBack(this.#due.takeOldest() as Delivery);
+  }
+
+  #putBack(delivery: Delivery): void {
+    const side = delivery.role === 'suspect' ? 'suspect' : 'retry';
+    void this.#settings.republisher.move(delivery, side, delivery.history);
   }
 }

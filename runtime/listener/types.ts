@@ -1,14 +1,16 @@
-import type { MessageProperties, QueueType } from '../connection/types.js';
+import type { MessageProperties } from '../connection/types.js';
 
-/** `recovering` means that it should be consuming, and is waiting for the broker. */
+/** `recovering` means that it should be consuming, and is waiting for the broker or for an overdue handler. */
 export type ListenerState = 'running' | 'paused' | 'recovering' | 'closing' | 'closed';
 
 export interface ListenerStats {
   /** Handlers running now. */
   readonly running: number;
+  /** Handlers that are past their time and still running, abandoned ones included. */
+  readonly overdue: number;
   /** Calls or messages that ended well since the listener started. */
   readonly succeeded: number;
-  /** Those that were refused, or whose handler threw. */
+  /** Runs that were refused, threw or were abandoned. */
   readonly failed: number;
   /** Failures that are tried again. */
   readonly retried: number;
@@ -24,32 +26,6 @@ export interface ListenerStats {
   readonly p99Ms: number | undefined;
   /** `at` is in ISO 8601. */
   readonly lastError: { readonly message: string; readonly at: string } | undefined;
-}
-
-export interface ListenerOptions {
-  /** The listener's key in `rpc.listeners`. Default: its queue's name. */
-  name?: string | undefined;
-  /** The most handlers that run at once on this listener. Default 128. */
-  concurrency?: number | undefined;
-  /** Default: that of `connect`. It cannot change once the queue exists. */
-  queueType?: QueueType | undefined;
-  /** Declares its queue, but takes no message until `resume()`. */
-  paused?: boolean | undefined;
-  autoPause?: AutoPauseOptions | undefined;
-}
-
-/** Has a listener pause itself while something that its handlers need is down. */
-export interface AutoPauseOptions {
-  /** How many errors within the window pause it. */
-  errors: number;
-  /** Default 10,000. */
-  windowMs?: number | undefined;
-  /** The errors that count: a class, or a test. Default: whatever a handler throws. */
-  when?: (abstract new (...args: never[]) => Error) | ((error: unknown) => boolean) | undefined;
-  /** How long it waits before each probe. Default 10,000. */
-  coolDownMs?: number | undefined;
-  /** Healthy unless it throws or returns `false`. Default: one message is tried. */
-  probe?: (() => unknown) | undefined;
 }
 
 export interface RetryOptions {

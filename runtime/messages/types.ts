@@ -1,4 +1,5 @@
-import type { ListenerOptions, RetryOptions } from '../listener/types.js';
+import type { ListenerOptions } from '../execution/types.js';
+import type { RetryOptions } from '../listener/types.js';
 
 export interface Binding {
   /** Declared as durable if it does not exist, and otherwise used as it stands. */

@@ -1,8 +1,9 @@
 // Names follow version 1.45.0 of OpenTelemetry's semantic conventions.
 
 import { SpanKind, type Attributes } from '@opentelemetry/api';
+import { queryExchange } from '../queries/wire.js';
 import { exchangeOf } from '../rpc/topology.js';
-import type { InterceptedCall } from '../rpc/types.js';
+import type { InterceptedCall } from '../execution/types.js';
 import { RpcError } from '../support/rpc-error.js';
 
 export const scopeName = 'amqp-remoting';
@@ -16,6 +17,7 @@ export interface Description {
 }
 
 export function describe(call: InterceptedCall): Description {
+  if (call.via !== undefined) return describePlain(call);
   return call.kind === 'call' || call.kind === 'stream' ? describeRpc(call) : describeMessage(call);
 }
 
@@ -46,6 +48,26 @@ function describeMessage(call: InterceptedCall): Description {
       'rpc.method': qualifiedMethod(call),
     },
     spanOnlyAttributes: { 'messaging.message.id': call.id, ...redelivery(call) },
+  };
+}
+
+/** A plain message's routing key is its sender's choice, and so stays out of the metrics. */
+function describePlain(call: InterceptedCall): Description {
+  const destination = call.via === 'query' ? `${queryExchange.name}:${call.method}` : call.service;
+  return {
+    name: `process ${destination}`,
+    kind: SpanKind.CONSUMER,
+    attributes: {
+      'messaging.system': 'rabbitmq',
+      'messaging.operation.name': 'process',
+      'messaging.operation.type': 'process',
+      'messaging.destination.name': destination,
+    },
+    spanOnlyAttributes: {
+      'messaging.message.id': call.id,
+      'messaging.rabbitmq.destination.routing_key': call.method,
+      ...redelivery(call),
+    },
   };
 }
 

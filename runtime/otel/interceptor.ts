@@ -5,14 +5,15 @@ import {
   propagation,
   ROOT_CONTEXT,
 } from '@opentelemetry/api';
-import type { Interceptor } from '../rpc/types.js';
+import { isLazy } from '../execution/iterables.js';
+import type { Interceptor } from '../execution/types.js';
 import { checkOptions } from '../support/options.js';
 import { Operation } from './operation.js';
 import { aMeterProvider, aPropagator, aTracerProvider } from './options.js';
 import { followStream } from './stream.js';
 import type { TelemetryOptions } from './types.js';
 
-/** Traces and measures calls, streams and events on both sides. Put it first in `interceptors`. */
+/** Traces and measures whatever it intercepts, on both sides. Put it first in `interceptors`. */
 export function createTelemetryInterceptor(options: TelemetryOptions = {}): Interceptor {
   checkOptions('createTelemetryInterceptor', options, {
     tracerProvider: aTracerProvider,
@@ -33,7 +34,9 @@ export function createTelemetryInterceptor(options: TelemetryOptions = {}): Inte
         propagator.inject(operation.context, call.headers, defaultTextMapSetter);
       }
       const result = await operation.within(next);
-      if (call.kind === 'stream') return followStream(result, call, operation);
+      // A supplier's generator does its work after it has been returned.
+      if (call.kind === 'stream' || (call.via === 'query' && isLazy(result)))
+        return followStream(result, call, operation);
       operation.succeed();
       return result;
     } catch (error) {

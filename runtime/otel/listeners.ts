@@ -1,5 +1,5 @@
 import { metrics, type BatchObservableResult } from '@opentelemetry/api';
-import type { Rpc } from '../connect.js';
+import type { Rpc } from '../types.js';
 import type { ListenerState } from '../listener/types.js';
 import { checkOptions } from '../support/options.js';
 import { scopeName } from './conventions.js';
@@ -37,6 +37,10 @@ export function observeListeners(
     description: 'Handlers running now.',
     unit: '{handler}',
   });
+  const overdue = meter.createObservableUpDownCounter('amqp_remoting.listener.overdue', {
+    description: 'Handlers that are past their time and still running.',
+    unit: '{handler}',
+  });
   const counters = totals.map(([total, description]) => ({
     total,
     counter: meter.createObservableCounter(`amqp_remoting.listener.${total}`, {
@@ -50,6 +54,7 @@ export function observeListeners(
       const attributes = { 'amqp_remoting.listener.name': listener.name };
       const stats = listener.stats();
       result.observe(running, stats.running, attributes);
+      result.observe(overdue, stats.overdue, attributes);
       for (const { total, counter } of counters) result.observe(counter, stats[total], attributes);
       for (const each of states) {
         result.observe(state, Number(listener.state === each), {
@@ -59,7 +64,7 @@ export function observeListeners(
       }
     }
   };
-  const observables = [state, running, ...counters.map(({ counter }) => counter)];
+  const observables = [state, running, overdue, ...counters.map(({ counter }) => counter)];
   meter.addBatchObservableCallback(observe, observables);
   const stopWatching = rpc.onStateChange((now) => now === 'closed' && stop());
   const stop = (): void => {

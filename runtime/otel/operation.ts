@@ -8,7 +8,7 @@ import {
   type Context,
   type Span,
 } from '@opentelemetry/api';
-import type { InterceptedCall } from '../rpc/types.js';
+import type { InterceptedCall } from '../execution/types.js';
 import { describe, describeFailure, scopeName, type Description } from './conventions.js';
 import { instrumentsFor, type Instruments } from './instruments.js';
 import type { TelemetryOptions } from './types.js';

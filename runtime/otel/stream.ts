@@ -1,5 +1,5 @@
 import { iteratorOf } from '../execution/iterables.js';
-import type { InterceptedCall } from '../rpc/types.js';
+import type { InterceptedCall } from '../execution/types.js';
 import { RpcError } from '../support/rpc-error.js';
 import type { Operation } from './operation.js';
 
@@ -29,9 +29,7 @@ export function followStream(items: unknown, call: InterceptedCall, operation: O
       }
     },
     async return(value?: unknown): Promise<Step> {
-      // The signal aborts just after this: on a client because of it, on a server as its cause.
-      if (call.side === 'client') operation.succeed();
-      else queueMicrotask(() => operation.succeed());
+      operation.succeed();
       const step = operation.within<Step | Promise<Step> | undefined>(() =>
         iterator.return?.(value),
       );

@@ -38,15 +38,13 @@ export class PublisherPool {
     return this.#publishers.get(exchange)?.problem;
   }
 
-  /** Returns the publisher that has the message, until its outcome is known. */
-  send(exchange: string, outgoing: Outgoing, settings: () => Settings): Publisher {
+  send(exchange: string, outgoing: Outgoing, isAhead: boolean, settings: () => Settings): void {
     const publisher = this.#publishers.get(exchange) ?? this.#create(exchange, settings());
-    publisher.send(outgoing);
+    publisher.send(outgoing, isAhead);
     if (!this.#turns.has(exchange)) {
       this.#queued.add(exchange);
       this.#schedule();
     }
-    return publisher;
   }
 
   async stop(): Promise<void> {

@@ -9,9 +9,16 @@ import { Returns } from './returns.js';
 /** What became of one publish. `unknown` is a lost channel, or a confirm that never came. */
 export type PublishOutcome = 'confirmed' | 'returned' | 'rejected' | 'unknown';
 
+/** Whoever has a message's latest copy: a publisher, or something on the way to one. */
+export interface Carrier {
+  /** Its owner no longer wants that copy sent. */
+  withdraw(outgoing: Outgoing): unknown;
+}
+
 export interface Outgoing {
+  carrier?: Carrier | undefined;
   /** The publisher's own. */
-  place?: ListNode<Outgoing> | undefined;
+  node?: ListNode<Outgoing> | undefined;
   /**
    * Called at the moment of writing, so that it can hold the time then remaining. Undefined sends
    * nothing.
@@ -38,11 +45,11 @@ export interface PublisherSettings {
 const maxUnconfirmedBytes = 4 * 1024 * 1024;
 
 /** Publishes in order with confirms, and holds messages while the broker is away or blocking. */
-export class Publisher {
+export class Publisher implements Carrier {
   readonly #settings: PublisherSettings;
   readonly #waiting = new LinkedList<Outgoing>();
   /** They go before those that are waiting. */
-  readonly #again = new Set<Outgoing>();
+  readonly #again = new LinkedList<Outgoing>();
   /** Their numbers. */
   readonly #unconfirmed = new LinkedList<number>();
   readonly #returns = new Returns();
@@ -101,31 +108,24 @@ export class Publisher {
     await this.#keeper?.stop();
   }
 
-  send(outgoing: Outgoing): void {
+  /** `isAhead` keeps a message whose channel was lost ahead of later ones. */
+  send(outgoing: Outgoing, isAhead = false): void {
     const channel = this.waiting === 0 ? this.#writableChannel() : undefined;
-    if (channel === undefined) outgoing.place = this.#waiting.add(outgoing);
-    else this.#write(channel, outgoing);
+    outgoing.carrier = this;
+    if (channel !== undefined) this.#write(channel, outgoing);
+    else outgoing.node = (isAhead ? this.#again : this.#waiting).add(outgoing);
   }
 
-  /** Keeps a message whose channel was lost ahead of later ones. */
-  sendAgain(outgoing: Outgoing): void {
-    this.#again.add(outgoing);
-  }
-
-  /** Takes back a message that is still waiting. */
-  withdraw(outgoing: Outgoing): boolean {
-    return (
-      this.#waiting.remove(outgoing.place) || (this.#again.size > 0 && this.#again.delete(outgoing))
-    );
+  /** False if it is not waiting. */
+  withdraw({ node }: Outgoing): boolean {
+    return this.#waiting.remove(node) || this.#again.remove(node);
   }
 
   flush(): void {
     while (this.waiting > 0) {
       const channel = this.#writableChannel();
       if (channel === undefined) return;
-      const [next = this.#waiting.oldest as Outgoing] = this.#again;
-      this.withdraw(next);
-      this.#write(channel, next);
+      this.#write(channel, (this.#again.takeOldest() ?? this.#waiting.takeOldest()) as Outgoing);
     }
   }
 

@@ -6,7 +6,7 @@ import type { ExchangeSpec } from '../connection/topology.js';
 import type { Logger } from '../support/logger.js';
 import { Conditions } from '../support/waiting.js';
 import { PublisherPool } from './publisher-pool.js';
-import type { Outgoing, Publisher, PublishOutcome } from './publisher.js';
+import type { Outgoing, PublishOutcome } from './publisher.js';
 import { Subscriptions } from './subscriptions.js';
 
 export type SendOutcome = PublishOutcome | Refusal | 'unwanted';
@@ -43,9 +43,8 @@ export class SharedPublisher {
     return this.#pool.problem(exchange?.name ?? '');
   }
 
-  /** Returns the publisher that has it, until its outcome is known. */
-  send(exchange: ExchangeSpec | undefined, outgoing: Outgoing): Publisher {
-    return this.#pool.send(exchange?.name ?? '', outgoing, () => ({
+  send(exchange: ExchangeSpec | undefined, outgoing: Outgoing, isAhead = false): void {
+    this.#pool.send(exchange?.name ?? '', outgoing, isAhead, () => ({
       label: `The publisher to ${exchange?.name ?? 'queues'}`,
       declarer: this.#declarer,
       logger: this.#logger,

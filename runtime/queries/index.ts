@@ -1,10 +1,10 @@
-import type { Rpc } from '../connect.js';
+import type { Rpc } from '../types.js';
 import type { Listener } from '../listener/types.js';
-import { callsOf } from '../rpc/bindings.js';
+import { endpointOf } from '../endpoint.js';
 import { checkPlainJson } from './plain-json.js';
 import { buildQuery } from './query.js';
 import { aBatchSize, startResponder } from './responder.js';
-import { notElements } from './responses.js';
+import { notElements } from './query-task.js';
 import type { Elements, Query, RespondOptions, ResponseSize, ResponseSource } from './types.js';
 import { checkTerm } from './wire.js';
 
@@ -13,7 +13,7 @@ const maxHeldElements = 1_000_000;
 /** Asks everyone who responds to a term. `Element` must be plain JSON data, and is not checked. */
 export function queryFor<Element = unknown>(rpc: Rpc, term: string): Query<Element> {
   checkTerm(term);
-  return buildQuery({ endpoint: callsOf(rpc).endpoint, term, args: [] });
+  return buildQuery({ endpoint: endpointOf(rpc), term, args: [] });
 }
 
 /** Answers the queries for a term with plain JSON data. */
@@ -23,12 +23,12 @@ export function respondTo(
   options: Omit<RespondOptions, 'batchSize'> = {},
 ): ResponseSize {
   checkTerm(term);
-  const { endpoint } = callsOf(rpc);
+  const endpoint = endpointOf(rpc);
 
   function source(batchSize: number | undefined): ResponseSource {
     const suppliedBy = async (supplier: () => unknown): Promise<Listener> => {
       if (typeof supplier !== 'function') throw new TypeError('suppliedBy() takes a function.');
-      const supply = { elements: () => supplier(), encode: checkPlainJson };
+      const supply = { decode: () => [], supplier: () => supplier(), encode: checkPlainJson };
       return startResponder(endpoint, `query.${term}`, new Map([[term, supply]]), {
         ...options,
         batchSize,

@@ -39,6 +39,10 @@ export class PendingQuery {
     this.#deadline = performance.now() + question.waitMs;
   }
 
+  get term(): string {
+    return this.#question.term;
+  }
+
   /** Never rejects, and ends on time whatever the broker does. */
   async run(): Promise<unknown[]> {
     void this.#keepAsking();

@@ -1,4 +1,5 @@
-import type { Endpoint, Sender } from '../endpoint.js';
+import type { QueueSpec } from '../connection/topology.js';
+import type { Endpoint, EndpointPart } from '../endpoint.js';
 import type { CloseDeadlines } from '../listener/closing.js';
 import { servedCall } from '../execution/incoming-call.js';
 import { libraryError } from '../support/rpc-error.js';
@@ -12,7 +13,7 @@ const maxOpenQueries = 500;
 const clients = new WeakMap<Endpoint, QueryClient>();
 
 /** Runs the queries of one endpoint. */
-export class QueryClient implements Sender {
+export class QueryClient implements EndpointPart {
   readonly #endpoint: Endpoint;
   readonly #channels: QueryChannels;
   readonly #open = new Set<PendingQuery>();
@@ -27,7 +28,7 @@ export class QueryClient implements Sender {
     this.#endpoint = endpoint;
     this.#channels = new QueryChannels(endpoint.connection);
     clients.set(endpoint, this);
-    endpoint.addSender(this);
+    endpoint.addPart(this);
   }
 
   /** Inside a handler, it waits no longer than the handler's call, and ends if that is aborted. */
@@ -54,6 +55,12 @@ export class QueryClient implements Sender {
     this.#open.delete(query);
     this.#changes.changed();
     return elements;
+  }
+
+  awaited(): (queue: QueueSpec) => boolean {
+    const terms = new Set([...this.#open].map(({ term }) => term));
+    return ({ temporary, bindings }) =>
+      !!temporary && bindings.some(({ routingKey }) => terms.has(routingKey));
   }
 
   async closeBy({ drain }: CloseDeadlines): Promise<void> {

@@ -1,4 +1,5 @@
-import type { Listener, ListenerOptions } from '../listener/types.js';
+import type { ListenerOptions } from '../execution/types.js';
+import type { Listener } from '../listener/types.js';
 
 /** Each step returns a new query, so a part of one can be shared. */
 interface Constraints<Next> {

@@ -44,6 +44,7 @@ export class Peers {
   readonly #changes = new Conditions();
   readonly #contracts = new Map<string, Contract>();
   #membership: Membership | undefined;
+  #hasOtherUser = false;
   #askedAt = -Infinity;
 
   constructor(endpoint: Endpoint, queue: string, methods: Iterable<string>) {
@@ -57,6 +58,7 @@ export class Peers {
     const { channel } = setup;
     const membership = { channel, node, expected: 0, answered: new Set<string>() };
     this.#membership = membership;
+    this.#hasOtherUser = false;
     void channel.closed.then(() => this.#changes.changed());
     const queue = await setup.findQueue(this.#queue);
     membership.expected =
@@ -65,9 +67,15 @@ export class Peers {
     if (membership.expected > 0) void this.#introduce(membership);
   }
 
-  heard({ node, methods, asks }: Peer): void {
+  /** As far as they have said. */
+  get shareUser(): boolean {
+    return this.#endpoint.connection.userId !== undefined && !this.#hasOtherUser;
+  }
+
+  heard({ node, methods, asks }: Peer, userId: string | undefined): void {
     const membership = this.#membership;
     if (membership === undefined || node === membership.node) return;
+    this.#hasOtherUser ||= userId !== this.#endpoint.connection.userId;
     if (asks) void this.#tell(membership, node);
     if (membership.answered.size < membership.expected) membership.answered.add(node);
     if (methods.some((method) => !this.#methods.has(method))) {
@@ -123,7 +131,7 @@ export class Peers {
     const asks = to === undefined;
     if (asks) this.#askedAt = performance.now();
     const body = controlBody({ peer: { node, methods: [...this.#methods], asks } });
-    const properties = { contentType };
+    const properties = { contentType, userId: this.#endpoint.connection.userId };
     const sending = { exchange: controlExchange, routingKey: to ?? this.#queue, body, properties };
     await this.#endpoint.publisher.sendToNewQueue(sending, () => channel.open);
   }

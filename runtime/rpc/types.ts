@@ -1,39 +1,5 @@
-import type { ListenerOptions, RetryOptions } from '../listener/types.js';
-
-/** What a handler learns from `currentCall()`. */
-export interface Call {
-  /** The same on both sides, and for every run of one call. */
-  readonly id: string;
-  /** The service's name on the broker. */
-  readonly service: string;
-  readonly method: string;
-  /** The name that the caller gave to `connect`. Nothing verifies it. */
-  readonly caller: string | undefined;
-  /** The caller's broker user, as the broker verified it. Undefined if it was not sent. */
-  readonly userId: string | undefined;
-  readonly headers: Readonly<Record<string, string>>;
-  /** Aborts when the deadline passes or the caller gives up. Its reason is an `RpcError`. */
-  readonly signal: AbortSignal;
-  /** An upper bound on the time left; `Infinity` if a foreign caller set no deadline. */
-  readonly remainingMs: () => number;
-  /** True if this call may have run before. */
-  readonly redelivered: boolean;
-}
-
-/** What an interceptor sees. It may change `args` and `headers` before it calls `next`. */
-export interface InterceptedCall extends Call {
-  readonly side: 'client' | 'server';
-  /** For a stream, `next()` resolves with an `AsyncIterable`, which may be wrapped. */
-  readonly kind: 'call' | 'stream' | 'oneway' | 'event';
-  args: unknown[];
-  headers: Record<string, string>;
-}
-
-/** Runs around a call, on either side. What it returns or throws is the call's outcome. */
-export type Interceptor = (
-  call: InterceptedCall,
-  next: (changes?: Partial<Pick<InterceptedCall, 'args' | 'headers'>>) => Promise<unknown>,
-) => unknown;
+import type { Interceptor, ListenerOptions } from '../execution/types.js';
+import type { RetryOptions } from '../listener/types.js';
 
 export interface CallOptions {
   /** The time for the whole call, any wait for the broker included; for a stream, for each item. Default 30,000. */
@@ -61,7 +27,6 @@ export interface ProxyOptions extends CallOptions {
 export interface ExportOptions extends ListenerOptions {
   /** The service's name on the broker, in place of the contract's. */
   queue?: string | undefined;
-  interceptors?: readonly Interceptor[] | undefined;
   /** Sends callers the message of an undeclared error. Default: only this node logs it. */
   exposeErrors?: boolean | undefined;
   /** The most streams open at once, apart from `concurrency`. Default 1,000. */

@@ -1,10 +1,10 @@
 import type { BatchSource } from '../batch/types.js';
-import type { Rpc } from '../connect.js';
+import type { Rpc } from '../types.js';
 import { groupSource } from '../events/source.js';
 import { startSubscriber } from '../events/subscriber.js';
 import type { EventMessage, SourceOptions, SubscribeOptions } from '../events/types.js';
 import type { Listener } from '../listener/types.js';
-import { callsOf } from '../rpc/bindings.js';
+import { endpointOf } from '../endpoint.js';
 import type { ServiceDefinition } from '../definition.js';
 
 export async function subscribe(
@@ -13,8 +13,8 @@ export async function subscribe(
   handlers: object,
   options: SubscribeOptions,
 ): Promise<Listener> {
-  const { endpoint, shared } = callsOf(rpc);
-  return startSubscriber(endpoint, service, handlers, options ?? {}, shared.interceptors);
+  const endpoint = endpointOf(rpc);
+  return startSubscriber(endpoint, service, handlers, options ?? {});
 }
 
 export function createSource<Events>(

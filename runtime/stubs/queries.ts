@@ -1,22 +1,27 @@
-import type { Rpc } from '../connect.js';
+import type { Rpc } from '../types.js';
 import type { Listener } from '../listener/types.js';
 import { buildQuery } from '../queries/query.js';
 import { startResponder } from '../queries/responder.js';
-import type { Supply } from '../queries/responses.js';
+import type { Supply } from '../queries/query-task.js';
 import type { Queries, RespondOptions } from '../queries/types.js';
 import { readParams } from '../queries/wire.js';
-import { callsOf } from '../rpc/bindings.js';
+import { endpointOf } from '../endpoint.js';
 import type { ServiceDefinition } from '../definition.js';
-import { handlerOf } from '../rpc/dispatcher.js';
-import { decodeArguments } from '../rpc/wire/arguments.js';
+import { Dispatcher } from '../rpc/dispatcher.js';
+import { decodeArguments, snapshotArguments } from '../rpc/wire/arguments.js';
 import { convert } from '../values/convert.js';
 
 export function createQueries<Contract>(rpc: Rpc, service: ServiceDefinition): Queries<Contract> {
-  const { endpoint } = callsOf(rpc);
+  const endpoint = endpointOf(rpc);
   const queries = service.methods.map((method) => [
     method.name,
     (...args: unknown[]) =>
-      buildQuery({ endpoint, term: method.term ?? method.name, method, args }),
+      buildQuery({
+        endpoint,
+        term: method.term ?? method.name,
+        method,
+        args: snapshotArguments(method, args, endpoint.limits),
+      }),
   ]);
   return Object.fromEntries(queries) as Queries<Contract>;
 }
@@ -28,16 +33,13 @@ export async function respond(
   options: RespondOptions = {},
 ): Promise<Listener> {
   const supplies = new Map<string, Supply>();
-  for (const method of service.methods) {
+  const dispatcher = new Dispatcher(service, responders);
+  for (const method of dispatcher.implemented()) {
     const { name, term = name, result } = method;
-    if (result === undefined || handlerOf(Object(responders) as object, name) === undefined)
-      continue;
+    if (result === undefined) continue;
     supplies.set(term, {
-      elements: (body, limits) =>
-        handlerOf(responders, name)?.apply(
-          responders,
-          decodeArguments(method, readParams(body, limits), false, limits),
-        ),
+      decode: (body, limits) => decodeArguments(method, readParams(body, limits), false, limits),
+      supplier: (args) => dispatcher.handlerOf(name)?.apply(responders, args),
       encode: (element, root, limits) => convert(result.encode, element, root, limits),
     });
   }
@@ -47,5 +49,5 @@ export async function respond(
       `A responder of ${service.name} needs an object with at least one of ${names}.`,
     );
   }
-  return startResponder(callsOf(rpc).endpoint, service.name, supplies, options);
+  return startResponder(endpointOf(rpc), service.name, supplies, options);
 }

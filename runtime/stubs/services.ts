@@ -1,6 +1,6 @@
-import type { Rpc } from '../connect.js';
+import type { Rpc } from '../types.js';
 import type { Listener } from '../listener/types.js';
-import { callsOf } from '../rpc/bindings.js';
+import { endpointOf } from '../endpoint.js';
 import { buildProxy } from '../rpc/client/proxy.js';
 import type { ServiceDefinition } from '../definition.js';
 import { startExporter } from '../rpc/server/exporter.js';
@@ -11,8 +11,7 @@ export function createProxy<Contract>(
   service: ServiceDefinition,
   options: ProxyOptions = {},
 ): Remote<Contract> {
-  const { caller, shared } = callsOf(rpc);
-  return buildProxy(caller, service, options, shared) as Remote<Contract>;
+  return buildProxy(endpointOf(rpc), service, options) as Remote<Contract>;
 }
 
 export async function exportService(
@@ -21,6 +20,6 @@ export async function exportService(
   implementation: object,
   options: ExportOptions = {},
 ): Promise<Listener> {
-  const { endpoint, shared } = callsOf(rpc);
-  return startExporter(endpoint, service, implementation, options, shared.interceptors);
+  const endpoint = endpointOf(rpc);
+  return startExporter(endpoint, service, implementation, options);
 }

@@ -1,13 +1,14 @@
-/** An item's place in a roster, by which it leaves. */
+/** Where an item stands in a list, by which it leaves. */
 export interface ListNode<Item> {
+  list: LinkedList<Item> | undefined;
   item: Item | undefined;
   previous: ListNode<Item> | undefined;
   next: ListNode<Item> | undefined;
 }
 
 /**
- * Items in order of arrival, for those that come and go by the hundred thousand. A `Set` would do,
- * but the tables that it outgrows keep their dead items from the young collector.
+ * Items in order of arrival, for those that come and go by the hundred thousand. A `Set` is slow
+ * to take its oldest from, and the tables that it outgrows keep dead items from the young collector.
  */
 export class LinkedList<Item> implements Iterable<Item> {
   #first: ListNode<Item> | undefined;
@@ -23,23 +24,23 @@ export class LinkedList<Item> implements Iterable<Item> {
   }
 
   add(item: Item): ListNode<Item> {
-    const place: ListNode<Item> = { item, previous: this.#last, next: undefined };
-    if (this.#last === undefined) this.#first = place;
-    else this.#last.next = place;
-    this.#last = place;
+    const node: ListNode<Item> = { list: this, item, previous: this.#last, next: undefined };
+    if (this.#last === undefined) this.#first = node;
+    else this.#last.next = node;
+    this.#last = node;
     this.#size++;
-    return place;
+    return node;
   }
 
-  /** False if it had left already. */
-  remove(place: ListNode<Item> | undefined): boolean {
-    if (place?.item === undefined) return false;
-    const { previous, next } = place;
+  /** False if it is not in this list. */
+  remove(node: ListNode<Item> | undefined): boolean {
+    if (node?.list !== this) return false;
+    const { previous, next } = node;
     if (previous === undefined) this.#first = next;
     else previous.next = next;
     if (next === undefined) this.#last = previous;
     else next.previous = previous;
-    place.item = place.previous = place.next = undefined;
+    node.list = node.item = node.previous = node.next = undefined;
     this.#size--;
     return true;
   }
@@ -53,7 +54,7 @@ export class LinkedList<Item> implements Iterable<Item> {
   /** Goes through a copy, so items may come and go meanwhile. */
   [Symbol.iterator](): Iterator<Item> {
     const items: Item[] = [];
-    for (let place = this.#first; place; place = place.next) items.push(place.item as Item);
+    for (let node = this.#first; node; node = node.next) items.push(node.item as Item);
     return items.values();
   }
 }

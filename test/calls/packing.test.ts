@@ -283,12 +283,14 @@ describe('packing', () => {
 
     it('replays no answered call when its pack is delivered again', async () => {
       const link = await breakableLink();
-      const { lab, behaviour } = await startPacking({ node: { url: link.url } });
+      const { lab, behaviour, queue } = await startPacking({ node: { url: link.url } });
       const { handler, runs, release, started } = heldHandler();
       const quickRuns = [];
       behaviour.work = (job) => (job === 'slow' ? handler(job) : quickRuns.push(job) && job);
       const slow = lab.work('slow');
       await Promise.all(jobs(5).map((job) => lab.work(job)));
+      await serveLab({ work: (job) => behaviour.work(job) }, { queue });
+      link.refuse();
       link.cut();
       await started(2);
       release();

@@ -16,11 +16,15 @@ describe('an @atMostOnce call', () => {
       const link = await breakableLink();
       const { handler, runs, started } = heldHandler();
       const queue = uniqueQueue();
-      if (exportOn)
-        await exportOn(await open({ url: link.url }), feedService({ charge: handler }), { queue });
-      else await serveFeed({ charge: handler }, { queue, node: { url: link.url } });
+      const serve = async (node) =>
+        exportOn
+          ? exportOn(await open(node), feedService({ charge: handler }), { queue })
+          : serveFeed({ charge: handler }, { queue, node });
+      await serve({ url: link.url });
       const call = failure(proxyOf(await open(), { queue }).charge('c'), 'outcome_unknown');
       await started();
+      await serve({});
+      link.refuse();
       link.cut();
       assert.equal((await call).mayHaveRun, true);
       assert.equal(runs.length, 1);

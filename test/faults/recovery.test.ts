@@ -161,19 +161,25 @@ describe('recovery', () => {
   it('keeps a handler that outlives its channel from harming the next', async () => {
     const link = await breakableLink();
     const [old, fresh] = [heldHandler(), heldHandler()];
-    const work = (job) => (old.runs.length === 0 ? old : fresh).handler(job);
+    const work = (job) => (job === 'old' ? old : fresh).handler(job);
     const { lab, listener, logger, queue } = await startLab(
       { work },
       { node: { url: link.url }, concurrency: 1 },
     );
-    const call = lab.work('x');
+    const call = lab.work('old');
     await old.started();
     const states = recordStates(listener);
+    link.refuse();
     link.cut();
-    await until(() => states.length === 2);
+    await untilQueueHolds(queue, 1);
+    await (await bareChannel()).purgeQueue(queue);
+    lab.work('fresh').catch(() => {});
+    await untilQueueHolds(queue, 1);
+    link.refuse(false);
+    await Promise.all([until(() => states.length === 2), untilQueueHolds(queue, 0)]);
     assert.equal(fresh.runs.length, 0, 'the old handler still has the only slot');
     old.release();
-    assert.equal(await call, 'x');
+    assert.equal(await call, 'old');
     await fresh.started();
     // Both deliveries have the tag 1, so a stray acknowledgement would have taken this one.
     await listener.close({ timeoutMs: 0 });

@@ -57,7 +57,7 @@ describe('a batch job', () => {
     await untilQueueHolds(queue, 0);
   });
 
-  it('acknowledges a chunk only once it is written, and carries on after a cut', async () => {
+  it('carries on after a cut, and does not write again the chunk that it was writing', async () => {
     const link = await breakableLink();
     const { run } = await filledQueue(numbers(30));
     const { handler, runs, release, started } = heldHandler();
@@ -70,7 +70,7 @@ describe('a batch job', () => {
     await job;
     assert.deepEqual(
       runs.flatMap(({ argument }) => argument),
-      [...numbers(10), ...numbers(30)],
+      numbers(30),
     );
   });
 

@@ -129,17 +129,16 @@ describe('events', () => {
     assert.equal(await queueExists(cut.listener.queue), false);
   });
 
-  it('are finished by a subscriber that drains, and handled again after one that is cut', async () => {
+  it('are finished by a subscriber that drains, and go to another after one that is cut', async () => {
     const link = await breakableLink();
     const { sales, subscribe } = await startSales();
     const { handler, runs, release, started } = heldHandler();
-    const { server, listener } = await subscribe(
-      { made: handler },
-      { group: 'audit', node: { url: link.url } },
-    );
+    await subscribe({ made: handler }, { group: 'audit', node: { url: link.url } });
     await sales.made(sale(1));
     await started();
+    link.refuse();
     link.cut();
+    const { server, listener } = await subscribe({ made: handler }, { group: 'audit' });
     await started(2);
     assert.deepEqual([runs[1].id, runs[1].redelivered], [runs[0].id, true]);
     const closed = server.close();
@@ -149,7 +148,7 @@ describe('events', () => {
     await subscribe(collect(later), { group: 'audit' });
     await sales.made(sale(2));
     await until(() => later.length > 0);
-    assert.deepEqual([later, listener.stats().succeeded], [[2], 2]);
+    assert.deepEqual([later, listener.stats().succeeded], [[2], 1]);
   });
 
   it('that keep killing their process are parked, and those held beside them are not', async function () {

@@ -6,7 +6,7 @@ import { cli } from '../cli/cli.js';
 import { bareChannel } from '../support/bare.js';
 import { onRabbitMq, uniqueQueue } from '../support/broker.js';
 import { afterTest } from '../support/cleanup.js';
-import { breakableLink, readiness, untilQueueHolds } from '../support/faults.js';
+import { frameLink, readiness, untilQueueHolds } from '../support/faults.js';
 import { labService, open, recordingLogger, startLab } from '../support/lab.js';
 import { numbers, sale, sides, sorted, takeParked } from '../support/messaging.js';
 import { useOperatedBroker } from '../support/own-broker.js';
@@ -152,45 +152,53 @@ describe('a delivery limit', function () {
 
   it('costs no call that is redelivered more often than that', async () => {
     await broker.limitDeliveries(2);
-    const link = await breakableLink(broker.url);
-    const runs = [];
-    const { lab, queue, listener } = await startLab(
-      { work: (job) => (runs.length < 3 ? new Promise((resolve) => runs.push(resolve)) : job) },
+    let cuts = 0;
+    const link = await frameLink(broker.url, (frame, each) => {
+      const isCall = frame.name === 'basic.deliver' && frame.fields.exchange === 'rpc';
+      if (isCall && cuts++ < 3) each.destroy();
+      else each.pass(frame);
+    });
+    const { lab, queue } = await startLab(
+      {},
       { node: { url: link.url }, client: { url: broker.url }, queueType: 'quorum' },
     );
-    const call = lab.work('persistent');
-    for (const run of numbers(3)) {
-      await until(() => runs[run]);
-      link.refuse();
-      link.cut();
-      await until(() => listener.state === 'recovering');
-      runs[run]('has no way to its caller');
-      link.refuse(false);
-    }
+    const call = lab.echo('persistent');
     await untilQueueHolds(`${queue}.dead`, 1, broker.url);
     assert.equal(await call, 'persistent');
   });
 
   it('does not park a retry that only waited through lost connections', async () => {
     await broker.limitDeliveries(1);
-    const [link, queue] = [await breakableLink(broker.url), uniqueQueue()];
+    const queue = uniqueQueue();
+    // By delivery tag, whether each unacknowledged message is a retry that never came back.
+    let held = new Map();
+    const link = await frameLink(broker.url, (frame, each) => {
+      const { deliveryTag, redelivered, routingKey, multiple } = frame.fields ?? {};
+      if (frame.name === 'basic.deliver' && routingKey.startsWith(queue))
+        held.set(deliveryTag, !redelivered && routingKey !== queue);
+      if (frame.name === 'basic.ack' && frame.to === 'broker') {
+        held = new Map(
+          [...held].filter(([tag]) => (multiple ? tag > deliveryTag : tag !== deliveryTag)),
+        );
+      }
+      each.pass(frame);
+    });
     const options = { queue, queueType: 'quorum', retry: { delayMs: 600_000 } };
     const listener = await listen(await open({ url: link.url }), options, () => assert.fail());
     const channel = await bareChannel(broker.url);
-    let copies = 0;
-    link.onDataToBroker((data) => (copies += Number(data.includes('rpc-due-at'))));
+    const holdsFreshRetry = () => String([...held.values()]) === 'true';
     channel.sendToQueue(queue, Buffer.of());
-    for (const expected of [1, 2, 3, 4]) {
-      await until(() => copies >= expected);
-      // A pause settles the copy, so that the cut strikes a retry that only waits.
+    for (let cuts = 0; cuts < 4; cuts++) {
+      await until(holdsFreshRetry);
+      // Subscribing again shows that the broker has the acknowledgements, which a cut could overtake.
       await listener.pause();
-      await untilQueueHolds(`${queue}.retry`, 1, broker.url);
-      copies = expected;
+      await until(() => held.size === 0);
       await listener.resume();
-      await untilQueueHolds(`${queue}.retry`, 0, broker.url);
-      link.cut();
+      await until(holdsFreshRetry);
+      held.clear();
+      for (const each of link.links) each.destroy();
     }
-    await until(() => copies >= 5);
+    await until(holdsFreshRetry);
     assert.equal((await channel.checkQueue(`${queue}.dead`)).messageCount, 0);
   });
 });

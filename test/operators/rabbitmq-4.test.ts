@@ -41,7 +41,7 @@ describe('a consumer timeout that only cancels', () => {
     assert.equal(notices.includes('rpc.callers'), false);
   });
 
-  it('keeps a batch job from writing the chunk that the broker has taken back', async () => {
+  it('keeps a batch job from writing twice what the broker has taken back', async () => {
     const conditions = { consumerTimeoutMs: 300 };
     const { url } = await ownBrokerWith(conditions);
     const [channel, logger] = [await bareChannel(url), recordingLogger()];
@@ -60,7 +60,7 @@ describe('a consumer timeout that only cancels', () => {
     await until(() => logger.warnings(/consumer timeout/).length === 1);
     release();
     await job;
-    assert.deepEqual(runs.flatMap(({ argument }) => argument).sort(), [0, 0, 1, 1, 2, 3]);
+    assert.deepEqual(runs.flatMap(({ argument }) => argument).sort(), [0, 1, 2, 3]);
   });
 });
 

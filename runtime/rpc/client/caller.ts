@@ -1,55 +1,66 @@
-import type { Endpoint, Sender } from '../../endpoint.js';
-import type { CloseDeadlines } from '../../listener/closing.js';
-import type { RpcError } from '../../support/rpc-error.js';
-import { settlesBy } from '../../support/waiting.js';
+import type { QueueSpec } from '../../connection/topology.js';
 import type { MethodDefinition } from '../../definition.js';
+import type { Endpoint, EndpointPart } from '../../endpoint.js';
 import { servedCall } from '../../execution/incoming-call.js';
+import { intercept } from '../../execution/interceptors.js';
+import type { CloseDeadlines } from '../../listener/closing.js';
+import { LinkedList } from '../../support/linked-list.js';
+import type { RpcError } from '../../support/rpc-error.js';
+import { Conditions, settlesBy } from '../../support/waiting.js';
 import { exchangeOf } from '../topology.js';
-import { encodeArguments } from '../wire/arguments.js';
+import { encodeArguments, snapshotArguments } from '../wire/arguments.js';
 import { asCallError } from '../wire/refused-values.js';
-import { RequestBody } from '../wire/request.js';
-import { interceptCall, rejectionWithStack } from './intercept-call.js';
-import { Notice } from './notification.js';
-import { OpenCalls } from './open-calls.js';
-import { OutgoingCall, type CallerSide, type Route } from './outgoing-call.js';
-import type { Settle } from './outgoing-message.js';
+import { areHeaders, RequestBody } from '../wire/request.js';
+import { NotificationOutlet, OnewayCall, OutgoingEvent } from './notification.js';
+import { OutgoingCall, type CallSettings, type OpenCalls } from './outgoing-call.js';
+import type { MessageParts, Settle } from './outgoing-message.js';
 import { RemoteStream } from './remote-stream.js';
-import { ServicePresence } from './service-presence.js';
+import { PendingRequest } from './request.js';
+import { Resends } from './resends.js';
 import { StreamRequest } from './stream-request.js';
 import { Transport } from './transport.js';
-import { UnaryRequest } from './request.js';
+
+const callers = new WeakMap<Endpoint, Caller>();
 
 /** Makes the calls of all the proxies of one endpoint. */
-export class Caller implements Sender {
+export class Caller implements EndpointPart {
   readonly #endpoint: Endpoint;
-  readonly #open = new OpenCalls();
-  /** For notices, which have no reply queue to tell them what an outage took. */
-  readonly #presence = new ServicePresence();
-  readonly #side: CallerSide = { open: this.#open, obstacle: (call) => this.#obstacle(call) };
+  readonly #open: OpenCalls = {
+    calls: new LinkedList(),
+    emptied: new Conditions(),
+    bytes: 0,
+    obstacle: (call) => this.#obstacle(call),
+  };
+  readonly #resends = new Resends();
+  readonly #notifications: NotificationOutlet;
   #transport: Transport | undefined;
   #callsMade = 0;
+  #messagesMade = 0;
   #closed = false;
 
-  constructor(endpoint: Endpoint) {
+  static of(endpoint: Endpoint): Caller {
+    return callers.get(endpoint) ?? new Caller(endpoint);
+  }
+
+  private constructor(endpoint: Endpoint) {
     this.#endpoint = endpoint;
-    endpoint.addSender(this);
-    let wasConnected = true;
-    endpoint.connection.observe(() => {
-      const { connected } = endpoint.connection;
-      if (connected && !wasConnected) this.#presence.brokerLostState();
-      wasConnected = connected;
-    });
+    this.#notifications = new NotificationOutlet(endpoint);
+    this.#closed = endpoint.state === 'closed';
+    callers.set(endpoint, this);
+    endpoint.addPart(this);
   }
 
   /** Sets up the reply queue ahead of the first call. Whoever awaits no reply never has one. */
   prepare(methods: readonly MethodDefinition[]): void {
-    if (!this.#endpoint.closing && !methods.every(isNotice))
+    if (!this.#endpoint.closing && !methods.every(isNotification))
       this.#transport ??= new Transport(this.#endpoint);
   }
 
-  call(route: Route, method: MethodDefinition, args: unknown[]): Promise<unknown> {
+  call(settings: CallSettings, method: MethodDefinition, given: unknown[]): Promise<unknown> {
+    const isIntercepted = settings.interceptors.length > 0;
     return new Promise((resolve, reject) => {
-      const call = this.#create(route, method, args);
+      const args = isIntercepted ? snapshotArguments(method, given, this.#endpoint.limits) : given;
+      const call = this.#create(settings, method, args);
       this.#run(call, method, {
         resolve: (result) => {
           call.end();
@@ -59,72 +70,81 @@ export class Caller implements Sender {
           call.end();
           // What an interceptor throws is the user's, and keeps its stack.
           // eslint-disable-next-line @typescript-eslint/prefer-promise-reject-errors
-          if (route.interceptors.length > 0) reject(error);
+          if (isIntercepted) reject(error);
           else resolve(rejectionWithStack(error));
         },
       });
     });
   }
 
-  stream(route: Route, method: MethodDefinition, args: unknown[]): AsyncIterable<unknown> {
+  stream(
+    settings: CallSettings,
+    method: MethodDefinition,
+    given: unknown[],
+  ): AsyncIterable<unknown> {
+    const args = snapshotArguments(method, given, this.#endpoint.limits);
     return new RemoteStream(() => {
-      const call = this.#create(route, method, args);
+      const call = this.#create(settings, method, args);
       const items = new Promise((resolve, reject) => this.#run(call, method, { resolve, reject }));
-      return { call, items, end: () => call.end() };
+      return { call, items };
     });
   }
 
+  awaited(): (queue: QueueSpec) => boolean {
+    const calls = [...this.#open.calls].filter((call) => !isNotification(call));
+    const services = new Set(calls.map(({ service }) => service));
+    return ({ name }) => services.has(name);
+  }
+
   async closeBy({ drain, end }: CloseDeadlines): Promise<void> {
-    await this.#open.changes.until(
-      () => this.#closed || this.#open.all.size === 0,
-      drain - performance.now(),
-    );
+    const { calls, emptied } = this.#open;
+    await emptied.until(() => this.#closed || calls.size === 0, drain - performance.now());
     this.#closed = true;
-    this.#open.changes.changed();
-    for (const call of this.#open.all) {
+    emptied.changed();
+    for (const call of calls) {
       const problem = `${this.#endpoint.name} closed before the call ended. Await calls before close(), or give it more time.`;
       call.abort(call.error('closed', problem, call.mayHaveRun));
     }
-    this.#open.stop();
     if (this.#transport !== undefined) await settlesBy(end, this.#transport.close());
   }
 
-  #create(route: Route, method: MethodDefinition, args: unknown[]): OutgoingCall {
+  #create(settings: CallSettings, method: MethodDefinition, args: unknown[]): OutgoingCall {
     const { name, id, connection } = this.#endpoint;
     return new OutgoingCall(
       {
         side: 'client',
         kind: method.kind ?? 'call',
         id: `${id}-${++this.#callsMade}`,
-        service: route.service,
+        service: settings.service,
         method: method.name,
         caller: name,
         userId: connection.userId,
         redelivered: false,
         args,
         // Only interceptors can change them.
-        headers: route.interceptors.length > 0 ? { ...route.headers } : route.headers,
+        headers: settings.interceptors.length > 0 ? { ...settings.headers } : settings.headers,
       },
-      route,
-      // Nobody waits for a notice to be handled, so it is not cut short with its sender's call.
-      isNotice(method) ? undefined : servedCall(),
-      this.#side,
+      settings,
+      // Nobody waits for a notification to be handled, so it is not cut short with its sender's call.
+      isNotification(method) ? undefined : servedCall(),
+      this.#open,
     );
   }
 
   #run(call: OutgoingCall, method: MethodDefinition, settle: Settle): void {
     const { name, closing, limits } = this.#endpoint;
+    const { size } = this.#open.calls;
     try {
       // While draining, running handlers still get all that they need.
       if (this.#closed || (closing && servedCall() === undefined)) {
         throw call.error('closed', `${name} is closed. Call connect() again.`, false);
       }
-      if (this.#open.all.size >= limits.maxPendingCalls) {
-        throw this.#overloaded(call, `${this.#open.all.size} calls`, 'maxPendingCalls');
+      if (size >= limits.maxPendingCalls) {
+        throw this.#overloaded(call, `${size} calls`, 'maxPendingCalls');
       }
       call.begin();
-      if (call.route.interceptors.length === 0) return this.#send(call.id, call, method, settle);
-      interceptCall(call, (id, each) => this.#send(id, call, method, each)).then(
+      if (call.settings.interceptors.length === 0) return this.#send(call.id, call, method, settle);
+      this.#intercepted(call, method).then(
         (result) => settle.resolve(result),
         (error) => settle.reject(error),
       );
@@ -133,52 +153,77 @@ export class Caller implements Sender {
     }
   }
 
+  /** Each `next()` of the innermost interceptor sends one message. */
+  #intercepted(call: OutgoingCall, method: MethodDefinition): Promise<unknown> {
+    let sends = 0;
+    let unanswered = 0;
+    const innermost = (): Promise<unknown> => {
+      if (call.abortReason !== undefined) throw call.abortReason;
+      const { ended, headers, mayHaveRun } = call;
+      if (ended)
+        throw call.error(
+          'cancelled',
+          'an interceptor called next() after it returned.',
+          mayHaveRun,
+        );
+      if (!areHeaders(headers)) {
+        const problem = 'an interceptor set a header to a non-string.';
+        throw call.error('invalid_argument', problem, mayHaveRun);
+      }
+      // An interceptor that retries makes a new call, whose reply must not be taken for the first's.
+      const id = ++sends === 1 ? call.id : `${call.id}.${sends}`;
+      unanswered++;
+      return new Promise((resolve, reject) => this.#send(id, call, method, { resolve, reject }))
+        .finally(() => unanswered--)
+        .catch(rejectionWithStack);
+    };
+    return new Promise((resolve, reject) => {
+      // The deadline holds if an interceptor hangs, but it first gets to see its request fail.
+      call.onAbort({ aborted: (reason) => setImmediate(reject, reason) });
+      intercept(call.settings.interceptors, call, innermost).then(resolve, reject);
+    }).finally(() => {
+      // A request that an interceptor did not wait for has no timer left to end it.
+      if (unanswered > 0) call.abort(call.error('cancelled', 'an interceptor gave it up.', true));
+    });
+  }
+
   /** Throws if it cannot be sent. */
   #send(id: string, call: OutgoingCall, method: MethodDefinition, settle: Settle): void {
-    const { limits } = this.#endpoint;
-    const { streamKeepAliveMs: keepAliveMs } = call.route;
-    const isStream = method.kind === 'stream';
-    let body: RequestBody;
-    try {
-      const params = encodeArguments(method, call.args, limits);
-      const stream = isStream ? { keepAliveMs } : undefined;
-      body = new RequestBody(
-        isNotice(method) ? undefined : id,
-        method,
-        params,
-        { headers: call.headers, stream },
-        limits,
-      );
-    } catch (error) {
-      throw asCallError(error, call, 'invalid_argument', call.mayHaveRun);
-    }
+    const body = this.#encode(id, call, method);
     const { bytes } = this.#open;
-    if (bytes > 0 && bytes + body.bytes > limits.maxPendingBytes) {
+    if (bytes > 0 && bytes + body.bytes > this.#endpoint.limits.maxPendingBytes) {
       throw this.#overloaded(call, `${bytes} bytes of calls`, 'maxPendingBytes');
     }
     call.hold(body.bytes);
-    if (isNotice(method)) {
-      const { publisher, connection } = this.#endpoint;
-      return new Notice({
-        id,
-        call,
-        method,
-        body,
-        settle,
-        publisher,
-        connection,
-        presence: this.#presence,
-      }).send();
+    const number = ++this.#messagesMade;
+    const parts: MessageParts = { id, number, call, method, body, settle, resends: this.#resends };
+    if (method.kind === 'event') return new OutgoingEvent(parts, this.#notifications).start();
+    if (method.kind === 'oneway') {
+      const outlet = this.#transport?.isRefused === false ? this.#transport : this.#notifications;
+      return new OnewayCall(parts, outlet, this.#notifications).start();
     }
     const transport = (this.#transport ??= new Transport(this.#endpoint));
-    const parts = { id, call, method, body, transport, settle };
-    transport.start(isStream ? new StreamRequest(parts) : new UnaryRequest(parts));
+    new (method.kind === 'stream' ? StreamRequest : PendingRequest)(parts, transport).start();
+  }
+
+  #encode(id: string, call: OutgoingCall, method: MethodDefinition): RequestBody {
+    const { limits } = this.#endpoint;
+    const { headers, settings } = call;
+    const stream =
+      method.kind === 'stream' ? { keepAliveMs: settings.streamKeepAliveMs } : undefined;
+    try {
+      const params = encodeArguments(method, call.args, limits);
+      const requestId = isNotification(method) ? undefined : id;
+      return new RequestBody(requestId, method, params, { headers, stream }, limits);
+    } catch (error) {
+      throw asCallError(error, call, 'invalid_argument', call.mayHaveRun);
+    }
   }
 
   #obstacle(call: OutgoingCall): string | undefined {
     const { connection, publisher } = this.#endpoint;
     if (connection.trouble !== undefined) return `${connection.trouble}.`;
-    return isNotice(call) ? publisher.problem(exchangeOf(call)) : this.#transport?.problem;
+    return isNotification(call) ? publisher.problem(exchangeOf(call)) : this.#transport?.problem;
   }
 
   #overloaded(call: OutgoingCall, amount: string, limit: string): RpcError {
@@ -189,6 +234,14 @@ export class Caller implements Sender {
   }
 }
 
-function isNotice({ kind }: { readonly kind?: string }): boolean {
+function isNotification({ kind }: { readonly kind?: string }): boolean {
   return kind === 'oneway' || kind === 'event';
+}
+
+/** V8 traces an error back to the code that awaits it only from inside the awaited chain. */
+async function rejectionWithStack(error: unknown): Promise<never> {
+  await Promise.resolve();
+  await Promise.resolve();
+  Error.captureStackTrace(error as Error);
+  throw error;
 }

@@ -1,17 +1,16 @@
 import type { LostQueue } from '../wire/control.js';
-import type { PendingRequest } from './outgoing-message.js';
-import type { PendingTable } from './pending-table.js';
+import type { OutgoingMessage } from './outgoing-message.js';
 
 /** Every node of the service reports the loss, each with the calls that it still has. */
 const gatherMs = 250;
 
 /** Sends again the requests that a service's queue has lost: it was deleted, or gave up on some. */
 export class LostQueues {
-  readonly #pending: PendingTable;
-  readonly #suspects = new Map<string, Map<string, PendingRequest>>();
+  readonly #pending: ReadonlyMap<string, OutgoingMessage>;
+  readonly #suspects = new Map<string, Map<string, OutgoingMessage>>();
   readonly #timers = new Set<NodeJS.Timeout>();
 
-  constructor(pending: PendingTable) {
+  constructor(pending: ReadonlyMap<string, OutgoingMessage>) {
     this.#pending = pending;
   }
 
@@ -24,15 +23,12 @@ export class LostQueues {
     this.#timers.forEach(clearTimeout);
   }
 
-  #suspect(service: string): Map<string, PendingRequest> {
+  #suspect(service: string): Map<string, OutgoingMessage> {
     // A node that reports late may be running an @atMostOnce call, which is left to its deadline.
-    const isSuspect = ({ call, method, confirmed }: PendingRequest): boolean =>
-      confirmed && call.service === service && !method.atMostOnce;
+    const isSuspect = ({ call, method, isConfirmed }: OutgoingMessage): boolean =>
+      isConfirmed && call.service === service && !method.atMostOnce;
     const suspects = new Map(
-      this.#pending
-        .all()
-        .filter(isSuspect)
-        .map((request) => [request.id, request]),
+      [...this.#pending.values()].filter(isSuspect).map((request) => [request.id, request]),
     );
     if (suspects.size === 0) return suspects;
     this.#suspects.set(service, suspects);

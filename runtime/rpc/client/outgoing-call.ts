@@ -1,14 +1,14 @@
 import type { PublishOutcome } from '../../publisher/publisher.js';
-import type { ListNode } from '../../support/linked-list.js';
+import type { LinkedList, ListNode } from '../../support/linked-list.js';
 import type { RpcError } from '../../support/rpc-error.js';
+import type { Conditions } from '../../support/waiting.js';
 import { CallState, type AbortObserver, type CallFacts } from '../../execution/call-state.js';
 import type { IncomingCall } from '../../execution/incoming-call.js';
-import type { Interceptor } from '../types.js';
-import type { OpenCalls } from './open-calls.js';
+import type { Interceptor } from '../../execution/types.js';
 import { unwatchSignal, watchSignal, type SignalObserver } from './signals.js';
 
 /** Where a proxy's calls go, and with what options. */
-export interface Route {
+export interface CallSettings {
   readonly service: string;
   readonly interceptors: readonly Interceptor[];
   readonly timeoutMs: number;
@@ -20,8 +20,12 @@ export interface Route {
   readonly streamKeepAliveMs: number;
 }
 
-export interface CallerSide {
-  readonly open: OpenCalls;
+/** The calls of one caller that have not ended. */
+export interface OpenCalls {
+  readonly calls: LinkedList<OutgoingCall>;
+  readonly emptied: Conditions;
+  /** Requests are kept until they are answered or confirmed, since they may have to be sent again. */
+  bytes: number;
   /** What keeps the call from the broker, or its reply from the caller, as a sentence. */
   readonly obstacle: (call: OutgoingCall) => string | undefined;
 }
@@ -32,31 +36,28 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
   copiesOut = 0;
   /** What the broker made of the latest copy. */
   lastOutcome: PublishOutcome | undefined;
-  readonly #route: Route;
+  readonly #settings: CallSettings;
   readonly #parent: IncomingCall | undefined;
-  readonly #obstacle: CallerSide['obstacle'];
   readonly #open: OpenCalls;
-  #place: ListNode<OutgoingCall> | undefined;
-  #unarmed: ListNode<OutgoingCall> | undefined;
+  #node: ListNode<OutgoingCall> | undefined;
   #timeoutMs = 0;
   #timer: NodeJS.Timeout | undefined;
 
   /** `parent` is the call whose handler makes this one. */
   constructor(
     facts: CallFacts,
-    route: Route,
+    settings: CallSettings,
     parent: IncomingCall | undefined,
-    { obstacle, open }: CallerSide,
+    open: OpenCalls,
   ) {
     super(facts, Infinity);
-    this.#route = route;
+    this.#settings = settings;
     this.#parent = parent;
-    this.#obstacle = obstacle;
     this.#open = open;
   }
 
-  get route(): Route {
-    return this.#route;
+  get settings(): CallSettings {
+    return this.#settings;
   }
 
   get mayHaveRun(): boolean {
@@ -71,16 +72,16 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
   }
 
   get ended(): boolean {
-    return this.#place?.item === undefined;
+    return this.#node?.item === undefined;
   }
 
   /** Throws if the call is over before it began. Either way, `end` must follow. */
   begin(): void {
-    this.#place = this.#open.all.add(this);
+    this.#node = this.#open.calls.add(this);
     const parentReason = this.#parent?.abortReason;
     if (parentReason !== undefined) this.aborted(parentReason);
     this.#parent?.onAbort(this);
-    for (const signal of this.#route.signals) {
+    for (const signal of this.#settings.signals) {
       if (signal.aborted) this.signalled(signal);
       else watchSignal(signal, this);
     }
@@ -91,9 +92,9 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
   /** A stream's clock starts anew for each item. */
   startClock(): void {
     const inherited = this.#parent?.settled === false ? this.#parent.remainingMs() : Infinity;
-    this.#timeoutMs = Math.min(this.#route.timeoutMs, inherited);
+    this.#timeoutMs = Math.min(this.#settings.timeoutMs, inherited);
     this.deadline = performance.now() + this.#timeoutMs;
-    this.#unarmed = this.#open.armInTime(this, this.#timeoutMs);
+    this.#arm(this.#timeoutMs);
   }
 
   /** Counts bytes against the limit on pending ones, or takes them off again. */
@@ -102,22 +103,15 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
   }
 
   stopClock(): void {
-    this.#open.neverArm(this.#unarmed);
     if (this.#timer !== undefined) clearTimeout(this.#timer);
-  }
-
-  /** Aborts the call at its deadline. Node's timers can fire a little early, so it looks again. */
-  arm(): void {
-    const remainingMs = this.remainingMs();
-    if (remainingMs > 0) this.#timer = setTimeout(() => this.arm(), remainingMs);
-    else this.#expire();
   }
 
   end(): void {
     this.stopClock();
-    this.#open.leave(this.#place);
+    const { calls, emptied } = this.#open;
+    if (calls.remove(this.#node) && calls.size === 0) emptied.changed();
     this.#parent?.offAbort(this);
-    for (const signal of this.#route.signals) unwatchSignal(signal, this);
+    for (const signal of this.#settings.signals) unwatchSignal(signal, this);
   }
 
   signalled(signal: AbortSignal): void {
@@ -132,8 +126,14 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
     this.abort(this.error(code, problem, this.mayHaveRun, reason));
   }
 
+  /** Node's timers can fire a little early, so it looks again. */
+  #arm(remainingMs: number): void {
+    if (remainingMs > 0) this.#timer = setTimeout(() => this.#arm(this.remainingMs()), remainingMs);
+    else this.#expire();
+  }
+
   #expire(): void {
-    const inherited = this.#timeoutMs < this.#route.timeoutMs;
+    const inherited = this.#timeoutMs < this.#settings.timeoutMs;
     const limit = inherited
       ? `the ${this.#timeoutMs} ms left to the call being served`
       : `${this.#timeoutMs} ms`;
@@ -145,7 +145,7 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
   }
 
   #likelyCause(): string {
-    const obstacle = this.#obstacle(this);
+    const obstacle = this.#open.obstacle(this);
     if (obstacle !== undefined) return `: ${obstacle}`;
     if (this.lastOutcome === 'rejected') return `: ${this.rejection}.`;
     if (this.lastOutcome === 'returned')

@@ -1,137 +1,189 @@
 import type { Publication } from '../../connection/channel.js';
 import type { Refusal } from '../../connection/refusal.js';
-import type { Outgoing, PublishOutcome } from '../../publisher/publisher.js';
+import type { MethodDefinition } from '../../definition.js';
+import type { AbortObserver } from '../../execution/call-state.js';
+import type { Carrier, Outgoing, PublishOutcome } from '../../publisher/publisher.js';
 import type { RpcError } from '../../support/rpc-error.js';
 import { backoffMs } from '../../support/waiting.js';
-import type { AbortObserver } from '../../execution/call-state.js';
-import type { MethodDefinition } from '../../definition.js';
-import { requestExchange } from '../topology.js';
-import { contentType } from '../wire/json.js';
 import type { RequestBody } from '../wire/request.js';
-import { maxRetryDelayMs, noQueueError, refusalError } from './delivery-errors.js';
 import type { OutgoingCall } from './outgoing-call.js';
-import type { Pack } from '../packing/pack.js';
-import type { Transport } from './transport.js';
+import type { Resendable, Resends } from './resends.js';
+import type { ServicePresence } from './service-presence.js';
 
-/** Where a request's outcome goes. */
+/** Where a message's outcome goes. */
 export interface Settle {
   resolve(value: unknown): void;
   reject(error: unknown): void;
 }
 
-export interface RequestParts {
+export interface MessageParts {
   readonly id: string;
+  /** Its place among its caller's messages. */
+  readonly number: number;
   readonly call: OutgoingCall;
   readonly method: MethodDefinition;
   readonly body: RequestBody;
-  readonly transport: Transport;
   readonly settle: Settle;
+  readonly resends: Resends;
 }
 
-/** One request, sent as often as it may have been lost, until it is answered or its call aborts. */
-export abstract class PendingRequest implements Outgoing, AbortObserver {
+/** A way to the broker. */
+export interface Outlet {
+  readonly presence: ServicePresence;
+  /** Each URL may name another. */
+  readonly userId: string | undefined;
+  /** `first` may join others in one message, and `ahead` goes before those that wait. */
+  publish(message: OutgoingMessage, turn: 'first' | 'again' | 'ahead'): void;
+  forget?(message: OutgoingMessage): void;
+}
+
+const maxResendDelayMs = 500;
+
+/**
+ * A call, a one-way call or an event on its way. It is sent as often as it may have been lost,
+ * until it is confirmed or answered, or its call aborts.
+ *
+ *     waiting -> written -> confirmed -> (taken, for a stream) -> over
+ *        ^----------'-----------'-----------'
+ */
+export abstract class OutgoingMessage<Way extends Outlet = Outlet>
+  implements Outgoing, Resendable, AbortObserver
+{
   readonly id: string;
+  readonly number: number;
   readonly call: OutgoingCall;
   readonly method: MethodDefinition;
   readonly body: RequestBody;
-  /** The pack that its latest copy travels in. */
-  pack: Pack | undefined;
-  place: Outgoing['place'];
-  protected readonly transport: Transport;
+  node: Outgoing['node'];
+  carrier: Carrier | undefined;
+  protected outlet: Way;
   protected readonly settle: Settle;
+  /** A copy that went before may have run. */
+  protected isRepeat = false;
+  protected resendCount = 0;
+  readonly #resends: Resends;
   #stage: 'waiting' | 'written' | 'confirmed' | 'taken' | 'over' = 'waiting';
-  #sentBefore = false;
-  #retries = 0;
-  #retryTimer: NodeJS.Timeout | undefined;
 
-  constructor({ id, call, method, body, transport, settle }: RequestParts) {
+  constructor({ id, number, call, method, body, settle, resends }: MessageParts, outlet: Way) {
     this.id = id;
+    this.number = number;
     this.call = call;
     this.method = method;
     this.body = body;
-    this.transport = transport;
     this.settle = settle;
-    call.onAbort(this);
+    this.outlet = outlet;
+    this.#resends = resends;
   }
 
   /** Whether the broker has it, as far as is known. */
-  get confirmed(): boolean {
+  get isConfirmed(): boolean {
     return this.#stage === 'confirmed';
   }
 
-  /** Takes a message of the reply, parsed. */
-  abstract answered(json: unknown): void;
-
-  /** The broker may no longer have the request, or its reply. */
-  mayBeLost(): void {
-    if (this.#stage === 'written' || this.#stage === 'confirmed') this.sendAgain();
+  start(): void {
+    const { call } = this;
+    call.onAbort(this);
+    // It must not overtake those that wait for the same service, unless it has no time to spare.
+    const waitsBehind =
+      this.#resends.has(call.service) && call.remainingMs() > 2 * maxResendDelayMs;
+    if (waitsBehind) this.#resends.add(call.service, this, maxResendDelayMs);
+    else this.outlet.publish(this, 'first');
   }
 
-  publication(): Publication | undefined {
-    const timeoutMs = this.call.remainingMs();
-    return timeoutMs === 0 ? undefined : this.envelope(this.write(timeoutMs), this.id, timeoutMs);
-  }
+  /** The copy that goes out now. Must call `written`. */
+  abstract publication(): Publication | undefined;
 
-  /** The text of a copy that goes out now. */
-  write(timeoutMs: number): string {
+  /** A copy goes out now, alone or not. */
+  written(): void {
     this.#stage = 'written';
     this.call.copiesOut++;
-    const { body, pack } = this;
-    return pack ? body.packedText(timeoutMs) : body.text(timeoutMs, this.#sentBefore);
-  }
-
-  envelope(text: string, correlationId: string, expiration: number, type?: string): Publication {
-    const { service, caller: appId } = this.call;
-    const { replyTo, userId } = this.transport;
-    return {
-      exchange: requestExchange.name,
-      routingKey: service,
-      body: Buffer.from(text),
-      properties: {
-        mandatory: true,
-        contentType,
-        correlationId,
-        replyTo,
-        expiration,
-        appId,
-        userId,
-        type,
-      },
-    };
-  }
-
-  /** Its pack did not get it answered. */
-  handedBack(mayHaveRun: boolean): void {
-    if (mayHaveRun) return this.sendAgain();
-    this.call.copiesOut--;
-    this.#send();
   }
 
   published(outcome: PublishOutcome): void {
-    if (outcome === 'confirmed') this.transport.presence.found(this.call.service);
+    if (outcome === 'confirmed') this.routed();
     if (this.#stage !== 'written') return;
     this.call.lastOutcome = outcome;
-    if (outcome === 'confirmed') this.#stage = 'confirmed';
-    else if (outcome === 'returned') this.#returned();
-    // A full queue rejects a message, but so does one that took it and then lost its leader.
-    else this.sendAgain(outcome === 'rejected');
+    if (outcome === 'confirmed') {
+      this.#stage = 'confirmed';
+      this.confirmed();
+    } else if (outcome === 'returned') {
+      this.#stage = 'waiting';
+      this.call.copiesOut--;
+      this.returned();
+    } else if (this.mayRepeat(outcome)) {
+      // A full queue rejects a message, but so does one that took it and then lost its leader.
+      if (outcome === 'rejected') this.rejected();
+      else this.#publish('ahead');
+    }
   }
 
   refused(refusal: Refusal, written: boolean): void {
-    this.fail(refusalError(this.call, refusal, written));
+    const { call } = this;
+    if (this.#stage === 'over') return;
+    if (written && refusal.kind === 'too-large') call.copiesOut--;
+    this.fail(
+      call.error(refusal.errorCode, `the broker refused: ${refusal.message}`, call.mayHaveRun),
+    );
+  }
+
+  /** Its last copy came back unanswered, or the broker may no longer have it or its reply. */
+  sendAgain(mayHaveRun: boolean): void {
+    if (this.#stage === 'waiting' || this.#stage === 'over') return;
+    if (!mayHaveRun) this.call.copiesOut--;
+    if (!mayHaveRun || this.mayRepeat('unknown')) this.#publish('again');
+  }
+
+  mayBeLost(): void {
+    if (this.#stage !== 'taken') this.sendAgain(true);
+  }
+
+  resend(): void {
+    this.#publish('again');
   }
 
   aborted(reason: RpcError): void {
-    this.giveUp(reason);
+    if (this.#stage !== 'over') this.giveUp(reason);
   }
 
-  /** Fails the request, and tells whichever node may have it. */
-  giveUp(reason: RpcError): void {
-    if (this.#stage === 'over') return;
-    if (this.call.mayHaveRun) {
-      const code = reason.code === 'deadline_exceeded' ? reason.code : 'cancelled';
-      this.transport.control.cancel(this.call.service, { id: this.id, code });
-    }
+  protected get isOver(): boolean {
+    return this.#stage === 'over';
+  }
+
+  protected routed(): void {
+    this.outlet.presence.found(this.call.service);
+  }
+
+  protected confirmed(): void {}
+
+  protected returned(): void {
+    const { call } = this;
+    const isExpected = this.outlet.presence.isComingBack(call.service, call.remainingMs());
+    if (isExpected || call.settings.waitForService) return this.resendLater(call.service);
+    const problem =
+      'the broker has no queue for this service, or none that is bound to the exchange "rpc". Start a node that exports it, check the queue name and the vhost, or pass waitForService: true.';
+    this.fail(call.error('unavailable', problem, call.mayHaveRun));
+  }
+
+  protected rejected(): void {
+    this.resendLater(`\0${this.call.service}`);
+  }
+
+  /** Messages with one `key` go again together, in the order made. */
+  protected resendLater(key: string, delayMs = this.nextBackoffMs()): void {
+    this.#leaveCarrier('waiting');
+    this.#resends.add(key, this, delayMs);
+  }
+
+  protected nextBackoffMs(): number {
+    return backoffMs(this.resendCount++, maxResendDelayMs);
+  }
+
+  /** A node has the message, so nothing that happens to the broker's copy matters any more. */
+  protected taken(): void {
+    this.#leaveCarrier('taken');
+  }
+
+  protected giveUp(reason: RpcError): void {
     this.fail(reason);
   }
 
@@ -142,50 +194,30 @@ export abstract class PendingRequest implements Outgoing, AbortObserver {
 
   protected finish(): void {
     if (this.#stage === 'over') return;
-    this.#stage = 'over';
-    clearTimeout(this.#retryTimer);
+    this.#leaveCarrier('over');
     this.call.offAbort(this);
-    this.pack?.remove(this);
     this.call.hold(-this.body.bytes);
-    this.transport.forget(this);
+    this.outlet.forget?.(this);
   }
 
-  /** A node has the request, so nothing that happens to the broker's copy matters any more. */
-  protected taken(): void {
-    this.#stage = 'taken';
-    clearTimeout(this.#retryTimer);
-    this.transport.withdraw(this);
+  /** For when the last copy may or may not have reached a node. Gives up if there must be no other. */
+  protected mayRepeat(after: 'rejected' | 'unknown'): boolean {
+    if (!this.method.atMostOnce) return (this.isRepeat = true);
+    const cause = after === 'rejected' ? `: ${this.call.rejection}` : '';
+    const problem = `this @atMostOnce call may have been lost on its way, and is not sent again${cause}. Find out whether it took effect before you repeat it.`;
+    this.giveUp(this.call.error('outcome_unknown', problem, true));
+    return false;
   }
 
-  /** For when the last copy may or may not have reached a node. */
-  protected sendAgain(later = false): void {
-    if (this.method.atMostOnce) {
-      const cause = later ? `: ${this.call.rejection}` : '';
-      const problem = `this @atMostOnce call may have been lost on its way, and is not sent again${cause}. Find out whether it took effect before you repeat it.`;
-      return this.giveUp(this.call.error('outcome_unknown', problem, true));
-    }
-    this.#sentBefore = true;
-    if (later) this.#sendLater();
-    else this.#send();
+  #publish(turn: 'again' | 'ahead'): void {
+    this.#leaveCarrier('waiting');
+    this.outlet.publish(this, turn);
   }
 
-  #returned(): void {
-    const { call } = this;
-    call.copiesOut--;
-    const isExpected = this.transport.presence.isComingBack(call.service, call.remainingMs());
-    if (call.route.waitForService || isExpected) return this.#sendLater();
-    this.fail(noQueueError(call));
-  }
-
-  #send(): void {
-    this.#stage = 'waiting';
-    this.pack?.remove(this);
-    this.transport.publish(this);
-  }
-
-  #sendLater(): void {
-    this.#stage = 'waiting';
-    this.pack?.remove(this);
-    this.#retryTimer = setTimeout(() => this.#send(), backoffMs(this.#retries++, maxRetryDelayMs));
+  #leaveCarrier(stage: 'waiting' | 'taken' | 'over'): void {
+    const { carrier } = this;
+    this.#stage = stage;
+    this.carrier = undefined;
+    carrier?.withdraw(this);
   }
 }

@@ -1,3 +1,4 @@
+import type { Endpoint } from '../../endpoint.js';
 import {
   aBoolean,
   aDuration,
@@ -9,26 +10,20 @@ import {
   integerBetween,
 } from '../../support/options.js';
 import type { MethodDefinition, ServiceDefinition } from '../../definition.js';
-import type { CallOptions, Interceptor, ProxyOptions } from '../types.js';
+import type { CallOptions, ProxyOptions } from '../types.js';
 import { areHeaders } from '../wire/request.js';
 import { maxKeepAliveMs, minKeepAliveMs } from '../wire/stream.js';
-import type { Caller } from './caller.js';
-import type { Route } from './outgoing-call.js';
+import { Caller } from './caller.js';
+import type { CallSettings } from './outgoing-call.js';
 
-/** What `connect` sets for all its proxies. */
-export interface SharedOptions {
-  readonly interceptors: readonly Interceptor[];
-  readonly pack: boolean;
-}
-
-interface Origin {
+interface ProxyParts {
   readonly caller: Caller;
   readonly methods: readonly MethodDefinition[];
-  readonly route: Route;
+  readonly settings: CallSettings;
 }
 
 const defaultTimeoutMs = 30_000;
-const origins = new WeakMap<object, Origin>();
+const partsByProxy = new WeakMap<object, ProxyParts>();
 const remoteMethods = new WeakSet<object>();
 
 const callOptionChecks = {
@@ -42,38 +37,38 @@ const callOptionChecks = {
 };
 
 export function buildProxy(
-  caller: Caller,
+  endpoint: Endpoint,
   { name, methods }: ServiceDefinition,
   options: ProxyOptions,
-  shared: SharedOptions,
 ): object {
   checkOptions(`The proxy of ${name}`, options, {
     ...callOptionChecks,
     queue: aQueueName,
     interceptors: functions,
   });
-  const defaults: Route = {
+  const defaults: CallSettings = {
     service: options.queue ?? name,
-    interceptors: [...shared.interceptors, ...(options.interceptors ?? [])],
+    interceptors: [...endpoint.interceptors, ...(options.interceptors ?? [])],
     timeoutMs: defaultTimeoutMs,
     signals: [],
     headers: {},
     waitForService: false,
-    pack: shared.pack,
+    pack: endpoint.pack,
     streamWindow: 64,
     streamKeepAliveMs: 2000,
   };
+  const caller = Caller.of(endpoint);
   caller.prepare(methods);
-  return proxyFor({ caller, methods, route: applyOptions(defaults, options) });
+  return proxyFor({ caller, methods, settings: applyOptions(defaults, options) });
 }
 
 export function copyProxy(proxy: object, options: CallOptions): object {
-  const origin = origins.get(proxy);
-  if (origin === undefined) {
+  const parts = partsByProxy.get(proxy);
+  if (parts === undefined) {
     throw new TypeError('withOptions() takes a proxy made by a generated create…Proxy function.');
   }
   checkOptions('withOptions()', options, callOptionChecks);
-  const copy = proxyFor({ ...origin, route: applyOptions(origin.route, options) });
+  const copy = proxyFor({ ...parts, settings: applyOptions(parts.settings, options) });
   // What a test has stubbed on the proxy must not go out to the broker from its copy.
   for (const [name, member] of Object.entries(proxy)) {
     if (!remoteMethods.has(member as object)) copy[name] = member;
@@ -81,31 +76,31 @@ export function copyProxy(proxy: object, options: CallOptions): object {
   return copy;
 }
 
-function proxyFor(origin: Origin): Record<string, unknown> {
-  const { caller, methods, route } = origin;
+function proxyFor(parts: ProxyParts): Record<string, unknown> {
+  const { caller, methods, settings } = parts;
   const proxy = Object.fromEntries(
     methods.map((method) => {
       const call =
         method.kind === 'stream'
-          ? (...args: unknown[]): unknown => caller.stream(route, method, args)
-          : (...args: unknown[]): unknown => caller.call(route, method, args);
+          ? (...args: unknown[]): unknown => caller.stream(settings, method, args)
+          : (...args: unknown[]): unknown => caller.call(settings, method, args);
       remoteMethods.add(call);
       return [method.name, call];
     }),
   );
-  origins.set(proxy, origin);
+  partsByProxy.set(proxy, parts);
   return proxy;
 }
 
-function applyOptions(route: Route, options: CallOptions): Route {
+function applyOptions(settings: CallSettings, options: CallOptions): CallSettings {
   return {
-    ...route,
-    timeoutMs: options.timeoutMs ?? route.timeoutMs,
-    signals: options.signal ? [...route.signals, options.signal] : route.signals,
-    headers: { ...route.headers, ...options.headers },
-    waitForService: options.waitForService ?? route.waitForService,
-    pack: options.pack ?? route.pack,
-    streamWindow: options.streamWindow ?? route.streamWindow,
-    streamKeepAliveMs: options.streamKeepAliveMs ?? route.streamKeepAliveMs,
+    ...settings,
+    timeoutMs: options.timeoutMs ?? settings.timeoutMs,
+    signals: options.signal ? [...settings.signals, options.signal] : settings.signals,
+    headers: { ...settings.headers, ...options.headers },
+    waitForService: options.waitForService ?? settings.waitForService,
+    pack: options.pack ?? settings.pack,
+    streamWindow: options.streamWindow ?? settings.streamWindow,
+    streamKeepAliveMs: options.streamKeepAliveMs ?? settings.streamKeepAliveMs,
   };
 }

@@ -4,8 +4,6 @@ export interface OpenedStream {
   readonly call: OutgoingCall;
   /** What came back through the interceptors. */
   readonly items: Promise<unknown>;
-  /** Releases the call. */
-  readonly end: () => void;
 }
 
 type Step = IteratorResult<unknown, unknown>;
@@ -67,13 +65,13 @@ export class RemoteStream implements AsyncGenerator<unknown, unknown> {
 
   async #nextItem(): Promise<Step> {
     if (this.#opened === undefined) {
-      const { call, items, end } = (this.#opened = this.#open());
+      const { call, items } = (this.#opened = this.#open());
       const iterator = (this.#iterator = ((await items) as AsyncIterable<unknown>)[
         Symbol.asyncIterator
       ]());
       if (this.#over) await iterator.return?.();
       // Whether or not anyone is reading just then, an aborted stream must not hold up a close.
-      call.onAbort({ aborted: (reason) => [this.#interrupt?.(reason), end()] });
+      call.onAbort({ aborted: (reason) => [this.#interrupt?.(reason), call.end()] });
     } else {
       this.#opened.call.startClock();
     }
@@ -93,10 +91,10 @@ export class RemoteStream implements AsyncGenerator<unknown, unknown> {
     if (this.#over) return;
     this.#over = true;
     if (this.#opened === undefined) return;
-    const { call, end } = this.#opened;
+    const { call } = this.#opened;
     // An interceptor's wrapper gets to run its `finally`; the abort stops the node whatever it does.
     Promise.resolve(this.#iterator?.return?.()).catch(() => {});
     call.abort(call.error('cancelled', 'the reader stopped.', call.mayHaveRun));
-    end();
+    call.end();
   }
 }

@@ -9,7 +9,7 @@ import { callersKey, controlExchange, replyQueue } from '../topology.js';
 export interface ReplyQueueOwner {
   reply(correlationId: string, body: Buffer): void;
   /** A message for all callers. */
-  notice(body: Buffer): void;
+  broadcast(body: Buffer): void;
   /** `intact` is false if replies, and so perhaps requests, were lost since it was last ready. */
   ready(intact: boolean): void;
   lost(): void;
@@ -19,7 +19,7 @@ export interface ReplyQueueOwner {
 const markerType = 'rpc.marker';
 /** Well inside the broker's limit on holding a message, which is 30 minutes by default. */
 const markerIntervalMs = 60_000;
-const acksPerBatch = 100;
+const repliesPerAck = 100;
 const ackDelayMs = 100;
 
 /**
@@ -85,8 +85,7 @@ export class ReplyQueue {
   async delete(): Promise<void> {
     clearInterval(this.#markerTimer);
     await this.#keeper.stop();
-    const channel = await this.#endpoint.connection.openChannel();
-    await channel.deleteQueue(this.#name).finally(() => channel.close());
+    await this.#endpoint.connection.deleteQueue(this.#name);
   }
 
   async #setUp(setup: Setup): Promise<void> {
@@ -109,7 +108,7 @@ export class ReplyQueue {
       };
       intact ||= message.fields.redelivered;
       acknowledgeAllBefore(message);
-      if (message.fields.routingKey === callersKey) this.#owner.notice(message.content);
+      if (message.fields.routingKey === callersKey) this.#owner.broadcast(message.content);
       else if (type !== markerType) this.#owner.reply(correlationId ?? '', message.content);
       else if (correlationId === markerId) markerArrived();
     });
@@ -162,7 +161,7 @@ function lazyAcks(channel: Channel): (newest: Message) => void {
   void channel.closed.then(() => clearTimeout(timer));
   return (message) => {
     [due, newest] = [newest, message];
-    if (++count >= acksPerBatch) flush();
+    if (++count >= repliesPerAck) flush();
     else timer ??= setTimeout(onTimer, ackDelayMs).unref();
   };
 }

@@ -1,9 +1,9 @@
+import { crashedError, maxCrashes } from '../../listener/crash-guard.js';
 import { routingLagMs } from '../../publisher/shared-publisher.js';
 import { RpcError } from '../../support/rpc-error.js';
 import { backoffMs, Conditions } from '../../support/waiting.js';
 import { missedKeepAlives, readFrame, type FrameHeader } from '../wire/stream.js';
-import { PendingRequest } from './outgoing-message.js';
-import { decodeResult, resultOf } from './read-reply.js';
+import { PendingRequest } from './request.js';
 
 /**
  * The receiving end of a stream. Its `settle` gets the items as an iterator once the first has
@@ -13,7 +13,8 @@ export class StreamRequest extends PendingRequest {
   readonly #changes = new Conditions();
   /** The run that this reader has picked. Any other stays without credit, and never starts. */
   #source: FrameHeader | undefined;
-  #abandonedRun: string | undefined;
+  /** The runs that it has given up on, with whether each may have ended with its process. */
+  readonly #endedRuns = new Map<string, boolean>();
   #keepAlive: NodeJS.Timeout | undefined;
   #regrant: NodeJS.Timeout | undefined;
   #followedAt = 0;
@@ -25,19 +26,24 @@ export class StreamRequest extends PendingRequest {
   #creditIsWaiting = false;
   #ending: { readonly error?: unknown } | undefined;
 
-  answered(json: unknown): void {
+  override answered(json: unknown): void {
     const frame = readFrame(json);
     if (frame === undefined) {
-      if (this.#source === undefined) this.#end(json, false);
+      if (this.#source === undefined) this.#end(json, undefined);
       return;
     }
-    if (this.#source === undefined && frame.run !== this.#abandonedRun) this.#follow(frame);
+    if (this.#endedRuns.has(frame.run)) {
+      if (frame.reconnected) this.#endedRuns.set(frame.run, false);
+      return;
+    }
+    if (this.#source === undefined) this.#follow(frame);
     if (frame.run !== this.#source?.run) return;
     this.#silence = 0;
     // A lower number is a message that came twice, after a reconnect.
     if (frame.seq < this.#received) return;
     if (frame.seq > this.#received) return this.#cut('some of its items were lost');
-    if (frame.items === undefined) return this.#end(json, true);
+    if (frame.reconnected && this.#received > 0) return this.#cut('its node lost its connection');
+    if (frame.items === undefined) return this.#end(json, frame);
     if (this.#received + frame.items.length > this.#credit) {
       return this.#cut('its node sent more than was asked for');
     }
@@ -76,27 +82,27 @@ export class StreamRequest extends PendingRequest {
   };
 
   #readItem(): unknown {
-    const { call, method, transport } = this;
+    const { call } = this;
     const root = `items[${this.#read++}]`;
-    if (this.#credit - this.#read <= call.route.streamWindow / 2) this.#grant();
-    return decodeResult(this.#buffered.shift(), root, call, method, transport.limits);
+    if (this.#credit - this.#read <= call.settings.streamWindow / 2) this.#grant();
+    return this.decode(this.#buffered.shift(), root);
   }
 
   #follow(source: FrameHeader): void {
     this.#source = source;
     this.#followedAt = performance.now();
     this.taken();
-    this.#keepAlive = setInterval(() => this.#tick(), this.call.route.streamKeepAliveMs).unref();
+    this.#keepAlive = setInterval(() => this.#tick(), this.call.settings.streamKeepAliveMs).unref();
     this.#grant();
   }
 
   /** Credit is also the reader's keep-alive. */
   #grant(): void {
-    this.#credit = this.#read + this.call.route.streamWindow;
+    this.#credit = this.#read + this.call.settings.streamWindow;
     const source = this.#source;
     if (source === undefined || this.#ending !== undefined || this.#creditIsWaiting) return;
     this.#creditIsWaiting = true;
-    this.transport.control.credit(source.node, {
+    this.outlet.control.credit(source.node, {
       take: () => {
         this.#creditIsWaiting = false;
         return { run: source.run, upTo: this.#credit };
@@ -118,15 +124,21 @@ export class StreamRequest extends PendingRequest {
   #tick(): void {
     if (++this.#silence <= missedKeepAlives) return this.#grant();
     if (this.#received > 0) return this.#cut('its node has gone, or cannot be reached');
-    this.#startOver();
+    this.#startOver(true);
   }
 
-  /** With no item yet, it is a call like any other, and another node may run it. */
-  #startOver(): void {
+  /**
+   * With no item yet, it is a call like any other, and another node may run it. Its request was
+   * acknowledged before the handler began, so only this end can count the crashes.
+   */
+  #startOver(mayHaveCrashed: boolean): void {
     clearInterval(this.#keepAlive);
-    this.#abandonedRun = this.#source?.run;
+    this.#endedRuns.set(this.#source?.run ?? '', mayHaveCrashed);
     this.#source = undefined;
-    this.sendAgain();
+    if ([...this.#endedRuns.values()].filter(Boolean).length < maxCrashes)
+      return this.sendAgain(true);
+    const problem = `it was given up after ${maxCrashes} tries, because ${crashedError}`;
+    this.giveUp(this.call.error('outcome_unknown', problem, true));
   }
 
   #cut(cause: string): void {
@@ -134,15 +146,17 @@ export class StreamRequest extends PendingRequest {
     this.giveUp(this.call.error('unavailable', problem, true));
   }
 
-  #end(json: unknown, isFrame: boolean): void {
-    const { call, method, transport } = this;
+  #end(json: unknown, frame: FrameHeader | undefined): void {
+    const { call } = this;
     try {
-      resultOf(json, call, method, transport.limits);
+      this.resultOf(json);
     } catch (error) {
-      const wasCut = isFrame && error instanceof RpcError && error.code === 'unavailable';
-      return wasCut && this.#received === 0 ? this.#startOver() : this.fail(error);
+      const wasCut = frame && error instanceof RpcError && error.code === 'unavailable';
+      return wasCut && this.#received === 0
+        ? this.#startOver(!frame.reconnected)
+        : this.fail(error);
     }
-    if (!isFrame)
+    if (frame === undefined)
       return this.fail(call.error('invalid_result', 'the reply is not a stream.', true));
     this.#ending = {};
     this.finish();

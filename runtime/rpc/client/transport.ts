@@ -2,40 +2,43 @@ import { Declarer } from '../../connection/setup.js';
 import type { Endpoint } from '../../endpoint.js';
 import type { Limits } from '../../limits.js';
 import { Publisher } from '../../publisher/publisher.js';
+import { Packer } from '../packing/packer.js';
 import { controlExchange, requestExchange } from '../topology.js';
 import { readControl } from '../wire/control.js';
 import { parseJson, readText } from '../wire/json.js';
 import { asCallError } from '../wire/refused-values.js';
 import { ControlSender } from './control-sender.js';
 import { LostQueues } from './lost-queues.js';
-import { Packer } from '../packing/packer.js';
-import type { PendingRequest } from './outgoing-message.js';
-import { PendingTable } from './pending-table.js';
+import { OnewayCall } from './notification.js';
+import type { OutgoingMessage } from './outgoing-message.js';
 import { ReplyQueue } from './reply-queue.js';
+import { PendingRequest, type RequestOutlet } from './request.js';
 import { ServicePresence } from './service-presence.js';
 
 /** Setting up for the first time is no outage, unless it takes longer than this. */
 const startingMs = 1000;
 
 /** Gets the requests of one endpoint to the broker, and matches replies to them. */
-export class Transport {
+export class Transport implements RequestOutlet {
   readonly presence = new ServicePresence();
   readonly control: ControlSender;
   readonly #endpoint: Endpoint;
-  readonly #pending = new PendingTable();
+  /** By id, in the order made. */
+  readonly #pending = new Map<string, OutgoingMessage>();
   readonly #lostQueues = new LostQueues(this.#pending);
   readonly #replies: ReplyQueue;
   readonly #publisher: Publisher;
   readonly #packer: Packer;
   #starting: NodeJS.Timeout | undefined;
   #wasReady = false;
+  #isRefused = false;
 
   constructor(endpoint: Endpoint) {
     const { connection, logger, name } = (this.#endpoint = endpoint);
     const declarer = new Declarer(connection);
     this.#replies = new ReplyQueue(endpoint, declarer, {
       reply: (correlationId, body) => this.#onReply(correlationId, body),
-      notice: (body) => {
+      broadcast: (body) => {
         const { lostQueue } = readControl(body);
         if (lostQueue) this.#lostQueues.reported(lostQueue);
       },
@@ -43,6 +46,8 @@ export class Transport {
       lost: () => this.#changed(),
       refused: (refusal) => {
         this.#endStart();
+        this.#isRefused = true;
+        this.#rerouteOnewayCalls();
         this.#publisher.refuseWaiting(refusal);
       },
     });
@@ -60,7 +65,7 @@ export class Transport {
     this.#publisher.start();
     this.#starting = setTimeout(() => this.#endStart(), startingMs).unref();
     endpoint.dependOn(() => this.#starting !== undefined || this.#works);
-    this.#packer = new Packer(this.#publisher);
+    this.#packer = new Packer(this.#publisher, (id) => this.#requestOf(id));
     this.control = new ControlSender(this.#publisher, connection);
   }
 
@@ -71,11 +76,15 @@ export class Transport {
     return `it has no ${this.#replies.ready ? 'channel to send on' : 'reply queue'}: ${cause}`;
   }
 
+  /** The broker will not let it have its reply queue just now. */
+  get isRefused(): boolean {
+    return this.#isRefused;
+  }
+
   get replyTo(): string {
     return this.#replies.name;
   }
 
-  /** Each URL may name another. */
   get userId(): string | undefined {
     return this.#endpoint.connection.userId;
   }
@@ -84,23 +93,14 @@ export class Transport {
     return this.#endpoint.limits;
   }
 
-  start(request: PendingRequest): void {
-    this.#pending.add(request);
-    this.#packer.send(request, this.limits.maxMessageBytes);
+  publish(message: OutgoingMessage, turn: 'first' | 'again' | 'ahead'): void {
+    this.#pending.set(message.id, message);
+    if (turn === 'first') this.#packer.send(message, this.limits.maxMessageBytes);
+    else this.#publisher.send(message, turn === 'ahead');
   }
 
-  /** Sends it alone. */
-  publish(request: PendingRequest): void {
-    this.#publisher.send(request);
-  }
-
-  withdraw(request: PendingRequest): void {
-    this.#publisher.withdraw(request);
-  }
-
-  forget(request: PendingRequest): void {
-    this.#pending.delete(request);
-    this.withdraw(request);
+  forget(message: OutgoingMessage): void {
+    this.#pending.delete(message.id);
   }
 
   async close(): Promise<void> {
@@ -125,17 +125,28 @@ export class Transport {
     this.#endpoint.stateWatch.update();
   }
 
+  #requestOf(id: string): PendingRequest | undefined {
+    const message = this.#pending.get(id);
+    return message instanceof PendingRequest ? message : undefined;
+  }
+
+  #rerouteOnewayCalls(): void {
+    for (const message of [...this.#pending.values()]) {
+      if (message instanceof OnewayCall && this.#publisher.withdraw(message)) message.reroute();
+    }
+  }
+
   #onReply(correlationId: string, body: Buffer): void {
-    const request = this.#pending.get(correlationId);
+    const request = this.#requestOf(correlationId);
     // A reply that nothing waits for is late, or a second one.
     if (request === undefined && !this.#packer.has(correlationId)) return;
     let json: unknown;
     try {
       json = parseJson(readText(body, 'the reply', this.limits), 'the reply');
     } catch (error) {
-      if (request) return request.giveUp(asCallError(error, request.call, 'invalid_result', true));
+      if (request) return request.aborted(asCallError(error, request.call, 'invalid_result', true));
     }
-    if (request === undefined) return this.#packer.answered(correlationId, json, this.#pending);
+    if (request === undefined) return this.#packer.answered(correlationId, json);
     this.#packer.learn(request, json);
     request.answered(json);
   }
@@ -143,8 +154,13 @@ export class Transport {
   #onReady(intact: boolean): void {
     if (this.#wasReady && !intact) {
       this.presence.brokerLostState();
-      for (const request of this.#pending.all()) request.mayBeLost();
+      // Those that wait were made later, and so go to the back.
+      for (const message of [...this.#pending.values()]) {
+        if (this.#publisher.withdraw(message)) this.#publisher.send(message);
+        else message.mayBeLost();
+      }
     }
+    this.#isRefused = false;
     this.#wasReady = true;
     this.#publisher.flush();
     this.#changed();

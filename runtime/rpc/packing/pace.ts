@@ -38,8 +38,9 @@ export class Pace {
     return this.#lastWasQuick && !this.slow;
   }
 
-  /** `waitedMs` is 0 if it settled in the turn that it started in, behind whatever else ran. */
-  record(busyMs: number, waitedMs: number): void {
+  /** A run that ends in the turn that it started in has only waited behind whatever else ran. */
+  record(busyMs: number, startedAt: number, startTurn: number): void {
+    const waitedMs = turn === startTurn ? 0 : performance.now() - startedAt;
     this.#lastWasQuick = busyMs < quickMs && waitedMs < quickWaitMs;
     if (this.#lastWasQuick) this.#score = Math.max(0, this.#score - forgiveness);
     else

@@ -1,16 +1,17 @@
 import type { Publication } from '../../connection/channel.js';
 import type { Refusal } from '../../connection/refusal.js';
-import type { Outgoing, PublishOutcome } from '../../publisher/publisher.js';
+import type { Carrier, Outgoing, PublishOutcome } from '../../publisher/publisher.js';
 import { maxPackBytes, maxPackCalls, packType } from './wire.js';
-import type { PendingRequest } from '../client/outgoing-message.js';
+import type { PendingRequest } from '../client/request.js';
 
 /** A pack expires in its queue as a whole, with its earliest deadline. */
 const maxDeadlineSpreadMs = 5;
 
 /** Calls to one service that share a message. A call that is sent again leaves it, and goes alone. */
-export class Pack implements Outgoing {
+export class Pack implements Outgoing, Carrier {
   readonly id: string;
-  place: Outgoing['place'];
+  node: Outgoing['node'];
+  carrier: Carrier | undefined;
   readonly #first: PendingRequest;
   readonly #requests: PendingRequest[] = [];
   readonly #onEmpty: (pack: Pack) => void;
@@ -27,7 +28,7 @@ export class Pack implements Outgoing {
   }
 
   get members(): PendingRequest[] {
-    return this.#requests.filter((request) => request.pack === this);
+    return this.#requests.filter((request) => request.carrier === this);
   }
 
   get size(): number {
@@ -49,12 +50,11 @@ export class Pack implements Outgoing {
     this.#bytes = bytes;
     this.#requests.push(request);
     this.#size++;
-    request.pack = this;
+    request.carrier = this;
     return true;
   }
 
-  remove(request: PendingRequest): void {
-    request.pack = undefined;
+  withdraw(): void {
     if (--this.#size === 0) this.#onEmpty(this);
   }
 
@@ -63,19 +63,21 @@ export class Pack implements Outgoing {
     if (timeoutMs <= 0) return undefined;
     let text = '';
     for (const request of this.#requests) {
-      if (request.pack === this) text += (text === '' ? '[' : ',') + request.write(timeoutMs);
+      if (request.carrier !== this) continue;
+      request.written();
+      text += (text === '' ? '[' : ',') + request.body.shortText(timeoutMs);
     }
     return this.#first.envelope(`${text}]`, this.id, timeoutMs, packType);
   }
 
   published(outcome: PublishOutcome): void {
-    for (const request of this.#requests) if (request.pack === this) request.published(outcome);
+    for (const request of this.#requests) if (request.carrier === this) request.published(outcome);
   }
 
   refused(refusal: Refusal, written: boolean): void {
     for (const request of this.members) {
       if (refusal.kind !== 'too-large') request.refused(refusal, written);
-      else request.handedBack(false);
+      else request.sendAgain(false);
     }
   }
 }

@@ -2,14 +2,14 @@ import type { Publisher } from '../../publisher/publisher.js';
 import { isRecord } from '../../support/options.js';
 import { isHandedBack, maxPackBytes, readPackable, saysMayHaveRun } from './wire.js';
 import { Pack } from './pack.js';
-import type { PendingRequest } from '../client/outgoing-message.js';
-import type { PendingTable } from '../client/pending-table.js';
+import type { OutgoingMessage } from '../client/outgoing-message.js';
+import { PendingRequest } from '../client/request.js';
 
 const maxServices = 10_000;
 
 /**
- * Gathers the quick calls of one tick into packs. Nothing is written before the tick is over
- * anyway, so no call waits for this.
+ * All that a caller does about packs: it gathers the quick calls of one tick. Nothing is written
+ * before the tick is over anyway, so no call waits for this.
  */
 export class Packer {
   readonly #publisher: Publisher;
@@ -18,18 +18,21 @@ export class Packer {
   /** By service. One at a time, so that calls go out in the order that they were made. */
   readonly #open = new Map<string, Pack>();
   readonly #sent = new Map<string, Pack>();
+  readonly #requestOf: (id: string) => PendingRequest | undefined;
   #flushIsDue = false;
 
-  constructor(publisher: Publisher) {
+  constructor(publisher: Publisher, requestOf: (id: string) => PendingRequest | undefined) {
+    this.#requestOf = requestOf;
     this.#publisher = publisher;
   }
 
   /** Sends a new request, alone or not. */
-  send(request: PendingRequest, maxMessageBytes: number): void {
-    const { service, route } = request.call;
+  send(request: OutgoingMessage, maxMessageBytes: number): void {
+    const { service, settings } = request.call;
     const open = this.#open.get(service);
     const mayShare =
-      route.pack &&
+      settings.pack &&
+      request instanceof PendingRequest &&
       !request.method.atMostOnce &&
       request.method.kind === undefined &&
       maxMessageBytes >= maxPackBytes &&
@@ -46,7 +49,7 @@ export class Packer {
   learn(request: PendingRequest, response: unknown): void {
     const packable = readPackable(response);
     // A node says so only when it differs from how the call was sent.
-    if (packable !== undefined || request.pack === undefined)
+    if (packable !== undefined || !(request.carrier instanceof Pack))
       this.#mark(request, packable === true);
   }
 
@@ -55,7 +58,7 @@ export class Packer {
   }
 
   /** Takes one part of the answer to a pack. `json` is undefined if it could not be read. */
-  answered(packId: string, json: unknown, pending: PendingTable): void {
+  answered(packId: string, json: unknown): void {
     const pack = this.#sent.get(packId);
     if (!Array.isArray(json)) {
       // The node refused the pack as a whole, which says nothing about any one call.
@@ -64,18 +67,18 @@ export class Packer {
     }
     for (const response of json) {
       if (!isRecord(response)) continue;
-      const request = pending.get(response['id']);
+      const request = this.#requestOf(response['id'] as string);
       if (request === undefined) continue;
       if (!isHandedBack(response)) {
         this.learn(request, response);
         request.answered(response);
-      } else if (request.pack === pack) this.#takeBack(request, response);
+      } else if (pack && request.carrier === pack) this.#takeBack(request, response);
     }
   }
 
   #takeBack(request: PendingRequest, response: unknown): void {
     this.#mark(request, false);
-    request.handedBack(saysMayHaveRun(response));
+    request.sendAgain(saysMayHaveRun(response));
   }
 
   #mark({ call: { service, method } }: PendingRequest, packable: boolean): void {
@@ -97,10 +100,7 @@ export class Packer {
       this.#sent.set(pack.id, pack);
       return this.#publisher.send(pack);
     }
-    for (const lone of pack.members) {
-      pack.remove(lone);
-      this.#publisher.send(lone);
-    }
+    for (const lone of pack.members) this.#publisher.send(lone);
   }
 
   readonly #forget = (pack: Pack): void => {

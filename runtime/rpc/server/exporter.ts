@@ -1,18 +1,13 @@
-import type { Endpoint } from '../../endpoint.js';
-import { aRetry } from '../../listener/retries.js';
-import { listenerChecks } from '../../listener/settings.js';
-import type { Listener } from '../../listener/types.js';
-import {
-  aBoolean,
-  aQueueName,
-  checkOptions,
-  functions,
-  integerBetween,
-} from '../../support/options.js';
+import { mayBeQuorum } from '../../connection/topology.js';
 import type { ServiceDefinition } from '../../definition.js';
-import { serviceQueue } from '../topology.js';
-import type { ExportOptions, Interceptor } from '../types.js';
+import type { Endpoint } from '../../endpoint.js';
+import { listenerChecks } from '../../execution/options.js';
+import { aRetry } from '../../listener/retries.js';
+import type { Listener } from '../../listener/types.js';
+import { aBoolean, aQueueName, checkOptions, integerBetween } from '../../support/options.js';
 import { Dispatcher } from '../dispatcher.js';
+import { serviceQueue } from '../topology.js';
+import type { ExportOptions } from '../types.js';
 import { RequestWorker } from './request-worker.js';
 
 export function startExporter(
@@ -20,39 +15,43 @@ export function startExporter(
   service: ServiceDefinition,
   implementation: object,
   options: ExportOptions,
-  sharedInterceptors: readonly Interceptor[],
 ): Promise<Listener> {
   checkOptions(`The exporter of ${service.name}`, options, {
     queue: aQueueName,
     ...listenerChecks,
-    interceptors: functions,
     exposeErrors: aBoolean,
     maxStreams: integerBetween(1, 1_000_000),
     retry: aRetry,
   });
-  const dispatcher = new Dispatcher({
+  const dispatcher = new Dispatcher(service, implementation);
+  const methods = dispatcher.implemented();
+  checkImplementation(
     endpoint,
     service,
-    implementation: Object(implementation) as object,
-    interceptors: [...sharedInterceptors, ...(options.interceptors ?? [])],
-    exposeErrors: options.exposeErrors ?? false,
-  });
-  const implemented = dispatcher.implemented();
-  checkImplementation(endpoint, service, implemented);
-  const { queue = service.name, maxStreams = 1000 } = options;
+    methods.map(({ name }) => name),
+  );
+  const { queue = service.name, maxStreams = 1000, exposeErrors = false } = options;
   const spec = serviceQueue(queue, options.queueType ?? endpoint.queueType);
   const hasOneway = service.methods.some(({ kind }) => kind === 'oneway');
-  const mayBeQuorum = spec.type === 'quorum' || !endpoint.connection.declares;
-  const settings = { endpoint, service: queue, dispatcher, maxStreams, hasOneway, mayBeQuorum };
+  const settings = {
+    endpoint,
+    service: queue,
+    dispatcher,
+    exposeErrors,
+    maxStreams,
+    hasOneway,
+    mayBeQuorum: mayBeQuorum(spec, endpoint.connection.declares),
+  };
   return endpoint.listen({
     kind: 'service',
-    methods: service.methods.filter(({ name }) => implemented.includes(name)),
+    methods,
+    hasContract: true,
     options,
     defaultName: queue,
     queue: () => spec,
     retry: hasOneway ? (options.retry ?? {}) : undefined,
     replies: service.methods.some(({ kind }) => kind !== 'oneway'),
-    createWorker: (workplace) => new RequestWorker(settings, workplace),
+    createWorker: (executor, context) => new RequestWorker(settings, executor, context),
   });
 }
 

@@ -1,6 +1,6 @@
 import type { Channel } from '../../connection/channel.js';
 import type { Setup } from '../../connection/setup.js';
-import { deliveryCountOf, type Delivery } from '../../listener/delivery.js';
+import type { Delivery } from '../../listener/delivery.js';
 import { callersKey, controlExchange } from '../topology.js';
 import { controlBody, maxIdsPerMessage, type Control } from '../wire/control.js';
 import { contentType } from '../wire/json.js';
@@ -38,8 +38,7 @@ export class LostCalls {
     if (this.#isReportDue) this.report(setup.channel);
   }
 
-  delivered({ delivered }: Delivery): void {
-    const count = deliveryCountOf(delivered);
+  delivered({ deliveryCount: count }: Delivery): void {
     if (count > 0) this.#returnedAt = performance.now();
     if (count > 1) this.#signs.returns = signLooks;
   }

@@ -1,61 +1,55 @@
 import type { Channel, Message, Publication } from '../../connection/channel.js';
 import type { Setup } from '../../connection/setup.js';
-import type { MessageProperties } from '../../connection/types.js';
-import type { Endpoint } from '../../endpoint.js';
+import type { Executor } from '../../execution/executor.js';
+import { crashedError, maxCrashes } from '../../listener/crash-guard.js';
 import type { Delivery } from '../../listener/delivery.js';
-import type { Worker, Workplace } from '../../listener/worker.js';
+import type { Failure, Outcome } from '../../listener/retries.js';
+import type { Worker, WorkerContext } from '../../listener/worker.js';
+import { oncePerMessage, quote } from '../../support/logger.js';
+import { PackServer } from '../packing/pack-server.js';
+import { graceMs, Peers } from '../peers.js';
+import { NotificationTask, type RequestTarget } from '../request-task.js';
 import { controlExchange, controlQueue } from '../topology.js';
 import { readControl } from '../wire/control.js';
-import { maxPackBytes, packMeta, packType, withPackable } from '../packing/wire.js';
-import { readRequests, type Entry, type Request } from '../wire/request.js';
-import { createAnswerer, type Answerer } from './answerer.js';
-import { CallRunner, type OnOutcome } from './call-runner.js';
-import type { Dispatcher } from '../dispatcher.js';
+import { tooDeepMark } from '../wire/nesting.js';
+import { canReplyTo, replyPublication } from '../wire/reply-address.js';
+import { readRequests, type ParsedRequest, type Request } from '../wire/request.js';
+import { CallTask, type CallTarget, type ResponseSink } from './call-task.js';
+import { Cancellations } from './cancellations.js';
 import { LostCalls } from './lost-calls.js';
-import { failureIn, notificationBody, serveNotification } from './notifications.js';
-import { PackRun } from '../packing/pack-run.js';
-import { graceMs, Peers } from '../peers.js';
-import { canReplyTo, isDirectReply, replyPublication } from '../wire/reply-address.js';
-import { batchText, type Answer } from './reply-body.js';
+import { errorText, responseArrayText } from './response-text.js';
 import { Streams } from './streams.js';
 
-export interface WorkerSettings {
-  readonly endpoint: Endpoint;
-  readonly service: string;
-  readonly dispatcher: Dispatcher;
+export interface ExporterSettings extends RequestTarget {
+  readonly exposeErrors: boolean;
   readonly maxStreams: number;
   readonly hasOneway: boolean;
   /** Its queue may have a delivery limit. */
   readonly mayBeQuorum: boolean;
 }
 
-/** Answers the JSON-RPC messages of one service's queue. */
+/** Turns the JSON-RPC messages of one service's queue into tasks, and their ends into replies. */
 export class RequestWorker implements Worker {
-  readonly #endpoint: Endpoint;
-  readonly #service: string;
-  readonly #workplace: Workplace;
-  readonly #runner: CallRunner;
+  readonly #target: ExporterSettings & CallTarget;
+  readonly #executor: Executor;
+  readonly #context: WorkerContext;
   readonly #streams: Streams;
-  readonly #answer: Answerer;
-  readonly #dispatcher: Dispatcher;
-  readonly #hasOneway: boolean;
-  readonly #mayBeQuorum: boolean;
+  readonly #packs: PackServer;
   readonly #peers: Peers;
   readonly #lostCalls: LostCalls;
+  readonly #warnOnce: (message: string) => void;
 
-  constructor(settings: WorkerSettings, workplace: Workplace) {
+  constructor(settings: ExporterSettings, executor: Executor, context: WorkerContext) {
     const { endpoint, service, dispatcher, maxStreams } = settings;
-    this.#dispatcher = dispatcher;
-    this.#hasOneway = settings.hasOneway;
-    this.#answer = createAnswerer(endpoint, service, workplace.meter);
-    this.#endpoint = endpoint;
-    this.#service = service;
-    this.#runner = new CallRunner(service, dispatcher, workplace);
-    this.#workplace = workplace;
-    this.#streams = new Streams(endpoint, dispatcher, maxStreams);
-    this.#mayBeQuorum = settings.mayBeQuorum;
-    this.#peers = new Peers(endpoint, service, dispatcher.implemented());
-    this.#lostCalls = new LostCalls(service, () => this.#runner.running.ids());
+    this.#target = { ...settings, cancellations: new Cancellations(executor) };
+    this.#executor = executor;
+    this.#context = context;
+    this.#streams = new Streams(this.#target, executor, maxStreams);
+    this.#packs = new PackServer(settings, executor.concurrency, (...call) => this.#run(...call));
+    const methods = dispatcher.implemented().map(({ name }) => name);
+    this.#peers = new Peers(endpoint, service, methods);
+    this.#lostCalls = new LostCalls(service, () => executor.ids());
+    this.#warnOnce = oncePerMessage(endpoint.logger, { service });
   }
 
   /** Callers hear of it before the new queue can take a call, which they would then send twice. */
@@ -66,151 +60,197 @@ export class RequestWorker implements Worker {
 
   async prepare(setup: Setup, previous: Channel | undefined): Promise<void> {
     const { channel } = setup;
-    const node = this.#endpoint.privateQueueName('node');
+    const { endpoint, service, mayBeQuorum } = this.#target;
+    const node = endpoint.privateQueueName('node');
     if (previous?.refusal?.kind === 'forbidden') {
       // A node that may not reply would run each call over and over. It probes only after a
       // refusal, because publishing gets a connection blocked in a memory alarm.
       channel.publish({ exchange: '', routingKey: node, body: Buffer.alloc(0), properties: {} });
       await channel.roundTrip();
     }
-    await setup.inbox(controlQueue(node, this.#service), (message) => this.#obey(message, channel));
+    await setup.inbox(controlQueue(node, service), (message) => this.#obey(message, channel));
     this.#streams.attach(channel, node);
     await this.#peers.join(setup, node);
-    await this.#lostCalls.prepare(setup, previous !== undefined, this.#mayBeQuorum);
+    await this.#lostCalls.prepare(setup, previous !== undefined, mayBeQuorum);
   }
 
   receive(delivery: Delivery): void {
-    const { content, properties } = delivery.message;
-    const isPack = properties.type === packType;
-    const entries = readRequests(content, this.#endpoint.limits, isPack ? packMeta : undefined);
     this.#lostCalls.delivered(delivery);
-    if (Array.isArray(entries) && isPack && this.#takesPacks(properties)) {
-      new PackRun(entries, delivery, {
-        runner: this.#runner,
-        slots: this.#workplace.slots,
-        answer: this.#answer,
-      }).start();
-    } else if (Array.isArray(entries) ? entries.some(this.#isUnknown) : this.#isUnknown(entries)) {
-      void this.#leaveToPeers(entries, delivery);
-    } else {
-      this.#serveMessage(entries, delivery);
-    }
+    if (this.#packs.serve(delivery)) return;
+    const requests = readRequests(delivery.message.content, this.#target.endpoint.limits);
+    const isUnknown = Array.isArray(requests)
+      ? requests.some(this.#isUnknown)
+      : this.#isUnknown(requests);
+    if (isUnknown) void this.#leaveToPeers(requests, delivery);
+    else this.#serve(requests, delivery);
+  }
+
+  isAwaited({ message }: Delivery): boolean {
+    return canReplyTo(message.properties);
+  }
+
+  /** Only a node of the same broker user believes what a copy says of its first sender. */
+  mayCopy({ message }: Delivery): boolean {
+    return message.properties.userId === undefined || this.#peers.shareUser;
+  }
+
+  refuseCrashed(delivery: Delivery): boolean {
+    const { endpoint, service } = this.#target;
+    const parsed = readRequests(delivery.message.content, endpoint.limits);
+    const requests = [parsed].flat();
+    const message = `it was given up after ${maxCrashes} tries, because ${crashedError} Look for what ends the nodes in their logs.`;
+    const error = { code: 'outcome_unknown', message, mayHaveRun: true } as const;
+    const responses = requests.flatMap(({ idJson }) =>
+      idJson === undefined ? [] : { idJson, text: errorText(idJson, error) },
+    );
+    const [first] = responses;
+    if (first === undefined || !this.isAwaited(delivery)) return false;
+    const methods = requests.flatMap((each) => ('method' in each ? quote(each.method) : []));
+    endpoint.logger.error(
+      { service },
+      `${service} gave up the call ${first.idJson} of ${methods[0]}, because ${crashedError}`,
+    );
+    this.#executor.counts.failed++;
+    const text = Array.isArray(parsed) ? responseArrayText(responses, endpoint.limits) : first.text;
+    delivery.reply(replyPublication(delivery.message.properties, text));
+    return !requests.some((request) => this.#mustKeep(request, delivery));
   }
 
   undelivered({ routingKey, body, properties }: Publication): void {
     if (this.#streams.hasHeardFrom(routingKey)) return this.#streams.readerHasGone(routingKey);
-    void this.#endpoint.publisher
+    void this.#target.endpoint.publisher
       .resend({ routingKey, body, properties }, () => true)
       .then((arrived) => arrived || this.#streams.readerHasGone(routingKey));
   }
 
-  abandon(): void {
-    this.#streams.abandon();
-    this.#runner.running.abandon();
+  abort(): void {
+    this.#streams.cutAll();
   }
 
-  #obey({ content, properties }: Message, channel: Channel): void {
-    const { cancel, credit, peer, rollCall } = readControl(content);
-    const { userId } = properties;
-    if (cancel) this.#runner.running.cancel(cancel, userId);
+  #obey({ content, properties: { userId } }: Message, channel: Channel): void {
+    const { cancel = [], credit, peer, rollCall } = readControl(content);
+    for (const cancellation of cancel) this.#target.cancellations.add(cancellation, userId);
     if (credit) this.#streams.credit(credit, userId);
-    if (peer) this.#peers.heard(peer);
+    if (peer) this.#peers.heard(peer, userId);
     if (rollCall) this.#lostCalls.report(channel);
   }
 
-  readonly #isUnknown = (entry: Entry): boolean =>
-    'method' in entry && !this.#dispatcher.implements(entry.method);
+  readonly #isUnknown = (request: ParsedRequest): boolean =>
+    'method' in request && this.#target.dispatcher.handlerOf(request.method) === undefined;
 
-  async #leaveToPeers(entries: Entry | Entry[], delivery: Delivery): Promise<void> {
-    const methods = [entries].flat().flatMap((entry) => ('method' in entry ? entry.method : []));
-    const isAwaited = canReplyTo(delivery.message.properties);
+  async #leaveToPeers(
+    requests: ParsedRequest | ParsedRequest[],
+    delivery: Delivery,
+  ): Promise<void> {
+    const methods = [requests].flat().flatMap((each) => ('method' in each ? each.method : []));
+    const isAwaited = this.isAwaited(delivery);
     const isPassedOn =
       (await this.#peers.handle(methods, isAwaited ? graceMs.call : graceMs.message)) &&
-      (await this.#workplace.retries.passOn(delivery, isAwaited));
-    if (!isPassedOn) this.#serveMessage(entries, delivery);
+      (await this.#context.retries.passOn(delivery, isAwaited));
+    if (!isPassedOn) this.#serve(requests, delivery);
   }
 
-  #serveMessage(entries: Entry | Entry[], delivery: Delivery): void {
-    if (Array.isArray(entries)) return this.#serveBatch(entries, delivery);
-    const isStream = 'method' in entries && entries.meta?.stream;
-    if (isStream && canReplyTo(delivery.message.properties))
-      void this.#serveStream(entries, delivery);
-    else if (this.#mustKeep(entries, delivery))
-      serveNotification(entries, delivery, this.#runner, this.#workplace);
-    else this.#serveOne(entries, delivery);
+  #serve(request: ParsedRequest | ParsedRequest[], delivery: Delivery): void {
+    if (Array.isArray(request)) return this.#serveArray(request, delivery);
+    if ('method' in request && request.meta?.stream && this.isAwaited(delivery))
+      return this.#streams.serve(request, delivery);
+    if (!this.#mustKeep(request, delivery)) return this.#serveCall(request, delivery);
+    const { retries } = this.#context;
+    this.#executor.run(new NotificationTask(this.#target, request, delivery, retries));
   }
 
   /** Whether nobody awaits it, and yet it must not be lost: even a node without the method parks it. */
-  #mustKeep(entry: Entry, { message: { properties }, source }: Delivery): boolean {
-    if (entry.idJson !== undefined && canReplyTo(properties) && source === 'main') return false;
-    if (source !== 'main' || properties.deliveryMode === 2) return true;
-    return 'method' in entry ? this.#dispatcher.kindOf(entry.method) === 'oneway' : this.#hasOneway;
+  #mustKeep(request: ParsedRequest, { message: { properties }, role }: Delivery): boolean {
+    if (request.idJson !== undefined && canReplyTo(properties) && role === 'main') return false;
+    if (role !== 'main' || properties.deliveryMode === 2) return true;
+    const { dispatcher, hasOneway } = this.#target;
+    return 'method' in request ? dispatcher.methodOf(request.method)?.kind === 'oneway' : hasOneway;
   }
 
-  #takesPacks(properties: MessageProperties): boolean {
-    const isOurs = canReplyTo(properties) && !isDirectReply(properties.replyTo ?? '');
-    return isOurs && this.#endpoint.limits.maxMessageBytes >= maxPackBytes;
-  }
-
-  #serveOne(entry: Entry, delivery: Delivery): void {
-    this.#serve(entry, delivery, undefined, (outcome) => {
-      const answer = this.#answer(entry, delivery, outcome);
-      // With one slot, calls run in order, which handing some back would upset.
-      const invitesPacks =
-        this.#workplace.slots.size > 1 &&
-        answer !== undefined &&
-        'meta' in entry &&
-        entry.meta !== undefined &&
-        answer.text.length < maxPackBytes / 4 &&
-        this.#runner.paceOf(entry)?.quick &&
-        this.#takesPacks(delivery.message.properties);
-      this.#finish(delivery, invitesPacks ? withPackable(answer.text, true) : answer?.text);
+  #serveCall(request: ParsedRequest, delivery: Delivery): void {
+    const withInvitation = this.#packs.invitationFor(request, delivery);
+    this.#run(request, delivery, undefined, {
+      ended: (response, task, outcome, busyMs) => {
+        if (response === undefined) return delivery.done();
+        if (this.#hasRecipient(task, outcome)) {
+          const text = withInvitation?.(response, task.call, busyMs) ?? response;
+          delivery.reply(replyPublication(delivery.message.properties, text));
+        }
+        delivery.handled();
+      },
     });
   }
 
-  #serveBatch(entries: readonly Entry[], delivery: Delivery): void {
-    const parts: (Answer | undefined)[] = [];
-    let left = entries.length;
-    const conclude = (): void => {
+  /** A JSON-RPC batch, which is answered in one message. */
+  #serveArray(requests: readonly ParsedRequest[], delivery: Delivery): void {
+    const responses: { idJson: string; text: string }[] = [];
+    let left = requests.length;
+    let isWhole = true;
+    const conclude = (isPartDone: boolean): void => {
+      isWhole &&= isPartDone;
       if (--left > 0) return;
-      const answers = parts.filter((each) => each !== undefined);
-      const { limits } = this.#endpoint;
-      this.#finish(delivery, answers.length > 0 ? batchText(answers, limits) : undefined);
+      if (!isWhole) return delivery.done();
+      if (responses.length > 0) {
+        const text = responseArrayText(responses.filter(Boolean), this.#target.endpoint.limits);
+        delivery.reply(replyPublication(delivery.message.properties, text));
+      }
+      delivery.handled();
     };
-    entries.forEach((entry, index) =>
-      this.#serve(entry, delivery, index, (outcome) => {
-        parts[index] = this.#answer(entry, delivery, outcome);
-        const failure =
-          outcome && 'method' in entry && this.#mustKeep(entry, delivery) && failureIn(outcome);
-        if (!failure) return conclude();
-        // A retry would repeat the rest of its batch, so it is parked alone.
-        const body = notificationBody(entry);
-        void this.#workplace.republisher
-          .park(delivery, { failures: 1, crashes: 0, ...failure }, { body })
-          .then(conclude);
+    requests.forEach((request, index) =>
+      this.#run(request, delivery, index, {
+        ended: (text, task, outcome) => {
+          if (text === undefined || outcome === undefined) return conclude(false);
+          const { idJson = 'null' } = request;
+          if (this.#hasRecipient(task, outcome)) responses[index] = { idJson, text };
+          if ('failure' in outcome && 'method' in request && this.#mustKeep(request, delivery))
+            void this.#parkAlone(request, delivery, outcome.failure).then(conclude);
+          else conclude(true);
+        },
       }),
     );
   }
 
-  async #serveStream(request: Request, delivery: Delivery): Promise<void> {
-    if (!delivery.channel.open) return delivery.done();
-    const call = this.#runner.begin(request, delivery, undefined);
-    this.#runner.count(await this.#streams.serve(request, call, delivery), delivery.receivedAt);
-    this.#runner.running.delete(call);
-    delivery.done();
-  }
-
-  #serve(entry: Entry, delivery: Delivery, index: number | undefined, then: OnOutcome): void {
-    this.#workplace.slots.run(() => this.#runner.run(entry, delivery, index, then));
-  }
-
-  #finish(delivery: Delivery, reply: string | undefined): void {
-    const { fields, properties } = delivery.message;
-    if (reply !== undefined) {
-      // Replying to a forged address may be what dropped the connection, and would do so for ever.
-      if (fields.redelivered && isDirectReply(properties.replyTo as string)) delivery.ack();
-      delivery.reply(replyPublication(properties, reply));
+  /** A retry would repeat the rest of its batch. One that nests too deep to be written again takes that along. */
+  #parkAlone(
+    { method, params, meta }: Request,
+    delivery: Delivery,
+    failure: Failure,
+  ): Promise<boolean> {
+    let body: Buffer | undefined;
+    try {
+      const text = JSON.stringify({ jsonrpc: '2.0', method, params, meta });
+      if (!text.includes(tooDeepMark)) body = Buffer.from(text);
+    } catch {
+      body = undefined;
     }
-    delivery.done();
+    const history = { failures: 1, crashes: 0, reason: failure.reason, error: failure.error };
+    return this.#context.republisher.park(delivery, history, { body });
+  }
+
+  #run(
+    request: ParsedRequest,
+    delivery: Delivery,
+    index: number | undefined,
+    sink: ResponseSink,
+  ): void {
+    this.#executor.run(new CallTask(this.#target, request, delivery, index, sink));
+  }
+
+  /** Logs what nobody else will learn, if there is none. */
+  #hasRecipient({ request: { idJson }, delivery }: CallTask, outcome: Outcome): boolean {
+    const { endpoint, service } = this.#target;
+    if (idJson !== undefined && this.isAwaited(delivery)) {
+      if (delivery.message.properties.correlationId?.includes('\uFFFD')) {
+        this.#warnOnce(
+          `${service} got a correlation_id that is not UTF-8, which amqplib cannot send back as it came. Have that caller send text.`,
+        );
+      }
+      return true;
+    }
+    const problem =
+      outcome && 'failure' in outcome ? outcome.failure.error : idJson && 'its result was dropped.';
+    const what = idJson ? 'a message without a usable reply_to' : 'a notification';
+    if (problem) endpoint.logger.warn({ service }, `${service} cannot answer ${what}: ${problem}`);
+    return false;
   }
 }

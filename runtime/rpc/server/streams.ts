@@ -1,24 +1,32 @@
 import type { Channel } from '../../connection/channel.js';
-import type { Endpoint } from '../../endpoint.js';
+import type { Executor } from '../../execution/executor.js';
 import type { Delivery } from '../../listener/delivery.js';
 import type { Credit } from '../wire/control.js';
 import type { Request } from '../wire/request.js';
-import type { Outcome } from '../wire/response.js';
-import type { Dispatcher } from '../dispatcher.js';
-import type { IncomingCall } from '../../execution/incoming-call.js';
-import { StreamRun } from './stream-run.js';
+import type { CallTarget } from './call-task.js';
+import { StreamTask } from './stream-task.js';
+
+/** The streams of one reply queue. */
+interface StreamReader {
+  readonly streams: Set<StreamTask>;
+  /** It has given credit, so frames have reached its queue. */
+  hasAnswered: boolean;
+}
 
 /** The open streams of one exporter. */
 export class Streams {
-  readonly #endpoint: Endpoint;
-  readonly #dispatcher: Dispatcher;
+  readonly #target: CallTarget;
+  readonly #executor: Executor;
   readonly #maxStreams: number;
-  readonly #runs = new Map<string, StreamRun>();
+  readonly #byRunId = new Map<string, StreamTask>();
+  readonly #readers = new Map<string, StreamReader>();
   readonly #nodeKeys = new WeakMap<Channel, string>();
+  /** Counts those that are closed, for as long as their handlers run. */
+  #running = 0;
 
-  constructor(endpoint: Endpoint, dispatcher: Dispatcher, maxStreams: number) {
-    this.#endpoint = endpoint;
-    this.#dispatcher = dispatcher;
+  constructor(target: CallTarget, executor: Executor, maxStreams: number) {
+    this.#target = target;
+    this.#executor = executor;
     this.#maxStreams = maxStreams;
   }
 
@@ -26,60 +34,56 @@ export class Streams {
   attach(channel: Channel, node: string): void {
     this.#nodeKeys.set(channel, node);
     void channel.closed.then(() => {
-      for (const run of this.#runs.values()) {
-        if (run.delivery.channel === channel)
-          run.cut('unavailable', "the stream's channel was lost.");
+      for (const stream of this.#byRunId.values()) {
+        if (stream.delivery.channel === channel)
+          stream.cut('unavailable', "the stream's channel was lost.");
       }
     });
   }
 
-  /** Runs a stream to its end, and tells its reader how that was. */
-  async serve(request: Request, call: IncomingCall, delivery: Delivery): Promise<Outcome> {
-    const { name, limits } = this.#endpoint;
-    const run = new StreamRun({
-      delivery,
-      call,
-      limits,
-      idJson: request.idJson ?? 'null',
+  serve(request: Request, delivery: Delivery): void {
+    const replyTo = replyToOf(delivery);
+    const reader = this.#readers.get(replyTo) ?? { streams: new Set(), hasAnswered: false };
+    const stream: StreamTask = new StreamTask(this.#target, request, delivery, {
       node: this.#nodeKeys.get(delivery.channel) ?? '',
-      keepAliveMs: request.meta?.stream?.keepAliveMs ?? 0,
+      overload:
+        this.#running++ < this.#maxStreams
+          ? undefined
+          : `node ${this.#target.endpoint.name} has its ${this.#maxStreams} streams open. Try again later, start more nodes, or raise maxStreams.`,
+      onClosed: () => {
+        this.#byRunId.delete(stream.runId);
+        reader.streams.delete(stream);
+        if (reader.streams.size === 0) this.#readers.delete(replyTo);
+      },
+      onEnded: () => this.#running--,
     });
-    let outcome: Outcome;
-    if (this.#runs.size < this.#maxStreams) {
-      this.#runs.set(run.id, run);
-      outcome = await new Promise((resolve) => {
-        const atOnce = this.#dispatcher.dispatch(request, call, resolve, run);
-        if (atOnce !== undefined) resolve(atOnce);
-      });
-      this.#runs.delete(run.id);
-    } else {
-      const message = `node ${name} has its ${this.#maxStreams} streams open. Try again later, start more nodes, or raise maxStreams.`;
-      outcome = { failure: { code: 'overloaded', message, mayHaveRun: call.redelivered } };
-    }
-    run.end(outcome);
-    return outcome;
+    this.#byRunId.set(stream.runId, stream);
+    this.#readers.set(replyTo, reader);
+    reader.streams.add(stream);
+    this.#executor.runWithoutSlot(stream);
   }
 
   hasHeardFrom(replyTo: string): boolean {
-    return this.#runsFor(replyTo).some(({ hasCredit }) => hasCredit);
+    return this.#readers.get(replyTo)?.hasAnswered ?? false;
   }
 
   readerHasGone(replyTo: string): void {
-    for (const run of this.#runsFor(replyTo)) run.cut('cancelled', "the stream's reader has gone.");
+    for (const stream of this.#readers.get(replyTo)?.streams ?? []) stream.readerHasGone();
   }
 
-  credit({ run: id, upTo }: Credit, userId: string | undefined): void {
-    const run = this.#runs.get(id);
-    if (run !== undefined && run.call.userId === userId) run.credit(upTo);
+  credit({ run, upTo }: Credit, userId: string | undefined): void {
+    const stream = this.#byRunId.get(run);
+    if (stream === undefined || stream.call.userId !== userId) return;
+    (this.#readers.get(replyToOf(stream.delivery)) as StreamReader).hasAnswered = true;
+    stream.credit(upTo);
   }
 
-  abandon(): void {
-    const problem = `node ${this.#endpoint.name} closed before the stream ended. Open it again from where it stopped.`;
-    for (const run of this.#runs.values()) run.cut('closed', problem);
+  cutAll(): void {
+    const problem = `node ${this.#target.endpoint.name} closed before the stream ended. Open it again from where it stopped.`;
+    for (const stream of this.#byRunId.values()) stream.cut('closed', problem);
   }
+}
 
-  #runsFor(replyTo: string): StreamRun[] {
-    const runs = [...this.#runs.values()];
-    return runs.filter(({ delivery }) => delivery.message.properties.replyTo === replyTo);
-  }
+function replyToOf({ message }: Delivery): string {
+  return message.properties.replyTo ?? '';
 }

@@ -1,7 +1,23 @@
 import type { Limits } from '../../limits.js';
 import { quote } from '../../support/logger.js';
 import { convert, ValueError } from '../../values/convert.js';
+import { snapshot } from '../../values/snapshot.js';
 import type { MethodDefinition, ParamDefinition } from '../../definition.js';
+
+/** For arguments that are encoded later than the call, by when its caller may have changed them. */
+export function snapshotArguments(
+  { params }: MethodDefinition,
+  args: readonly unknown[],
+  { maxDepth }: Limits,
+): unknown[] {
+  const count = params.at(-1)?.presence === 'rest' ? args.length : params.length;
+  try {
+    return args.map((arg, index) => (index < count ? snapshot(arg, maxDepth) : arg));
+  } catch {
+    // A getter threw, as it will again for the encoder, which reports it.
+    return [...args];
+  }
+}
 
 /** Arguments beyond the contract's are never sent, so `ids.map(orders.find)` works. */
 export function encodeArguments(

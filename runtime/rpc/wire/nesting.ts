@@ -1,8 +1,9 @@
 // JSON.parse spends seconds and hundreds of megabytes on a body of nothing but brackets. So what is
 // too deep for any codec is cut out first. Enough stays for the codec to refuse it, with its path.
 
+export const tooDeepMark = '"$tooDeep"';
 /** The tabs keep data from being mistaken for it: no JSON string holds one, and no writer puts them so. */
-export const tooDeepStandIn = '[\t"$tooDeep"\t]';
+export const tooDeepStandIn = `[\t${tooDeepMark}\t]`;
 
 /**
  * The most levels of JSON that a codec follows for one level of a value. A Map takes two, and four

@@ -10,7 +10,7 @@ import {
   WireError,
   wireVersion,
 } from './json.js';
-import { invalidRequest, parseError, type Failure } from './response.js';
+import { invalidRequest, parseError, type ErrorDetails } from './response.js';
 import { maxKeepAliveMs, minKeepAliveMs } from './stream.js';
 
 /** What this library's callers add to a request, as its member `meta`. */
@@ -38,12 +38,12 @@ export interface Request {
 
 export interface BadRequest {
   readonly idJson: string;
-  readonly failure: Failure;
+  readonly problem: ErrorDetails;
 }
 
-export type Entry = Request | BadRequest;
+export type ParsedRequest = Request | BadRequest;
 
-export const maxBatchLength = 1000;
+const maxArrayLength = 1000;
 /** Ids are echoed, and a reply must fit in a message even when the request barely did. */
 const maxIdLength = 255;
 
@@ -77,8 +77,8 @@ export class RequestBody {
     return this.#call + meta(this.#extras, timeoutMs, redelivered);
   }
 
-  /** A pack's own properties give the version and the time, so most of its calls need no `meta`. */
-  packedText(timeoutMs: number): string {
+  /** For a message whose own properties give the version and the time, so that most need no `meta`. */
+  shortText(timeoutMs: number): string {
     return this.#extras === '' ? `${this.#call}}` : this.text(timeoutMs, false);
   }
 }
@@ -100,14 +100,14 @@ function meta(extras: string, timeoutMs: number | undefined, redelivered: boolea
 const longestMetaBytes = meta('', 2 ** 31, true).length;
 
 /**
- * An array is a batch. Whatever is wrong comes back as an entry that says so. `impliedMeta` is for
- * entries without their own.
+ * An array is a JSON-RPC batch. Whatever is wrong comes back as a request with a `problem`. `impliedMeta` is for
+ * requests without their own.
  */
 export function readRequests(
   body: Buffer,
   limits: Limits,
   impliedMeta?: RequestMeta,
-): Entry | Entry[] {
+): ParsedRequest | ParsedRequest[] {
   let text: string;
   let json: unknown;
   try {
@@ -117,23 +117,23 @@ export function readRequests(
     const { kind, message } = error as WireError;
     return {
       idJson: 'null',
-      failure: kind === 'malformed' ? parseError(message) : tooLarge(message),
+      problem: kind === 'malformed' ? parseError(message) : tooLarge(message),
     };
   }
   let exact: unknown;
   const exactIds = (): unknown => (exact ??= parseWithNumericIdsAsText(text));
-  if (!Array.isArray(json)) return readEntry(json, impliedMeta, exactIds);
-  if (json.length === 0) return { idJson: 'null', failure: invalidRequest('the batch is empty') };
-  if (json.length > maxBatchLength) {
-    const problem = `the batch holds ${json.length} requests, over the limit of ${maxBatchLength}`;
-    return { idJson: 'null', failure: tooLarge(problem) };
+  if (!Array.isArray(json)) return readRequest(json, impliedMeta, exactIds);
+  if (json.length === 0) return { idJson: 'null', problem: invalidRequest('the batch is empty') };
+  if (json.length > maxArrayLength) {
+    const problem = `the batch holds ${json.length} requests, over the limit of ${maxArrayLength}`;
+    return { idJson: 'null', problem: tooLarge(problem) };
   }
   return json.map((entry, index) =>
-    readEntry(entry, impliedMeta, () => (exactIds() as unknown[])[index]),
+    readRequest(entry, impliedMeta, () => (exactIds() as unknown[])[index]),
   );
 }
 
-function tooLarge(problem: string): Failure {
+function tooLarge(problem: string): ErrorDetails {
   return { code: 'too_large', message: `${problem}.`, mayHaveRun: false };
 }
 
@@ -143,14 +143,14 @@ function parseWithNumericIdsAsText(text: string): unknown {
 }
 
 function bad(idJson: string | undefined, problem: string): BadRequest {
-  return { idJson: idJson ?? 'null', failure: invalidRequest(problem) };
+  return { idJson: idJson ?? 'null', problem: invalidRequest(problem) };
 }
 
-function readEntry(
+function readRequest(
   json: unknown,
   impliedMeta: RequestMeta | undefined,
   withExactId: () => unknown,
-): Entry {
+): ParsedRequest {
   if (!isRecord(json)) return bad(undefined, 'a request must be an object');
   const { jsonrpc, id, method, params = [], meta } = json;
 

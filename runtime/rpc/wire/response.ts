@@ -3,14 +3,12 @@ import { rpcErrorCodes, type RpcErrorCode } from '../../support/rpc-error.js';
 import { WireError } from './json.js';
 
 /** What becomes an `RpcError` at the caller. */
-export interface Failure {
+export interface ErrorDetails {
   readonly code: RpcErrorCode;
   readonly message: string;
   readonly mayHaveRun: boolean;
   /** Where JSON-RPC has a more exact number than the code's. */
-  readonly number?: number;
-  /** What a handler threw. It never travels. */
-  readonly cause?: unknown;
+  readonly number?: number | undefined;
 }
 
 /** An error that the contract declares. */
@@ -21,10 +19,8 @@ export interface Thrown {
   readonly fields: unknown;
 }
 
-export type Outcome =
-  | { readonly result: unknown }
-  | { readonly failure: Failure }
-  | { readonly thrown: Thrown; readonly cause?: unknown };
+export type Response =
+  { readonly result: unknown } | { readonly error: ErrorDetails } | { readonly thrown: Thrown };
 
 const parseErrorNumber = -32700;
 const invalidRequestNumber = -32600;
@@ -44,7 +40,7 @@ const codesByNumber = new Map<unknown, RpcErrorCode>([
   [-32602, 'invalid_argument'],
 ]);
 
-export function parseError(problem: string): Failure {
+export function parseError(problem: string): ErrorDetails {
   return {
     ...invalidRequest(problem),
     number: parseErrorNumber,
@@ -52,7 +48,7 @@ export function parseError(problem: string): Failure {
   };
 }
 
-export function invalidRequest(problem: string): Failure {
+export function invalidRequest(problem: string): ErrorDetails {
   return {
     code: 'invalid_argument',
     number: invalidRequestNumber,
@@ -69,7 +65,7 @@ export function errorResponse(idJson: string, errorJson: string): string {
   return `{"jsonrpc":"2.0","id":${idJson},"error":${errorJson}}`;
 }
 
-export function failureObject({ code, message, mayHaveRun, number }: Failure): object {
+export function errorObject({ code, message, mayHaveRun, number }: ErrorDetails): object {
   return {
     code: number ?? standardNumbers[code] ?? serverErrorNumber,
     message,
@@ -82,13 +78,13 @@ export function thrownObject({ message, ...data }: Thrown): object {
 }
 
 /** Throws `WireError`. */
-export function readResponse(json: unknown): Outcome {
+export function readResponse(json: unknown): Response {
   if (isRecord(json) && isRecord(json['error'])) return readError(json['error']);
   if (isRecord(json) && 'result' in json) return { result: json['result'] };
   throw new WireError('malformed', 'the reply is not a JSON-RPC response');
 }
 
-function readError(error: Record<string, unknown>): Outcome {
+function readError(error: Record<string, unknown>): Response {
   const message = typeof error['message'] === 'string' ? error['message'] : '';
   const { type, name, fields, code, mayHaveRun } = isRecord(error['data']) ? error['data'] : {};
   if (error['code'] === declaredErrorNumber && typeof type === 'string') {
@@ -97,7 +93,7 @@ function readError(error: Record<string, unknown>): Outcome {
   const ownCode = rpcErrorCodes.find((known) => known === code);
   const standardCode = codesByNumber.get(error['code']);
   return {
-    failure: {
+    error: {
       code: ownCode ?? standardCode ?? 'internal',
       message,
       mayHaveRun: typeof mayHaveRun === 'boolean' ? mayHaveRun : standardCode === undefined,

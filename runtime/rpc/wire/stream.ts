@@ -14,6 +14,8 @@ export interface FrameHeader {
   readonly node: string;
   /** How many items came before this message. */
   readonly seq: number;
+  /** In a last frame: the run ended with its channel, and its node lives. */
+  readonly reconnected?: boolean;
 }
 
 /** A frame without items opens the stream, or keeps it alive. */
@@ -29,9 +31,9 @@ export function withFrameHeader(json: string, header: FrameHeader): string {
 /** Undefined for a plain response. `items` is undefined in the last frame. */
 export function readFrame(json: unknown): (FrameHeader & { items?: unknown[] }) | undefined {
   if (!isRecord(json) || !isRecord(json['stream'])) return undefined;
-  const { run, node, seq } = json['stream'];
+  const { run, node, seq, reconnected } = json['stream'];
   if (!isName(run) || !isName(node) || !Number.isSafeInteger(seq)) return undefined;
-  const header = { run, node, seq: seq as number };
+  const header = { run, node, seq: seq as number, reconnected: reconnected === true };
   return Array.isArray(json['items']) ? { ...header, items: json['items'] } : header;
 }
 

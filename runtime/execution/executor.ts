@@ -1,0 +1,380 @@
+import { AsyncResource } from 'node:async_hooks';
+import type { Failure, Outcome } from '../listener/retries.js';
+import type { ListenerStats } from '../listener/types.js';
+import type { Handlers } from '../listener/worker.js';
+import { LinkedList } from '../support/linked-list.js';
+import { quote, type Logger } from '../support/logger.js';
+import { isLibraryError, type RpcError } from '../support/rpc-error.js';
+import { longestTimerMs } from '../support/waiting.js';
+import { CircuitBreaker } from './circuit-breaker.js';
+import type { IncomingCall } from './incoming-call.js';
+import { intercept } from './interceptors.js';
+import { boundToContext } from './iterables.js';
+import { nameOf, OverdueLog } from './overdue.js';
+import { Statistics } from './statistics.js';
+import { classify, type Task } from './task.js';
+import type { ListenerOptions } from './types.js';
+
+export interface ExecutorSettings {
+  /** Names the listener in the log. */
+  readonly label: string;
+  readonly logger: Logger;
+  /** Its `interceptors` include those of `connect` that apply. */
+  readonly options: ListenerOptions;
+  /** Runs start from the async context that made the executor. Default: from none. */
+  readonly keepsContext: boolean;
+}
+
+/** A task from its start to its end. */
+interface Run {
+  readonly task: Task;
+  readonly hasSlot: boolean;
+  readonly startedAt: number;
+  busyMs: number;
+  /** `stuck` is overdue for longer than it takes to clean up. */
+  stage: 'running' | 'overdue' | 'stuck' | 'abandoned' | 'over';
+  /** Set once the automatic pause has been told of it. */
+  isExcused: boolean | undefined;
+  /** For the deadline, and then for the time to clean up. */
+  timer: NodeJS.Timeout | undefined;
+  abandonTimer: NodeJS.Timeout | undefined;
+}
+
+const cleanUpMs = 1000;
+const emptyContext = new AsyncResource('amqp-remoting');
+
+/**
+ * The one place where user code runs, for every kind of listener. It gives each task a slot, an
+ * async scope of its own, its interceptors and its deadline, and keeps the books on it.
+ */
+export class Executor implements Handlers {
+  readonly concurrency: number;
+  readonly #options: ListenerOptions;
+  readonly #logger: Logger;
+  readonly #context: AsyncResource;
+  readonly #statistics = new Statistics();
+  readonly #breaker: CircuitBreaker;
+  readonly #overdueLog: OverdueLog;
+  readonly #waiting = new LinkedList<Task>();
+  /** By call id. One that ends without waiting is never here. */
+  readonly #runs = new Map<string, Run[]>();
+  readonly #observers: Parameters<Handlers['observe']>[0][] = [];
+  #slotsTaken = 0;
+  #slotsStuck = 0;
+  #running = 0;
+  #overdue = 0;
+  #lastStartedAt = 0;
+  #isStarting = false;
+  #closed = false;
+
+  constructor({ label, logger, options, keepsContext }: ExecutorSettings) {
+    this.concurrency = options.concurrency ?? 128;
+    this.#options = options;
+    this.#logger = logger;
+    this.#context = keepsContext ? new AsyncResource('amqp-remoting') : emptyContext;
+    this.#breaker = new CircuitBreaker(options.autoPause, label, logger, () => this.#changed());
+    this.#overdueLog = new OverdueLog(label, logger);
+  }
+
+  get counts(): Handlers['counts'] {
+    return this.#statistics.counts;
+  }
+
+  get hasFreeSlot(): boolean {
+    return this.#slotsTaken < this.concurrency && this.#waiting.size === 0;
+  }
+
+  get autoPause(): Handlers['autoPause'] {
+    return ({ closed: 'off', open: 'on', probing: 'probing' } as const)[this.#breaker.state];
+  }
+
+  get stall(): string | undefined {
+    return this.#slotsStuck < this.concurrency
+      ? undefined
+      : `all its slots (${this.concurrency}) are held by handlers that are overdue. See abandonAfterMs.`;
+  }
+
+  /** Runs the task once it has a slot, in order of arrival. */
+  run(task: Task): void {
+    if (this.#isStarting || !this.hasFreeSlot) this.#waiting.add(task);
+    else this.#start(task, true);
+  }
+
+  /** For a stream, which has a limit of its own. */
+  runWithoutSlot(task: Task): void {
+    this.#start(task, false);
+  }
+
+  /** The calls of that id that are running. */
+  find(id: string): IncomingCall[] {
+    return this.#runs.get(id)?.map(({ task }) => task.call) ?? [];
+  }
+
+  ids(): string[] {
+    return [...this.#runs.keys()];
+  }
+
+  observe(observer: Parameters<Handlers['observe']>[0]): void {
+    this.#observers.push(observer);
+  }
+
+  stats(): ListenerStats {
+    return { running: this.#running, overdue: this.#overdue, ...this.#statistics.read() };
+  }
+
+  review(): void {
+    if (this.#slotsTaken < this.concurrency) return;
+    const oldest = [...this.#runs.values()].flat().find(({ hasSlot }) => hasSlot);
+    if (oldest !== undefined) this.#overdueLog.busy(oldest.task.call, this.#lastStartedAt);
+  }
+
+  endAutoPause(): void {
+    this.#breaker.reset();
+    this.#changed();
+  }
+
+  close(): void {
+    this.#closed = true;
+    this.#breaker.reset();
+    for (const run of [...this.#runs.values()].flat()) this.#stop(run);
+  }
+
+  #start(task: Task, hasSlot: boolean): void {
+    const { call, delivery } = task;
+    if (delivery?.isLost || task.mayStart?.() === false) return task.end(undefined, 0);
+    if (delivery !== undefined) delivery.hasStarted = true;
+    this.#running++;
+    if (hasSlot) this.#slotsTaken++;
+    const startedAt = performance.now();
+    if (hasSlot) this.#lastStartedAt = startedAt;
+    const { handlerTimeoutMs } = this.#options;
+    if (handlerTimeoutMs !== undefined && hasSlot && call.deadline === Infinity)
+      call.limitTo(startedAt + handlerTimeoutMs);
+    const run: Run = {
+      task,
+      hasSlot,
+      startedAt,
+      busyMs: 0,
+      stage: 'running',
+      isExcused: undefined,
+      timer: undefined,
+      abandonTimer: undefined,
+    };
+
+    let returned: unknown;
+    try {
+      returned = this.#inFreshScope(task);
+    } catch (error) {
+      run.busyMs = performance.now() - startedAt;
+      return this.#threw(run, error);
+    }
+    run.busyMs = performance.now() - startedAt;
+    // Promises are dear while a call is current, so a handler that needs none gets none.
+    if (!(returned instanceof Promise)) return this.#returned(run, returned);
+    this.#watch(run);
+    returned.then(
+      (result) => this.#returned(run, result),
+      (error) => this.#threw(run, error),
+    );
+  }
+
+  /** Whatever code in it enters, with `enterWith` too, reaches no other run. */
+  #inFreshScope(task: Task): unknown {
+    const scope = this.#context.runInAsyncScope(newScope);
+    const handle = (): unknown => this.#intercepted(task);
+    return scope.runInAsyncScope(() =>
+      task.call.within(task.around === undefined ? handle : () => task.around?.(handle)),
+    );
+  }
+
+  #intercepted(task: Task): unknown {
+    const { call } = task;
+    const { interceptors = [] } = this.#options;
+    if (interceptors.length === 0 || task.skipsInterceptors) return callHandler(task);
+    const yieldsItems = call.kind === 'stream' || call.via === 'query';
+    return intercept(interceptors, call, () =>
+      yieldsItems ? Promise.resolve(callHandler(task)).then(boundToContext) : callHandler(task),
+    );
+  }
+
+  /** Puts a run that has begun to wait in the index, and under its deadline. */
+  #watch(run: Run): void {
+    const { call } = run.task;
+    const namesakes = this.#runs.get(call.id);
+    if (namesakes === undefined) this.#runs.set(call.id, [run]);
+    else namesakes.push(run);
+    const remainingMs = call.deadline - run.startedAt - run.busyMs;
+    if (remainingMs <= longestTimerMs)
+      run.timer = setTimeout(this.#timeRanOut, Math.max(0, Math.ceil(remainingMs)), run).unref();
+    if (call.abortReason !== undefined) this.#aborted(run, call.abortReason);
+    else call.onAbort({ aborted: (reason) => this.#aborted(run, reason) });
+    if (this.#closed) this.#stop(run);
+  }
+
+  readonly #timeRanOut = (run: Run): void => {
+    run.task.call.expire();
+    this.#becameOverdue(run);
+  };
+
+  #aborted(run: Run, reason: RpcError): void {
+    if (this.#closed) return;
+    const { abandonAfterMs } = this.#options;
+    if (abandonAfterMs !== undefined)
+      run.abandonTimer = setTimeout(() => this.#abandon(run, reason), abandonAfterMs).unref();
+    const isTimeout = reason.code === 'deadline_exceeded';
+    // One that its caller has only cancelled may still take its time.
+    if (isTimeout || run.timer === undefined) this.#becameOverdue(run);
+    if (isTimeout && run.task.call.started && !run.task.endsByAbort?.()) this.#charge(run, reason);
+  }
+
+  #becameOverdue(run: Run): void {
+    if (run.stage !== 'running') return;
+    run.stage = 'overdue';
+    this.#overdue++;
+    clearTimeout(run.timer);
+    run.timer = setTimeout(() => {
+      run.stage = 'stuck';
+      this.#overdueLog.overdue(run.task.call, false);
+      if (run.hasSlot) this.#countStuck(1);
+    }, cleanUpMs).unref();
+  }
+
+  #abandon(run: Run, reason: RpcError): void {
+    const { task } = run;
+    this.#becameOverdue(run);
+    if (run.stage === 'overdue' && !task.endsByAbort?.()) this.#overdueLog.overdue(task.call, true);
+    this.#fail(run, reason, 'abandoned');
+  }
+
+  #stop({ task: { call }, timer, abandonTimer }: Run): void {
+    clearTimeout(timer);
+    clearTimeout(abandonTimer);
+    call.abort(call.error('closed', 'this node closed before the handler finished.', true));
+  }
+
+  #returned(run: Run, returned: unknown): void {
+    if (!this.#settle(run)) return;
+    const { task } = run;
+    let result = returned;
+    try {
+      if (task.encode !== undefined) result = task.encode(returned);
+    } catch (error) {
+      return this.#fail(run, error, 'over');
+    }
+    this.#succeed(run, result, 'over');
+  }
+
+  #threw(run: Run, error: unknown): void {
+    if (this.#settle(run)) this.#fail(run, error, 'over');
+  }
+
+  /** False if the run was abandoned, and has had its outcome. */
+  #settle({ task, stage }: Run): boolean {
+    task.call.settle();
+    if (stage !== 'running') this.#overdue--;
+    return stage !== 'abandoned';
+  }
+
+  #succeed(run: Run, result: unknown, stage: 'over' | 'abandoned'): void {
+    const { task, startedAt, isExcused } = run;
+    const { messageCount = 1 } = task;
+    if (messageCount > 0) {
+      this.#statistics.succeeded(startedAt, performance.now(), messageCount);
+      if (isExcused === undefined) this.#breaker.succeeded(task.call.id, startedAt);
+    }
+    this.#end(run, { result }, stage);
+  }
+
+  #fail(run: Run, thrown: unknown, stage: 'over' | 'abandoned'): void {
+    const { task } = run;
+    const { call } = task;
+    const { fault, reason, error } = classify(thrown, task);
+    const abort = fault === 'message' ? undefined : call.reasonToStop();
+    // Giving up is what an aborted handler should do, but anything else is worth a look.
+    const gaveUp = abort !== undefined && isAbortError(thrown);
+    if (gaveUp && task.endsByAbort?.()) return this.#succeed(run, undefined, stage);
+    if (fault === 'handler' && !gaveUp) {
+      const { service, method, id: callId } = call;
+      const text = `${nameOf(call)} failed in call ${quote(callId)}: ${error}`;
+      this.#logger.error({ err: thrown, service, method, callId }, text);
+    }
+    const isOwnDoing = abort === undefined || (abort.code === 'deadline_exceeded' && call.started);
+    if (fault !== 'message' && isOwnDoing) this.#charge(run, thrown);
+    this.#statistics.failed(run.startedAt, performance.now(), error);
+    const failure: Failure = { reason, thrown, error, isExcused: run.isExcused ?? false };
+    this.#end(run, { failure }, stage);
+  }
+
+  /** Counts a run towards the automatic pause, once. */
+  #charge(run: Run, error: unknown): void {
+    if (run.isExcused !== undefined || this.#closed || !this.#breaker.counts(error)) return;
+    run.isExcused = this.#breaker.failed(run.task.call.id, run.startedAt, error);
+  }
+
+  #end(run: Run, outcome: Outcome, stage: 'over' | 'abandoned'): void {
+    const { task, hasSlot, timer, abandonTimer } = run;
+    if (timer !== undefined) clearTimeout(timer);
+    if (abandonTimer !== undefined) clearTimeout(abandonTimer);
+    this.#unindex(run);
+    if (hasSlot && run.stage === 'stuck') this.#countStuck(-1);
+    run.stage = stage;
+    this.#running--;
+    // The reply first, since it must not wait for the next handler.
+    task.end(outcome, run.busyMs);
+    if (!hasSlot) return;
+    this.#slotsTaken--;
+    this.#startWaiting();
+  }
+
+  #unindex(run: Run): void {
+    const { id } = run.task.call;
+    const namesakes = this.#runs.size === 0 ? undefined : this.#runs.get(id);
+    const index = namesakes?.indexOf(run) ?? -1;
+    if (index < 0) return;
+    if (namesakes?.length === 1) this.#runs.delete(id);
+    else namesakes?.splice(index, 1);
+  }
+
+  /** A loop, since tasks that end at once would otherwise nest. */
+  #startWaiting(): void {
+    if (this.#isStarting) return;
+    this.#isStarting = true;
+    while (this.#waiting.size > 0 && this.#slotsTaken < this.concurrency) {
+      this.#start(this.#waiting.takeOldest() as Task, true);
+    }
+    this.#isStarting = false;
+    if (this.hasFreeSlot) for (const observer of this.#observers) observer.slotFreed?.();
+  }
+
+  #countStuck(change: 1 | -1): void {
+    const before = this.stall;
+    this.#slotsStuck += change;
+    if (this.stall === before || this.#closed) return;
+    this.#overdueLog.stallChanged(this.stall);
+    this.#changed();
+  }
+
+  #changed(): void {
+    for (const observer of this.#observers) observer.changed();
+  }
+}
+
+function newScope(): AsyncResource {
+  return new AsyncResource('amqp-remoting');
+}
+
+function callHandler(task: Task): unknown {
+  task.call.start();
+  const returned = task.handler();
+  // Query builders do their work in `then`, which must run within the call too.
+  const isThenable = typeof (returned as Partial<PromiseLike<unknown>> | null)?.then === 'function';
+  return isThenable ? Promise.resolve(returned) : returned;
+}
+
+function isAbortError(thrown: unknown): boolean {
+  try {
+    return isLibraryError(thrown) || (thrown instanceof Error && thrown.name === 'AbortError');
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,75 @@
+import type { Delivery } from '../listener/delivery.js';
+import { isUndecodable } from '../listener/message.js';
+import type { Failure, Outcome } from '../listener/retries.js';
+import { describeThrown } from '../support/logger.js';
+import { isDenial } from '../support/rpc-error.js';
+import type { IncomingCall } from './incoming-call.js';
+
+/** One run of user code, as a worker gives it to the executor. Its members are used in this order. */
+export interface Task {
+  readonly call: IncomingCall;
+  /** It is not run if the broker has taken this back by the time that it has a slot. */
+  readonly delivery: Delivery | undefined;
+  /** Its last chance to decline the slot. */
+  mayStart?(): boolean;
+  /** Does what comes before and after `handle`, such as reading arguments and sending items. */
+  around?(handle: () => unknown): unknown;
+  /** True for user code that no one message stands behind. */
+  readonly skipsInterceptors?: boolean;
+  /** Calls the user's function with `call.args`, inside the interceptors. */
+  handler(): unknown;
+  /** Turns what came back into the outcome's result. */
+  encode?(result: unknown): unknown;
+  /** Names an error that the contract declares, which is not logged. */
+  declaredNameOf?(error: unknown): string | undefined;
+  /** Asked once the call has aborted. True if that is how it was meant to end. */
+  endsByAbort?(): boolean;
+  /** How many messages its success completes. Default 1. */
+  readonly messageCount?: number;
+  /** Called once. `busyMs` is how long it ran before it first waited. */
+  end(outcome: Outcome, busyMs: number): void;
+}
+
+/** What a task throws when it is the message, or the result, that cannot be used. No handler is to blame. */
+export class Unprocessable extends Error {
+  readonly reason: Failure['reason'];
+
+  constructor(message: string, reason: Failure['reason'] = 'undecodable') {
+    super(message);
+    this.reason = reason;
+  }
+}
+
+/** Runs `read`, for which any error means that the message cannot be read. */
+export function decoding<Result>(read: () => Result): Result {
+  try {
+    return read();
+  } catch (error) {
+    throw new Unprocessable(describeThrown(error));
+  }
+}
+
+/** `fault` is `message` if the error says nothing of the handler's health, and `declared` if it is expected. */
+export function classify(
+  thrown: unknown,
+  task: Task,
+): Pick<Failure, 'reason' | 'error'> & { readonly fault: 'message' | 'declared' | 'handler' } {
+  try {
+    if (thrown instanceof Unprocessable)
+      return { fault: 'message', reason: thrown.reason, error: thrown.message };
+    if (isUndecodable(thrown))
+      return { fault: 'message', reason: 'undecodable', error: describeThrown(thrown) };
+    const name = task.declaredNameOf?.(thrown);
+    if (name !== undefined)
+      return {
+        fault: 'declared',
+        reason: 'failed',
+        error: `${name}: ${(thrown as Error).message}`,
+      };
+    if (isDenial(thrown))
+      return { fault: 'message', reason: 'refused', error: `${thrown.code}: ${thrown.message}` };
+  } catch {
+    // Even a look at what was thrown can throw.
+  }
+  return { fault: 'handler', reason: 'failed', error: describeThrown(thrown) };
+}

@@ -1,0 +1,155 @@
+import { iteratorOf, pump } from '../../execution/iterables.js';
+import type { Delivery } from '../../listener/delivery.js';
+import type { Failure, Outcome } from '../../listener/retries.js';
+import { describeThrown, quote } from '../../support/logger.js';
+import { isDenial } from '../../support/rpc-error.js';
+import { convert, ValueError } from '../../values/convert.js';
+import { RequestError, RequestTask, type RequestTarget } from '../request-task.js';
+import { declarationOf, encodeDeclared } from '../wire/declared-errors.js';
+import { checkSize, stringify, WireError } from '../wire/json.js';
+import { codeOf } from '../wire/refused-values.js';
+import type { ParsedRequest } from '../wire/request.js';
+import type { ErrorDetails, Response } from '../wire/response.js';
+import type { Cancellations } from './cancellations.js';
+import { errorText, responseText } from './response-text.js';
+
+export interface CallTarget extends RequestTarget {
+  readonly exposeErrors: boolean;
+  readonly cancellations: Cancellations;
+}
+
+/** Where a call's response goes. */
+export interface ResponseSink {
+  mayStart?(): boolean;
+  /** `response` is JSON text. It is undefined, as `outcome` is, if the call did not run. */
+  ended(response: string | undefined, task: CallTask, outcome: Outcome, busyMs: number): void;
+}
+
+const maxCollectedItems = 10_000;
+
+/** A request that is answered: turns whatever its handler does into a response. */
+export class CallTask extends RequestTask<CallTarget> {
+  readonly #sink: ResponseSink;
+
+  constructor(
+    target: CallTarget,
+    request: ParsedRequest,
+    delivery: Delivery,
+    index: number | undefined,
+    sink: ResponseSink,
+  ) {
+    super(target, request, delivery, index);
+    this.#sink = sink;
+  }
+
+  mayStart(): boolean {
+    this.target.cancellations.applyTo(this.call);
+    return this.#sink.mayStart?.() ?? true;
+  }
+
+  override around(handle: () => unknown): unknown {
+    this.prepare();
+    return this.method?.kind === 'stream' ? this.#collectItems(handle) : handle();
+  }
+
+  encode(returned: unknown): string {
+    try {
+      const isEncoded = this.method?.kind === 'stream';
+      return this.textOf({ result: isEncoded ? returned : this.encodeValue(returned, 'result') });
+    } catch (error) {
+      throw this.badResult(error);
+    }
+  }
+
+  end(outcome: Outcome, busyMs: number): void {
+    const response =
+      outcome &&
+      ('result' in outcome ? (outcome.result as string) : this.#errorText(outcome.failure));
+    this.#sink.ended(response, this, outcome, busyMs);
+  }
+
+  /** Throws `WireError` if it would not fit a message. */
+  protected textOf(response: Response): string {
+    return responseText(this.request.idJson ?? 'null', response, this.target.endpoint.limits);
+  }
+
+  protected encodeValue(value: unknown, root: string): unknown {
+    const codec = this.method?.result;
+    return codec ? convert(codec.encode, value, root, this.target.endpoint.limits) : null;
+  }
+
+  /** Runs a stream's handler, and gives `send` each item, encoded. */
+  protected async sendItems(
+    handle: () => unknown,
+    send: (json: unknown) => Promise<void> | undefined,
+  ): Promise<void> {
+    const iterator = iteratorOf(await handle());
+    if (iterator === undefined)
+      throw this.badResult(new ValueError('mismatch', 'result', 'expected an AsyncIterable'));
+    await pump(iterator, this.call, (item, index) => {
+      try {
+        return send(this.encodeValue(item, `items[${index}]`));
+      } catch (error) {
+        throw this.badResult(error);
+      }
+    });
+  }
+
+  /** Any other error came from a getter of the handler's, and is returned as it is. */
+  protected badResult(error: unknown): unknown {
+    if (!(error instanceof ValueError || error instanceof WireError)) return error;
+    const { service, method, id: callId } = this.call;
+    const { logger, name } = this.target.endpoint;
+    logger.error(
+      { err: error, service, method, callId },
+      `${service}.${method} failed in call ${quote(callId)}: ${describeThrown(error)}`,
+    );
+    const problem = `${error.message}. Mend the handler on node ${name}.`;
+    return new RequestError(codeOf(error, 'invalid_result'), problem);
+  }
+
+  /** For a plain JSON-RPC client, which gets one reply. */
+  async #collectItems(handle: () => unknown): Promise<unknown[]> {
+    const { limits } = this.target.endpoint;
+    const items: unknown[] = [];
+    let size = 0;
+    await this.sendItems(handle, (json) => {
+      if (items.push(json) > maxCollectedItems) {
+        const problem = `the stream has more than the ${maxCollectedItems} items that one reply may hold`;
+        throw new WireError('too_large', problem);
+      }
+      checkSize((size += stringify(json, 'the reply', limits).length), 'the reply', limits);
+      return undefined;
+    });
+    return items;
+  }
+
+  #errorText({ thrown }: Failure): string {
+    try {
+      const declared = this.method && declarationOf(this.method, thrown);
+      const { limits } = this.target.endpoint;
+      return this.textOf(
+        declared
+          ? { thrown: encodeDeclared(declared, thrown as Error, limits) }
+          : { error: this.#detailsOf(thrown) },
+      );
+    } catch (unsendable) {
+      const details = this.#detailsOf(this.badResult(unsendable));
+      return errorText(this.request.idJson ?? 'null', details);
+    }
+  }
+
+  /** Decides what the caller is told of an undeclared error, and what only this node's log is. */
+  #detailsOf(thrown: unknown): ErrorDetails {
+    const { call } = this;
+    const mayHaveRun = call.started || call.redelivered;
+    if (thrown instanceof RequestError) return { ...thrown.details, mayHaveRun };
+    if (isDenial(thrown)) return { code: thrown.code, message: thrown.message, mayHaveRun };
+    const code = call.abortReason?.code;
+    if (code) return { code, message: 'the call was given up before it finished.', mayHaveRun };
+    const { endpoint, exposeErrors } = this.target;
+    const cause = exposeErrors ? ` with ${describeThrown(thrown)}` : '';
+    const message = `failed on node ${endpoint.name}${cause}. Look for call ${call.id} in that node's log.`;
+    return { code: 'internal', message, mayHaveRun };
+  }
+}
