@@ -2,17 +2,18 @@ import { AsyncResource } from 'node:async_hooks';
 import type { Failure, Outcome } from '../listener/retries.js';
 import type { ListenerStats } from '../listener/types.js';
 import type { Handlers } from '../listener/worker.js';
-import { LinkedList } from '../support/linked-list.js';
+import { LinkedList, type ListNode } from '../support/linked-list.js';
 import { quote, type Logger } from '../support/logger.js';
 import { isLibraryError, type RpcError } from '../support/rpc-error.js';
-import { longestTimerMs } from '../support/waiting.js';
 import { CircuitBreaker } from './circuit-breaker.js';
+import { Deadlines, type Watch } from './deadlines.js';
 import type { IncomingCall } from './incoming-call.js';
 import { intercept } from './interceptors.js';
 import { boundToContext } from './iterables.js';
 import { nameOf, OverdueLog } from './overdue.js';
+import { RunIndex } from './run-index.js';
 import { Statistics } from './statistics.js';
-import { classify, type Task } from './task.js';
+import { classify, type Task, type Timing } from './task.js';
 import type { ListenerOptions } from './types.js';
 
 export interface ExecutorSettings {
@@ -26,18 +27,19 @@ export interface ExecutorSettings {
 }
 
 /** A task from its start to its end. */
-interface Run {
+interface Run extends Timing {
+  readonly id: string;
   readonly task: Task;
   readonly hasSlot: boolean;
-  readonly startedAt: number;
   busyMs: number;
   /** `stuck` is overdue for longer than it takes to clean up. */
   stage: 'running' | 'overdue' | 'stuck' | 'abandoned' | 'over';
   /** Set once the automatic pause has been told of it. */
   isExcused: boolean | undefined;
-  /** For the deadline, and then for the time to clean up. */
-  timer: NodeJS.Timeout | undefined;
+  watch: Watch<Run> | undefined;
+  cleanUpTimer: NodeJS.Timeout | undefined;
   abandonTimer: NodeJS.Timeout | undefined;
+  node: ListNode<Run> | undefined;
 }
 
 const cleanUpMs = 1000;
@@ -56,9 +58,14 @@ export class Executor implements Handlers {
   readonly #breaker: CircuitBreaker;
   readonly #overdueLog: OverdueLog;
   readonly #waiting = new LinkedList<Task>();
-  /** By call id. One that ends without waiting is never here. */
-  readonly #runs = new Map<string, Run[]>();
+  /** One that ends without waiting is never here. */
+  readonly #runs = new RunIndex<Run>();
+  readonly #deadlines = new Deadlines<Run>((run) => {
+    run.task.call.expire();
+    this.#becameOverdue(run);
+  });
   readonly #observers: Parameters<Handlers['observe']>[0][] = [];
+  #scopes: AsyncResource[] = [];
   #slotsTaken = 0;
   #slotsStuck = 0;
   #running = 0;
@@ -107,11 +114,11 @@ export class Executor implements Handlers {
 
   /** The calls of that id that are running. */
   find(id: string): IncomingCall[] {
-    return this.#runs.get(id)?.map(({ task }) => task.call) ?? [];
+    return this.#runs.find(id).map(({ task }) => task.call);
   }
 
   ids(): string[] {
-    return [...this.#runs.keys()];
+    return [...this.#runs].map(({ id }) => id);
   }
 
   observe(observer: Parameters<Handlers['observe']>[0]): void {
@@ -123,8 +130,9 @@ export class Executor implements Handlers {
   }
 
   review(): void {
+    this.#runs.dropIndex();
     if (this.#slotsTaken < this.concurrency) return;
-    const oldest = [...this.#runs.values()].flat().find(({ hasSlot }) => hasSlot);
+    const oldest = [...this.#runs].find(({ hasSlot }) => hasSlot);
     if (oldest !== undefined) this.#overdueLog.busy(oldest.task.call, this.#lastStartedAt);
   }
 
@@ -136,12 +144,14 @@ export class Executor implements Handlers {
   close(): void {
     this.#closed = true;
     this.#breaker.reset();
-    for (const run of [...this.#runs.values()].flat()) this.#stop(run);
+    for (const run of this.#runs) this.#stop(run);
+    this.#deadlines.stop();
   }
 
   #start(task: Task, hasSlot: boolean): void {
     const { call, delivery } = task;
-    if (delivery?.isLost || task.mayStart?.() === false) return task.end(undefined, 0);
+    if (delivery?.isLost || task.mayStart?.() === false)
+      return task.end(undefined, { startedAt: 0, busyMs: 0 });
     if (delivery !== undefined) delivery.hasStarted = true;
     this.#running++;
     if (hasSlot) this.#slotsTaken++;
@@ -151,14 +161,17 @@ export class Executor implements Handlers {
     if (handlerTimeoutMs !== undefined && hasSlot && call.deadline === Infinity)
       call.limitTo(startedAt + handlerTimeoutMs);
     const run: Run = {
+      id: call.id,
       task,
       hasSlot,
       startedAt,
       busyMs: 0,
       stage: 'running',
       isExcused: undefined,
-      timer: undefined,
+      watch: undefined,
+      cleanUpTimer: undefined,
       abandonTimer: undefined,
+      node: undefined,
     };
 
     let returned: unknown;
@@ -180,12 +193,15 @@ export class Executor implements Handlers {
 
   /** Whatever code in it enters, with `enterWith` too, reaches no other run. */
   #inFreshScope(task: Task): unknown {
-    const scope = this.#context.runInAsyncScope(newScope);
-    const handle = (): unknown => this.#intercepted(task);
-    return scope.runInAsyncScope(() =>
-      task.call.within(task.around === undefined ? handle : () => task.around?.(handle)),
-    );
+    if (this.#scopes.length === 0) this.#scopes = this.#context.runInAsyncScope(newScopes);
+    return (this.#scopes.pop() as AsyncResource).runInAsyncScope(this.#enter, undefined, task);
   }
+
+  readonly #enter = (task: Task): unknown => {
+    task.call.becomeCurrent();
+    const handle = (): unknown => this.#intercepted(task);
+    return task.around === undefined ? handle() : task.around(handle);
+  };
 
   #intercepted(task: Task): unknown {
     const { call } = task;
@@ -200,21 +216,13 @@ export class Executor implements Handlers {
   /** Puts a run that has begun to wait in the index, and under its deadline. */
   #watch(run: Run): void {
     const { call } = run.task;
-    const namesakes = this.#runs.get(call.id);
-    if (namesakes === undefined) this.#runs.set(call.id, [run]);
-    else namesakes.push(run);
-    const remainingMs = call.deadline - run.startedAt - run.busyMs;
-    if (remainingMs <= longestTimerMs)
-      run.timer = setTimeout(this.#timeRanOut, Math.max(0, Math.ceil(remainingMs)), run).unref();
+    run.node = this.#runs.add(run);
+    if (this.#closed) return this.#stop(run);
     if (call.abortReason !== undefined) this.#aborted(run, call.abortReason);
     else call.onAbort({ aborted: (reason) => this.#aborted(run, reason) });
-    if (this.#closed) this.#stop(run);
+    const remainingMs = call.deadline - run.startedAt - run.busyMs;
+    if (remainingMs < Infinity) run.watch = this.#deadlines.watch(run, call.deadline, remainingMs);
   }
-
-  readonly #timeRanOut = (run: Run): void => {
-    run.task.call.expire();
-    this.#becameOverdue(run);
-  };
 
   #aborted(run: Run, reason: RpcError): void {
     if (this.#closed) return;
@@ -223,7 +231,7 @@ export class Executor implements Handlers {
       run.abandonTimer = setTimeout(() => this.#abandon(run, reason), abandonAfterMs).unref();
     const isTimeout = reason.code === 'deadline_exceeded';
     // One that its caller has only cancelled may still take its time.
-    if (isTimeout || run.timer === undefined) this.#becameOverdue(run);
+    if (isTimeout || run.task.call.deadline === Infinity) this.#becameOverdue(run);
     if (isTimeout && run.task.call.started && !run.task.endsByAbort?.()) this.#charge(run, reason);
   }
 
@@ -231,8 +239,7 @@ export class Executor implements Handlers {
     if (run.stage !== 'running') return;
     run.stage = 'overdue';
     this.#overdue++;
-    clearTimeout(run.timer);
-    run.timer = setTimeout(() => {
+    run.cleanUpTimer = setTimeout(() => {
       run.stage = 'stuck';
       this.#overdueLog.overdue(run.task.call, false);
       if (run.hasSlot) this.#countStuck(1);
@@ -246,9 +253,15 @@ export class Executor implements Handlers {
     this.#fail(run, reason, 'abandoned');
   }
 
-  #stop({ task: { call }, timer, abandonTimer }: Run): void {
-    clearTimeout(timer);
-    clearTimeout(abandonTimer);
+  #stopTimers({ watch, cleanUpTimer, abandonTimer }: Run): void {
+    if (watch !== undefined) this.#deadlines.cancel(watch);
+    if (cleanUpTimer !== undefined) clearTimeout(cleanUpTimer);
+    if (abandonTimer !== undefined) clearTimeout(abandonTimer);
+  }
+
+  #stop(run: Run): void {
+    const { call } = run.task;
+    this.#stopTimers(run);
     call.abort(call.error('closed', 'this node closed before the handler finished.', true));
   }
 
@@ -312,27 +325,17 @@ export class Executor implements Handlers {
   }
 
   #end(run: Run, outcome: Outcome, stage: 'over' | 'abandoned'): void {
-    const { task, hasSlot, timer, abandonTimer } = run;
-    if (timer !== undefined) clearTimeout(timer);
-    if (abandonTimer !== undefined) clearTimeout(abandonTimer);
-    this.#unindex(run);
+    const { task, hasSlot } = run;
+    this.#stopTimers(run);
+    this.#runs.remove(run.node);
     if (hasSlot && run.stage === 'stuck') this.#countStuck(-1);
     run.stage = stage;
     this.#running--;
     // The reply first, since it must not wait for the next handler.
-    task.end(outcome, run.busyMs);
+    task.end(outcome, run);
     if (!hasSlot) return;
     this.#slotsTaken--;
     this.#startWaiting();
-  }
-
-  #unindex(run: Run): void {
-    const { id } = run.task.call;
-    const namesakes = this.#runs.size === 0 ? undefined : this.#runs.get(id);
-    const index = namesakes?.indexOf(run) ?? -1;
-    if (index < 0) return;
-    if (namesakes?.length === 1) this.#runs.delete(id);
-    else namesakes?.splice(index, 1);
   }
 
   /** A loop, since tasks that end at once would otherwise nest. */
@@ -359,8 +362,9 @@ export class Executor implements Handlers {
   }
 }
 
-function newScope(): AsyncResource {
-  return new AsyncResource('amqp-remoting');
+/** Several at a time, since entering the context that they start from costs as much as using one. */
+function newScopes(): AsyncResource[] {
+  return Array.from({ length: 16 }, () => new AsyncResource('amqp-remoting'));
 }
 
 function callHandler(task: Task): unknown {

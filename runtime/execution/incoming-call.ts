@@ -28,6 +28,11 @@ export class IncomingCall extends CallState {
     return storage.run(this, work);
   }
 
+  /** Likewise for the rest of the present scope, which must be the call's own. */
+  becomeCurrent(): void {
+    storage.enterWith(this);
+  }
+
   /** For a call that brought no deadline. */
   limitTo(deadline: number): void {
     this.deadline = deadline;

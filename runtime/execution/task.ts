@@ -26,8 +26,15 @@ export interface Task {
   endsByAbort?(): boolean;
   /** How many messages its success completes. Default 1. */
   readonly messageCount?: number;
-  /** Called once. `busyMs` is how long it ran before it first waited. */
-  end(outcome: Outcome, busyMs: number): void;
+  /** Called once. */
+  end(outcome: Outcome, timing: Timing): void;
+}
+
+export interface Timing {
+  /** A `performance.now()` time. */
+  readonly startedAt: number;
+  /** How long it ran before it first waited. */
+  readonly busyMs: number;
 }
 
 /** What a task throws when it is the message, or the result, that cannot be used. No handler is to blame. */

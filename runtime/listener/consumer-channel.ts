@@ -32,7 +32,7 @@ export class ConsumerChannel implements DeliveryChannel {
   readonly #queues: readonly ConsumedQueue[];
   readonly #owner: ConsumerChannelOwner;
   readonly #consumers = new Map<QueueRole, Consumer>();
-  readonly #held = new Set<Delivery>();
+  readonly #held = new LinkedList<Delivery>();
   readonly #heldByRole = { main: 0, retry: 0, suspect: 0 };
   /** Handled, but the broker may not have their acknowledgements yet. */
   readonly #justHandled = new LinkedList<Delivery>();
@@ -52,7 +52,7 @@ export class ConsumerChannel implements DeliveryChannel {
     this.#owner = owner;
     void channel.closed.then(() => {
       for (const delivery of [...this.#justHandled, ...this.#held]) owner.lost(delivery);
-      this.#held.clear();
+      while (this.#held.size > 0) this.#held.takeOldest();
     });
   }
 
@@ -108,7 +108,7 @@ export class ConsumerChannel implements DeliveryChannel {
   released(delivery: Delivery): void {
     this.#heldByRole[delivery.role]--;
     if (this.channel.open) {
-      this.#held.delete(delivery);
+      this.#held.remove(delivery.node);
       if (delivery.isHandled && delivery.isIdentifiable) {
         this.#justHandled.add(delivery);
         if (this.#justHandled.size > this.#mostHeld) this.#justHandled.takeOldest();
@@ -138,7 +138,7 @@ export class ConsumerChannel implements DeliveryChannel {
     const consumer = new Consumer(this.channel, name, (message, receipt) => {
       const delivery = new Delivery(message, receipt, role, this);
       const { redelivered } = message.fields;
-      this.#held.add(delivery);
+      delivery.node = this.#held.add(delivery);
       this.#heldByRole[role]++;
       this.#mostHeld = Math.max(this.#mostHeld, consumer.prefetch, this.#held.size);
       redeliveredInARow = redelivered ? redeliveredInARow + 1 : 0;

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Channel, Message, Publication, Receipt } from '../connection/channel.js';
+import type { ListNode } from '../support/linked-list.js';
 import { isCopy, noHistory, restore, type History } from './history.js';
 
 /** Which of a listener's queues a message came from. */
@@ -39,6 +40,8 @@ export class Delivery {
   hasStarted = false;
   /** Its queue may drop it if it comes back once more. */
   isAtRisk = false;
+  /** Its channel's own. */
+  node: ListNode<Delivery> | undefined;
   readonly #receipt: Receipt;
   readonly #from: DeliveryChannel;
   #madeUpId: string | undefined;

@@ -2,7 +2,7 @@ import type { MethodDefinition } from '../definition.js';
 import type { Endpoint } from '../endpoint.js';
 import { IncomingCall } from '../execution/incoming-call.js';
 import { textHeaders } from '../execution/message-call.js';
-import { Unprocessable, type Task } from '../execution/task.js';
+import { Unprocessable, type Task, type Timing } from '../execution/task.js';
 import type { Delivery } from '../listener/delivery.js';
 import type { Outcome, Retries } from '../listener/retries.js';
 import { quote } from '../support/logger.js';
@@ -70,7 +70,7 @@ export abstract class RequestTask<Target extends RequestTarget = RequestTarget> 
     return this.method && declarationOf(this.method, error)?.name;
   }
 
-  abstract end(outcome: Outcome, busyMs: number): void;
+  abstract end(outcome: Outcome, timing: Timing): void;
 
   /** Finds the handler and reads the arguments, or throws why the request cannot be served. */
   protected prepare(): void {

@@ -1,6 +1,7 @@
 import type { QueueSpec } from '../../connection/topology.js';
 import type { MethodDefinition } from '../../definition.js';
 import type { Endpoint, EndpointPart } from '../../endpoint.js';
+import { Deadlines } from '../../execution/deadlines.js';
 import { servedCall } from '../../execution/incoming-call.js';
 import { intercept } from '../../execution/interceptors.js';
 import type { CloseDeadlines } from '../../listener/closing.js';
@@ -28,6 +29,7 @@ export class Caller implements EndpointPart {
   readonly #open: OpenCalls = {
     calls: new LinkedList(),
     emptied: new Conditions(),
+    deadlines: new Deadlines((call) => call.expire()),
     bytes: 0,
     obstacle: (call) => this.#obstacle(call),
   };
@@ -105,6 +107,7 @@ export class Caller implements EndpointPart {
       const problem = `${this.#endpoint.name} closed before the call ended. Await calls before close(), or give it more time.`;
       call.abort(call.error('closed', problem, call.mayHaveRun));
     }
+    this.#open.deadlines.stop();
     if (this.#transport !== undefined) await settlesBy(end, this.#transport.close());
   }
 

@@ -1,16 +1,17 @@
 import type { LostQueue } from '../wire/control.js';
 import type { OutgoingMessage } from './outgoing-message.js';
+import type { PendingTable } from './pending-table.js';
 
 /** Every node of the service reports the loss, each with the calls that it still has. */
 const gatherMs = 250;
 
 /** Sends again the requests that a service's queue has lost: it was deleted, or gave up on some. */
 export class LostQueues {
-  readonly #pending: ReadonlyMap<string, OutgoingMessage>;
+  readonly #pending: PendingTable<OutgoingMessage>;
   readonly #suspects = new Map<string, Map<string, OutgoingMessage>>();
   readonly #timers = new Set<NodeJS.Timeout>();
 
-  constructor(pending: ReadonlyMap<string, OutgoingMessage>) {
+  constructor(pending: PendingTable<OutgoingMessage>) {
     this.#pending = pending;
   }
 
@@ -28,7 +29,10 @@ export class LostQueues {
     const isSuspect = ({ call, method, isConfirmed }: OutgoingMessage): boolean =>
       isConfirmed && call.service === service && !method.atMostOnce;
     const suspects = new Map(
-      [...this.#pending.values()].filter(isSuspect).map((request) => [request.id, request]),
+      this.#pending
+        .all()
+        .filter(isSuspect)
+        .map((request) => [request.id, request]),
     );
     if (suspects.size === 0) return suspects;
     this.#suspects.set(service, suspects);

@@ -3,6 +3,7 @@ import type { LinkedList, ListNode } from '../../support/linked-list.js';
 import type { RpcError } from '../../support/rpc-error.js';
 import type { Conditions } from '../../support/waiting.js';
 import { CallState, type AbortObserver, type CallFacts } from '../../execution/call-state.js';
+import type { Deadlines, Watch } from '../../execution/deadlines.js';
 import type { IncomingCall } from '../../execution/incoming-call.js';
 import type { Interceptor } from '../../execution/types.js';
 import { unwatchSignal, watchSignal, type SignalObserver } from './signals.js';
@@ -24,6 +25,7 @@ export interface CallSettings {
 export interface OpenCalls {
   readonly calls: LinkedList<OutgoingCall>;
   readonly emptied: Conditions;
+  readonly deadlines: Deadlines<OutgoingCall>;
   /** Requests are kept until they are answered or confirmed, since they may have to be sent again. */
   bytes: number;
   /** What keeps the call from the broker, or its reply from the caller, as a sentence. */
@@ -41,7 +43,7 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
   readonly #open: OpenCalls;
   #node: ListNode<OutgoingCall> | undefined;
   #timeoutMs = 0;
-  #timer: NodeJS.Timeout | undefined;
+  #watch: Watch<OutgoingCall> | undefined;
 
   /** `parent` is the call whose handler makes this one. */
   constructor(
@@ -94,7 +96,7 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
     const inherited = this.#parent?.settled === false ? this.#parent.remainingMs() : Infinity;
     this.#timeoutMs = Math.min(this.#settings.timeoutMs, inherited);
     this.deadline = performance.now() + this.#timeoutMs;
-    this.#arm(this.#timeoutMs);
+    this.#watch = this.#open.deadlines.watch(this, this.deadline, this.#timeoutMs);
   }
 
   /** Counts bytes against the limit on pending ones, or takes them off again. */
@@ -103,7 +105,7 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
   }
 
   stopClock(): void {
-    if (this.#timer !== undefined) clearTimeout(this.#timer);
+    this.#open.deadlines.cancel(this.#watch);
   }
 
   end(): void {
@@ -126,13 +128,7 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
     this.abort(this.error(code, problem, this.mayHaveRun, reason));
   }
 
-  /** Node's timers can fire a little early, so it looks again. */
-  #arm(remainingMs: number): void {
-    if (remainingMs > 0) this.#timer = setTimeout(() => this.#arm(this.remainingMs()), remainingMs);
-    else this.#expire();
-  }
-
-  #expire(): void {
+  expire(): void {
     const inherited = this.#timeoutMs < this.#settings.timeoutMs;
     const limit = inherited
       ? `the ${this.#timeoutMs} ms left to the call being served`

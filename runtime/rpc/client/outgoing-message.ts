@@ -34,6 +34,8 @@ export interface Outlet {
   readonly userId: string | undefined;
   /** `first` may join others in one message, and `ahead` goes before those that wait. */
   publish(message: OutgoingMessage, turn: 'first' | 'again' | 'ahead'): void;
+  /** From a message's start to its end. */
+  keep?(message: OutgoingMessage): void;
   forget?(message: OutgoingMessage): void;
 }
 
@@ -83,6 +85,7 @@ export abstract class OutgoingMessage<Way extends Outlet = Outlet>
   start(): void {
     const { call } = this;
     call.onAbort(this);
+    this.outlet.keep?.(this);
     // It must not overtake those that wait for the same service, unless it has no time to spare.
     const waitsBehind =
       this.#resends.has(call.service) && call.remainingMs() > 2 * maxResendDelayMs;

@@ -11,6 +11,7 @@ import { ControlSender } from './control-sender.js';
 import { LostQueues } from './lost-queues.js';
 import { OnewayCall } from './notification.js';
 import type { OutgoingMessage } from './outgoing-message.js';
+import { PendingTable } from './pending-table.js';
 import { ReplyQueue } from './reply-queue.js';
 import { PendingRequest, type RequestOutlet } from './request.js';
 import { ServicePresence } from './service-presence.js';
@@ -23,8 +24,7 @@ export class Transport implements RequestOutlet {
   readonly presence = new ServicePresence();
   readonly control: ControlSender;
   readonly #endpoint: Endpoint;
-  /** By id, in the order made. */
-  readonly #pending = new Map<string, OutgoingMessage>();
+  readonly #pending = new PendingTable<OutgoingMessage>();
   readonly #lostQueues = new LostQueues(this.#pending);
   readonly #replies: ReplyQueue;
   readonly #publisher: Publisher;
@@ -94,13 +94,16 @@ export class Transport implements RequestOutlet {
   }
 
   publish(message: OutgoingMessage, turn: 'first' | 'again' | 'ahead'): void {
-    this.#pending.set(message.id, message);
     if (turn === 'first') this.#packer.send(message, this.limits.maxMessageBytes);
     else this.#publisher.send(message, turn === 'ahead');
   }
 
+  keep(message: OutgoingMessage): void {
+    this.#pending.add(message);
+  }
+
   forget(message: OutgoingMessage): void {
-    this.#pending.delete(message.id);
+    this.#pending.delete(message);
   }
 
   async close(): Promise<void> {
@@ -131,7 +134,7 @@ export class Transport implements RequestOutlet {
   }
 
   #rerouteOnewayCalls(): void {
-    for (const message of [...this.#pending.values()]) {
+    for (const message of this.#pending.all()) {
       if (message instanceof OnewayCall && this.#publisher.withdraw(message)) message.reroute();
     }
   }
@@ -155,7 +158,7 @@ export class Transport implements RequestOutlet {
     if (this.#wasReady && !intact) {
       this.presence.brokerLostState();
       // Those that wait were made later, and so go to the back.
-      for (const message of [...this.#pending.values()]) {
+      for (const message of this.#pending.all()) {
         if (this.#publisher.withdraw(message)) this.#publisher.send(message);
         else message.mayBeLost();
       }

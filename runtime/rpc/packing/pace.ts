@@ -1,3 +1,5 @@
+import type { Timing } from '../../execution/task.js';
+
 const quickMs = 1;
 /** For a handler that waits on something, such as a cache. */
 const quickWaitMs = 2;
@@ -39,7 +41,7 @@ export class Pace {
   }
 
   /** A run that ends in the turn that it started in has only waited behind whatever else ran. */
-  record(busyMs: number, startedAt: number, startTurn: number): void {
+  record({ busyMs, startedAt }: Timing, startTurn: number): void {
     const waitedMs = turn === startTurn ? 0 : performance.now() - startedAt;
     this.#lastWasQuick = busyMs < quickMs && waitedMs < quickWaitMs;
     if (this.#lastWasQuick) this.#score = Math.max(0, this.#score - forgiveness);

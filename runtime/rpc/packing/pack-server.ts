@@ -1,4 +1,5 @@
 import type { IncomingCall } from '../../execution/incoming-call.js';
+import type { Timing } from '../../execution/task.js';
 import type { Delivery } from '../../listener/delivery.js';
 import type { RequestTarget } from '../request-task.js';
 import { exceedsBytes } from '../wire/json.js';
@@ -23,7 +24,7 @@ type RunCall = (
       response: string | undefined,
       task: { call: IncomingCall },
       outcome: unknown,
-      busyMs: number,
+      timing: Timing,
     ): void;
   },
 ) => void;
@@ -59,13 +60,13 @@ export class PackServer {
   invitationFor(
     request: ParsedRequest,
     delivery: Delivery,
-  ): ((response: string, call: IncomingCall, busyMs: number) => string) | undefined {
+  ): ((response: string, call: IncomingCall, timing: Timing) => string) | undefined {
     const pace = this.paceOf(request);
     if (pace === undefined || this.keepsOrder) return undefined;
     const turn = currentTurn();
-    return (response, call, busyMs) => {
+    return (response, call, timing) => {
       // A refusal says nothing of the handler.
-      if (call.started) pace.record(busyMs, delivery.receivedAt, turn);
+      if (call.started) pace.record(timing, turn);
       const isOurs = 'meta' in request && request.meta !== undefined;
       const invites = isOurs && pace.quick && response.length < maxPackBytes / 4;
       return invites && this.#takesPacksOf(delivery) ? withPackable(response, true) : response;
@@ -138,7 +139,6 @@ class PackRun {
     const index = this.#next;
     const request = this.#requests[index] as ParsedRequest;
     const pace = this.#server.paceOf(request);
-    let startedAt = 0;
     let turn = 0;
     this.#awaitsSlot = true;
     runCall(request, this.#delivery, index, {
@@ -152,15 +152,14 @@ class PackRun {
         this.#awaitsSlot = false;
         this.#next++;
         this.#active++;
-        startedAt = performance.now();
         turn = currentTurn();
         this.#advance();
         return true;
       },
-      ended: (response, { call }, _outcome, busyMs) => {
+      ended: (response, { call }, _outcome, timing) => {
         if (response !== undefined) {
           this.#active--;
-          if (call.started) pace?.record(busyMs, startedAt, turn);
+          if (call.started) pace?.record(timing, turn);
           this.#answered(request, response, keepsOrder || pace?.slow === true);
         } else if (index === this.#next) {
           this.#awaitsSlot = false;

@@ -66,8 +66,8 @@ export class Packer {
       return;
     }
     for (const response of json) {
-      if (!isRecord(response)) continue;
-      const request = this.#requestOf(response['id'] as string);
+      if (!isRecord(response) || typeof response['id'] !== 'string') continue;
+      const request = this.#requestOf(response['id']);
       if (request === undefined) continue;
       if (!isHandedBack(response)) {
         this.learn(request, response);

@@ -1,4 +1,5 @@
 import { iteratorOf, pump } from '../../execution/iterables.js';
+import type { Timing } from '../../execution/task.js';
 import type { Delivery } from '../../listener/delivery.js';
 import type { Failure, Outcome } from '../../listener/retries.js';
 import { describeThrown, quote } from '../../support/logger.js';
@@ -22,7 +23,7 @@ export interface CallTarget extends RequestTarget {
 export interface ResponseSink {
   mayStart?(): boolean;
   /** `response` is JSON text. It is undefined, as `outcome` is, if the call did not run. */
-  ended(response: string | undefined, task: CallTask, outcome: Outcome, busyMs: number): void;
+  ended(response: string | undefined, task: CallTask, outcome: Outcome, timing: Timing): void;
 }
 
 const maxCollectedItems = 10_000;
@@ -61,11 +62,11 @@ export class CallTask extends RequestTask<CallTarget> {
     }
   }
 
-  end(outcome: Outcome, busyMs: number): void {
+  end(outcome: Outcome, timing: Timing): void {
     const response =
       outcome &&
       ('result' in outcome ? (outcome.result as string) : this.#errorText(outcome.failure));
-    this.#sink.ended(response, this, outcome, busyMs);
+    this.#sink.ended(response, this, outcome, timing);
   }
 
   /** Throws `WireError` if it would not fit a message. */

@@ -170,10 +170,10 @@ export class RequestWorker implements Worker {
   #serveCall(request: ParsedRequest, delivery: Delivery): void {
     const withInvitation = this.#packs.invitationFor(request, delivery);
     this.#run(request, delivery, undefined, {
-      ended: (response, task, outcome, busyMs) => {
+      ended: (response, task, outcome, timing) => {
         if (response === undefined) return delivery.done();
         if (this.#hasRecipient(task, outcome)) {
-          const text = withInvitation?.(response, task.call, busyMs) ?? response;
+          const text = withInvitation?.(response, task.call, timing) ?? response;
           delivery.reply(replyPublication(delivery.message.properties, text));
         }
         delivery.handled();

@@ -1,0 +1,60 @@
+import { LinkedList, type ListNode } from '../support/linked-list.js';
+import { longestTimerMs } from '../support/waiting.js';
+
+const sweepMs = 100;
+
+export interface Watch<Subject> {
+  readonly subject: Subject;
+  /** A `performance.now()` time. */
+  readonly deadline: number;
+  node: ListNode<Watch<Subject>> | undefined;
+  timer: NodeJS.Timeout | undefined;
+}
+
+/** Most calls are over long before they need a timer, so a distant deadline gets one only later. */
+export class Deadlines<Subject> {
+  readonly #expire: (subject: Subject) => void;
+  readonly #unarmed = new LinkedList<Watch<Subject>>();
+  #sweepTimer: NodeJS.Timeout | undefined;
+
+  constructor(expire: (subject: Subject) => void) {
+    this.#expire = expire;
+  }
+
+  /** With no time left, it expires before this returns. */
+  watch(subject: Subject, deadline: number, remainingMs: number): Watch<Subject> {
+    const watch: Watch<Subject> = { subject, deadline, node: undefined, timer: undefined };
+    if (remainingMs < 2 * sweepMs) {
+      this.#arm(watch);
+    } else {
+      this.#sweepTimer ??= setTimeout(this.#sweep, sweepMs).unref();
+      watch.node = this.#unarmed.add(watch);
+    }
+    return watch;
+  }
+
+  cancel(watch: Watch<Subject> | undefined): void {
+    if (!this.#unarmed.remove(watch?.node)) clearTimeout(watch?.timer);
+  }
+
+  /** Cancel the watches first. */
+  stop(): void {
+    clearTimeout(this.#sweepTimer);
+    this.#sweepTimer = undefined;
+  }
+
+  /** Node's timers can fire a little early, so it looks again. */
+  readonly #arm = (watch: Watch<Subject>): void => {
+    const remainingMs = Math.min(Math.ceil(watch.deadline - performance.now()), longestTimerMs);
+    if (remainingMs > 0) watch.timer = setTimeout(this.#arm, remainingMs, watch);
+    else this.#expire(watch.subject);
+  };
+
+  readonly #sweep = (): void => {
+    this.#sweepTimer = undefined;
+    for (let count = this.#unarmed.size; count > 0; count--) {
+      const watch = this.#unarmed.takeOldest();
+      if (watch !== undefined) this.#arm(watch);
+    }
+  };
+}
