@@ -1,0 +1,18 @@
+import { bareChannel } from '../support/bare.js';
+import { atOneInstant } from '../support/clock.js';
+import { until } from '../support/waiting.js';
+
+/** Makes a quick call until its caller packs it. Returns what waits for the queue's next pack. */
+export async function learnToPack(queue, call) {
+  const channel = await bareChannel();
+  const { queue: copies } = await channel.assertQueue('', { exclusive: true, durable: false });
+  await channel.bindQueue(copies, 'rpc', queue);
+  async function takePack() {
+    for (let message; (message = await channel.get(copies, { noAck: true }));) {
+      if (message.properties.type === 'rpc.pack.v1') return JSON.parse(message.content);
+    }
+    return undefined;
+  }
+  await until(() => atOneInstant(() => Promise.all([call(), call()])).then(takePack));
+  return () => until(takePack);
+}
