@@ -22,7 +22,7 @@ import {
   subscribe,
 } from 'amqp-remoting/stubs/v1';
 import type { Fields, Key, ServiceDefinition, Walk } from 'amqp-remoting/stubs/v1';
-import type { Bench, Ticks } from './contract.js';
+import type { Bench, Lingering, Ticks } from './contract.js';
 
 /** Publishes `Ticks`. Each method resolves when the broker has the event. */
 export function createTicksPublisher(rpc: Rpc, options?: PublisherOptions): Remote<Ticks> {
@@ -89,6 +89,52 @@ const benchService: ServiceDefinition = {
       signature: 'wait(ms: number): Promise<number>',
       params: [{ name: 'ms', encode: encode.number, decode: decode.number }],
       result: { encode: encode.number, decode: decode.number },
+    },
+  ],
+};
+
+/**
+ * Serves `Lingering` from this process.
+ *
+ * Work that stays open until something ends it.
+ */
+export function exportLingering(
+  rpc: Rpc,
+  implementation: Implementation<Lingering>,
+  options?: ExportOptions,
+): Promise<Listener> {
+  return exportService(rpc, lingeringService, implementation, options);
+}
+
+/**
+ * Calls `Lingering` on whichever node serves it.
+ *
+ * Work that stays open until something ends it.
+ */
+export function createLingeringProxy(rpc: Rpc, options?: ProxyOptions): Remote<Lingering> {
+  return createProxy<Lingering>(rpc, lingeringService, options);
+}
+
+const lingeringService: ServiceDefinition = {
+  name: 'Lingering',
+  methods: [
+    {
+      name: 'hold',
+      signature: 'hold(): Promise<void>',
+      params: [],
+    },
+    {
+      name: 'watch',
+      signature: 'watch(): AsyncIterable<number>',
+      kind: 'stream',
+      params: [],
+      result: { encode: encode.number, decode: decode.number },
+    },
+    {
+      name: 'fail',
+      signature: 'fail(): Promise<void>',
+      kind: 'oneway',
+      params: [],
     },
   ],
 };

@@ -23,3 +23,12 @@ export interface Bench {
   /** Waits that long, or not at all for 0. */
   wait(ms: number): Promise<number>;
 }
+
+/** Work that stays open until something ends it. */
+export interface Lingering {
+  hold(): Promise<void>;
+  /** Gives one item, and then nothing. */
+  watch(): AsyncIterable<number>;
+  /** @oneway */
+  fail(): Promise<void>;
+}

@@ -2,6 +2,7 @@
 
 import { availableParallelism, cpus } from 'node:os';
 import { parseArgs } from 'node:util';
+import { endings } from './scenarios/endings.js';
 import { mixed, scaling } from './scenarios/fairness.js';
 import { generator } from './scenarios/generator.js';
 import { growth } from './scenarios/growth.js';
@@ -10,7 +11,7 @@ import { batch, events } from './scenarios/messaging.js';
 import { peers } from './scenarios/peers.js';
 import { printTargets } from './support/report.js';
 
-const scenarios = { peers, events, batch, scaling, mixed, memory, growth, generator };
+const scenarios = { peers, events, batch, scaling, mixed, memory, growth, endings, generator };
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
