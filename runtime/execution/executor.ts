@@ -58,13 +58,13 @@ export class Executor implements Handlers {
   readonly #breaker: CircuitBreaker;
   readonly #overdueLog: OverdueLog;
   readonly #waiting = new LinkedList<Task>();
-  /** One that ends without waiting is never here. */
   readonly #runs = new RunIndex<Run>();
   readonly #deadlines = new Deadlines<Run>((run) => {
     run.task.call.expire();
     this.#becameOverdue(run);
   });
   readonly #observers: Parameters<Handlers['observe']>[0][] = [];
+  readonly #unwatched: Run[] = [];
   #scopes: AsyncResource[] = [];
   #slotsTaken = 0;
   #slotsStuck = 0;
@@ -114,10 +114,12 @@ export class Executor implements Handlers {
 
   /** The calls of that id that are running. */
   find(id: string): IncomingCall[] {
+    this.#watchAll();
     return this.#runs.find(id).map(({ task }) => task.call);
   }
 
   ids(): string[] {
+    this.#watchAll();
     return [...this.#runs].map(({ id }) => id);
   }
 
@@ -145,6 +147,7 @@ export class Executor implements Handlers {
     this.#closed = true;
     this.#breaker.reset();
     for (const run of this.#runs) this.#stop(run);
+    this.#watchAll();
     this.#deadlines.stop();
   }
 
@@ -184,7 +187,7 @@ export class Executor implements Handlers {
     run.busyMs = performance.now() - startedAt;
     // Promises are dear while a call is current, so a handler that needs none gets none.
     if (!(returned instanceof Promise)) return this.#returned(run, returned);
-    this.#watch(run);
+    if (this.#unwatched.push(run) === 1) setImmediate(this.#watchAll);
     returned.then(
       (result) => this.#returned(run, result),
       (error) => this.#threw(run, error),
@@ -213,6 +216,11 @@ export class Executor implements Handlers {
     );
   }
 
+  /** Most runs end in the turn that they began in, and so are never watched. */
+  readonly #watchAll = (): void => {
+    for (const run of this.#unwatched.splice(0)) if (run.stage === 'running') this.#watch(run);
+  };
+
   /** Puts a run that has begun to wait in the index, and under its deadline. */
   #watch(run: Run): void {
     const { call } = run.task;
@@ -220,7 +228,7 @@ export class Executor implements Handlers {
     if (this.#closed) return this.#stop(run);
     if (call.abortReason !== undefined) this.#aborted(run, call.abortReason);
     else call.onAbort({ aborted: (reason) => this.#aborted(run, reason) });
-    const remainingMs = call.deadline - run.startedAt - run.busyMs;
+    const remainingMs = call.deadline - performance.now();
     if (remainingMs < Infinity) run.watch = this.#deadlines.watch(run, call.deadline, remainingMs);
   }
 
@@ -364,7 +372,9 @@ export class Executor implements Handlers {
 
 /** Several at a time, since entering the context that they start from costs as much as using one. */
 function newScopes(): AsyncResource[] {
-  return Array.from({ length: 16 }, () => new AsyncResource('amqp-remoting'));
+  const scopes = [];
+  while (scopes.length < 16) scopes.push(new AsyncResource('amqp-remoting'));
+  return scopes;
 }
 
 function callHandler(task: Task): unknown {

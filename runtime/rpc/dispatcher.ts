@@ -17,15 +17,20 @@ export class Dispatcher {
   }
 
   /** Looked up for each call, so that a test can stub a method of a running service. */
-  handlerOf(name: string): Handler | undefined {
-    if (!this.#methods.has(name)) return undefined;
+  handlerOf(method: MethodDefinition | undefined): Handler | undefined {
+    if (method === undefined) return undefined;
+    const { name } = method;
     const handler = (this.implementation as Record<string, unknown>)[name];
     const isOwn = typeof handler === 'function' && handler !== (Object.prototype as never)[name];
     return isOwn ? (handler as Handler) : undefined;
   }
 
+  implements(name: string): boolean {
+    return this.handlerOf(this.#methods.get(name)) !== undefined;
+  }
+
   /** The contract's methods that the implementation has. */
   implemented(): MethodDefinition[] {
-    return [...this.#methods.values()].filter(({ name }) => this.handlerOf(name) !== undefined);
+    return [...this.#methods.values()].filter((method) => this.handlerOf(method) !== undefined);
   }
 }

@@ -80,7 +80,7 @@ export abstract class RequestTask<Target extends RequestTarget = RequestTarget> 
       const { code, message, number } = request.problem;
       throw new RequestError(code, message, number);
     }
-    this.#handler = dispatcher.handlerOf(request.method);
+    this.#handler = dispatcher.handlerOf(method);
     if (method === undefined || this.#handler === undefined) throw this.unimplemented();
     if (call.redelivered && (method.atMostOnce || request.meta?.atMostOnce)) {
       const problem =

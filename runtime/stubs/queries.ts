@@ -39,7 +39,7 @@ export async function respond(
     if (result === undefined) continue;
     supplies.set(term, {
       decode: (body, limits) => decodeArguments(method, readParams(body, limits), false, limits),
-      supplier: (args) => dispatcher.handlerOf(name)?.apply(responders, args),
+      supplier: (args) => dispatcher.handlerOf(method)?.apply(responders, args),
       encode: (element, root, limits) => convert(result.encode, element, root, limits),
     });
   }

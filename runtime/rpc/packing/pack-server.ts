@@ -147,7 +147,8 @@ class PackRun {
         const isSlow = index > 0 && !keepsOrder && pace?.slow !== false;
         // One that this node does not know can be left to another only if it is sent alone.
         const isRefused =
-          'method' in request && (isSlow || !target.dispatcher.handlerOf(request.method));
+          'method' in request &&
+          (isSlow || (!pace && !target.dispatcher.implements(request.method)));
         if (index !== this.#next || isRefused) return false;
         this.#awaitsSlot = false;
         this.#next++;

@@ -45,7 +45,7 @@ export class RequestWorker implements Worker {
     this.#executor = executor;
     this.#context = context;
     this.#streams = new Streams(this.#target, executor, maxStreams);
-    this.#packs = new PackServer(settings, executor.concurrency, (...call) => this.#run(...call));
+    this.#packs = new PackServer(settings, executor.concurrency, this.#run);
     const methods = dispatcher.implemented().map(({ name }) => name);
     this.#peers = new Peers(endpoint, service, methods);
     this.#lostCalls = new LostCalls(service, () => executor.ids());
@@ -136,7 +136,7 @@ export class RequestWorker implements Worker {
   }
 
   readonly #isUnknown = (request: ParsedRequest): boolean =>
-    'method' in request && this.#target.dispatcher.handlerOf(request.method) === undefined;
+    'method' in request && !this.#target.dispatcher.implements(request.method);
 
   async #leaveToPeers(
     requests: ParsedRequest | ParsedRequest[],
@@ -227,14 +227,14 @@ export class RequestWorker implements Worker {
     return this.#context.republisher.park(delivery, history, { body });
   }
 
-  #run(
+  readonly #run = (
     request: ParsedRequest,
     delivery: Delivery,
     index: number | undefined,
     sink: ResponseSink,
-  ): void {
+  ): void => {
     this.#executor.run(new CallTask(this.#target, request, delivery, index, sink));
-  }
+  };
 
   /** Logs what nobody else will learn, if there is none. */
   #hasRecipient({ request: { idJson }, delivery }: CallTask, outcome: Outcome): boolean {

@@ -48,6 +48,7 @@ export function parseJson(text: string, what: string): unknown {
 
 /** Takes what a codec encoded, which can only fail by outgrowing the longest string. */
 export function stringify(json: unknown, what: string, limits: Limits): string {
+  if (Number.isSafeInteger(json)) return String(json);
   try {
     return JSON.stringify(json ?? null);
   } catch {

@@ -47,6 +47,9 @@ const maxArrayLength = 1000;
 /** Ids are echoed, and a reply must fit in a message even when the request barely did. */
 const maxIdLength = 255;
 
+/** One that needs no escaping, as this library's do not. */
+const plainId = /^[\w.-]*$/;
+
 /** A request as far as it stays the same for each copy that is sent. */
 export class RequestBody {
   readonly bytes: number;
@@ -157,6 +160,8 @@ function readRequest(
   let idJson: string | undefined;
   if (typeof id === 'number' && !Number.isSafeInteger(id)) {
     idJson = String((withExactId() as { id: unknown }).id);
+  } else if (typeof id === 'string' && plainId.test(id)) {
+    idJson = `"${id}"`;
   } else if (id === null || typeof id === 'string' || typeof id === 'number') {
     idJson = JSON.stringify(id);
   } else if (id !== undefined) {
