@@ -17,6 +17,26 @@ const outsideRuntime = [self, tsMorph, ...above('codegen', 'cli', 'testing', 'ex
 const outsideCodegen = [self, amqplib, ...above('cli', 'testing', 'examples')];
 const reader = [folder, sibling].map((from) => from('read', 'Emitters see only the model.'));
 
+/** The folders of the runtime, from the bottom up. */
+const layers = [
+  ['support', 'values'],
+  ['connection'],
+  ['publisher'],
+  ['listener'],
+  ['execution'],
+  ['rpc'],
+  ['messages', 'queries', 'batch'],
+  ['events'],
+  ['admin', 'otel', 'stubs'],
+];
+
+function layersAbove(name) {
+  const level = layers.findIndex((layer) => layer.includes(name));
+  const isFeature = ['messages', 'queries', 'batch', 'events'].includes(name);
+  const rpcSides = isFeature ? ['rpc/client', 'rpc/server', 'rpc/packing'] : [];
+  return above(...layers.slice(level + 1).flat(), ...rpcSides);
+}
+
 const forbid = (files, patterns) => ({
   files: [files],
   rules: { 'no-restricted-imports': ['error', { patterns }] },
@@ -44,18 +64,13 @@ export default defineConfig(
     rules: { 'local/no-import-circles': 'error' },
   },
   forbid('runtime/**', [...outsideRuntime, amqplib]),
-  forbid('runtime/connection/**', [...outsideRuntime, ...above('listener', 'rpc', 'stubs')]),
-  forbid('runtime/listener/**', [...outsideRuntime, amqplib, ...above('rpc', 'stubs')]),
-  forbid('runtime/publisher/**', [
-    ...outsideRuntime,
-    amqplib,
-    ...above('listener', 'rpc', 'stubs'),
-  ]),
-  forbid('runtime/values/**', [
-    ...outsideRuntime,
-    amqplib,
-    ...above('connection', 'listener', 'rpc', 'stubs'),
-  ]),
+  forbid('runtime/connection/**', [...outsideRuntime, ...layersAbove('connection')]),
+  ...layers
+    .flat()
+    .filter((name) => name !== 'connection')
+    .map((name) =>
+      forbid(`runtime/${name}/**`, [...outsideRuntime, amqplib, ...layersAbove(name)]),
+    ),
   forbid('codegen/**', [...outsideCodegen, tsMorph]),
   forbid('codegen/read/**', [...outsideCodegen, ...above('emit')]),
   forbid('codegen/{emit,asyncapi,breaking}/**', [...outsideCodegen, tsMorph, ...reader]),

@@ -9,9 +9,21 @@ import { growth } from './scenarios/growth.js';
 import { memory } from './scenarios/memory.js';
 import { batch, events } from './scenarios/messaging.js';
 import { peers } from './scenarios/peers.js';
+import { structures } from './scenarios/structures.js';
 import { printTargets } from './support/report.js';
 
-const scenarios = { peers, events, batch, scaling, mixed, memory, growth, endings, generator };
+const scenarios = {
+  peers,
+  events,
+  batch,
+  scaling,
+  mixed,
+  memory,
+  growth,
+  endings,
+  structures,
+  generator,
+};
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {

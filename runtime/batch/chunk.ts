@@ -1,6 +1,7 @@
 import type { Endpoint } from '../endpoint.js';
 import type { Executor } from '../execution/executor.js';
 import { IncomingCall } from '../execution/incoming-call.js';
+import { messageCall } from '../execution/message-call.js';
 import type { Task } from '../execution/task.js';
 import type { Delivery } from '../listener/delivery.js';
 import { retryDelayMs, type Failure, type Outcome } from '../listener/retries.js';
@@ -29,12 +30,12 @@ interface ProcessedItem {
 }
 
 /** How the last of a step's runs ended, and how many of them used up an attempt. */
-interface Attempts {
+interface Verdict {
   readonly outcome: Outcome;
   readonly failures: number;
 }
 
-type Step = () => Outcome | Promise<Outcome>;
+type Attempt = () => Outcome | Promise<Outcome>;
 
 /** Processes and writes one chunk. Each message is acknowledged once it is written, filtered or parked. */
 export class Chunk {
@@ -65,26 +66,38 @@ export class Chunk {
   }
 
   #process(delivery: Delivery): Promise<void> | undefined {
-    const { reader, endpoint, options, executor } = this.#context;
-    let reading: Reading;
-    try {
-      reading = reader.read(delivery, endpoint.limits);
-    } catch (thrown) {
-      const error = (thrown as Error).message;
-      executor.counts.failed++;
-      return this.#skip(delivery, { reason: 'undecodable', thrown, error, isExcused: false }, 0);
-    }
+    const { options } = this.#context;
+    const reading = this.#read(delivery);
     if ('unknownEvent' in reading) return void this.#passing.push(this.#passOn(reading, delivery));
-    const runWith = ({ call, message }: Extract<Reading, { call: unknown }>): ReturnType<Step> =>
-      this.#execute({ call, delivery, messageCount: 0, handler: () => options.process(message()) });
+    const runWith = (item: Extract<Reading, { call: unknown }>): ReturnType<Attempt> =>
+      this.#execute({
+        call: item.call,
+        delivery,
+        messageCount: 0,
+        around(handle) {
+          if ('error' in item) throw item.error;
+          return handle();
+        },
+        handler: () => 'message' in item && options.process(item.message()),
+      });
     const first = runWith(reading);
     if (first !== undefined && 'result' in first) return this.#keep(delivery, first.result);
-    const again: Step = () => runWith(reader.read(delivery, endpoint.limits) as typeof reading);
+    const again: Attempt = () => runWith(this.#read(delivery) as typeof reading);
     return this.#retry(first, again).then(({ outcome, failures }) => {
       if (outcome === undefined) return delivery.done();
       if ('result' in outcome) return this.#keep(delivery, outcome.result);
       return this.#skip(delivery, outcome.failure, failures);
     });
+  }
+
+  /** One that cannot be read fails as a run, and is counted like any other. */
+  #read(delivery: Delivery): Reading {
+    const { reader, endpoint, queue } = this.#context;
+    try {
+      return reader.read(delivery, endpoint.limits);
+    } catch (error) {
+      return { call: messageCall(delivery, { service: queue, via: 'queue' }), error };
+    }
   }
 
   #keep(delivery: Delivery, value: unknown): undefined {
@@ -103,7 +116,7 @@ export class Chunk {
     const items = all.filter(({ delivery }) => !dropIfLost(delivery));
     const [first] = items;
     if (first === undefined) return;
-    const write: Step = () =>
+    const write: Attempt = () =>
       this.#execute({
         call: writeCall(queue, `${first.delivery.id}+${items.length}`),
         delivery: undefined,
@@ -129,7 +142,7 @@ export class Chunk {
     }
   }
 
-  #execute(task: Omit<Task, 'end'>): ReturnType<Step> {
+  #execute(task: Omit<Task, 'end'>): ReturnType<Attempt> {
     let ended: { outcome: Outcome } | undefined;
     let resolve: ((outcome: Outcome) => void) | undefined;
     const end = (outcome: Outcome): void =>
@@ -139,7 +152,7 @@ export class Chunk {
   }
 
   /** In place. While the job has paused itself, each try is a probe, and it gets as many of those again. */
-  async #retry(first: ReturnType<Step>, again: Step): Promise<Attempts> {
+  async #retry(first: ReturnType<Attempt>, again: Attempt): Promise<Verdict> {
     const { options, executor, wait } = this.#context;
     const { attempts = 3, delayMs = 100, maxDelayMs } = options.retry ?? {};
     let [failures, probes] = [0, 0];

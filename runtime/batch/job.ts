@@ -49,6 +49,12 @@ export class BatchJob implements Worker {
     this.#changes.changed();
   }
 
+  refuseCrashed(): boolean {
+    this.#summary.read++;
+    this.#summary.skipped++;
+    return false;
+  }
+
   abort(): void {
     this.#aborted = true;
     this.#changes.changed();

@@ -26,6 +26,7 @@ export type Reading =
       /** What `process` gets, once the interceptors have had the call. */
       readonly message: () => unknown;
     }
+  | { readonly call: IncomingCall; readonly error: unknown }
   | { readonly unknownEvent: string };
 
 export interface SourceReader {

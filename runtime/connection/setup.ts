@@ -66,6 +66,7 @@ export class Setup {
   readonly #declares: boolean;
   readonly #memory: EarlierAttempts;
   readonly #exchanges = new Set<string>();
+  readonly #counts = new Map<string, QueueCounts | undefined>();
   readonly #restoring: SetupStep[] = [];
 
   constructor(channel: Channel, declares: boolean, memory: EarlierAttempts) {
@@ -110,7 +111,11 @@ export class Setup {
     if (this.#mayCheck(name)) this.repeat(async () => this.channel.consumes(name) || check());
     await this.#bind(spec);
     // Last, so that a refusal of the main queue leaves nothing behind.
-    if (companion && counts) await this.#keep(() => this.#declareQueue(companion));
+    if (companion && counts) {
+      await this.#keep(async () =>
+        this.#counts.set(companion.name, await this.#declareQueue(companion)),
+      );
+    }
     return counts;
   }
 
@@ -146,6 +151,11 @@ export class Setup {
   async countsOf(name: string): Promise<QueueCounts | undefined> {
     if (this.#mayCheck(name)) return this.channel.checkQueue(name);
     return void (await this.channel.roundTrip());
+  }
+
+  /** What the latest restore saw of a queue's companion, if it declares that. */
+  restoredCountsOf(companion: string): QueueCounts | undefined {
+    return this.#counts.get(companion);
   }
 
   /** Adds a step to `restore`. */

@@ -3,18 +3,18 @@ import { longestTimerMs } from '../support/waiting.js';
 
 const sweepMs = 100;
 
-export interface Watch<Subject> {
+export interface DeadlineWatch<Subject> {
   readonly subject: Subject;
   /** A `performance.now()` time. */
   readonly deadline: number;
-  node: ListNode<Watch<Subject>> | undefined;
+  node: ListNode<DeadlineWatch<Subject>> | undefined;
   timer: NodeJS.Timeout | undefined;
 }
 
 /** Most calls are over long before they need a timer, so a distant deadline gets one only later. */
 export class Deadlines<Subject> {
   readonly #expire: (subject: Subject) => void;
-  readonly #unarmed = new LinkedList<Watch<Subject>>();
+  readonly #unarmed = new LinkedList<DeadlineWatch<Subject>>();
   #sweepTimer: NodeJS.Timeout | undefined;
 
   constructor(expire: (subject: Subject) => void) {
@@ -22,8 +22,8 @@ export class Deadlines<Subject> {
   }
 
   /** With no time left, it expires before this returns. */
-  watch(subject: Subject, deadline: number, remainingMs: number): Watch<Subject> {
-    const watch: Watch<Subject> = { subject, deadline, node: undefined, timer: undefined };
+  watch(subject: Subject, deadline: number, remainingMs: number): DeadlineWatch<Subject> {
+    const watch: DeadlineWatch<Subject> = { subject, deadline, node: undefined, timer: undefined };
     if (remainingMs < 2 * sweepMs) {
       this.#arm(watch);
     } else {
@@ -33,7 +33,7 @@ export class Deadlines<Subject> {
     return watch;
   }
 
-  cancel(watch: Watch<Subject> | undefined): void {
+  cancel(watch: DeadlineWatch<Subject> | undefined): void {
     if (!this.#unarmed.remove(watch?.node)) clearTimeout(watch?.timer);
   }
 
@@ -44,7 +44,7 @@ export class Deadlines<Subject> {
   }
 
   /** Node's timers can fire a little early, so it looks again. */
-  readonly #arm = (watch: Watch<Subject>): void => {
+  readonly #arm = (watch: DeadlineWatch<Subject>): void => {
     const remainingMs = Math.min(Math.ceil(watch.deadline - performance.now()), longestTimerMs);
     if (remainingMs > 0) watch.timer = setTimeout(this.#arm, remainingMs, watch);
     else this.#expire(watch.subject);

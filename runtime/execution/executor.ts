@@ -6,7 +6,7 @@ import { LinkedList, type ListNode } from '../support/linked-list.js';
 import { quote, type Logger } from '../support/logger.js';
 import { isLibraryError, type RpcError } from '../support/rpc-error.js';
 import { CircuitBreaker } from './circuit-breaker.js';
-import { Deadlines, type Watch } from './deadlines.js';
+import { Deadlines, type DeadlineWatch } from './deadlines.js';
 import type { IncomingCall } from './incoming-call.js';
 import { intercept } from './interceptors.js';
 import { boundToContext } from './iterables.js';
@@ -36,7 +36,7 @@ interface Run extends Timing {
   stage: 'running' | 'overdue' | 'stuck' | 'abandoned' | 'over';
   /** Set once the automatic pause has been told of it. */
   isExcused: boolean | undefined;
-  watch: Watch<Run> | undefined;
+  watch: DeadlineWatch<Run> | undefined;
   cleanUpTimer: NodeJS.Timeout | undefined;
   abandonTimer: NodeJS.Timeout | undefined;
   node: ListNode<Run> | undefined;

@@ -41,8 +41,8 @@ export interface Timing {
 export class Unprocessable extends Error {
   readonly reason: Failure['reason'];
 
-  constructor(message: string, reason: Failure['reason'] = 'undecodable') {
-    super(message);
+  constructor(message: string, reason: Failure['reason'] = 'undecodable', options?: ErrorOptions) {
+    super(message, options);
     this.reason = reason;
   }
 }
@@ -52,7 +52,7 @@ export function decoding<Result>(read: () => Result): Result {
   try {
     return read();
   } catch (error) {
-    throw new Unprocessable(describeThrown(error));
+    throw new Unprocessable(describeThrown(error), 'undecodable', { cause: error });
   }
 }
 

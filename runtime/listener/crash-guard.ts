@@ -4,6 +4,7 @@ import type { Delivery, QueueRole } from './delivery.js';
 import { Interruptions, type Interruption } from './interruptions.js';
 import type { Republisher } from './republisher.js';
 import { msUntilDue } from './retries.js';
+import type { Worker } from './worker.js';
 
 /** Two among other messages, one among a few, and one alone. */
 export const maxCrashes = 4;
@@ -21,8 +22,7 @@ export function isSuspect(delivery: Delivery | undefined): boolean {
   return delivery?.role === 'main' && delivery.history.crashes >= isolatedFrom;
 }
 
-/** What the guard needs of its listener. */
-export interface Guarded {
+export interface CrashGuardSettings {
   readonly queue: string;
   readonly temporary: boolean;
   readonly logger: Logger;
@@ -30,10 +30,7 @@ export interface Guarded {
   readonly hasSideQueues: () => boolean;
   /** What the broker gives up on is known to go to the dead queue. */
   readonly hasDeadLetterRoute: () => boolean;
-  readonly isAwaited: (delivery: Delivery) => boolean;
-  readonly mayCopy: (delivery: Delivery) => boolean;
-  /** Tells whoever awaits it that it is given up. False if it has to be parked. */
-  readonly refuse: (delivery: Delivery) => boolean;
+  readonly worker: Worker;
   /** Resolves once the consumers match `isIsolating`. */
   readonly adjustConsumers: () => Promise<void>;
   /** Resolves once the queue has the acknowledgements so far. */
@@ -48,7 +45,7 @@ export interface Guarded {
  * replaced by a copy with a count, and as that grows it runs beside fewer others, until it alone is marked.
  */
 export class CrashGuard {
-  readonly #listener: Guarded;
+  readonly #settings: CrashGuardSettings;
   readonly #interruptions = new Interruptions();
   readonly #changes = new Conditions();
   readonly #warnOnce: (message: string) => void;
@@ -58,9 +55,9 @@ export class CrashGuard {
   #unsettledUntil = 0;
   #stopped = false;
 
-  constructor(listener: Guarded) {
-    this.#listener = listener;
-    this.#warnOnce = oncePerMessage(listener.logger, { queue: listener.queue });
+  constructor(settings: CrashGuardSettings) {
+    this.#settings = settings;
+    this.#warnOnce = oncePerMessage(settings.logger, { queue: settings.queue });
   }
 
   /** Suspects from the main queue are running, so it must deliver no more. */
@@ -71,12 +68,12 @@ export class CrashGuard {
   receive(delivery: Delivery, wasHeld: boolean): void {
     const { delivered, message, history } = delivery;
     if (delivered === message && !delivered.fields.redelivered)
-      return this.#listener.admit(delivery);
+      return this.#settings.admit(delivery);
     const interruption = this.#interruptions.find(delivery);
     if (interruption !== undefined) return void this.#cameBack(delivery, interruption);
     const isBlamed =
       wasHeld &&
-      !this.#listener.temporary &&
+      !this.#settings.temporary &&
       performance.now() >= this.#unsettledUntil &&
       msUntilDue(history) <= 0;
     if (!isBlamed) return this.#renewOrAdmit(delivery, history.crashes);
@@ -124,23 +121,23 @@ export class CrashGuard {
   /** A copy also starts anew against a quorum queue's delivery limit. A call's caller sees to that. */
   #needsCopy(delivery: Delivery, crashes: number): boolean {
     if (crashes !== delivery.history.crashes) return true;
-    return delivery.deliveryCount > 0 && !this.#listener.isAwaited(delivery);
+    return delivery.deliveryCount > 0 && !this.#settings.worker.isAwaited?.(delivery);
   }
 
   /** Resolves to false, and leaves the delivery open, if no copy could take its place. */
   async #replace(delivery: Delivery, crashes: number): Promise<boolean> {
-    const { republisher, queue, hasSideQueues, hasDeadLetterRoute, isAwaited, mayCopy } =
-      this.#listener;
+    const { republisher, queue, hasSideQueues, hasDeadLetterRoute, worker } = this.#settings;
+    const isAwaited = worker.isAwaited?.(delivery) ?? false;
     // One is the least, which also says that it may have run.
     const history = { ...delivery.history, crashes: Math.max(crashes, 1) };
-    if (hasSideQueues() && (delivery.role !== 'main' || !isAwaited(delivery))) {
+    if (hasSideQueues() && (delivery.role !== 'main' || !isAwaited)) {
       const side: QueueRole = crashes < isolatedFrom ? 'retry' : 'suspect';
       await republisher.move(delivery, side, history);
       return true;
     }
-    if (mayCopy(delivery) && (await republisher.moveToBack(delivery, history, 'unless blocked')))
-      return true;
-    delivery.isAtRisk = delivery.deliveryCount > 0 && !hasDeadLetterRoute() && !isAwaited(delivery);
+    const mayCopy = worker.mayCopy?.(delivery) ?? true;
+    if (mayCopy && (await republisher.moveToBack(delivery, history, 'unless blocked'))) return true;
+    delivery.isAtRisk = delivery.deliveryCount > 0 && !hasDeadLetterRoute() && !isAwaited;
     if (delivery.isAtRisk) {
       this.#warnOnce(
         `${queue} has messages that came back before and cannot be renewed. If it has a delivery limit and no dead-letter route, it deletes those that keep coming back.`,
@@ -150,17 +147,17 @@ export class CrashGuard {
   }
 
   #giveUp(delivery: Delivery, crashes: number): void {
-    const { refuse, republisher } = this.#listener;
-    if (refuse(delivery)) return delivery.handled();
+    const { worker, republisher } = this.#settings;
+    if (worker.refuseCrashed?.(delivery)) return delivery.handled();
     const history = { ...delivery.history, crashes, error: crashedError };
     void republisher.park(delivery, { ...history, reason: 'crashed' }).then(() => delivery.done());
   }
 
   #admit(delivery: Delivery): void {
     const { crashes } = delivery.history;
-    if (crashes === 0) return this.#listener.admit(delivery);
+    if (crashes === 0) return this.#settings.admit(delivery);
     if (!isSuspect(delivery)) {
-      return void this.#movesSettled().then(() => this.#listener.admit(delivery));
+      return void this.#movesSettled().then(() => this.#settings.admit(delivery));
     }
     this.#suspects.push(delivery);
     if (!this.#isIsolating) void this.#isolate();
@@ -168,7 +165,7 @@ export class CrashGuard {
 
   /** Runs a few suspects while the listener holds no other, which a crash would mark with them. */
   async #isolate(): Promise<void> {
-    const { adjustConsumers, admit } = this.#listener;
+    const { adjustConsumers, admit } = this.#settings;
     this.#isIsolating = true;
     await adjustConsumers();
     while (this.#suspects.length > 0) {
@@ -208,7 +205,7 @@ export class CrashGuard {
    * would be two of it, and so on for ever. The messages of one tick share the wait.
    */
   #movesSettled(): Promise<unknown> {
-    const { republisher, acksArrived } = this.#listener;
+    const { republisher, acksArrived } = this.#settings;
     return (this.#settling ??= Promise.resolve().then(async () => {
       this.#settling = undefined;
       await republisher.movesDone();

@@ -3,8 +3,6 @@ import type { InterceptedCall } from '../execution/types.js';
 import { RpcError } from '../support/rpc-error.js';
 import type { Operation } from './operation.js';
 
-type Step = IteratorResult<unknown, unknown>;
-
 /**
  * Ends the operation with the stream, and runs each step in its context. It is no generator, whose
  * `return` would wait behind a `next` that may never settle.
@@ -18,9 +16,11 @@ export function followStream(items: unknown, call: InterceptedCall, operation: O
   endOnAbort(call, operation);
   const followed: AsyncIterableIterator<unknown> = {
     [Symbol.asyncIterator]: () => followed,
-    async next(): Promise<Step> {
+    async next(): Promise<IteratorResult<unknown>> {
       try {
-        const step = await operation.within<Step | Promise<Step>>(() => iterator.next());
+        const step = await operation.within<
+          IteratorResult<unknown> | Promise<IteratorResult<unknown>>
+        >(() => iterator.next());
         if (step.done) operation.succeed();
         return step;
       } catch (error) {
@@ -28,11 +28,11 @@ export function followStream(items: unknown, call: InterceptedCall, operation: O
         throw error;
       }
     },
-    async return(value?: unknown): Promise<Step> {
+    async return(value?: unknown): Promise<IteratorResult<unknown>> {
       operation.succeed();
-      const step = operation.within<Step | Promise<Step> | undefined>(() =>
-        iterator.return?.(value),
-      );
+      const step = operation.within<
+        IteratorResult<unknown> | Promise<IteratorResult<unknown>> | undefined
+      >(() => iterator.return?.(value));
       return (await step) ?? { done: true, value };
     },
   };

@@ -24,7 +24,7 @@ export interface QueryTarget {
   readonly endpoint: Endpoint;
   readonly service: string;
   /** The most elements in one response. */
-  readonly batchSize: number;
+  readonly maxElements: number;
 }
 
 const envelopeBytes = 64;
@@ -94,14 +94,14 @@ export class QueryTask implements Task {
   }
 
   #add(json: unknown): void {
-    const { endpoint, batchSize } = this.#target;
+    const { endpoint, maxElements } = this.#target;
     const { limits } = endpoint;
     const text = stringify(json, 'an element', limits);
     const bytes = Buffer.byteLength(text) + 1;
     checkSize(bytes + envelopeBytes, 'an element', limits);
     if (this.#unsentBytes + bytes + envelopeBytes > limits.maxMessageBytes) this.#flush(false);
     this.#unsentBytes += bytes;
-    if (this.#unsent.push(text) >= batchSize) this.#flush(false);
+    if (this.#unsent.push(text) >= maxElements) this.#flush(false);
   }
 
   #flush(isLast: boolean): void {

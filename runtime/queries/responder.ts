@@ -28,7 +28,7 @@ export function startResponder(
     abandonAfterMs,
     batchSize: aBatchSize,
   });
-  const target = { endpoint, service: defaultName, batchSize: options.batchSize ?? Infinity };
+  const target = { endpoint, service: defaultName, maxElements: options.batchSize ?? Infinity };
   const bindings = [...supplies.keys()].map((routingKey) => ({
     exchange: queryExchange,
     routingKey,

@@ -17,7 +17,7 @@ const askEveryMs = 1000;
 const maxContracts = 64;
 
 /** The peers that handle one set of methods. */
-interface Contract {
+interface PeerContract {
   readonly methods: ReadonlySet<string>;
   heardAt: number;
   /** When they were first asked, of the times that they have not answered. */
@@ -42,7 +42,7 @@ export class Peers {
   readonly #queue: string;
   readonly #methods: ReadonlySet<string>;
   readonly #changes = new Conditions();
-  readonly #contracts = new Map<string, Contract>();
+  readonly #contracts = new Map<string, PeerContract>();
   #membership: Membership | undefined;
   #hasOtherUser = false;
   #askedAt = -Infinity;
@@ -93,7 +93,7 @@ export class Peers {
   async handle(methods: readonly string[], grace: number): Promise<boolean> {
     const membership = this.#membership;
     if (membership === undefined) return false;
-    const find = (): Contract[] =>
+    const find = (): PeerContract[] =>
       [...this.#contracts.values()].filter((each) =>
         methods.every((name) => each.methods.has(name)),
       );

@@ -3,7 +3,7 @@ import type { LinkedList, ListNode } from '../../support/linked-list.js';
 import type { RpcError } from '../../support/rpc-error.js';
 import type { Conditions } from '../../support/waiting.js';
 import { CallState, type AbortObserver, type CallFacts } from '../../execution/call-state.js';
-import type { Deadlines, Watch } from '../../execution/deadlines.js';
+import type { Deadlines, DeadlineWatch } from '../../execution/deadlines.js';
 import type { IncomingCall } from '../../execution/incoming-call.js';
 import type { Interceptor } from '../../execution/types.js';
 import { unwatchSignal, watchSignal, type SignalObserver } from './signals.js';
@@ -43,7 +43,7 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
   readonly #open: OpenCalls;
   #node: ListNode<OutgoingCall> | undefined;
   #timeoutMs = 0;
-  #watch: Watch<OutgoingCall> | undefined;
+  #watch: DeadlineWatch<OutgoingCall> | undefined;
 
   /** `parent` is the call whose handler makes this one. */
   constructor(

@@ -6,9 +6,7 @@ export interface OpenedStream {
   readonly items: Promise<unknown>;
 }
 
-type Step = IteratorResult<unknown, unknown>;
-
-const finished: Step = Object.freeze({ done: true, value: undefined });
+const finished: IteratorResult<unknown> = Object.freeze({ done: true, value: undefined });
 
 /**
  * What a stream method returns. It sends nothing until it is read. It is no generator, whose
@@ -30,18 +28,18 @@ export class RemoteStream implements AsyncGenerator<unknown, unknown> {
     return this;
   }
 
-  next(): Promise<Step> {
+  next(): Promise<IteratorResult<unknown>> {
     const step = this.#lastStep.then(() => this.#step());
     this.#lastStep = step.catch(() => {});
     return step;
   }
 
-  async return(value?: unknown): Promise<Step> {
+  async return(value?: unknown): Promise<IteratorResult<unknown>> {
     this.#close();
     return { done: true, value: await value };
   }
 
-  throw(error: Error): Promise<Step> {
+  throw(error: Error): Promise<IteratorResult<unknown>> {
     this.#close();
     return Promise.reject(error);
   }
@@ -50,7 +48,7 @@ export class RemoteStream implements AsyncGenerator<unknown, unknown> {
     await this.return();
   }
 
-  async #step(): Promise<Step> {
+  async #step(): Promise<IteratorResult<unknown>> {
     if (this.#over) return finished;
     try {
       const step = await this.#nextItem();
@@ -63,7 +61,7 @@ export class RemoteStream implements AsyncGenerator<unknown, unknown> {
     }
   }
 
-  async #nextItem(): Promise<Step> {
+  async #nextItem(): Promise<IteratorResult<unknown>> {
     if (this.#opened === undefined) {
       const { call, items } = (this.#opened = this.#open());
       const iterator = (this.#iterator = ((await items) as AsyncIterable<unknown>)[
@@ -78,7 +76,7 @@ export class RemoteStream implements AsyncGenerator<unknown, unknown> {
     const { call } = this.#opened;
     try {
       if (call.abortReason !== undefined) throw call.abortReason;
-      return await new Promise<Step>((resolve, reject) => {
+      return await new Promise<IteratorResult<unknown>>((resolve, reject) => {
         this.#interrupt = reject;
         Promise.resolve(this.#iterator?.next() ?? finished).then(resolve, reject);
       });

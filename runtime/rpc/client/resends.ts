@@ -5,26 +5,26 @@ export interface Resendable extends Outgoing {
   resend(): void;
 }
 
-interface Backlog extends Carrier {
+interface ResendGroup extends Carrier {
   readonly messages: Set<Outgoing>;
 }
 
 /** The one loop that sends again what the broker has returned or rejected. */
 export class Resends {
-  readonly #backlogs = new Map<string, Backlog>();
+  readonly #groups = new Map<string, ResendGroup>();
 
   has(key: string): boolean {
-    return this.#backlogs.size > 0 && this.#backlogs.has(key);
+    return this.#groups.size > 0 && this.#groups.has(key);
   }
 
   /** Those of one key go together, in the order made, after the delay of the first. */
   add(key: string, message: Resendable, delayMs: number): void {
-    const backlog = this.#backlogs.get(key) ?? this.#open(key, delayMs);
-    backlog.messages.add(message);
-    message.carrier = backlog;
+    const group = this.#groups.get(key) ?? this.#open(key, delayMs);
+    group.messages.add(message);
+    message.carrier = group;
   }
 
-  #open(key: string, delayMs: number): Backlog {
+  #open(key: string, delayMs: number): ResendGroup {
     const messages = new Set<Resendable>();
     const timer = setTimeout(() => {
       for (const message of [...messages].sort((a, b) => a.number - b.number)) {
@@ -32,12 +32,12 @@ export class Resends {
       }
     }, delayMs);
     const withdraw = (message: Outgoing): void => {
-      if (!backlog.messages.delete(message) || messages.size > 0) return;
+      if (!group.messages.delete(message) || messages.size > 0) return;
       clearTimeout(timer);
-      this.#backlogs.delete(key);
+      this.#groups.delete(key);
     };
-    const backlog: Backlog = { messages, withdraw };
-    this.#backlogs.set(key, backlog);
-    return backlog;
+    const group: ResendGroup = { messages, withdraw };
+    this.#groups.set(key, group);
+    return group;
   }
 }

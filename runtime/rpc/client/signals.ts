@@ -2,13 +2,13 @@ export interface SignalObserver {
   signalled(signal: AbortSignal): void;
 }
 
-interface Watch {
+interface SignalWatch {
   readonly observers: Set<SignalObserver>;
   readonly notify: () => void;
 }
 
 // One event listener per signal however many calls share it: Node warns of a leak at eleven.
-const watches = new WeakMap<AbortSignal, Watch>();
+const watches = new WeakMap<AbortSignal, SignalWatch>();
 
 export function watchSignal(signal: AbortSignal, observer: SignalObserver): void {
   let watch = watches.get(signal);

@@ -14,7 +14,7 @@ import type { ErrorDetails, Response } from '../wire/response.js';
 import type { Cancellations } from './cancellations.js';
 import { errorText, responseText } from './response-text.js';
 
-export interface CallTarget extends RequestTarget {
+export interface ServiceTarget extends RequestTarget {
   readonly exposeErrors: boolean;
   readonly cancellations: Cancellations;
 }
@@ -29,11 +29,11 @@ export interface ResponseSink {
 const maxCollectedItems = 10_000;
 
 /** A request that is answered: turns whatever its handler does into a response. */
-export class CallTask extends RequestTask<CallTarget> {
+export class CallTask extends RequestTask<ServiceTarget> {
   readonly #sink: ResponseSink;
 
   constructor(
-    target: CallTarget,
+    target: ServiceTarget,
     request: ParsedRequest,
     delivery: Delivery,
     index: number | undefined,

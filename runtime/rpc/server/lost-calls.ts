@@ -55,7 +55,8 @@ export class LostCalls {
     if (typeof found !== 'object') return;
     this.#deadDepth ??= found.messageCount;
     setup.repeat(async () => {
-      const { messageCount } = await channel.checkQueue(deadQueue);
+      const { messageCount } =
+        setup.restoredCountsOf(deadQueue) ?? (await channel.checkQueue(deadQueue));
       const { returns, deaths: before } = this.#signs;
       const deaths = messageCount === this.#deadDepth ? before : signLooks;
       const haveDied = returns > 0 && deaths > 0;

@@ -14,7 +14,7 @@ import { readControl } from '../wire/control.js';
 import { tooDeepMark } from '../wire/nesting.js';
 import { canReplyTo, replyPublication } from '../wire/reply-address.js';
 import { readRequests, type ParsedRequest, type Request } from '../wire/request.js';
-import { CallTask, type CallTarget, type ResponseSink } from './call-task.js';
+import { CallTask, type ServiceTarget, type ResponseSink } from './call-task.js';
 import { Cancellations } from './cancellations.js';
 import { LostCalls } from './lost-calls.js';
 import { errorText, responseArrayText } from './response-text.js';
@@ -30,7 +30,7 @@ export interface ExporterSettings extends RequestTarget {
 
 /** Turns the JSON-RPC messages of one service's queue into tasks, and their ends into replies. */
 export class RequestWorker implements Worker {
-  readonly #target: ExporterSettings & CallTarget;
+  readonly #target: ExporterSettings & ServiceTarget;
   readonly #executor: Executor;
   readonly #context: WorkerContext;
   readonly #streams: Streams;

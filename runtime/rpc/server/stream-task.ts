@@ -8,7 +8,7 @@ import { replyPublication } from '../wire/reply-address.js';
 import type { Request } from '../wire/request.js';
 import type { Response } from '../wire/response.js';
 import { itemsFrame, missedKeepAlives, withFrameHeader, type FrameHeader } from '../wire/stream.js';
-import { CallTask, type CallTarget } from './call-task.js';
+import { CallTask, type ServiceTarget } from './call-task.js';
 import { errorText, responseText } from './response-text.js';
 
 /** Items of one turn of the event loop share a message, up to this size. */
@@ -45,7 +45,12 @@ export class StreamTask extends CallTask {
   #announced = false;
   #closed = false;
 
-  constructor(target: CallTarget, request: Request, delivery: Delivery, settings: StreamSettings) {
+  constructor(
+    target: ServiceTarget,
+    request: Request,
+    delivery: Delivery,
+    settings: StreamSettings,
+  ) {
     super(target, request, delivery, undefined, {
       ended: (response) => {
         this.#close(response);

@@ -3,7 +3,7 @@ import type { Executor } from '../../execution/executor.js';
 import type { Delivery } from '../../listener/delivery.js';
 import type { Credit } from '../wire/control.js';
 import type { Request } from '../wire/request.js';
-import type { CallTarget } from './call-task.js';
+import type { ServiceTarget } from './call-task.js';
 import { StreamTask } from './stream-task.js';
 
 /** The streams of one reply queue. */
@@ -15,7 +15,7 @@ interface StreamReader {
 
 /** The open streams of one exporter. */
 export class Streams {
-  readonly #target: CallTarget;
+  readonly #target: ServiceTarget;
   readonly #executor: Executor;
   readonly #maxStreams: number;
   readonly #byRunId = new Map<string, StreamTask>();
@@ -24,7 +24,7 @@ export class Streams {
   /** Counts those that are closed, for as long as their handlers run. */
   #running = 0;
 
-  constructor(target: CallTarget, executor: Executor, maxStreams: number) {
+  constructor(target: ServiceTarget, executor: Executor, maxStreams: number) {
     this.#target = target;
     this.#executor = executor;
     this.#maxStreams = maxStreams;

@@ -1,0 +1,189 @@
+import type { Channel, Publication } from '../connection/channel.js';
+import type { Setup } from '../connection/setup.js';
+import { ConsumerChannel, type ConsumedQueue } from './consumer-channel.js';
+import { CrashGuard } from './crash-guard.js';
+import type { QueueRole } from './delivery.js';
+import type { ListenerQueues } from './queues.js';
+import { Republisher } from './republisher.js';
+import { Retries } from './retries.js';
+import type { ListenerSettings } from './settings.js';
+import type { Worker } from './worker.js';
+
+export interface IntakeOwner {
+  /** Whether the listener wants messages of that queue, as far as pausing and closing go. */
+  readonly wants: (role: QueueRole) => boolean;
+  /** Its channel, while that is set up and open. */
+  readonly channel: () => Channel | undefined;
+  /** `problem` or `held` may have changed. */
+  readonly changed: () => void;
+}
+
+/**
+ * The way from the broker to a worker. It decides how many messages of each queue to hold, and leads
+ * each past the crash guard and, if it is a retry, through its wait.
+ */
+export class Intake {
+  readonly worker: Worker;
+  readonly #settings: ListenerSettings;
+  readonly #queues: ListenerQueues;
+  readonly #owner: IntakeOwner;
+  readonly #republisher: Republisher;
+  readonly #retries: Retries;
+  readonly #crashGuard: CrashGuard;
+  /** The current one, and earlier ones while they have handlers running. */
+  #channels: ConsumerChannel[] = [];
+  #setup: Setup | undefined;
+  /** Replies that were ready when their channel had gone. */
+  readonly #lateReplies: [reply: Publication, onConfirm: () => void][] = [];
+
+  constructor(settings: ListenerSettings, queues: ListenerQueues, owner: IntakeOwner) {
+    const { logger, handlers, retry = {}, replies, publishing, publisher } = settings;
+    const { concurrency, counts } = handlers;
+    const { name: queue, type = 'classic', temporary = false } = queues.spec;
+    this.#settings = settings;
+    this.#queues = queues;
+    this.#owner = owner;
+    const republisher = (this.#republisher = new Republisher({
+      queue,
+      type,
+      connection: publishing,
+      publisher,
+      logger,
+      onParked: () => counts.parked++,
+      onChange: owner.changed,
+    }));
+    const shared = {
+      temporary,
+      logger,
+      republisher,
+      hasSideQueues: () => queues.hasSideQueues,
+      adjustConsumers: () => this.adjust(),
+    };
+    const retries = (this.#retries = new Retries({
+      ...shared,
+      options: retry,
+      // A quarter of the slots is kept for calls, which must not wait for a retry to end.
+      concurrency: replies ? Math.max(1, Math.floor(concurrency * 0.75)) : concurrency,
+      hasFreeSlot: () => handlers.hasFreeSlot,
+      run: (delivery) => this.worker.receive(delivery),
+      onRetried: () => counts.retried++,
+    }));
+    this.worker = settings.createWorker({ retries, republisher, held: () => this.held });
+    this.#crashGuard = new CrashGuard({
+      ...shared,
+      queue,
+      worker: this.worker,
+      hasDeadLetterRoute: () => queues.hasDeadLetterRoute,
+      acksArrived: () => this.consumerCount(),
+      admit: (delivery) =>
+        delivery.role === 'main' ? this.worker.receive(delivery) : retries.schedule(delivery),
+    });
+    handlers.observe({ changed: () => void this.adjust(), slotFreed: () => retries.startDue() });
+  }
+
+  /** How many messages it has taken and not yet acknowledged. */
+  get held(): number {
+    return this.#channels.reduce((sum, { held }) => sum + held, 0);
+  }
+
+  get hasConsumed(): boolean {
+    return this.#channels.length > 0;
+  }
+
+  /** What keeps it from taking more although it has a channel. */
+  get problem(): string | undefined {
+    return this.#republisher.problem ?? this.#settings.handlers.stall;
+  }
+
+  /** Of the main queue, if the broker says. It is asked behind the acknowledgements so far. */
+  async consumerCount(): Promise<number | undefined> {
+    return (await this.#setup?.countsOf(this.#queues.spec.name).catch(() => {}))?.consumerCount;
+  }
+
+  /** Takes messages on a new channel. `previous` is the one that it replaces. */
+  async open(setup: Setup, queues: ConsumedQueue[], previous: Channel | undefined): Promise<void> {
+    const { channel } = setup;
+    this.#setup = setup;
+    // Those that wait would keep an earlier channel open.
+    this.#retries.putBackAll();
+    await this.worker.prepare?.(setup, previous);
+    if (this.hasConsumed) this.#crashGuard.recovered();
+    this.sendLateReplies(channel);
+    const consuming = this.#consumeOn(channel, queues);
+    this.#channels = [...this.#channels.filter(({ held }) => held > 0), consuming];
+    await consuming.adjust();
+    setup.repeat(() => {
+      this.#settings.handlers.review();
+      this.#crashGuard.review();
+      return consuming.forgetHandled();
+    });
+    if (!this.#queues.mayBeQuorum) return;
+    const verify = (): Promise<void> => consuming.verify((queue) => setup.countsOf(queue));
+    // Once now, for the counts that later ones are compared with.
+    await verify();
+    setup.repeat(verify);
+  }
+
+  sendLateReplies(channel = this.#owner.channel()): void {
+    if (channel === undefined) return;
+    for (const [reply, onConfirm] of this.#lateReplies.splice(0)) {
+      channel.publish(reply, (confirmed) => confirmed && onConfirm());
+    }
+  }
+
+  /** Makes the consumers match what is wanted now. */
+  async adjust(): Promise<void> {
+    this.#owner.changed();
+    // A failure closes the channel, and the next one is set up as wanted.
+    await this.#channels
+      .at(-1)
+      ?.adjust()
+      .catch(() => {});
+    if (this.#prefetchOf('retry') === 0) this.#retries.putBackAll();
+  }
+
+  /** The current channel has ended. True if it held messages. */
+  retire(): boolean {
+    const consuming = this.#channels.at(-1) as ConsumerChannel;
+    consuming.retire();
+    return consuming.held > 0;
+  }
+
+  /** Leaves whatever is unfinished to the broker. */
+  async close(): Promise<void> {
+    const closing = this.#channels.map(({ channel }) => channel.close());
+    this.#settings.handlers.close();
+    this.#crashGuard.stop();
+    this.#retries.putBackAll();
+    await Promise.all(closing);
+  }
+
+  #consumeOn(channel: Channel, queues: ConsumedQueue[]): ConsumerChannel {
+    const undelivered = (reply: Publication): void => this.worker.undelivered?.(reply);
+    channel.onReturn(({ fields: { exchange, routingKey }, content: body, properties }) =>
+      undelivered({ exchange, routingKey, body, properties }),
+    );
+    void channel.closed.then(() => this.#republisher.channelClosed());
+    return new ConsumerChannel(channel, queues, {
+      prefetchOf: (role) => this.#prefetchOf(role),
+      receive: (delivery, wasHeld) => this.#crashGuard.receive(delivery, wasHeld),
+      lost: (delivery) => this.#crashGuard.lost(delivery),
+      isTemporary: this.#queues.spec.temporary ?? false,
+      ownUser: () => this.#settings.publishing.userId,
+      undelivered,
+      publishLater: (...late) => {
+        this.#lateReplies.push(late);
+        this.sendLateReplies();
+      },
+      emptied: this.#owner.changed,
+    });
+  }
+
+  #prefetchOf(role: QueueRole): number {
+    const { autoPause, stall, concurrency } = this.#settings.handlers;
+    if (!this.#owner.wants(role) || autoPause === 'on' || stall !== undefined) return 0;
+    if (role === 'main' && this.#crashGuard.isIsolating) return 0;
+    if (role === 'suspect' || autoPause === 'probing') return 1;
+    return role === 'retry' ? this.#retries.prefetch : (this.#settings.prefetch ?? concurrency);
+  }
+}
