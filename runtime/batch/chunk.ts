@@ -2,11 +2,11 @@ import type { Endpoint } from '../endpoint.js';
 import type { Executor } from '../execution/executor.js';
 import { IncomingCall } from '../execution/incoming-call.js';
 import { messageCall } from '../execution/message-call.js';
-import type { Task } from '../execution/task.js';
+import { nativeIfThenable, type Task } from '../execution/task.js';
 import type { Delivery } from '../listener/delivery.js';
 import { retryDelayMs, type Failure, type Outcome } from '../listener/retries.js';
 import type { WorkerContext } from '../listener/worker.js';
-import type { GroupPeers, Reading, SourceReader } from './sources.js';
+import type { GroupPeers, ItemReading, Reading, SourceReader } from './sources.js';
 import { BatchError, type BatchOptions, type BatchSummary } from './types.js';
 
 export interface JobParts extends WorkerContext {
@@ -30,12 +30,14 @@ interface ProcessedItem {
 }
 
 /** How the last of a step's runs ended, and how many of them used up an attempt. */
-interface Verdict {
-  readonly outcome: Outcome;
+interface Verdict<End> {
+  readonly outcome: End;
   readonly failures: number;
 }
 
 type Attempt = () => Outcome | Promise<Outcome>;
+
+const defaultAttempts = 3;
 
 /** Processes and writes one chunk. Each message is acknowledged once it is written, filtered or parked. */
 export class Chunk {
@@ -43,6 +45,8 @@ export class Chunk {
   readonly #items: ProcessedItem[] = [];
   readonly #filtered: Delivery[] = [];
   readonly #passing: Promise<void>[] = [];
+  /** A part of it has been written, so the sink is up, and what else fails is bad. */
+  #isSinkUp = false;
 
   constructor(context: ChunkContext) {
     this.#context = context;
@@ -69,20 +73,11 @@ export class Chunk {
     const { options } = this.#context;
     const reading = this.#read(delivery);
     if ('unknownEvent' in reading) return void this.#passing.push(this.#passOn(reading, delivery));
-    const runWith = (item: Extract<Reading, { call: unknown }>): ReturnType<Attempt> =>
-      this.#execute({
-        call: item.call,
-        delivery,
-        messageCount: 0,
-        around(handle) {
-          if ('error' in item) throw item.error;
-          return handle();
-        },
-        handler: () => 'message' in item && options.process(item.message()),
-      });
+    const runWith = (item: ItemReading): ReturnType<Attempt> =>
+      this.#execute(processTask(item, delivery, options.process));
     const first = runWith(reading);
     if (first !== undefined && 'result' in first) return this.#keep(delivery, first.result);
-    const again: Attempt = () => runWith(this.#read(delivery) as typeof reading);
+    const again: Attempt = () => runWith(this.#read(delivery) as ItemReading);
     return this.#retry(first, again).then(({ outcome, failures }) => {
       if (outcome === undefined) return delivery.done();
       if ('result' in outcome) return this.#keep(delivery, outcome.result);
@@ -116,20 +111,26 @@ export class Chunk {
     const items = all.filter(({ delivery }) => !dropIfLost(delivery));
     const [first] = items;
     if (first === undefined) return;
-    const write: Attempt = () =>
-      this.#execute({
+    const write = async (): Promise<NonNullable<Outcome>> => {
+      const outcome = (await this.#execute({
         call: writeCall(queue, `${first.delivery.id}+${items.length}`),
         delivery: undefined,
         messageCount: items.length,
         skipsInterceptors: true,
         handler: () => options.write(items.map(({ value }) => value)),
-      });
+      })) as NonNullable<Outcome>;
+      if ('result' in outcome) return outcome;
+      // No one message is behind it, so it is neither refused nor undecodable.
+      const isExcused = outcome.failure.isExcused && !this.#isSinkUp;
+      return { failure: { ...outcome.failure, reason: 'failed', isExcused } };
+    };
     await wait(0);
     const { outcome, failures } =
       isWhole || items.length === 1
         ? await this.#retry(write(), write)
         : { outcome: await write(), failures: 1 };
-    if (outcome === undefined || 'result' in outcome) {
+    if ('result' in outcome) {
+      this.#isSinkUp = true;
       summary.written += items.length;
       for (const { delivery } of items) delivery.handled();
     } else if (items.length === 1) {
@@ -151,12 +152,15 @@ export class Chunk {
     return ended ? ended.outcome : new Promise((then) => (resolve = then));
   }
 
-  /** In place. While the job has paused itself, each try is a probe, and it gets as many of those again. */
-  async #retry(first: ReturnType<Attempt>, again: Attempt): Promise<Verdict> {
+  /** Tries again in place. Tries that fail in an outage are counted apart, up to the same number. */
+  async #retry<End extends Outcome>(
+    first: End | Promise<End>,
+    again: () => End | Promise<End>,
+  ): Promise<Verdict<End>> {
     const { options, executor, wait } = this.#context;
-    const { attempts = 3, delayMs = 100, maxDelayMs } = options.retry ?? {};
+    const { attempts = defaultAttempts, delayMs = 100, maxDelayMs } = options.retry ?? {};
     let [failures, probes] = [0, 0];
-    for (let outcome = await first; ; outcome = await again()) {
+    for (let outcome: End = await first; ; outcome = await again()) {
       if (outcome === undefined || 'result' in outcome) return { outcome, failures };
       const { reason, isExcused } = outcome.failure;
       if (reason !== 'failed') return { outcome, failures };
@@ -170,11 +174,12 @@ export class Chunk {
   }
 
   async #skip(delivery: Delivery, failure: Failure, failures: number): Promise<void> {
-    const { republisher, summary } = this.#context;
+    const { republisher, summary, options } = this.#context;
     const { reason, error } = failure;
-    // Only the fate of the items behind it can tell a bad item from an outage.
-    if (failure.isExcused) {
-      if (await republisher.moveToBack(delivery, { failures, crashes: 0, error })) {
+    // Only the fate of the items behind it can tell a bad item from an outage. There may be none.
+    const turns = delivery.history.failures + 1;
+    if (failure.isExcused && turns < (options.retry?.attempts ?? defaultAttempts)) {
+      if (await republisher.moveToBack(delivery, { failures: turns, crashes: 0, error })) {
         return void summary.read--;
       }
     }
@@ -193,12 +198,35 @@ export class Chunk {
   }
 }
 
+/** The item is what `process` returned. Interceptors can refuse it, but are not expected to pass a result on. */
+function processTask(
+  item: ItemReading,
+  delivery: Delivery,
+  process: (message: unknown) => unknown,
+): Omit<Task, 'end'> {
+  let returned: unknown;
+  return {
+    call: item.call,
+    delivery,
+    messageCount: 0,
+    around(handle) {
+      if ('error' in item) throw item.error;
+      const chain = handle();
+      if (chain === returned) return chain;
+      // An interceptor that swallows an error has filtered the item out.
+      return Promise.resolve(chain).then(() => Promise.resolve(returned).catch(() => {}));
+    },
+    handler: () =>
+      (returned = 'message' in item ? nativeIfThenable(process(item.message())) : undefined),
+  };
+}
+
 function dropIfLost(delivery: Delivery): boolean {
   if (delivery.isLost) delivery.done();
   return delivery.isLost;
 }
 
-/** It lends no item the identity of another. */
+/** It has no sender and no headers, since those differ from item to item. */
 function writeCall(service: string, id: string): IncomingCall {
   const nobody = { caller: undefined, userId: undefined, redelivered: false, headers: {} };
   const what = { kind: 'oneway', via: 'queue', service, method: 'write', args: [] as [] } as const;

@@ -1,8 +1,8 @@
 import type { Refusal } from '../connection/refusal.js';
 import type { Setup } from '../connection/setup.js';
-import { isSuspect } from '../listener/crash-guard.js';
 import type { Delivery } from '../listener/delivery.js';
 import { noHistory } from '../listener/history.js';
+import { isSuspect } from '../listener/suspects.js';
 import type { Listener } from '../listener/types.js';
 import type { Worker } from '../listener/worker.js';
 import { describeThrown } from '../support/logger.js';
@@ -89,15 +89,16 @@ export class BatchJob implements Worker {
     const { chunkSize = defaultChunkSize, flushAfterMs = 200, idleMs = 1000 } = this.#parts.options;
     const held = this.#held;
     while (listener.state !== 'closed') {
-      const { state } = listener;
-      const changed = (): boolean => listener.state !== state;
+      const wasTaking = this.#isTaking(listener);
+      const changed = (): boolean =>
+        this.#isTaking(listener) !== wasTaking || listener.state === 'closed';
       const [oldest] = held;
       if (oldest === undefined) {
         const hasLostQueue = (): boolean =>
           !this.#declaresQueue && !!this.#refusal?.misses(listener.queue);
         const busy = await this.#changes.until(
           () => held.length > 0 || changed() || hasLostQueue(),
-          state === 'running' ? idleMs : Infinity,
+          wasTaking ? idleMs : Infinity,
         );
         // A job that should end with its queue must not wait for ever for one that was deleted.
         if (hasLostQueue()) {
@@ -107,12 +108,18 @@ export class BatchJob implements Worker {
         if (!busy && (await this.#isEmpty(listener.queue))) stop();
         continue;
       }
-      // No more come while suspects of a crash are waiting for their turn.
+      // Suspects of a crash come a few at a time.
       const isDue = (): boolean =>
         held.length >= chunkSize || listener.state !== 'running' || isSuspect(held.at(-1));
       await this.#changes.until(isDue, oldest.receivedAt + flushAfterMs - performance.now());
       await this.#runChunk(listener, (this.#current = held.splice(0, chunkSize)));
     }
+  }
+
+  /** Whether silence may mean that the queue is empty. */
+  #isTaking({ state, pausedBy }: Listener): boolean {
+    const isProbing = state === 'paused' && this.#parts.executor.autoPause === 'probing';
+    return state === 'running' || (isProbing && pausedBy === 'errors');
   }
 
   /** Closes the listener of a job that has failed, and says what became of the items that it held. */
@@ -127,7 +134,7 @@ export class BatchJob implements Worker {
       if (delivery.isAtRisk) fates[isParked ? 'parked' : 'atRisk']++;
       if (isParked) return delivery.done();
       // Requeueing would add to its count of crashes, of which this job has just shown it innocent.
-      const renewed = { ...delivery.history, crashes: 1 };
+      const renewed = { ...delivery.history, crashes: 1, waits: false };
       const isRenewed =
         delivery.history.crashes > 0 &&
         (await republisher.moveToBack(delivery, renewed, 'unless blocked'));

@@ -20,14 +20,15 @@ export interface GroupPeers {
   passOn(event: string, delivery: Delivery): Promise<boolean>;
 }
 
-export type Reading =
+export type ItemReading =
   | {
       readonly call: IncomingCall;
       /** What `process` gets, once the interceptors have had the call. */
       readonly message: () => unknown;
     }
-  | { readonly call: IncomingCall; readonly error: unknown }
-  | { readonly unknownEvent: string };
+  | { readonly call: IncomingCall; readonly error: unknown };
+
+export type Reading = ItemReading | { readonly unknownEvent: string };
 
 export interface SourceReader {
   readonly hasContract: boolean;

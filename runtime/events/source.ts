@@ -32,6 +32,8 @@ export function groupSource<Message>(
       if (method === undefined) return { unknownEvent: event.method };
       const strict = event.meta === undefined;
       const call = requestCall(event, delivery, { service: events, kind: 'event' });
+      // An item waits for its chunk, so the time that a sender gave it is no deadline.
+      call.limitTo(Infinity);
       call.args = decoding(() => decodeArguments(method, event.params, strict, limits));
       const message = receivedMessage(delivery.message);
       return { call, message: () => ({ ...message, name: method.name, args: call.args }) };

@@ -33,7 +33,7 @@ export class CircuitBreaker {
   readonly #label: string;
   readonly #logger: Logger;
   readonly #onChange: () => void;
-  #state: 'closed' | 'open' | 'probing' = 'closed';
+  #state: 'off' | 'on' | 'probing' = 'off';
   /** Whether a success now says something about the time after the outage began. */
   #hasProbed = false;
   #errorTimes: number[] = [];
@@ -59,7 +59,7 @@ export class CircuitBreaker {
   }
 
   /** While `probing`, the listener takes one message at a time. */
-  get state(): 'closed' | 'open' | 'probing' {
+  get state(): 'off' | 'on' | 'probing' {
     return this.#state;
   }
 
@@ -74,7 +74,7 @@ export class CircuitBreaker {
   }
 
   /** Whether `failed` should be told of this error. */
-  counts(error: unknown): boolean {
+  isCounted(error: unknown): boolean {
     return this.#options !== undefined && this.#isChosen(this.#options, error);
   }
 
@@ -82,7 +82,7 @@ export class CircuitBreaker {
   failed(id: string, startedAt: number, error: unknown): boolean {
     const options = this.#options;
     if (options === undefined || this.#isBlamed(id, startedAt)) return false;
-    if (this.#state === 'closed') {
+    if (this.#state === 'off') {
       const now = performance.now();
       const { errors, windowMs = 10_000 } = options;
       if (this.#errorTimes.push(now) > errors) this.#errorTimes.shift();
@@ -93,14 +93,14 @@ export class CircuitBreaker {
         `${this.#label} paused itself after ${errors} errors, the last being ${describeThrown(error)}`,
       );
     }
-    if (this.#state !== 'open') this.#open(options);
+    if (this.#state !== 'on') this.#open(options);
     return true;
   }
 
   reset(): void {
     clearTimeout(this.#timer);
     this.#timer = undefined;
-    this.#state = 'closed';
+    this.#state = 'off';
     this.#hasProbed = false;
     this.#errorTimes = [];
   }
@@ -135,7 +135,7 @@ export class CircuitBreaker {
   }
 
   #open(options: AutoPauseOptions): void {
-    this.#state = 'open';
+    this.#state = 'on';
     this.#timer = setTimeout(() => void this.#probe(options), options.coolDownMs ?? 10_000).unref();
     this.#onChange();
   }

@@ -1,19 +1,20 @@
 import { AsyncResource } from 'node:async_hooks';
+import { isPromise } from 'node:util/types';
 import type { Failure, Outcome } from '../listener/retries.js';
 import type { ListenerStats } from '../listener/types.js';
-import type { Handlers } from '../listener/worker.js';
+import type { HandlerPool } from '../listener/handler-pool.js';
 import { LinkedList, type ListNode } from '../support/linked-list.js';
-import { quote, type Logger } from '../support/logger.js';
+import type { Logger } from '../support/logger.js';
 import { isLibraryError, type RpcError } from '../support/rpc-error.js';
 import { CircuitBreaker } from './circuit-breaker.js';
 import { Deadlines, type DeadlineWatch } from './deadlines.js';
+import { logFailure, OverdueLog } from './handler-log.js';
 import type { IncomingCall } from './incoming-call.js';
 import { intercept } from './interceptors.js';
 import { boundToContext } from './iterables.js';
-import { nameOf, OverdueLog } from './overdue.js';
 import { RunIndex } from './run-index.js';
 import { Statistics } from './statistics.js';
-import { classify, type Task, type Timing } from './task.js';
+import { classify, nativeIfThenable, type Task, type Timing } from './task.js';
 import type { ListenerOptions } from './types.js';
 
 export interface ExecutorSettings {
@@ -22,7 +23,7 @@ export interface ExecutorSettings {
   readonly logger: Logger;
   /** Its `interceptors` include those of `connect` that apply. */
   readonly options: ListenerOptions;
-  /** Runs start from the async context that made the executor. Default: from none. */
+  /** Runs start from the async context that made the executor, and not from an empty one. */
   readonly keepsContext: boolean;
 }
 
@@ -34,11 +35,13 @@ interface Run extends Timing {
   busyMs: number;
   /** `stuck` is overdue for longer than it takes to clean up. */
   stage: 'running' | 'overdue' | 'stuck' | 'abandoned' | 'over';
-  /** Set once the automatic pause has been told of it. */
+  /** Whether its failure is put down to an outage. Undefined until the automatic pause has been told of it. */
   isExcused: boolean | undefined;
   watch: DeadlineWatch<Run> | undefined;
   cleanUpTimer: NodeJS.Timeout | undefined;
   abandonTimer: NodeJS.Timeout | undefined;
+  /** Makes `next()` reject for its interceptors. */
+  interrupt: ((reason: RpcError) => void) | undefined;
   node: ListNode<Run> | undefined;
 }
 
@@ -49,7 +52,7 @@ const emptyContext = new AsyncResource('amqp-remoting');
  * The one place where user code runs, for every kind of listener. It gives each task a slot, an
  * async scope of its own, its interceptors and its deadline, and keeps the books on it.
  */
-export class Executor implements Handlers {
+export class Executor implements HandlerPool {
   readonly concurrency: number;
   readonly #options: ListenerOptions;
   readonly #logger: Logger;
@@ -63,7 +66,7 @@ export class Executor implements Handlers {
     run.task.call.expire();
     this.#becameOverdue(run);
   });
-  readonly #observers: Parameters<Handlers['observe']>[0][] = [];
+  readonly #observers: Parameters<HandlerPool['observe']>[0][] = [];
   readonly #unwatched: Run[] = [];
   #scopes: AsyncResource[] = [];
   #slotsTaken = 0;
@@ -83,7 +86,7 @@ export class Executor implements Handlers {
     this.#overdueLog = new OverdueLog(label, logger);
   }
 
-  get counts(): Handlers['counts'] {
+  get counts(): HandlerPool['counts'] {
     return this.#statistics.counts;
   }
 
@@ -91,11 +94,15 @@ export class Executor implements Handlers {
     return this.#slotsTaken < this.concurrency && this.#waiting.size === 0;
   }
 
-  get autoPause(): Handlers['autoPause'] {
-    return ({ closed: 'off', open: 'on', probing: 'probing' } as const)[this.#breaker.state];
+  get stuckSlots(): number {
+    return this.#slotsStuck;
   }
 
-  get stall(): string | undefined {
+  get autoPause(): HandlerPool['autoPause'] {
+    return this.#breaker.state;
+  }
+
+  get problem(): string | undefined {
     return this.#slotsStuck < this.concurrency
       ? undefined
       : `all its slots (${this.concurrency}) are held by handlers that are overdue. See abandonAfterMs.`;
@@ -123,7 +130,7 @@ export class Executor implements Handlers {
     return [...this.#runs].map(({ id }) => id);
   }
 
-  observe(observer: Parameters<Handlers['observe']>[0]): void {
+  observe(observer: Parameters<HandlerPool['observe']>[0]): void {
     this.#observers.push(observer);
   }
 
@@ -174,45 +181,60 @@ export class Executor implements Handlers {
       watch: undefined,
       cleanUpTimer: undefined,
       abandonTimer: undefined,
+      interrupt: undefined,
       node: undefined,
     };
 
     let returned: unknown;
     try {
-      returned = this.#inFreshScope(task);
+      returned = this.#inFreshScope(run);
     } catch (error) {
       run.busyMs = performance.now() - startedAt;
       return this.#threw(run, error);
     }
     run.busyMs = performance.now() - startedAt;
-    // Promises are dear while a call is current, so a handler that needs none gets none.
-    if (!(returned instanceof Promise)) return this.#returned(run, returned);
+    // Each promise costs dearly under AsyncLocalStorage, so a handler that needs none gets none.
+    if (!isPromise(returned)) return this.#returned(run, returned);
     if (this.#unwatched.push(run) === 1) setImmediate(this.#watchAll);
-    returned.then(
+    // Not its own `then`, which may throw or call back twice.
+    void Promise.prototype.then.call(
+      returned,
       (result) => this.#returned(run, result),
       (error) => this.#threw(run, error),
     );
   }
 
   /** Whatever code in it enters, with `enterWith` too, reaches no other run. */
-  #inFreshScope(task: Task): unknown {
+  #inFreshScope(run: Run): unknown {
     if (this.#scopes.length === 0) this.#scopes = this.#context.runInAsyncScope(newScopes);
-    return (this.#scopes.pop() as AsyncResource).runInAsyncScope(this.#enter, undefined, task);
+    return (this.#scopes.pop() as AsyncResource).runInAsyncScope(this.#enter, undefined, run);
   }
 
-  readonly #enter = (task: Task): unknown => {
+  readonly #enter = (run: Run): unknown => {
+    const { task } = run;
     task.call.becomeCurrent();
-    const handle = (): unknown => this.#intercepted(task);
+    const handle = (): unknown => this.#intercepted(run);
     return task.around === undefined ? handle() : task.around(handle);
   };
 
-  #intercepted(task: Task): unknown {
+  #intercepted(run: Run): unknown {
+    const { task } = run;
     const { call } = task;
-    const { interceptors = [] } = this.#options;
+    const { interceptors = [], abandonAfterMs } = this.#options;
     if (interceptors.length === 0 || task.skipsInterceptors) return callHandler(task);
     const yieldsItems = call.kind === 'stream' || call.via === 'query';
-    return intercept(interceptors, call, () =>
-      yieldsItems ? Promise.resolve(callHandler(task)).then(boundToContext) : callHandler(task),
+    const innermost = (): unknown =>
+      yieldsItems ? Promise.resolve(callHandler(task)).then(boundToContext) : callHandler(task);
+    if (abandonAfterMs === undefined) return intercept(interceptors, call, innermost);
+    // The interceptors of an abandoned handler get to end their spans, while it still counts as running.
+    let handling: unknown;
+    const abandonable = (): Promise<unknown> =>
+      new Promise((resolve, reject) => {
+        run.interrupt = reject;
+        handling = Promise.resolve(innermost()).then(resolve, reject);
+      });
+    return intercept(interceptors, call, abandonable).finally(() =>
+      run.stage === 'abandoned' ? handling : undefined,
     );
   }
 
@@ -259,6 +281,7 @@ export class Executor implements Handlers {
     this.#becameOverdue(run);
     if (run.stage === 'overdue' && !task.endsByAbort?.()) this.#overdueLog.overdue(task.call, true);
     this.#fail(run, reason, 'abandoned');
+    run.interrupt?.(reason);
   }
 
   #stopTimers({ watch, cleanUpTimer, abandonTimer }: Run): void {
@@ -274,7 +297,7 @@ export class Executor implements Handlers {
   }
 
   #returned(run: Run, returned: unknown): void {
-    if (!this.#settle(run)) return;
+    if (!this.#handlerEnded(run)) return;
     const { task } = run;
     let result = returned;
     try {
@@ -286,11 +309,11 @@ export class Executor implements Handlers {
   }
 
   #threw(run: Run, error: unknown): void {
-    if (this.#settle(run)) this.#fail(run, error, 'over');
+    if (this.#handlerEnded(run)) this.#fail(run, error, 'over');
   }
 
   /** False if the run was abandoned, and has had its outcome. */
-  #settle({ task, stage }: Run): boolean {
+  #handlerEnded({ task, stage }: Run): boolean {
     task.call.settle();
     if (stage !== 'running') this.#overdue--;
     return stage !== 'abandoned';
@@ -301,7 +324,8 @@ export class Executor implements Handlers {
     const { messageCount = 1 } = task;
     if (messageCount > 0) {
       this.#statistics.succeeded(startedAt, performance.now(), messageCount);
-      if (isExcused === undefined) this.#breaker.succeeded(task.call.id, startedAt);
+      const provesHealth = task.call.started || task.call.abortReason === undefined;
+      if (isExcused === undefined && provesHealth) this.#breaker.succeeded(task.call.id, startedAt);
     }
     this.#end(run, { result }, stage);
   }
@@ -314,11 +338,7 @@ export class Executor implements Handlers {
     // Giving up is what an aborted handler should do, but anything else is worth a look.
     const gaveUp = abort !== undefined && isAbortError(thrown);
     if (gaveUp && task.endsByAbort?.()) return this.#succeed(run, undefined, stage);
-    if (fault === 'handler' && !gaveUp) {
-      const { service, method, id: callId } = call;
-      const text = `${nameOf(call)} failed in call ${quote(callId)}: ${error}`;
-      this.#logger.error({ err: thrown, service, method, callId }, text);
-    }
+    if (fault === 'handler' && !gaveUp) logFailure(this.#logger, call, thrown);
     const isOwnDoing = abort === undefined || (abort.code === 'deadline_exceeded' && call.started);
     if (fault !== 'message' && isOwnDoing) this.#charge(run, thrown);
     this.#statistics.failed(run.startedAt, performance.now(), error);
@@ -328,7 +348,7 @@ export class Executor implements Handlers {
 
   /** Counts a run towards the automatic pause, once. */
   #charge(run: Run, error: unknown): void {
-    if (run.isExcused !== undefined || this.#closed || !this.#breaker.counts(error)) return;
+    if (run.isExcused !== undefined || this.#closed || !this.#breaker.isCounted(error)) return;
     run.isExcused = this.#breaker.failed(run.task.call.id, run.startedAt, error);
   }
 
@@ -358,10 +378,10 @@ export class Executor implements Handlers {
   }
 
   #countStuck(change: 1 | -1): void {
-    const before = this.stall;
+    const before = this.problem;
     this.#slotsStuck += change;
-    if (this.stall === before || this.#closed) return;
-    this.#overdueLog.stallChanged(this.stall);
+    if (this.#closed) return;
+    if (this.problem !== before) this.#overdueLog.stallChanged(this.problem);
     this.#changed();
   }
 
@@ -379,10 +399,7 @@ function newScopes(): AsyncResource[] {
 
 function callHandler(task: Task): unknown {
   task.call.start();
-  const returned = task.handler();
-  // Query builders do their work in `then`, which must run within the call too.
-  const isThenable = typeof (returned as Partial<PromiseLike<unknown>> | null)?.then === 'function';
-  return isThenable ? Promise.resolve(returned) : returned;
+  return nativeIfThenable(task.handler());
 }
 
 function isAbortError(thrown: unknown): boolean {

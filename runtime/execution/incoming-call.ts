@@ -33,7 +33,6 @@ export class IncomingCall extends CallState {
     storage.enterWith(this);
   }
 
-  /** For a call that brought no deadline. */
   limitTo(deadline: number): void {
     this.deadline = deadline;
   }

@@ -10,7 +10,7 @@ export function intercept(
     const interceptor = interceptors[index];
     if (interceptor === undefined) return await innermost();
     return await interceptor(call, (changes) => {
-      call.args = changes?.args ?? call.args;
+      if (changes?.args) call.args = changes.args;
       call.headers = changes?.headers ?? call.headers;
       return enter(index + 1);
     });

@@ -80,3 +80,9 @@ export function classify(
   }
   return { fault: 'handler', reason: 'failed', error: describeThrown(thrown) };
 }
+
+/** Query builders do their work in `then`, which must run once, and within the call. */
+export function nativeIfThenable(value: unknown): unknown {
+  const isThenable = typeof (value as Partial<PromiseLike<unknown>> | null)?.then === 'function';
+  return isThenable ? Promise.resolve(value) : value;
+}

@@ -17,8 +17,8 @@ export function closeDeadlines(timeoutMs: number): CloseDeadlines {
 export interface Draining {
   readonly spec: QueueSpec;
   readonly isIdle: boolean;
-  /** With `isAwaited`, it goes on or starts again if its queue has no other consumer. */
-  stopTaking(isAwaited?: boolean): Promise<void>;
+  /** With `isCalledFromHere`, it goes on or starts again if its queue has no other consumer. */
+  stopTaking(isCalledFromHere?: boolean): Promise<void>;
   closeBy(deadlines: CloseDeadlines): Promise<void>;
 }
 
@@ -43,19 +43,19 @@ export async function closeListeners(
       changes.changed();
     }),
   );
-  const stopTaking = (isAwaited: (queue: QueueSpec) => boolean): Promise<unknown> =>
+  const stopTaking = (isCalledFromHere: (queue: QueueSpec) => boolean): Promise<unknown> =>
     settlesBy(
       deadlines.drain,
-      Promise.all(answering.map((each) => each.stopTaking(isAwaited(each.spec)))),
+      Promise.all(answering.map((each) => each.stopTaking(isCalledFromHere(each.spec)))),
     );
 
   await stopTaking(() => false);
   while (answering.length > 0 && performance.now() < deadlines.drain) {
-    const isAwaited = awaited();
-    const isBusy = ({ isIdle, spec }: Draining): boolean => !isIdle || isAwaited(spec);
+    const isCalledFromHere = awaited();
+    const isBusy = ({ isIdle, spec }: Draining): boolean => !isIdle || isCalledFromHere(spec);
     const othersWereOpen = closedCount < others.length;
     if (!othersWereOpen && !answering.some(isBusy)) break;
-    await stopTaking(isAwaited);
+    await stopTaking(isCalledFromHere);
     await changes.until(() => othersWereOpen && closedCount === others.length, lookEveryMs);
   }
   await Promise.all([closing, ...answering.map((listener) => listener.closeBy(deadlines))]);

@@ -89,12 +89,12 @@ export class ConsumerChannel implements DeliveryChannel {
     });
   }
 
-  /** Lets go of the messages whose acknowledgements turn out to have arrived. */
-  async forgetHandled(): Promise<void> {
-    if (this.#justHandled.size === 0) return;
+  /** Lets go of the messages that were acknowledged before `ask`, once the broker has answered that. */
+  async forgetHandledAfter<Answer>(ask: () => Promise<Answer>): Promise<Answer> {
     const earlier = new Set(this.#justHandled);
-    await this.channel.roundTrip();
+    const answer = await ask();
     while (earlier.has(this.#justHandled.oldest as Delivery)) this.#justHandled.takeOldest();
+    return answer;
   }
 
   /** The messages of one tick share a round trip. */
@@ -109,7 +109,7 @@ export class ConsumerChannel implements DeliveryChannel {
     this.#heldByRole[delivery.role]--;
     if (this.channel.open) {
       this.#held.remove(delivery.node);
-      if (delivery.isHandled && delivery.isIdentifiable) {
+      if (delivery.isHandled && delivery.identity !== 'none') {
         this.#justHandled.add(delivery);
         if (this.#justHandled.size > this.#mostHeld) this.#justHandled.takeOldest();
       }

@@ -1,40 +1,32 @@
 import { oncePerMessage, type Logger } from '../support/logger.js';
-import { Conditions } from '../support/waiting.js';
-import type { Delivery, QueueRole } from './delivery.js';
+import type { Delivery } from './delivery.js';
+import type { History } from './history.js';
 import { Interruptions, type Interruption } from './interruptions.js';
 import type { Republisher } from './republisher.js';
 import { msUntilDue } from './retries.js';
+import { isSuspect, suspectFrom, Suspects } from './suspects.js';
 import type { Worker } from './worker.js';
 
-/** Two among other messages, one among a few, and one alone. */
+/** A message is given up after two crashes among others, one in a small group, and one alone. */
 export const maxCrashes = 4;
 export const crashedError = 'its process ended each time that it was being handled.';
 
-/** By a message's crashes so far: how many such run together, and for how long no others come. */
-const fewTogether = { size: 8, forMs: 1000 };
-const alone = { size: 1, forMs: 10_000 };
-const isolatedFrom = 2;
 /** For this long after losing a channel, a listener puts redeliveries down to the broker or the network. */
-const unsettledMs = 30_000;
-
-/** Whether it runs only while its listener takes no other message. The suspect queue gives one at a time anyway. */
-export function isSuspect(delivery: Delivery | undefined): boolean {
-  return delivery?.role === 'main' && delivery.history.crashes >= isolatedFrom;
-}
+const forgivingMs = 30_000;
+const maxLastPasses = 32;
 
 export interface CrashGuardSettings {
   readonly queue: string;
   readonly temporary: boolean;
   readonly logger: Logger;
   readonly republisher: Republisher;
+  readonly worker: Worker;
   readonly hasSideQueues: () => boolean;
   /** What the broker gives up on is known to go to the dead queue. */
   readonly hasDeadLetterRoute: () => boolean;
-  readonly worker: Worker;
-  /** Resolves once the consumers match `isIsolating`. */
-  readonly adjustConsumers: () => Promise<void>;
-  /** Resolves once the queue has the acknowledgements so far. */
-  readonly acksArrived: () => Promise<unknown>;
+  /** Of the main queue. Resolves once that has the acknowledgements so far. */
+  readonly consumerCount: () => Promise<number | undefined>;
+  /** Lets a message through. */
   readonly admit: (delivery: Delivery) => void;
 }
 
@@ -42,45 +34,38 @@ export interface CrashGuardSettings {
  * Stands in front of every handler, and keeps a message that kills its process from doing so for ever.
  *
  * A crash marks every message that the process held, and AMQP keeps no count. So a marked message is
- * replaced by a copy with a count, and as that grows it runs beside fewer others, until it alone is marked.
+ * replaced by a copy with a count, and as that grows it runs beside fewer others, until it alone is blamed.
  */
 export class CrashGuard {
   readonly #settings: CrashGuardSettings;
   readonly #interruptions = new Interruptions();
-  readonly #changes = new Conditions();
+  readonly #suspects = new Suspects((delivery) => this.#copyOrRun(delivery, { waits: false }));
   readonly #warnOnce: (message: string) => void;
-  #suspects: Delivery[] = [];
-  #settling: Promise<unknown> | undefined;
-  #isIsolating = false;
-  #unsettledUntil = 0;
-  #stopped = false;
+  #moving: Promise<unknown> | undefined;
+  #forgivesUntil = 0;
 
   constructor(settings: CrashGuardSettings) {
     this.#settings = settings;
     this.#warnOnce = oncePerMessage(settings.logger, { queue: settings.queue });
   }
 
-  /** Suspects from the main queue are running, so it must deliver no more. */
-  get isIsolating(): boolean {
-    return this.#isIsolating;
-  }
-
   receive(delivery: Delivery, wasHeld: boolean): void {
-    const { delivered, message, history } = delivery;
+    const { delivered, message, history, role } = delivery;
     if (delivered === message && !delivered.fields.redelivered)
       return this.#settings.admit(delivery);
     const interruption = this.#interruptions.find(delivery);
     if (interruption !== undefined) return void this.#cameBack(delivery, interruption);
-    const isBlamed =
+    const mayHaveCrashed =
       wasHeld &&
+      !history.waits &&
       !this.#settings.temporary &&
-      performance.now() >= this.#unsettledUntil &&
+      performance.now() >= this.#forgivesUntil &&
       msUntilDue(history) <= 0;
-    if (!isBlamed) return this.#renewOrAdmit(delivery, history.crashes);
+    if (!mayHaveCrashed) return this.#proceed(delivery, history.crashes);
     // A retry ran among as many others as a new message does.
-    const crashes = delivery.role === 'retry' ? isolatedFrom : history.crashes + 1;
-    if (crashes >= maxCrashes) this.#giveUp(delivery, crashes);
-    else void this.#replace(delivery, crashes).then((isDone) => isDone || this.#admit(delivery));
+    const crashes = role === 'retry' ? suspectFrom : history.crashes + 1;
+    if (crashes >= maxCrashes) void this.#giveUp(delivery, crashes, 0);
+    else this.#copyOrRun(delivery, { crashes, waits: crashes >= suspectFrom });
   }
 
   lost(delivery: Delivery): void {
@@ -88,51 +73,77 @@ export class CrashGuard {
   }
 
   /** A new channel takes the place of one that was lost. */
-  recovered(): void {
-    this.#unsettledUntil = performance.now() + unsettledMs;
+  recovered(wasAlone: boolean): void {
+    this.#forgivesUntil = performance.now() + forgivingMs;
+    this.#interruptions.wasAlone = wasAlone;
   }
 
+  /** Call it every few seconds while connected. */
   review(): void {
     this.#interruptions.review();
   }
 
-  stop(): void {
-    this.#stopped = true;
-    this.#changes.changed();
-  }
-
-  /** This process held it and is alive, whatever other nodes have counted since. */
-  async #cameBack(delivery: Delivery, interruption: Interruption): Promise<void> {
-    const crashes = Math.min(delivery.history.crashes, 1);
-    if (interruption.isRunning && this.#needsCopy(delivery, crashes)) {
-      if (await this.#replace(delivery, crashes)) return;
-      if (interruption.isFollowed) return this.#admit(delivery);
+  /** Gives up the suspects that wait for their turn. */
+  putBackAll(): void {
+    for (const delivery of this.#suspects.takeWaiting()) {
+      void this.#replace(delivery, {}).then((isDone) => isDone || delivery.requeue());
     }
-    this.#interruptions.resolve(interruption, delivery, () =>
-      this.#renewOrAdmit(delivery, crashes),
-    );
   }
 
-  #renewOrAdmit(delivery: Delivery, crashes: number): void {
-    if (!this.#needsCopy(delivery, crashes)) return this.#admit(delivery);
-    void this.#replace(delivery, crashes).then((isDone) => isDone || this.#admit(delivery));
+  /** This process held it and is alive, so what others have counted against it since was no crash. */
+  async #cameBack(delivery: Delivery, interruption: Interruption): Promise<void> {
+    const interruptions = this.#interruptions;
+    const crashes = Math.min(delivery.history.crashes, Math.max(1, interruption.crashes));
+    if (interruption.hasRun && !interruptions.isSame(interruption, delivery)) {
+      interruptions.delete(interruption);
+      // A copy gets an id, so that it does not run yet again if it outlasts this channel too.
+      if (delivery.identity === 'none') return this.#copyOrRun(delivery, { crashes });
+      return this.#proceed(delivery, crashes);
+    }
+    if (interruption.isRunning && this.#needsCopy(delivery, crashes)) {
+      interruptions.expectCopy(interruption, delivery);
+      if (await this.#replace(delivery, { crashes, waits: false })) return;
+      if (interruption.isFollowed) return this.#run(delivery);
+    }
+    interruptions.resolve(interruption, delivery, () => this.#proceed(delivery, crashes));
   }
 
-  /** A copy also starts anew against a quorum queue's delivery limit. A call's caller sees to that. */
+  /** For a message that is not to blame for how it came. */
+  #proceed(delivery: Delivery, crashes: number): void {
+    const { waits, passes = 0 } = delivery.history;
+    if (waits && crashes >= maxCrashes) return void this.#giveUp(delivery, crashes, passes);
+    if (this.#needsCopy(delivery, crashes))
+      return this.#copyOrRun(delivery, { crashes, waits: crashes >= suspectFrom });
+    if (!isSuspect(delivery)) return this.#run(delivery);
+    if (waits) this.#suspects.wait(delivery);
+    else if (this.#suspects.takeTurn(delivery)) this.#run(delivery);
+    else this.#copyOrRun(delivery, { waits: true });
+  }
+
+  /** To correct its count, or to start anew against a delivery limit. A call that passes that is sent again anyway. */
   #needsCopy(delivery: Delivery, crashes: number): boolean {
     if (crashes !== delivery.history.crashes) return true;
     return delivery.deliveryCount > 0 && !this.#settings.worker.isAwaited?.(delivery);
   }
 
+  #copyOrRun(delivery: Delivery, changes: Partial<History>): void {
+    void this.#replace(delivery, changes).then((isDone) => isDone || this.#run(delivery));
+  }
+
   /** Resolves to false, and leaves the delivery open, if no copy could take its place. */
-  async #replace(delivery: Delivery, crashes: number): Promise<boolean> {
+  async #replace(delivery: Delivery, changes: Partial<History>): Promise<boolean> {
     const { republisher, queue, hasSideQueues, hasDeadLetterRoute, worker } = this.#settings;
     const isAwaited = worker.isAwaited?.(delivery) ?? false;
-    // One is the least, which also says that it may have run.
-    const history = { ...delivery.history, crashes: Math.max(crashes, 1) };
+    const changed = { ...delivery.history, ...changes };
+    // A count of one or more is also what tells its handler that it may have run.
+    const history = { ...changed, crashes: Math.max(changed.crashes, 1) };
+    if (delivery.identity === 'none') delivery.identify();
     if (hasSideQueues() && (delivery.role !== 'main' || !isAwaited)) {
-      const side: QueueRole = crashes < isolatedFrom ? 'retry' : 'suspect';
-      await republisher.move(delivery, side, history);
+      await republisher.move(
+        delivery,
+        history.crashes < suspectFrom ? 'retry' : 'suspect',
+        history,
+      );
       return true;
     }
     const mayCopy = worker.mayCopy?.(delivery) ?? true;
@@ -146,70 +157,32 @@ export class CrashGuard {
     return false;
   }
 
-  #giveUp(delivery: Delivery, crashes: number): void {
-    const { worker, republisher } = this.#settings;
+  /** It first goes round the other nodes, in case one of them had it and only lost its connection. */
+  async #giveUp(delivery: Delivery, crashes: number, passes: number): Promise<void> {
+    const { worker, republisher, consumerCount } = this.#settings;
+    const others = ((await consumerCount()) ?? 1) - 1;
+    if (passes < Math.min(2 * others, maxLastPasses)) {
+      if (await this.#replace(delivery, { crashes, waits: true, passes: passes + 1 })) return;
+    }
+    if (delivery.isLost) return delivery.done();
     if (worker.refuseCrashed?.(delivery)) return delivery.handled();
-    const history = { ...delivery.history, crashes, error: crashedError };
-    void republisher.park(delivery, { ...history, reason: 'crashed' }).then(() => delivery.done());
-  }
-
-  #admit(delivery: Delivery): void {
-    const { crashes } = delivery.history;
-    if (crashes === 0) return this.#settings.admit(delivery);
-    if (!isSuspect(delivery)) {
-      return void this.#movesSettled().then(() => this.#settings.admit(delivery));
-    }
-    this.#suspects.push(delivery);
-    if (!this.#isIsolating) void this.#isolate();
-  }
-
-  /** Runs a few suspects while the listener holds no other, which a crash would mark with them. */
-  async #isolate(): Promise<void> {
-    const { adjustConsumers, admit } = this.#settings;
-    this.#isIsolating = true;
-    await adjustConsumers();
-    while (this.#suspects.length > 0) {
-      const [group, forMs] = await this.#chooseGroup();
-      await this.#movesSettled();
-      for (const delivery of group) {
-        delivery.whenOver(() => this.#changes.changed());
-        admit(delivery);
-      }
-      const isOver = (): boolean => this.#stopped || group.every((each) => each.isOver);
-      // The time counts only once they have had their turn.
-      for (let hadStarted = false; !hadStarted && !isOver();) {
-        await this.#changes.until(isOver, 100);
-        hadStarted = group.every((each) => each.hasStarted || each.isOver || each.isLost);
-      }
-      await this.#changes.until(isOver, forMs);
-    }
-    this.#isIsolating = false;
-    await adjustConsumers();
-  }
-
-  /** Puts the other suspects back, for any node. */
-  async #chooseGroup(): Promise<[group: Delivery[], forMs: number]> {
-    const suspects = this.#suspects.splice(0);
-    const { crashes } = (suspects[0] as Delivery).history;
-    const { size, forMs } = crashes > isolatedFrom ? alone : fewTogether;
-    const group = suspects.filter(({ history }) => history.crashes === crashes).slice(0, size);
-    const others = suspects.filter((each) => !group.includes(each));
-    const arePutBack = await Promise.all(
-      others.map((each) => this.#replace(each, each.history.crashes)),
-    );
-    return [[...group, ...others.filter((_, index) => !arePutBack[index])], forMs];
+    const { failures } = delivery.history;
+    await republisher.park(delivery, { failures, crashes, error: crashedError, reason: 'crashed' });
+    delivery.done();
   }
 
   /**
    * A copy can arrive before its original is acknowledged. If it then killed the process, there
-   * would be two of it, and so on for ever. The messages of one tick share the wait.
+   * would be two of it, and so on for ever. So it waits, with the others of its tick.
    */
-  #movesSettled(): Promise<unknown> {
-    const { republisher, acksArrived } = this.#settings;
-    return (this.#settling ??= Promise.resolve().then(async () => {
-      this.#settling = undefined;
+  #run(delivery: Delivery): void {
+    const { republisher, consumerCount, admit } = this.#settings;
+    if (delivery.history.crashes === 0) return admit(delivery);
+    this.#moving ??= Promise.resolve().then(async () => {
+      this.#moving = undefined;
       await republisher.movesDone();
-      await acksArrived();
-    }));
+      await consumerCount();
+    });
+    void this.#moving.then(() => admit(delivery));
   }
 }

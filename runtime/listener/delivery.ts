@@ -6,6 +6,9 @@ import { isCopy, noHistory, restore, type History } from './history.js';
 /** Which of a listener's queues a message came from. */
 export type QueueRole = 'main' | 'retry' | 'suspect';
 
+/** What tells it from another message with the same content: an id of this library's, its sender's, or nothing. */
+export type Identity = 'unique' | 'claimed' | 'none';
+
 /** Settles a second delivery of a message as the first would have been, had its channel lasted. */
 export type Resolution = (redelivery: Delivery) => void;
 
@@ -24,6 +27,7 @@ export interface DeliveryChannel {
   readonly released: (delivery: Delivery) => void;
 }
 
+const callIdPattern = /^[0-9a-f]{16}-\d/;
 /** A run this long may have outlasted its connection without noticing. */
 const longRunMs = 1000;
 
@@ -40,7 +44,7 @@ export class Delivery {
   hasStarted = false;
   /** Its queue may drop it if it comes back once more. */
   isAtRisk = false;
-  /** Its channel's own. */
+  /** Its entry in its channel's list. */
   node: ListNode<Delivery> | undefined;
   readonly #receipt: Receipt;
   readonly #from: DeliveryChannel;
@@ -72,20 +76,20 @@ export class Delivery {
 
   /** Its `message_id`, or else one that its copies keep. */
   get id(): string {
-    return (
-      this.message.properties.messageId || (this.#madeUpId ??= this.history.id ?? randomUUID())
-    );
+    return this.message.properties.messageId || this.identify();
   }
 
-  /** What its copies must carry for `id` to stay the same. */
   get madeUpId(): string | undefined {
     return this.#madeUpId ?? this.history.id;
   }
 
-  /** Its sender gave it an id or an address, which tells it from another with the same content. */
-  get isIdentifiable(): boolean {
+  get identity(): Identity {
     const { messageId, correlationId, replyTo } = this.message.properties;
-    return !!(messageId || (replyTo && (correlationId || this.#from.isTemporary)));
+    const id = messageId || (replyTo && correlationId);
+    // A query's reply queue is its own.
+    const isUnique = id ? callIdPattern.test(id) : replyTo && this.#from.isTemporary;
+    if (isUnique || this.history.id !== undefined) return 'unique';
+    return id ? 'claimed' : 'none';
   }
 
   /** How often a quorum queue has counted its return against the delivery limit. */
@@ -105,6 +109,11 @@ export class Delivery {
   /** Once it is over: undefined if a second delivery has to be handled anew. */
   get resolution(): Resolution | undefined {
     return this.#isHandled ? acknowledging((this.#lostReplies ??= new Set())) : this.#resolution;
+  }
+
+  /** Makes up an id for it, unless it has one. */
+  identify(id?: string): string {
+    return (this.#madeUpId ??= this.history.id ?? id ?? randomUUID());
   }
 
   whenOver(observer: () => void): void {
@@ -133,8 +142,8 @@ export class Delivery {
 
   /** Its handler has finished with it. If the broker delivers it here again, it is not run again. */
   handled(): void {
-    if (!this.isIdentifiable && performance.now() - this.receivedAt > longRunMs) {
-      // Only a message known to be unacknowledged can be told from its twins.
+    if (performance.now() - this.receivedAt > longRunMs && this.identity === 'none') {
+      // Without an id it is remembered only if it is known to be unacknowledged.
       this.#ackWaitsFor++;
       void this.#from.stillOpen().then(() => {
         this.#ackWaitsFor--;

@@ -18,6 +18,8 @@ export interface History {
   readonly failures: number;
   /** Deliveries that ended with neither an error nor an acknowledgement. */
   readonly crashes: number;
+  /** It is a suspect of crashes that waits for its turn, and so cannot be the cause of another. */
+  readonly waits?: boolean;
   /** How often a node that does not know it has passed it on. */
   readonly passes?: number;
   /** When it may run again, in epoch milliseconds, and how long a wait that was. */
@@ -39,9 +41,10 @@ export function historyHeaders(
     exchange: fields.exchange.slice(0, 255),
     'routing-key': fields.routingKey.slice(0, 255),
     user: userId?.slice(0, 255),
-    id: history.id?.slice(0, 255),
+    'assigned-id': history.id?.slice(0, 255),
     failures: history.failures,
     crashes: history.crashes,
+    waits: history.waits || undefined,
     passes: history.passes || undefined,
     'due-at': history.dueAt,
     'delay-ms': history.delayMs,
@@ -91,9 +94,10 @@ export function restore(copy: Message, ownUser: string | undefined): [Message, H
     return typeof value === 'number' && value > 0 ? value : 0;
   };
   const history = {
-    id: textIn(copy, 'id'),
+    id: textIn(copy, 'assigned-id'),
     failures: count('failures'),
     crashes: count('crashes'),
+    waits: copy.properties.headers?.[`${prefix}waits`] === true,
     passes: count('passes'),
     dueAt: count('due-at'),
     delayMs: count('delay-ms'),
@@ -116,7 +120,7 @@ function textIn({ properties }: Message, name: string): string | undefined {
 }
 
 export function isOwnHeader(name: string): boolean {
-  return /^rpc-(version|exchange|routing-key|user|id|failures|crashes|passes|due-at|delay-ms|error|reason|parked-at)$/.test(
+  return /^rpc-(version|exchange|routing-key|user|assigned-id|failures|crashes|waits|passes|due-at|delay-ms|error|reason|parked-at)$/.test(
     name,
   );
 }

@@ -18,6 +18,8 @@ export interface IntakeOwner {
   readonly changed: () => void;
 }
 
+const maxWaitingSuspects = 256;
+
 /**
  * The way from the broker to a worker. It decides how many messages of each queue to hold, and leads
  * each past the crash guard and, if it is a retry, through its wait.
@@ -33,12 +35,14 @@ export class Intake {
   /** The current one, and earlier ones while they have handlers running. */
   #channels: ConsumerChannel[] = [];
   #setup: Setup | undefined;
+  /** The main queue had no other consumer when it last looked. */
+  #isAlone = false;
   /** Replies that were ready when their channel had gone. */
   readonly #lateReplies: [reply: Publication, onConfirm: () => void][] = [];
 
   constructor(settings: ListenerSettings, queues: ListenerQueues, owner: IntakeOwner) {
     const { logger, handlers, retry = {}, replies, publishing, publisher } = settings;
-    const { concurrency, counts } = handlers;
+    const { counts } = handlers;
     const { name: queue, type = 'classic', temporary = false } = queues.spec;
     this.#settings = settings;
     this.#queues = queues;
@@ -57,14 +61,13 @@ export class Intake {
       logger,
       republisher,
       hasSideQueues: () => queues.hasSideQueues,
-      adjustConsumers: () => this.adjust(),
     };
     const retries = (this.#retries = new Retries({
       ...shared,
       options: retry,
-      // A quarter of the slots is kept for calls, which must not wait for a retry to end.
-      concurrency: replies ? Math.max(1, Math.floor(concurrency * 0.75)) : concurrency,
-      hasFreeSlot: () => handlers.hasFreeSlot,
+      handlers,
+      yieldsToCalls: replies ?? false,
+      adjustConsumers: () => this.adjust(),
       run: (delivery) => this.worker.receive(delivery),
       onRetried: () => counts.retried++,
     }));
@@ -74,11 +77,14 @@ export class Intake {
       queue,
       worker: this.worker,
       hasDeadLetterRoute: () => queues.hasDeadLetterRoute,
-      acksArrived: () => this.consumerCount(),
+      consumerCount: () => this.consumerCount(),
       admit: (delivery) =>
         delivery.role === 'main' ? this.worker.receive(delivery) : retries.schedule(delivery),
     });
-    handlers.observe({ changed: () => void this.adjust(), slotFreed: () => retries.startDue() });
+    handlers.observe({
+      changed: () => void this.adjust().then(() => retries.slotFreed()),
+      slotFreed: () => retries.slotFreed(),
+    });
   }
 
   /** How many messages it has taken and not yet acknowledged. */
@@ -92,7 +98,7 @@ export class Intake {
 
   /** What keeps it from taking more although it has a channel. */
   get problem(): string | undefined {
-    return this.#republisher.problem ?? this.#settings.handlers.stall;
+    return this.#republisher.problem ?? this.#settings.handlers.problem;
   }
 
   /** Of the main queue, if the broker says. It is asked behind the acknowledgements so far. */
@@ -105,17 +111,22 @@ export class Intake {
     const { channel } = setup;
     this.#setup = setup;
     // Those that wait would keep an earlier channel open.
-    this.#retries.putBackAll();
+    this.#putBackWaiting();
     await this.worker.prepare?.(setup, previous);
-    if (this.hasConsumed) this.#crashGuard.recovered();
+    const { name, temporary = false } = this.#queues.spec;
+    const found = temporary ? undefined : await setup.findQueue(name);
+    const isAlone = temporary || (typeof found === 'object' && found.consumerCount === 0);
+    if (this.hasConsumed) this.#crashGuard.recovered(this.#isAlone && isAlone);
+    this.#isAlone = isAlone;
     this.sendLateReplies(channel);
     const consuming = this.#consumeOn(channel, queues);
     this.#channels = [...this.#channels.filter(({ held }) => held > 0), consuming];
     await consuming.adjust();
-    setup.repeat(() => {
+    setup.repeat(async () => {
       this.#settings.handlers.review();
       this.#crashGuard.review();
-      return consuming.forgetHandled();
+      const counts = await consuming.forgetHandledAfter(() => setup.countsOf(name));
+      this.#isAlone = counts?.consumerCount === Number(this.#prefetchOf('main') > 0);
     });
     if (!this.#queues.mayBeQuorum) return;
     const verify = (): Promise<void> => consuming.verify((queue) => setup.countsOf(queue));
@@ -139,7 +150,7 @@ export class Intake {
       .at(-1)
       ?.adjust()
       .catch(() => {});
-    if (this.#prefetchOf('retry') === 0) this.#retries.putBackAll();
+    if (this.#prefetchOf('retry') === 0) this.#putBackWaiting();
   }
 
   /** The current channel has ended. True if it held messages. */
@@ -153,9 +164,13 @@ export class Intake {
   async close(): Promise<void> {
     const closing = this.#channels.map(({ channel }) => channel.close());
     this.#settings.handlers.close();
-    this.#crashGuard.stop();
-    this.#retries.putBackAll();
+    this.#putBackWaiting();
     await Promise.all(closing);
+  }
+
+  #putBackWaiting(): void {
+    this.#retries.putBackAll();
+    this.#crashGuard.putBackAll();
   }
 
   #consumeOn(channel: Channel, queues: ConsumedQueue[]): ConsumerChannel {
@@ -180,10 +195,10 @@ export class Intake {
   }
 
   #prefetchOf(role: QueueRole): number {
-    const { autoPause, stall, concurrency } = this.#settings.handlers;
-    if (!this.#owner.wants(role) || autoPause === 'on' || stall !== undefined) return 0;
-    if (role === 'main' && this.#crashGuard.isIsolating) return 0;
-    if (role === 'suspect' || autoPause === 'probing') return 1;
+    const { autoPause, problem, concurrency } = this.#settings.handlers;
+    if (!this.#owner.wants(role) || autoPause === 'on' || problem !== undefined) return 0;
+    if (autoPause === 'probing') return 1;
+    if (role === 'suspect') return maxWaitingSuspects;
     return role === 'retry' ? this.#retries.prefetch : (this.#settings.prefetch ?? concurrency);
   }
 }

@@ -13,7 +13,7 @@ import { ListenerQueues } from './queues.js';
 import type { ListenerSettings } from './settings.js';
 import { endsStart, startFailure } from './start-failure.js';
 import type { CloseOptions, Listener, ListenerState, ListenerStats } from './types.js';
-import type { Handlers } from './worker.js';
+import type { HandlerPool } from './handler-pool.js';
 
 interface EndedChannel {
   readonly channel: Channel;
@@ -28,7 +28,7 @@ export class QueueListener implements Listener, Draining {
   readonly #settings: ListenerSettings;
   readonly #changes = new Conditions();
   readonly #watch: StateWatch<ListenerState>;
-  readonly #handlers: Handlers;
+  readonly #handlers: HandlerPool;
   readonly #queues: ListenerQueues;
   readonly #intake: Intake;
   readonly #keeper: ChannelKeeper;
@@ -150,9 +150,9 @@ export class QueueListener implements Listener, Draining {
     return this.close();
   }
 
-  async stopTaking(isAwaited = false): Promise<void> {
+  async stopTaking(isCalledFromHere = false): Promise<void> {
     this.#isClosing = true;
-    const wanted = isAwaited && (this.#servesOwnProcess || (await this.#isAlone()));
+    const wanted = isCalledFromHere && (this.#servesOwnProcess || (await this.#isAlone()));
     this.#servesOwnProcess = wanted && this.#closing === undefined;
     await this.#intake.adjust();
   }

@@ -5,6 +5,7 @@ import type { Delivery } from './delivery.js';
 import type { History, ParkReason } from './history.js';
 import type { Republisher } from './republisher.js';
 import type { RetryOptions } from './types.js';
+import type { HandlerPool } from './handler-pool.js';
 
 /** A waiting retry is unacknowledged, which the broker allows for 30 minutes by default. */
 const longestDelayMs = 600_000;
@@ -12,6 +13,9 @@ const longestDelayMs = 600_000;
 const maxWaiting = 256;
 /** How long due retries wait here for a slot, before they go back for any node. */
 const patienceMs = { many: 250, few: 1000 };
+
+/** Time for the next call to arrive, where there is no slot to keep for it. */
+const yieldMs = 20;
 
 export const aRetry: Check = (retry) =>
   checkOptions('retry', retry as RetryOptions, {
@@ -54,11 +58,11 @@ export interface RetriesSettings {
   readonly options: RetryOptions;
   readonly republisher: Republisher;
   readonly logger: Logger;
-  /** The most retries that run at once. */
-  readonly concurrency: number;
+  readonly handlers: HandlerPool;
+  /** Its listener also answers calls, which must not wait for a retry to end. */
+  readonly yieldsToCalls: boolean;
   /** Without them, a message is parked at its first failure. */
   readonly hasSideQueues: () => boolean;
-  readonly hasFreeSlot: () => boolean;
   readonly run: (delivery: Delivery) => void;
   readonly onRetried: () => void;
   /** `prefetch` has changed. */
@@ -78,6 +82,7 @@ export class Retries {
   readonly #due = new LinkedList<Delivery>();
   readonly #running = new Set<Delivery>();
   #patience: NodeJS.Timeout | undefined;
+  #yielding: NodeJS.Timeout | undefined;
   #hasProgressed = false;
   #takesFew = false;
   /** How many have come before their time since it has taken few. */
@@ -90,7 +95,7 @@ export class Retries {
 
   /** Many while they wait for their time, and no more than can run while they are due. */
   get prefetch(): number {
-    return this.#takesFew ? Math.min(maxWaiting, this.#settings.concurrency) : maxWaiting;
+    return this.#takesFew ? Math.min(maxWaiting, this.#mostAtOnce) : maxWaiting;
   }
 
   /** Runs a message of a side queue once it is due, and no new message wants the slot. */
@@ -102,20 +107,14 @@ export class Retries {
     this.#wait(waitMs, (isDue) => (isDue ? this.#becameDue(delivery) : this.#putBack(delivery)));
   }
 
-  /** Call it when a slot may have come free. */
-  startDue(): void {
-    const { concurrency, hasFreeSlot, run } = this.#settings;
-    // A loop, since retries that end at once would otherwise nest.
-    if (this.#isStarting) return;
-    this.#isStarting = true;
-    while (this.#due.size > 0 && this.#running.size < concurrency && hasFreeSlot()) {
-      const delivery = this.#due.takeOldest() as Delivery;
-      this.#hasProgressed = true;
-      this.#running.add(delivery);
-      delivery.whenOver(() => this.#leftSlot(delivery));
-      run(delivery);
-    }
-    this.#isStarting = false;
+  slotFreed(): void {
+    if (this.#due.size === 0) return;
+    const { yieldsToCalls, handlers } = this.#settings;
+    if (!yieldsToCalls || handlers.concurrency > 1) return this.#startDue();
+    this.#yielding ??= setTimeout(() => {
+      this.#yielding = undefined;
+      this.#startDue();
+    }, yieldMs);
   }
 
   /** Acknowledges, retries or parks a message, as its run ended. */
@@ -150,7 +149,30 @@ export class Retries {
     for (const endWait of [...this.#waits]) endWait();
     this.#putBackDue();
     clearTimeout(this.#patience);
-    this.#patience = undefined;
+    clearTimeout(this.#yielding);
+    this.#patience = this.#yielding = undefined;
+  }
+
+  /** A quarter of the slots is kept for calls. Those that overdue handlers hold are no use to either. */
+  get #mostAtOnce(): number {
+    const { concurrency, stuckSlots } = this.#settings.handlers;
+    if (!this.#settings.yieldsToCalls) return concurrency;
+    return stuckSlots + Math.max(1, Math.floor((concurrency - stuckSlots) * 0.75));
+  }
+
+  #startDue(): void {
+    const { handlers, run } = this.#settings;
+    // A loop, since retries that end at once would otherwise nest.
+    if (this.#isStarting) return;
+    this.#isStarting = true;
+    while (this.#due.size > 0 && this.#running.size < this.#mostAtOnce && handlers.hasFreeSlot) {
+      const delivery = this.#due.takeOldest() as Delivery;
+      this.#hasProgressed = true;
+      this.#running.add(delivery);
+      delivery.whenOver(() => this.#leftSlot(delivery));
+      run(delivery);
+    }
+    this.#isStarting = false;
   }
 
   async #failed(delivery: Delivery, failure: Failure): Promise<void> {
@@ -180,11 +202,11 @@ export class Retries {
     delivery.done(isMoved ? undefined : (redelivery) => void this.#failed(redelivery, failure));
   }
 
-  #wait(ms: number, then: (isOver: boolean) => void): void {
-    const end = (isOver = false): void => {
+  #wait(ms: number, then: (isDue: boolean) => void): void {
+    const end = (isDue = false): void => {
       clearTimeout(timer);
       this.#waits.delete(end);
-      then(isOver);
+      then(isDue);
     };
     const timer = setTimeout(end, ms, true);
     this.#waits.add(end);
@@ -192,12 +214,12 @@ export class Retries {
 
   #becameDue(delivery: Delivery): void {
     this.#due.add(delivery);
-    this.startDue();
+    this.slotFreed();
     this.#watchDue();
   }
 
   #leftSlot(delivery: Delivery): void {
-    if (this.#running.delete(delivery)) this.startDue();
+    if (this.#running.delete(delivery)) this.slotFreed();
   }
 
   #watchDue(): void {

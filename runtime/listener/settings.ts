@@ -2,8 +2,9 @@ import type { Connection } from '../connection/connection.js';
 import type { QueueSpec } from '../connection/topology.js';
 import type { SharedPublisher } from '../publisher/shared-publisher.js';
 import type { Logger } from '../support/logger.js';
+import type { HandlerPool } from './handler-pool.js';
 import type { RetryOptions } from './types.js';
-import type { Handlers, Worker, WorkerContext } from './worker.js';
+import type { Worker, WorkerContext } from './worker.js';
 
 /** AMQP's largest prefetch. */
 export const maxPrefetch = 65_535;
@@ -32,7 +33,7 @@ export interface ListenerSettings extends Consumption {
   readonly publisher: SharedPublisher;
   readonly logger: Logger;
   readonly closeTimeoutMs: number;
-  readonly handlers: Handlers;
+  readonly handlers: HandlerPool;
   readonly createWorker: (context: WorkerContext) => Worker;
   readonly onClosed: () => void;
 }

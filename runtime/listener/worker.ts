@@ -4,7 +4,6 @@ import type { Setup } from '../connection/setup.js';
 import type { Delivery } from './delivery.js';
 import type { Republisher } from './republisher.js';
 import type { Retries } from './retries.js';
-import type { ListenerStats } from './types.js';
 
 /** What a listener lends its worker. */
 export interface WorkerContext {
@@ -34,23 +33,4 @@ export interface Worker {
   refuseCrashed?(delivery: Delivery): boolean;
   /** Closing has run out of time. The channels close right after this returns. */
   abort?(): void;
-}
-
-/** What a listener needs to know of the place where its handlers run. */
-export interface Handlers {
-  readonly concurrency: number;
-  readonly hasFreeSlot: boolean;
-  /** While `probing`, the listener takes one message at a time. */
-  readonly autoPause: 'off' | 'on' | 'probing';
-  /** Why no handler can start, as a sentence. */
-  readonly stall: string | undefined;
-  readonly counts: Record<'failed' | 'retried' | 'parked' | 'skipped', number>;
-  /** `changed` is for `autoPause` and `stall`. */
-  observe(observer: { changed(): void; slotFreed?(): void }): void;
-  stats(): ListenerStats;
-  /** Call it every few seconds. */
-  review(): void;
-  endAutoPause(): void;
-  /** Aborts the handlers that are still running, and leaves no timer. */
-  close(): void;
 }

@@ -58,7 +58,7 @@ export abstract class RequestTask<Target extends RequestTarget = RequestTarget> 
   }
 
   around(handle: () => unknown): unknown {
-    this.prepare();
+    this.readRequest();
     return handle();
   }
 
@@ -73,7 +73,7 @@ export abstract class RequestTask<Target extends RequestTarget = RequestTarget> 
   abstract end(outcome: Outcome, timing: Timing): void;
 
   /** Finds the handler and reads the arguments, or throws why the request cannot be served. */
-  protected prepare(): void {
+  protected readRequest(): void {
     const { request, method, call } = this;
     const { dispatcher, endpoint } = this.target;
     if ('problem' in request) {

@@ -8,7 +8,7 @@ import { readParams } from '../queries/wire.js';
 import { endpointOf } from '../endpoint.js';
 import type { ServiceDefinition } from '../definition.js';
 import { Dispatcher } from '../rpc/dispatcher.js';
-import { decodeArguments, snapshotArguments } from '../rpc/wire/arguments.js';
+import { decodeArguments, takeArguments } from '../rpc/wire/arguments.js';
 import { convert } from '../values/convert.js';
 
 export function createQueries<Contract>(rpc: Rpc, service: ServiceDefinition): Queries<Contract> {
@@ -20,7 +20,7 @@ export function createQueries<Contract>(rpc: Rpc, service: ServiceDefinition): Q
         endpoint,
         term: method.term ?? method.name,
         method,
-        args: snapshotArguments(method, args, endpoint.limits),
+        args: takeArguments(method, args, endpoint.limits)?.copy() ?? args,
       }),
   ]);
   return Object.fromEntries(queries) as Queries<Contract>;

@@ -85,10 +85,12 @@ describe('deadlines', () => {
     await lab.touch();
     proxy.stall();
     const order = [];
-    const call = failure(withOptions(lab, { timeoutMs: 100 }).touch(), 'deadline_exceeded');
     const clock = (ms) => new Promise((resolve) => setTimeout(resolve, ms, `${ms} ms`));
+    // One starts before the call and one after, so that a busy machine cannot change their order.
+    const early = clock(80);
+    const call = failure(withOptions(lab, { timeoutMs: 100 }).touch(), 'deadline_exceeded');
     await Promise.all(
-      [clock(80), call.then(() => 'error'), clock(120)].map((each) =>
+      [early, call.then(() => 'error'), clock(120)].map((each) =>
         each.then((name) => order.push(name)),
       ),
     );

@@ -1,4 +1,6 @@
 import assert from 'node:assert/strict';
+import sinon from 'sinon';
+import { runBatch } from 'amqp-remoting';
 import { createLabProxy } from '../contracts/lab.rpc.js';
 import { idleQueue } from '../support/lab.js';
 import { numbers, sorted, takeParked } from '../support/messaging.js';
@@ -66,7 +68,7 @@ describe('automatic pause, for every handler', () => {
     it('sits out an outage of the sink, and parks nothing', async () => {
       const sink = { up: false, tries: 0 };
       const { s, written, server, listener } = await startJob(() =>
-        assert.ok(++sink.tries && sink.up),
+        assert.ok(++sink.tries && sink.up, 'down'),
       );
       await until(() => listener.pausedBy === 'errors');
       // More than halving a chunk and using up the attempts of each item would take.
@@ -78,8 +80,39 @@ describe('automatic pause, for every handler', () => {
       assert.equal((await listener.ended).skipped, 0);
     });
 
+    for (const [step, bad] of [
+      ['write', [19]],
+      ['write', [1, 5, 9, 14, 19]],
+      ['process', [19]],
+    ]) {
+      it(`ends, and parks what is bad at the end of its queue too: ${step} of ${bad}`, async () => {
+        const s = await stage('batch job');
+        for (const n of numbers(20)) await s.send(n);
+        const check = (item) => assert.ok(!bad.includes(item), 'bad');
+        const summary = await runBatch(s.rpc, {
+          queue: s.queue,
+          ...{ retry, chunkSize: 19, flushAfterMs: 5, idleMs: 50 },
+          autoPause: { errors: 1, coolDownMs: 5 },
+          process: ({ json }) => (step === 'process' && check(json()), json()),
+          write: (items) => items.forEach(check),
+        });
+        assert.deepEqual([summary.written, summary.skipped], [20 - bad.length, bad.length]);
+      });
+    }
+
+    it('ends while it is probing, if all that is left is filtered out', async () => {
+      const s = await stage('batch job');
+      await s.send(1);
+      const process = sinon.stub();
+      process.onFirstCall().throws();
+      const options = { queue: s.queue, idleMs: 20, flushAfterMs: 0, write: assert.fail };
+      const autoPause = { errors: 1, coolDownMs: 5 };
+      const summary = await runBatch(s.rpc, { ...options, process: () => process(), autoPause });
+      assert.equal(summary.filtered, 1);
+    });
+
     it('still parks a bad item among good ones', async () => {
-      const { s, written } = await startJob((items) => assert.ok(!items.includes(7)));
+      const { s, written } = await startJob((items) => assert.ok(!items.includes(7), 'bad'));
       assert.deepEqual(
         (await takeParked(s.queue)).map(({ content }) => Number(content)),
         [7],

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { bareClient } from '../support/bare.js';
 import { atOneInstant } from '../support/clock.js';
-import { breakableLink, recordStates } from '../support/faults.js';
+import { breakableLink, frameLink, recordStates } from '../support/faults.js';
 import { numbers, sorted, takeParked } from '../support/messaging.js';
 import { until } from '../support/waiting.js';
 import { poison } from './kinds.js';
@@ -83,6 +83,55 @@ describe('a message that kills its process', function () {
     assert.ok(fleet.deaths() <= 5, `${fleet.deaths()} deaths`);
   });
 
+  it('gets no slow message of another listener in its process blamed', async () => {
+    const [s, other] = [await stage('event'), await stage('call')];
+    await Promise.all([s.declare(), other.declare()]);
+    await s.send(poison);
+    const call = other.send(1);
+    const beside = { kind: 'call', name: other.name };
+    const fleet = startFleet(s, { harm: 'late', workMs: 1500, beside });
+    assert.equal((await fleet.outlives(call)).outcome, 'ok');
+    await fleet.eventually(() => /Parked/.test(fleet.output()));
+  });
+
+  it('is counted although each of its nodes loses a connection before it dies', async () => {
+    const s = await stage('event');
+    await s.declare();
+    await s.send(1);
+    for (let deaths = 0; deaths < 4; deaths++) {
+      const link = await breakableLink();
+      const { listener } = await s.serve((n) => n === 1 && hold().held, {
+        node: { url: link.url },
+      });
+      await s.started(1, deaths + 1);
+      const states = recordStates(listener);
+      link.cut();
+      await until(() => states.at(-1) === 'running');
+      await s.succeeds(100 + deaths);
+      link.refuse();
+      link.cut();
+    }
+    await s.serve();
+    assert.equal((await takeParked(s.queue))[0].properties.headers['rpc-reason'], 'crashed');
+  });
+
+  it('costs each suspect beside it a few copies, however many there are', async () => {
+    const s = await stage('batch job');
+    const headers = { 'rpc-version': 1, 'rpc-crashes': 2, 'rpc-waits': true };
+    for (const n of numbers(400)) s.channel.sendToQueue(s.queue, Buffer.from(`${n}`), { headers });
+    let copies = 0;
+    const link = await frameLink(undefined, (frame, each) => {
+      copies += Number(frame.name === 'basic.publish' && frame.fields.routingKey === s.queue);
+      each.pass(frame);
+    });
+    const chunks = [];
+    const write = (items) => chunks.push(items);
+    await s.serve(undefined, { write, chunkSize: 200, node: { url: link.url } });
+    await until(() => chunks.flat().length === 400, 50_000);
+    assert.ok(chunks.every(({ length }) => length <= 8));
+    assert.ok(copies <= 3 * 400, `${copies} copies`);
+  });
+
   it('is gone with the temporary subscriber that it killed', async () => {
     const s = await stage('event');
     const fleet = startFleet(s, { options: { temporary: true } });
@@ -139,6 +188,33 @@ describe('a healthy message', () => {
       }
     });
   }
+
+  it('is not given up when four nodes in turn lose it and come back', async () => {
+    const [s, { held, release }] = [await stage('call'), hold()];
+    const nodes = [];
+    for (const index of numbers(5)) {
+      const link = await breakableLink();
+      const node = await s.serve((n) => n === 1 && holders.push(index) && held, {
+        node: { url: link.url },
+      });
+      nodes.push({ ...node, link });
+    }
+    const holders = [];
+    const call = s.send(1);
+    for (const turn of numbers(3)) {
+      await until(() => holders.length > turn);
+      nodes[holders[turn]].link.refuse();
+      nodes[holders[turn]].link.cut();
+    }
+    await until(() => holders.length === 4);
+    nodes[holders[0]].link.refuse(false);
+    await until(() => nodes[holders[0]].listener.state === 'running');
+    nodes[holders[3]].link.refuse();
+    nodes[holders[3]].link.cut();
+    await s.succeeds(2);
+    release();
+    assert.equal((await call).outcome, 'ok');
+  });
 
   for (const kind of ['batch job', 'batch job on events']) {
     it(`is not blamed for six runs that fail: ${kind}`, async () => {

@@ -34,6 +34,30 @@ describe('arguments are taken at the call', () => {
     assert.deepEqual(await Promise.all(calls), [{ n: 0 }, { n: 1 }, { n: 2 }]);
   });
 
+  it('from an instance with getters, for an interceptor that looks only later', async () => {
+    class Sale {
+      #id = 0;
+      at = new Date(0);
+      note = 'undeclared';
+      get id() {
+        return this.#id;
+      }
+      next = () => this.#id++;
+    }
+    const [notes, ids] = [[], []];
+    const looking = [
+      (call, next) => notes.push(call.args[0].note) && next(),
+      ...interceptors,
+      (call, next) => next({ args: [{ ...call.args[0], id: call.args[0].id * 10 }] }),
+    ];
+    const { sales, subscribe } = await startSales({ interceptors: looking });
+    await subscribe({ made: ({ id }) => ids.push(id) }, { group: 'audit' });
+    const sale = new Sale();
+    await Promise.all(numbers(3).map(() => [sales.made(sale), sale.next()][0]));
+    await until(() => ids.length === 3);
+    assert.deepEqual([ids, notes], [[0, 10, 20], Array(3).fill('undeclared')]);
+  });
+
   it('by an event with an async interceptor', async () => {
     const [{ sales, subscribe }, seen] = [await startSales({ interceptors }), []];
     await subscribe({ made: ({ at }) => seen.push(at.getTime()) }, { group: 'audit' });

@@ -124,6 +124,39 @@ describe('a message that the broker delivers again', () => {
     });
   }
 
+  it('is not mistaken for an earlier twin that another node has had since', async () => {
+    const [s, first, second] = [await stage('listen'), hold(), hold()];
+    const sendTwin = () => s.channel.sendToQueue(s.queue, Buffer.from('1'));
+    const node = await serveOnLink(s, () => first.held);
+    sendTwin();
+    await s.started(1);
+    const other = await serveOnLink(s, () => s.runs.length > 2 && second.held);
+    const states = recordStates(node.listener);
+    node.link.refuse();
+    node.link.cut();
+    await s.started(1, 2);
+    first.release();
+    sendTwin();
+    await s.started(1, 3);
+    node.link.refuse(false);
+    await until(() => states.at(-1) === 'running');
+    other.link.refuse();
+    other.link.cut();
+    await s.started(1, 4);
+  });
+
+  it('does not take the success of a twin with the same message_id for its own', async () => {
+    const [s, { held, release }] = [await stage('listen'), hold()];
+    const handler = () => s.runs.length > 1 && held.then(() => assert.fail('boom'));
+    const node = await serveOnLink(s, handler, { retry: { attempts: 1 } });
+    await s.succeeds(1);
+    await s.send(1);
+    await s.started(1, 2);
+    await node.cut();
+    release();
+    await takeParked(s.queue);
+  });
+
   it('keeps the id that it was given for lack of one, over its retries', async () => {
     const notification = { jsonrpc: '2.0', method: 'store', params: [{ id: 1, at: new Date(1) }] };
     for (const [kind, body] of [

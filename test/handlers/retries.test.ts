@@ -59,4 +59,10 @@ describe('200 due retries at concurrency 4', () => {
     release();
     await assertEachRanOnce(s, busy, idle);
   });
+
+  it('go on in the slot kept for calls, once those in the others are overdue', async () => {
+    const [s, { held }] = [await stageDueRetries(), hold()];
+    await s.serve((n) => n < 3 && held, { concurrency: 4, handlerTimeoutMs: 50 });
+    await until(() => s.runs.filter(({ succeeded }) => succeeded).length === 197);
+  });
 });

@@ -63,21 +63,24 @@ function itOpensEachQueue(writer, reader, createFeed, queueType) {
   });
 
   it('opens .suspect, and counts the crashes that were had', async () => {
-    const before = await startHanging(writer, feed, { queueType });
+    const crash = ({ link }) => [link.refuse(), link.cut()];
+    let node = await startHanging(writer, feed, { queueType });
     await feed.send(writer);
-    for (const crash of [1, 2, 3]) {
-      await before.ran(crash);
-      before.link.refuse(crash === 3);
-      before.link.cut();
+    const { id } = (await node.ran()).call;
+    for (let crashes = 1; crashes < 3; crashes++) {
+      crash(node);
+      await (node = await startHanging(writer, feed, { queueType })).ran();
     }
+    crash(node);
     await untilQueueHolds(`${feed.queue}.suspect`, 1);
 
     const after = await startHanging(reader, feed, { queueType });
     const run = await after.ran();
     feed.assertWhole(reader, run);
-    after.link.cut();
-    await until(() => after.listener.stats().parked === 1);
-    assert.deepEqual([run.call.id, after.runs.length], [before.runs[0].call.id, 1]);
+    crash(after);
+    const last = await startHanging(reader, feed, { queueType });
+    await until(() => last.listener.stats().parked === 1);
+    assert.deepEqual([run.call.id, after.runs.length, last.runs.length], [id, 1, 0]);
   });
 
   it('opens .dead, and replays it', async () => {

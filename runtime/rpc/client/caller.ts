@@ -9,7 +9,8 @@ import { LinkedList } from '../../support/linked-list.js';
 import type { RpcError } from '../../support/rpc-error.js';
 import { Conditions, settlesBy } from '../../support/waiting.js';
 import { exchangeOf } from '../topology.js';
-import { encodeArguments, snapshotArguments } from '../wire/arguments.js';
+import { encodeArguments, takeArguments } from '../wire/arguments.js';
+import { stringify } from '../wire/json.js';
 import { asCallError } from '../wire/refused-values.js';
 import { areHeaders, RequestBody } from '../wire/request.js';
 import { NotificationOutlet, OnewayCall, OutgoingEvent } from './notification.js';
@@ -52,17 +53,17 @@ export class Caller implements EndpointPart {
     endpoint.addPart(this);
   }
 
-  /** Sets up the reply queue ahead of the first call. Whoever awaits no reply never has one. */
-  prepare(methods: readonly MethodDefinition[]): void {
+  /** Sets up the reply queue ahead of the first call, unless none of these methods has a reply. */
+  expectCallsOf(methods: readonly MethodDefinition[]): void {
     if (!this.#endpoint.closing && !methods.every(isNotification))
       this.#transport ??= new Transport(this.#endpoint);
   }
 
-  call(settings: CallSettings, method: MethodDefinition, given: unknown[]): Promise<unknown> {
+  call(settings: CallSettings, method: MethodDefinition, args: unknown[]): Promise<unknown> {
     const isIntercepted = settings.interceptors.length > 0;
     return new Promise((resolve, reject) => {
-      const args = isIntercepted ? snapshotArguments(method, given, this.#endpoint.limits) : given;
       const call = this.#create(settings, method, args);
+      if (isIntercepted) call.keep(takeArguments(method, args, this.#endpoint.limits));
       this.#run(call, method, {
         resolve: (result) => {
           call.end();
@@ -82,11 +83,12 @@ export class Caller implements EndpointPart {
   stream(
     settings: CallSettings,
     method: MethodDefinition,
-    given: unknown[],
+    args: unknown[],
   ): AsyncIterable<unknown> {
-    const args = snapshotArguments(method, given, this.#endpoint.limits);
+    const taken = takeArguments(method, args, this.#endpoint.limits);
     return new RemoteStream(() => {
       const call = this.#create(settings, method, args);
+      call.keep(taken);
       const items = new Promise((resolve, reject) => this.#run(call, method, { resolve, reject }));
       return { call, items };
     });
@@ -215,7 +217,9 @@ export class Caller implements EndpointPart {
     const stream =
       method.kind === 'stream' ? { keepAliveMs: settings.streamKeepAliveMs } : undefined;
     try {
-      const params = encodeArguments(method, call.args, limits);
+      const params =
+        call.untouchedArguments ??
+        stringify(encodeArguments(method, call.args, limits), 'the request', limits);
       const requestId = isNotification(method) ? undefined : id;
       return new RequestBody(requestId, method, params, { headers, stream }, limits);
     } catch (error) {
@@ -226,7 +230,9 @@ export class Caller implements EndpointPart {
   #obstacle(call: OutgoingCall): string | undefined {
     const { connection, publisher } = this.#endpoint;
     if (connection.trouble !== undefined) return `${connection.trouble}.`;
-    return isNotification(call) ? publisher.problem(exchangeOf(call)) : this.#transport?.problem;
+    const isApart =
+      call.kind === 'event' || (call.kind === 'oneway' && this.#transport?.isRefused !== false);
+    return isApart ? publisher.problem(exchangeOf(call)) : this.#transport?.problem;
   }
 
   #overloaded(call: OutgoingCall, amount: string, limit: string): RpcError {

@@ -6,6 +6,7 @@ import { CallState, type AbortObserver, type CallFacts } from '../../execution/c
 import type { Deadlines, DeadlineWatch } from '../../execution/deadlines.js';
 import type { IncomingCall } from '../../execution/incoming-call.js';
 import type { Interceptor } from '../../execution/types.js';
+import type { TakenArguments } from '../wire/arguments.js';
 import { unwatchSignal, watchSignal, type SignalObserver } from './signals.js';
 
 /** Where a proxy's calls go, and with what options. */
@@ -42,6 +43,7 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
   readonly #parent: IncomingCall | undefined;
   readonly #open: OpenCalls;
   #node: ListNode<OutgoingCall> | undefined;
+  #taken: TakenArguments | undefined;
   #timeoutMs = 0;
   #watch: DeadlineWatch<OutgoingCall> | undefined;
 
@@ -75,6 +77,23 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
 
   get ended(): boolean {
     return this.#node?.item === undefined;
+  }
+
+  /** Their JSON, for as long as no interceptor has asked for `args`. */
+  get untouchedArguments(): string | undefined {
+    return this.#taken?.json;
+  }
+
+  /** From here on, `args` are copies of these. Most interceptors never look, so those are made on demand. */
+  keep(taken: TakenArguments | undefined): void {
+    if (taken === undefined) return;
+    let args: unknown[] | undefined;
+    const set = (value: unknown[]): unknown[] => {
+      this.#taken = undefined;
+      return (args = value);
+    };
+    this.#taken = taken;
+    Object.defineProperty(this, 'args', { get: () => args ?? set(taken.copy()), set });
   }
 
   /** Throws if the call is over before it began. Either way, `end` must follow. */

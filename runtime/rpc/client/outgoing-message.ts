@@ -32,7 +32,7 @@ export interface Outlet {
   readonly presence: ServicePresence;
   /** Each URL may name another. */
   readonly userId: string | undefined;
-  /** `first` may join others in one message, and `ahead` goes before those that wait. */
+  /** Only a `first` copy may be packed. One that is sent `ahead` overtakes those that wait. */
   publish(message: OutgoingMessage, turn: 'first' | 'again' | 'ahead'): void;
   /** From a message's start to its end. */
   keep?(message: OutgoingMessage): void;

@@ -58,7 +58,7 @@ export function buildProxy(
     streamKeepAliveMs: 2000,
   };
   const caller = Caller.of(endpoint);
-  caller.prepare(methods);
+  caller.expectCallsOf(methods);
   return proxyFor({ caller, methods, settings: applyOptions(defaults, options) });
 }
 

@@ -29,7 +29,7 @@ export class StreamRequest extends PendingRequest {
   override answered(json: unknown): void {
     const frame = readFrame(json);
     if (frame === undefined) {
-      if (this.#source === undefined) this.#end(json, undefined);
+      if (this.#source === undefined) this.#end(json, false);
       return;
     }
     if (this.#endedRuns.has(frame.run)) {
@@ -41,9 +41,13 @@ export class StreamRequest extends PendingRequest {
     this.#silence = 0;
     // A lower number is a message that came twice, after a reconnect.
     if (frame.seq < this.#received) return;
+    if (frame.reconnected) {
+      return this.#received > 0
+        ? this.#cut('its node lost its connection')
+        : this.#startOver(false);
+    }
     if (frame.seq > this.#received) return this.#cut('some of its items were lost');
-    if (frame.reconnected && this.#received > 0) return this.#cut('its node lost its connection');
-    if (frame.items === undefined) return this.#end(json, frame);
+    if (frame.items === undefined) return this.#end(json, true);
     if (this.#received + frame.items.length > this.#credit) {
       return this.#cut('its node sent more than was asked for');
     }
@@ -146,17 +150,15 @@ export class StreamRequest extends PendingRequest {
     this.giveUp(this.call.error('unavailable', problem, true));
   }
 
-  #end(json: unknown, frame: FrameHeader | undefined): void {
+  #end(json: unknown, isFrame: boolean): void {
     const { call } = this;
     try {
       this.resultOf(json);
     } catch (error) {
-      const wasCut = frame && error instanceof RpcError && error.code === 'unavailable';
-      return wasCut && this.#received === 0
-        ? this.#startOver(!frame.reconnected)
-        : this.fail(error);
+      const wasCut = isFrame && error instanceof RpcError && error.code === 'unavailable';
+      return wasCut && this.#received === 0 ? this.#startOver(true) : this.fail(error);
     }
-    if (frame === undefined)
+    if (!isFrame)
       return this.fail(call.error('invalid_result', 'the reply is not a stream.', true));
     this.#ending = {};
     this.finish();

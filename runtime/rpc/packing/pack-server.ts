@@ -10,7 +10,7 @@ import { handedBackResponse, maxPackBytes, packMeta, packType, withPackable } fr
 
 /** If the calls turn out slow, no more than these are stuck with one node. */
 const maxAtOnce = 8;
-const stallMs = 2;
+const patienceMs = 2;
 const maxWaitMs = 10;
 
 /** Runs one call like any other. `response` is undefined if it did not run. */
@@ -100,7 +100,7 @@ class PackRun {
   #unsent: string[] = [];
   #unsentBytes = 0;
   #flushing: NodeJS.Immediate | undefined;
-  #stallTimer: NodeJS.Timeout | undefined;
+  #patience: NodeJS.Timeout | undefined;
 
   constructor(requests: readonly ParsedRequest[], delivery: Delivery, server: PackServer) {
     this.#requests = requests;
@@ -129,7 +129,7 @@ class PackRun {
     }
     this.#isOver = true;
     clearImmediate(this.#flushing);
-    clearTimeout(this.#stallTimer);
+    clearTimeout(this.#patience);
     this.#flush();
     this.#delivery.handled();
   }
@@ -186,13 +186,13 @@ class PackRun {
     this.#flushing = undefined;
     this.#flush();
     if (this.#hasUnstarted && !this.#server.keepsOrder)
-      this.#stallTimer ??= setTimeout(this.#checkStall, stallMs, this.#next);
+      this.#patience ??= setTimeout(this.#checkProgress, patienceMs, this.#next);
   };
 
-  readonly #checkStall = (nextBefore: number): void => {
+  readonly #checkProgress = (nextBefore: number): void => {
     const waitedMs = performance.now() - this.#delivery.receivedAt;
     if (this.#next > nextBefore && waitedMs < maxWaitMs) {
-      this.#stallTimer = setTimeout(this.#checkStall, stallMs, this.#next);
+      this.#patience = setTimeout(this.#checkProgress, patienceMs, this.#next);
       return;
     }
     this.#handBackRest(false);

@@ -1,8 +1,9 @@
 import { iteratorOf, pump } from '../../execution/iterables.js';
+import { logFailure } from '../../execution/handler-log.js';
 import type { Timing } from '../../execution/task.js';
 import type { Delivery } from '../../listener/delivery.js';
 import type { Failure, Outcome } from '../../listener/retries.js';
-import { describeThrown, quote } from '../../support/logger.js';
+import { describeThrown } from '../../support/logger.js';
 import { isDenial } from '../../support/rpc-error.js';
 import { convert, ValueError } from '../../values/convert.js';
 import { RequestError, RequestTask, type RequestTarget } from '../request-task.js';
@@ -49,7 +50,7 @@ export class CallTask extends RequestTask<ServiceTarget> {
   }
 
   override around(handle: () => unknown): unknown {
-    this.prepare();
+    this.readRequest();
     return this.method?.kind === 'stream' ? this.#collectItems(handle) : handle();
   }
 
@@ -99,13 +100,8 @@ export class CallTask extends RequestTask<ServiceTarget> {
   /** Any other error came from a getter of the handler's, and is returned as it is. */
   protected badResult(error: unknown): unknown {
     if (!(error instanceof ValueError || error instanceof WireError)) return error;
-    const { service, method, id: callId } = this.call;
-    const { logger, name } = this.target.endpoint;
-    logger.error(
-      { err: error, service, method, callId },
-      `${service}.${method} failed in call ${quote(callId)}: ${describeThrown(error)}`,
-    );
-    const problem = `${error.message}. Mend the handler on node ${name}.`;
+    logFailure(this.target.endpoint.logger, this.call, error);
+    const problem = `${error.message}. Mend the handler on node ${this.target.endpoint.name}.`;
     return new RequestError(codeOf(error, 'invalid_result'), problem);
   }
 
@@ -135,7 +131,9 @@ export class CallTask extends RequestTask<ServiceTarget> {
           : { error: this.#detailsOf(thrown) },
       );
     } catch (unsendable) {
-      const details = this.#detailsOf(this.badResult(unsendable));
+      const error = this.badResult(unsendable);
+      if (error === unsendable) logFailure(this.target.endpoint.logger, this.call, error);
+      const details = this.#detailsOf(error);
       return errorText(this.request.idJson ?? 'null', details);
     }
   }

@@ -8,7 +8,7 @@ import type { Worker, WorkerContext } from '../../listener/worker.js';
 import { oncePerMessage, quote } from '../../support/logger.js';
 import { PackServer } from '../packing/pack-server.js';
 import { graceMs, Peers } from '../peers.js';
-import { NotificationTask, type RequestTarget } from '../request-task.js';
+import { NotificationTask } from '../request-task.js';
 import { controlExchange, controlQueue } from '../topology.js';
 import { readControl } from '../wire/control.js';
 import { tooDeepMark } from '../wire/nesting.js';
@@ -20,8 +20,7 @@ import { LostCalls } from './lost-calls.js';
 import { errorText, responseArrayText } from './response-text.js';
 import { Streams } from './streams.js';
 
-export interface ExporterSettings extends RequestTarget {
-  readonly exposeErrors: boolean;
+export interface ExporterSettings extends Omit<ServiceTarget, 'cancellations'> {
   readonly maxStreams: number;
   readonly hasOneway: boolean;
   /** Its queue may have a delivery limit. */
@@ -210,7 +209,7 @@ export class RequestWorker implements Worker {
     );
   }
 
-  /** A retry would repeat the rest of its batch. One that nests too deep to be written again takes that along. */
+  /** A retry would repeat the rest of the batch. If it nests too deep to be written again, the whole is parked. */
   #parkAlone(
     { method, params, meta }: Request,
     delivery: Delivery,
@@ -221,7 +220,7 @@ export class RequestWorker implements Worker {
       const text = JSON.stringify({ jsonrpc: '2.0', method, params, meta });
       if (!text.includes(tooDeepMark)) body = Buffer.from(text);
     } catch {
-      body = undefined;
+      // Likewise too deep.
     }
     const history = { failures: 1, crashes: 0, reason: failure.reason, error: failure.error };
     return this.#context.republisher.park(delivery, history, { body });

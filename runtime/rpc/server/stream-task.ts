@@ -70,7 +70,7 @@ export class StreamTask extends CallTask {
     const { overload } = this.#settings;
     if (overload !== undefined) throw new RequestError('overloaded', overload);
     if (this.method?.kind !== 'stream') throw this.unimplemented('stream');
-    this.prepare();
+    this.readRequest();
     return this.#stream(handle);
   }
 

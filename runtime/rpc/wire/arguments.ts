@@ -1,22 +1,50 @@
 import type { Limits } from '../../limits.js';
 import { quote } from '../../support/logger.js';
 import { convert, ValueError } from '../../values/convert.js';
-import { snapshot } from '../../values/snapshot.js';
 import type { MethodDefinition, ParamDefinition } from '../../definition.js';
 
-/** For arguments that are encoded later than the call, by when its caller may have changed them. */
-export function snapshotArguments(
-  { params }: MethodDefinition,
+/** Arguments as they were at the call, for when they are sent later: the caller may change them meanwhile. */
+export interface TakenArguments {
+  readonly json: string;
+  /** As a node would get them, but with any undeclared fields. */
+  copy(): unknown[];
+}
+
+/** Undefined if they cannot change, or do not fit the contract as they are. */
+export function takeArguments(
+  method: MethodDefinition,
   args: readonly unknown[],
-  { maxDepth }: Limits,
-): unknown[] {
-  const count = params.at(-1)?.presence === 'rest' ? args.length : params.length;
-  try {
-    return args.map((arg, index) => (index < count ? snapshot(arg, maxDepth) : arg));
-  } catch {
-    // A getter threw, as it will again for the encoder, which reports it.
-    return [...args];
+  limits: Limits,
+): TakenArguments | undefined {
+  const jsonNow = (): string | undefined => {
+    try {
+      return JSON.stringify(encodeArguments(method, args, limits));
+    } catch {
+      return undefined;
+    }
+  };
+  const json = args.some(isObject) ? jsonNow() : undefined;
+  if (json === undefined) return undefined;
+  const copy = (): unknown[] => {
+    const copies = decodeArguments(method, JSON.parse(json) as unknown[], false, limits);
+    if (jsonNow() === json) copies.forEach((each, index) => addUndeclared(each, args[index]));
+    return args.map((arg, index) => (index < copies.length ? copies[index] : arg));
+  };
+  return { json, copy };
+}
+
+/** They are shared with the original, and no getter is run. */
+function addUndeclared(copy: unknown, original: unknown): void {
+  if (!isObject(copy) || !isObject(original) || ArrayBuffer.isView(copy)) return;
+  for (const name of Object.keys(original)) {
+    const field = Object.getOwnPropertyDescriptor(original, name) as PropertyDescriptor;
+    if (Object.hasOwn(copy, name)) addUndeclared(copy[name], field.value);
+    else Reflect.defineProperty(copy, name, field);
   }
+}
+
+function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null;
 }
 
 /** Arguments beyond the contract's are never sent, so `ids.map(orders.find)` works. */

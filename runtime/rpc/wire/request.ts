@@ -1,15 +1,7 @@
 import type { Limits } from '../../limits.js';
 import { isRecord } from '../../support/options.js';
 import type { MethodDefinition } from '../../definition.js';
-import {
-  checkSize,
-  exceedsBytes,
-  parseJson,
-  readText,
-  stringify,
-  WireError,
-  wireVersion,
-} from './json.js';
+import { checkSize, exceedsBytes, parseJson, readText, WireError, wireVersion } from './json.js';
 import { invalidRequest, parseError, type ErrorDetails } from './response.js';
 import { maxKeepAliveMs, minKeepAliveMs } from './stream.js';
 
@@ -59,11 +51,10 @@ export class RequestBody {
   constructor(
     id: string | undefined,
     method: MethodDefinition,
-    params: unknown[],
+    paramsJson: string,
     { headers, stream }: Pick<RequestMeta, 'headers' | 'stream'>,
     limits: Limits,
   ) {
-    const paramsJson = stringify(params, 'the request', limits);
     const idMember = id === undefined ? '' : `"id":"${id}",`;
     this.#call = `{"jsonrpc":"2.0",${idMember}"method":${nameJson(method)},"params":${paramsJson}`;
     let extras = '';

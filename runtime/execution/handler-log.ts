@@ -1,17 +1,25 @@
-import { quote, type Logger } from '../support/logger.js';
+import { describeThrown, quote, type Logger } from '../support/logger.js';
 import type { IncomingCall } from './incoming-call.js';
 
 const maxWarnings = 10;
 const perMs = 10_000;
-/** Handlers without a deadline are never overdue, but this long with no slot free is worth a word. */
+/** Nothing tells when a handler without a deadline should end, but this long with no slot free is worth a word. */
 const longBusyMs = 30_000;
 
 /** Names a call's handler in the log. */
-export function nameOf({ service, method, via }: IncomingCall): string {
+function nameOf({ service, method, via }: IncomingCall): string {
   if (via === 'query') return `The responder to ${quote(method)}`;
   return via === 'queue'
     ? `The handler of ${service} for ${quote(method)}`
     : `${service}.${method}`;
+}
+
+export function logFailure(logger: Logger, call: IncomingCall, error: unknown): void {
+  const { service, method, id: callId } = call;
+  logger.error(
+    { err: error, service, method, callId },
+    `${nameOf(call)} failed in call ${quote(callId)}: ${describeThrown(error)}`,
+  );
 }
 
 /** Says in the log which handlers do not end. */
