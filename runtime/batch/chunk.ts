@@ -1,12 +1,11 @@
 import type { Endpoint } from '../endpoint.js';
 import type { Executor } from '../execution/executor.js';
-import { IncomingCall } from '../execution/incoming-call.js';
 import { messageCall } from '../execution/message-call.js';
-import { nativeIfThenable, type Task } from '../execution/task.js';
 import type { Delivery } from '../listener/delivery.js';
 import { retryDelayMs, type Failure, type Outcome } from '../listener/retries.js';
 import type { WorkerContext } from '../listener/worker.js';
 import type { GroupPeers, ItemReading, Reading, SourceReader } from './sources.js';
+import { ProcessTask, WriteTask } from './tasks.js';
 import { BatchError, type BatchOptions, type BatchSummary } from './types.js';
 
 export interface JobParts extends WorkerContext {
@@ -35,8 +34,6 @@ interface Verdict<End> {
   readonly failures: number;
 }
 
-type Attempt = () => Outcome | Promise<Outcome>;
-
 const defaultAttempts = 3;
 
 /** Processes and writes one chunk. Each message is acknowledged once it is written, filtered or parked. */
@@ -58,7 +55,6 @@ export class Chunk {
     for (const delivery of deliveries) {
       if (dropIfLost(delivery)) continue;
       summary.read++;
-      // No promise is made unless `process` makes one, or fails: there may be millions of items.
       const processing = this.#process(delivery);
       if (processing !== undefined) await processing;
     }
@@ -70,19 +66,22 @@ export class Chunk {
   }
 
   #process(delivery: Delivery): Promise<void> | undefined {
-    const { options } = this.#context;
     const reading = this.#read(delivery);
     if ('unknownEvent' in reading) return void this.#passing.push(this.#passOn(reading, delivery));
-    const runWith = (item: ItemReading): ReturnType<Attempt> =>
-      this.#execute(processTask(item, delivery, options.process));
-    const first = runWith(reading);
+    const first = this.#runProcess(reading, delivery);
     if (first !== undefined && 'result' in first) return this.#keep(delivery, first.result);
-    const again: Attempt = () => runWith(this.#read(delivery) as ItemReading);
+    const again = (): Outcome | Promise<Outcome> =>
+      this.#runProcess(this.#read(delivery) as ItemReading, delivery);
     return this.#retry(first, again).then(({ outcome, failures }) => {
       if (outcome === undefined) return delivery.done();
       if ('result' in outcome) return this.#keep(delivery, outcome.result);
       return this.#skip(delivery, outcome.failure, failures);
     });
+  }
+
+  #runProcess(item: ItemReading, delivery: Delivery): Outcome | Promise<Outcome> {
+    const { options, executor } = this.#context;
+    return new ProcessTask(item, delivery, options).runOn(executor);
   }
 
   /** One that cannot be read fails as a run, and is counted like any other. */
@@ -107,18 +106,16 @@ export class Chunk {
 
   /** A chunk that keeps failing is halved until its bad items stand alone. */
   async #write(all: readonly ProcessedItem[], isWhole: boolean): Promise<void> {
-    const { options, summary, queue, wait } = this.#context;
+    const { options, summary, queue, wait, executor } = this.#context;
     const items = all.filter(({ delivery }) => !dropIfLost(delivery));
     const [first] = items;
     if (first === undefined) return;
     const write = async (): Promise<NonNullable<Outcome>> => {
-      const outcome = (await this.#execute({
-        call: writeCall(queue, `${first.delivery.id}+${items.length}`),
-        delivery: undefined,
-        messageCount: items.length,
-        skipsInterceptors: true,
-        handler: () => options.write(items.map(({ value }) => value)),
-      })) as NonNullable<Outcome>;
+      const task = new WriteTask(queue, `${first.delivery.id}+${items.length}`, items.length, () =>
+        options.write(items.map(({ value }) => value)),
+      );
+      // Nothing keeps a task without a delivery from starting.
+      const outcome = (await task.runOn(executor)) as NonNullable<Outcome>;
       if ('result' in outcome) return outcome;
       // No one message is behind it, so it is neither refused nor undecodable.
       const isExcused = outcome.failure.isExcused && !this.#isSinkUp;
@@ -141,15 +138,6 @@ export class Chunk {
       await this.#write(items.slice(0, half), false);
       await this.#write(items.slice(half), false);
     }
-  }
-
-  #execute(task: Omit<Task, 'end'>): ReturnType<Attempt> {
-    let ended: { outcome: Outcome } | undefined;
-    let resolve: ((outcome: Outcome) => void) | undefined;
-    const end = (outcome: Outcome): void =>
-      resolve ? resolve(outcome) : void (ended = { outcome });
-    this.#context.executor.run(Object.assign(task, { end }));
-    return ended ? ended.outcome : new Promise((then) => (resolve = then));
   }
 
   /** Tries again in place. Tries that fail in an outage are counted apart, up to the same number. */
@@ -198,37 +186,7 @@ export class Chunk {
   }
 }
 
-/** The item is what `process` returned. Interceptors can refuse it, but are not expected to pass a result on. */
-function processTask(
-  item: ItemReading,
-  delivery: Delivery,
-  process: (message: unknown) => unknown,
-): Omit<Task, 'end'> {
-  let returned: unknown;
-  return {
-    call: item.call,
-    delivery,
-    messageCount: 0,
-    around(handle) {
-      if ('error' in item) throw item.error;
-      const chain = handle();
-      if (chain === returned) return chain;
-      // An interceptor that swallows an error has filtered the item out.
-      return Promise.resolve(chain).then(() => Promise.resolve(returned).catch(() => {}));
-    },
-    handler: () =>
-      (returned = 'message' in item ? nativeIfThenable(process(item.message())) : undefined),
-  };
-}
-
 function dropIfLost(delivery: Delivery): boolean {
   if (delivery.isLost) delivery.done();
   return delivery.isLost;
-}
-
-/** It has no sender and no headers, since those differ from item to item. */
-function writeCall(service: string, id: string): IncomingCall {
-  const nobody = { caller: undefined, userId: undefined, redelivered: false, headers: {} };
-  const what = { kind: 'oneway', via: 'queue', service, method: 'write', args: [] as [] } as const;
-  return new IncomingCall({ side: 'server', id, ...what, ...nobody }, Infinity);
 }

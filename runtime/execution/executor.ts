@@ -221,7 +221,8 @@ export class Executor implements HandlerPool {
     const { task } = run;
     const { call } = task;
     const { interceptors = [], abandonAfterMs } = this.#options;
-    if (interceptors.length === 0 || task.skipsInterceptors) return callHandler(task);
+    if (interceptors.length === 0 || task.skipsInterceptors)
+      return callHandler(task, run.startedAt);
     const yieldsItems = call.kind === 'stream' || call.via === 'query';
     const innermost = (): unknown =>
       yieldsItems ? Promise.resolve(callHandler(task)).then(boundToContext) : callHandler(task);
@@ -397,8 +398,8 @@ function newScopes(): AsyncResource[] {
   return scopes;
 }
 
-function callHandler(task: Task): unknown {
-  task.call.start();
+function callHandler(task: Task, now = performance.now()): unknown {
+  task.call.start(now);
   return nativeIfThenable(task.handler());
 }
 

@@ -38,8 +38,9 @@ export class IncomingCall extends CallState {
   }
 
   /** Call it just before the handler. Throws if the call has been given up. */
-  start(): void {
-    const reason = this.reasonToStop();
+  start(now: number): void {
+    if (now >= this.deadline) this.expire();
+    const reason = this.abortReason;
     if (reason !== undefined) throw reason;
     // The caller has been told by now that it did not run.
     if (this.#settled)

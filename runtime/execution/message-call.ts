@@ -28,6 +28,7 @@ export function messageCall(
 }
 
 export function textHeaders(headers: Record<string, unknown> = {}): Record<string, string> {
+  if (Object.keys(headers).length === 0) return {};
   const entries = Object.entries(headers).filter(([, value]) => typeof value === 'string');
   return Object.fromEntries(entries) as Record<string, string>;
 }

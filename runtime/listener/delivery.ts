@@ -40,6 +40,8 @@ export class Delivery {
   readonly role: QueueRole;
   /** A `performance.now()` time. */
   readonly receivedAt = performance.now();
+  /** When its `expiration` is over, counted from then. */
+  readonly expiresAt: number;
   /** User code has been given it. */
   hasStarted = false;
   /** Its queue may drop it if it comes back once more. */
@@ -61,6 +63,7 @@ export class Delivery {
     this.role = role;
     this.message = this.delivered = message;
     if (isCopy(message)) [this.message, this.history] = restore(message, from.ownUser());
+    this.expiresAt = this.receivedAt + Number(message.properties.expiration ?? Infinity);
     this.#receipt = receipt;
     this.#from = from;
   }
@@ -113,7 +116,7 @@ export class Delivery {
 
   /** Makes up an id for it, unless it has one. */
   identify(id?: string): string {
-    return (this.#madeUpId ??= this.history.id ?? id ?? randomUUID());
+    return (this.#madeUpId ??= this.history.id ?? id ?? nextUuid());
   }
 
   whenOver(observer: () => void): void {
@@ -194,6 +197,14 @@ export class Delivery {
   #ack(now: boolean): void {
     this.channel.ack(this.#receipt, now);
   }
+}
+
+const uuidPrefix = randomUUID().slice(0, 24);
+let uuidsMade = 0;
+
+/** A batch job needs one for each item, and random ones would cost it a twentieth of its time. */
+function nextUuid(): string {
+  return uuidPrefix + String(++uuidsMade).padStart(12, '0');
 }
 
 function acknowledging(lostReplies: Iterable<Publication>): Resolution {

@@ -45,9 +45,11 @@ export class QueryTask implements Task {
   #sending: Promise<void> | undefined;
 
   constructor(target: QueryTarget, supply: Supply, delivery: Delivery) {
-    const deadline =
-      delivery.receivedAt + Number(delivery.message.properties.expiration ?? Infinity);
-    this.call = messageCall(delivery, { service: target.service, via: 'query' }, deadline);
+    this.call = messageCall(
+      delivery,
+      { service: target.service, via: 'query' },
+      delivery.expiresAt,
+    );
     this.delivery = delivery;
     this.#target = target;
     this.#supply = supply;

@@ -39,14 +39,16 @@ export abstract class RequestTask<Target extends RequestTarget = RequestTarget> 
   readonly call: IncomingCall;
   readonly delivery: Delivery;
   readonly request: ParsedRequest;
+  /** The request's place in a JSON-RPC batch. */
+  readonly index: number | undefined;
   protected readonly target: Target;
   protected readonly method: MethodDefinition | undefined;
   #handler: Handler | undefined;
 
-  /** `index` is the request's place in an array of them. */
   constructor(target: Target, request: ParsedRequest, delivery: Delivery, index?: number) {
     this.target = target;
     this.request = request;
+    this.index = index;
     this.delivery = delivery;
     this.method = 'method' in request ? target.dispatcher.methodOf(request.method) : undefined;
     const kind = this.method?.kind ?? 'call';
@@ -136,10 +138,7 @@ export function requestCall(
   const { message, receivedAt } = delivery;
   const { properties } = message;
   // A node that passes a call on takes its time off the expiration.
-  const timeoutMs = Math.min(
-    meta?.timeoutMs ?? Infinity,
-    Number(properties.expiration ?? Infinity),
-  );
+  const deadline = Math.min(receivedAt + (meta?.timeoutMs ?? Infinity), delivery.expiresAt);
   return new IncomingCall(
     {
       side: 'server',
@@ -154,7 +153,7 @@ export function requestCall(
       headers: meta ? (meta.headers ?? {}) : textHeaders(properties.headers),
     },
     // A stream's timeout is for each item, and its reader keeps that time.
-    meta?.stream ? Infinity : receivedAt + timeoutMs,
+    meta?.stream ? Infinity : deadline,
   );
 }
 

@@ -10,9 +10,12 @@ const maxServices = 10_000;
 export class ServicePresence {
   /** For each service whose queue was once found: since when it has been missing, if it is. */
   readonly #missingSince = new Map<string, number | undefined>();
+  #lastFound: string | undefined;
   #brokerLostStateAt = -Infinity;
 
   found(service: string): void {
+    if (service === this.#lastFound) return;
+    this.#lastFound = service;
     if (this.#missingSince.size >= maxServices) this.#missingSince.clear();
     this.#missingSince.set(service, undefined);
   }
@@ -24,6 +27,7 @@ export class ServicePresence {
   /** Asked when the service's queue turns out to be missing. */
   isComingBack(service: string, remainingMs: number): boolean {
     const now = performance.now();
+    this.#lastFound = undefined;
     if (now - this.#brokerLostStateAt < reconnectMs) return true;
     if (!this.#missingSince.has(service)) return false;
     const since = this.#missingSince.get(service) ?? now;

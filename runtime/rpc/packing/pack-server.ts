@@ -13,21 +13,14 @@ const maxAtOnce = 8;
 const patienceMs = 2;
 const maxWaitMs = 10;
 
-/** Runs one call like any other. `response` is undefined if it did not run. */
-type RunCall = (
-  request: ParsedRequest,
-  delivery: Delivery,
-  index: number,
-  sink: {
-    mayStart(): boolean;
-    ended(
-      response: string | undefined,
-      task: { call: IncomingCall },
-      outcome: unknown,
-      timing: Timing,
-    ): void;
-  },
-) => void;
+interface PackedCall {
+  readonly request: ParsedRequest;
+  readonly index: number | undefined;
+  readonly call: IncomingCall;
+}
+
+/** Runs one call like any other, and tells `run` of its turn and its end. */
+type RunCall = (request: ParsedRequest, delivery: Delivery, index: number, run: PackRun) => void;
 
 /** All that a node does about packs: it finds out which methods are quick, and answers packs of them. */
 export class PackServer {
@@ -92,6 +85,9 @@ class PackRun {
   readonly #requests: readonly ParsedRequest[];
   readonly #delivery: Delivery;
   readonly #server: PackServer;
+  /** By index, the pace of each call that has started, and the turn that it started in. */
+  readonly #paces: (Pace | undefined)[] = [];
+  readonly #turns: number[] = [];
   #next = 0;
   #active = 0;
   #awaitsSlot = false;
@@ -111,6 +107,39 @@ class PackRun {
   start(): void {
     // Only the caller knows which of its calls were answered the first time.
     if (this.#delivery.message.fields.redelivered) this.#handBackRest(true);
+    this.#advance();
+  }
+
+  mayStart({ request, index }: PackedCall): boolean {
+    const { keepsOrder, target } = this.#server;
+    const pace = this.#server.paceOf(request);
+    // The first always runs, or a method that became quick again would never get to show it.
+    const isSlow = index !== 0 && !keepsOrder && pace?.slow !== false;
+    // One that this node does not know can be left to another only if it is sent alone.
+    const isRefused =
+      'method' in request && (isSlow || (!pace && !target.dispatcher.implements(request.method)));
+    if (index !== this.#next || isRefused) return false;
+    this.#awaitsSlot = false;
+    this.#paces[this.#next++] = pace;
+    this.#turns[index] = currentTurn();
+    this.#active++;
+    this.#advance();
+    return true;
+  }
+
+  /** `response` is undefined if it did not run. */
+  ended(response: string | undefined, task: PackedCall, _outcome: unknown, timing: Timing): void {
+    const { request, index = 0, call } = task;
+    if (response !== undefined) {
+      const pace = this.#paces[index];
+      this.#active--;
+      if (call.started) pace?.record(timing, this.#turns[index] ?? 0);
+      this.#answered(request, response, this.#server.keepsOrder || pace?.slow === true);
+    } else if (index === this.#next) {
+      this.#awaitsSlot = false;
+      this.#next++;
+      this.#add(handedBackResponse(request.idJson ?? 'null', false));
+    }
     this.#advance();
   }
 
@@ -135,41 +164,13 @@ class PackRun {
   }
 
   #runNext(): void {
-    const { keepsOrder, runCall, target } = this.#server;
-    const index = this.#next;
-    const request = this.#requests[index] as ParsedRequest;
-    const pace = this.#server.paceOf(request);
-    let turn = 0;
     this.#awaitsSlot = true;
-    runCall(request, this.#delivery, index, {
-      mayStart: () => {
-        // The first always runs, or a method that became quick again would never get to show it.
-        const isSlow = index > 0 && !keepsOrder && pace?.slow !== false;
-        // One that this node does not know can be left to another only if it is sent alone.
-        const isRefused =
-          'method' in request &&
-          (isSlow || (!pace && !target.dispatcher.implements(request.method)));
-        if (index !== this.#next || isRefused) return false;
-        this.#awaitsSlot = false;
-        this.#next++;
-        this.#active++;
-        turn = currentTurn();
-        this.#advance();
-        return true;
-      },
-      ended: (response, { call }, _outcome, timing) => {
-        if (response !== undefined) {
-          this.#active--;
-          if (call.started) pace?.record(timing, turn);
-          this.#answered(request, response, keepsOrder || pace?.slow === true);
-        } else if (index === this.#next) {
-          this.#awaitsSlot = false;
-          this.#next++;
-          this.#add(handedBackResponse(request.idJson ?? 'null', false));
-        }
-        this.#advance();
-      },
-    });
+    this.#server.runCall(
+      this.#requests[this.#next] as ParsedRequest,
+      this.#delivery,
+      this.#next,
+      this,
+    );
   }
 
   #answered(request: ParsedRequest, response: string, endsPacking: boolean): void {
@@ -207,7 +208,8 @@ class PackRun {
   }
 
   #add(text: string): void {
-    const bytes = Buffer.byteLength(text) + 1;
+    // No character takes more than three bytes, which for a short text is near enough.
+    const bytes = (text.length < 200 ? 3 * text.length : Buffer.byteLength(text)) + 1;
     if (this.#unsentBytes + bytes >= maxPackBytes) this.#flush();
     this.#unsent.push(text);
     this.#unsentBytes += bytes;

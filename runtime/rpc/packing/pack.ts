@@ -55,7 +55,10 @@ export class Pack implements Outgoing, Carrier {
   }
 
   withdraw(): void {
-    if (--this.#size === 0) this.#onEmpty(this);
+    if (--this.#size > 0) return;
+    // The tables that a `Map` has outgrown would keep them all from the young collector.
+    this.#requests.length = 0;
+    this.#onEmpty(this);
   }
 
   publication(): Publication | undefined {

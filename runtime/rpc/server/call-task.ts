@@ -22,7 +22,7 @@ export interface ServiceTarget extends RequestTarget {
 
 /** Where a call's response goes. */
 export interface ResponseSink {
-  mayStart?(): boolean;
+  mayStart?(task: CallTask): boolean;
   /** `response` is JSON text. It is undefined, as `outcome` is, if the call did not run. */
   ended(response: string | undefined, task: CallTask, outcome: Outcome, timing: Timing): void;
 }
@@ -46,7 +46,7 @@ export class CallTask extends RequestTask<ServiceTarget> {
 
   mayStart(): boolean {
     this.target.cancellations.applyTo(this.call);
-    return this.#sink.mayStart?.() ?? true;
+    return this.#sink.mayStart?.(this) ?? true;
   }
 
   override around(handle: () => unknown): unknown {
