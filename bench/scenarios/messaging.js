@@ -54,8 +54,9 @@ export function events({ rounds }) {
 export function batch({ rounds }) {
   return withPairs(true, async (pairs) => {
     await compare('Batch items from a full queue', 'items/s', rounds, async (name) => {
-      await pairs[name].publisher.ask('publish', 20_000);
-      return (await pairs[name].consumer.ask('runBatch', 20_000)).perSecond;
+      // Fewer would mostly measure the start of a job.
+      await pairs[name].publisher.ask('publish', 100_000);
+      return (await pairs[name].consumer.ask('runBatch', 100_000)).perSecond;
     });
     const { publisher, consumer } = pairs['amqp-remoting'];
     const heapAfter = async (total) =>

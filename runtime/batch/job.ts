@@ -173,6 +173,8 @@ export class BatchJob implements Worker {
     const wait = (ms: number): Promise<void> => this.#wait(listener, ms);
     const context = { ...this.#parts, queue, peers: this.#peers, summary: this.#summary, wait };
     await new Chunk(context).run(deliveries);
+    // Its acknowledgements go out now, so that the broker sends more while the next is processed.
+    await new Promise((resolve) => process.nextTick(resolve));
     try {
       await options.onProgress?.({ ...this.#summary });
     } catch (error) {
