@@ -6,7 +6,7 @@ import { isSuspect } from '../listener/suspects.js';
 import type { Listener } from '../listener/types.js';
 import type { Worker } from '../listener/worker.js';
 import { describeThrown } from '../support/logger.js';
-import { Conditions } from '../support/waiting.js';
+import { Conditions, longestTimerMs } from '../support/waiting.js';
 import { Chunk, type JobParts } from './chunk.js';
 import type { GroupPeers } from './sources.js';
 import { BatchError, type BatchSummary } from './types.js';
@@ -67,7 +67,7 @@ export class BatchJob implements Worker {
     signal?.addEventListener('abort', stop);
     if (signal?.aborted) stop();
     try {
-      const chunks = this.#runChunks(listener, stop);
+      const chunks = this.#runChunks(listener);
       // A stuck `write` must not keep the job from ending with its listener.
       await Promise.race([chunks, this.#changes.until(() => this.#aborted)]);
       this.#checkAborted();
@@ -85,7 +85,7 @@ export class BatchJob implements Worker {
     }
   }
 
-  async #runChunks(listener: Listener, stop: () => void): Promise<void> {
+  async #runChunks(listener: Listener): Promise<void> {
     const { chunkSize = defaultChunkSize, flushAfterMs = 200, idleMs = 1000 } = this.#parts.options;
     const held = this.#held;
     while (listener.state !== 'closed') {
@@ -105,7 +105,9 @@ export class BatchJob implements Worker {
           const message = `The batch job lost its queue: ${this.#refusal?.text}.`;
           throw new BatchError(message, { ...this.#summary });
         }
-        if (!busy && (await this.#isEmpty(listener.queue))) stop();
+        // What slips in meanwhile is written, however long that takes.
+        if (!busy && (await this.#isEmpty(listener.queue)))
+          void listener.close({ timeoutMs: longestTimerMs });
         continue;
       }
       // Suspects of a crash come a few at a time.
@@ -133,7 +135,7 @@ export class BatchJob implements Worker {
         delivery.isAtRisk && (await republisher.park(delivery, history, { attempts: 2 }));
       if (delivery.isAtRisk) fates[isParked ? 'parked' : 'atRisk']++;
       if (isParked) return delivery.done();
-      // Requeueing would add to its count of crashes, of which this job has just shown it innocent.
+      // Requeueing would add to its count of crashes, so a copy takes its place.
       const renewed = { ...delivery.history, crashes: 1, waits: false };
       const isRenewed =
         delivery.history.crashes > 0 &&

@@ -1,8 +1,8 @@
 import { AsyncResource } from 'node:async_hooks';
 import { isPromise } from 'node:util/types';
+import type { HandlerPool } from '../listener/handler-pool.js';
 import type { Failure, Outcome } from '../listener/retries.js';
 import type { ListenerStats } from '../listener/types.js';
-import type { HandlerPool } from '../listener/handler-pool.js';
 import { LinkedList, type ListNode } from '../support/linked-list.js';
 import type { Logger } from '../support/logger.js';
 import { isLibraryError, type RpcError } from '../support/rpc-error.js';

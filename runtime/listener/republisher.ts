@@ -102,8 +102,8 @@ export class Republisher {
 
   /**
    * Replaces it by a copy at the back of the listener's own queue. Resolves to false, and leaves the
-   * delivery open, if that does not take it. A listener that gives way to a memory alarm goes on
-   * draining its queue, which may be what ends the alarm, at the price of a repeat.
+   * delivery open, if that does not take it. `unless blocked` gives up in a memory alarm, at the
+   * price of a repeat, since draining the queue may be what ends the alarm.
    */
   moveToBack(
     delivery: Delivery,
@@ -111,15 +111,18 @@ export class Republisher {
     wait: 'always' | 'unless blocked' = 'always',
   ): Promise<boolean> {
     const { connection } = this.#settings;
-    let isCopied: boolean | undefined;
+    let hasGivenWay = false;
     let stopObserving = (): unknown => undefined;
     const copying = new Promise<boolean>((resolve) => {
-      const check = (): unknown => connection.blocked && resolve((isCopied = false));
+      const check = (): void => {
+        hasGivenWay ||= connection.blocked;
+        if (hasGivenWay) resolve(false);
+      };
       if (wait === 'unless blocked') {
         check();
         stopObserving = connection.observe(check);
       }
-      void this.#copyToBack(delivery, history, () => isCopied === undefined).then(resolve);
+      void this.#copyToBack(delivery, history, () => !hasGivenWay).then(resolve);
     });
     return this.#track(
       copying.then((copied) => {

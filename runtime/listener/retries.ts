@@ -2,10 +2,10 @@ import { LinkedList } from '../support/linked-list.js';
 import type { Logger } from '../support/logger.js';
 import { checkOptions, integerBetween, type Check } from '../support/options.js';
 import type { Delivery } from './delivery.js';
+import type { HandlerPool } from './handler-pool.js';
 import type { History, ParkReason } from './history.js';
 import type { Republisher } from './republisher.js';
 import type { RetryOptions } from './types.js';
-import type { HandlerPool } from './handler-pool.js';
 
 /** A waiting retry is unacknowledged, which the broker allows for 30 minutes by default. */
 const longestDelayMs = 600_000;
