@@ -16,20 +16,30 @@ describe('an @atMostOnce call', () => {
       const link = await breakableLink();
       const { handler, runs, started } = heldHandler();
       const queue = uniqueQueue();
-      const serve = async (node) =>
-        exportOn
-          ? exportOn(await open(node), feedService({ charge: handler }), { queue })
-          : serveFeed({ charge: handler }, { queue, node });
-      await serve({ url: link.url });
+      if (exportOn)
+        await exportOn(await open({ url: link.url }), feedService({ charge: handler }), { queue });
+      else await serveFeed({ charge: handler }, { queue, node: { url: link.url } });
       const call = failure(proxyOf(await open(), { queue }).charge('c'), 'outcome_unknown');
       await started();
-      await serve({});
-      link.refuse();
       link.cut();
       assert.equal((await call).mayHaveRun, true);
       assert.equal(runs.length, 1);
     });
   }
+
+  it('has its result arrive if it ends while its node is cut off', async () => {
+    const link = await breakableLink();
+    const { handler, runs, release, started } = heldHandler();
+    const { feed, listener } = await startFeed({ charge: handler }, { node: { url: link.url } });
+    const call = feed.charge('c');
+    await started();
+    link.refuse();
+    link.cut();
+    await until(() => listener.state === 'recovering');
+    release();
+    link.refuse(false);
+    assert.deepEqual([await call, runs.length], ['c', 1]);
+  });
 
   it('is not sent again when its confirm is lost', async () => {
     const link = await breakableLink();

@@ -14,6 +14,7 @@ import { readControl } from '../wire/control.js';
 import { tooDeepMark } from '../wire/nesting.js';
 import { canReplyTo, replyPublication } from '../wire/reply-address.js';
 import { readRequests, type ParsedRequest, type Request } from '../wire/request.js';
+import { AtMostOnceCalls } from './at-most-once.js';
 import { CallTask, type ServiceTarget, type ResponseSink } from './call-task.js';
 import { Cancellations } from './cancellations.js';
 import { LostCalls } from './lost-calls.js';
@@ -36,6 +37,7 @@ export class RequestWorker implements Worker {
   readonly #packs: PackServer;
   readonly #peers: Peers;
   readonly #lostCalls: LostCalls;
+  readonly #atMostOnce = new AtMostOnceCalls();
   readonly #warnOnce: (message: string) => void;
 
   constructor(settings: ExporterSettings, executor: Executor, context: WorkerContext) {
@@ -69,6 +71,7 @@ export class RequestWorker implements Worker {
     }
     await setup.inbox(controlQueue(node, service), (message) => this.#obey(message, channel));
     this.#streams.attach(channel, node);
+    this.#atMostOnce.prepare(setup);
     await this.#peers.join(setup, node);
     await this.#lostCalls.prepare(setup, previous !== undefined, mayBeQuorum);
   }
@@ -167,6 +170,10 @@ export class RequestWorker implements Worker {
   }
 
   #serveCall(request: ParsedRequest, delivery: Delivery): void {
+    if ('method' in request && request.idJson !== undefined && this.isAwaited(delivery)) {
+      const { atMostOnce } = this.#target.dispatcher.methodOf(request.method) ?? {};
+      if (atMostOnce || request.meta?.atMostOnce) this.#atMostOnce.add(delivery, request.idJson);
+    }
     const withInvitation = this.#packs.invitationFor(request, delivery);
     this.#run(request, delivery, undefined, {
       ended: (response, task, outcome, timing) => {
