@@ -52,6 +52,7 @@ export class Delivery {
   readonly #from: DeliveryChannel;
   #madeUpId: string | undefined;
   #isHandled = false;
+  #mustRunAgain = false;
   #resolution: Resolution | undefined;
   #observers: (() => void)[] | undefined;
   #lostReplies: Set<Publication> | undefined;
@@ -111,6 +112,7 @@ export class Delivery {
 
   /** Once it is over: undefined if a second delivery has to be handled anew. */
   get resolution(): Resolution | undefined {
+    if (this.#mustRunAgain) return undefined;
     return this.#isHandled ? acknowledging((this.#lostReplies ??= new Set())) : this.#resolution;
   }
 
@@ -174,6 +176,11 @@ export class Delivery {
 
   #replyFailed(reply: Publication): void {
     if (!this.isLost) return this.#from.undelivered(reply);
+    // It would close every channel in turn. Run again, the call fails by the limit that is now known.
+    if (reply.body.length > (this.channel.refusal?.sizeLimit ?? Infinity)) {
+      this.#mustRunAgain = true;
+      return;
+    }
     const lost = (this.#lostReplies ??= new Set()).add(reply);
     // The message may go to another node, but its caller need not wait for that.
     this.#from.publishLater(reply, () => lost.delete(reply));
