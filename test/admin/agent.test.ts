@@ -64,14 +64,12 @@ describe('a node, on the admin exchange', () => {
     const [adminQueue] = await until(() =>
       /rpc\.admin\.node-\w+\.[0-9a-f]{16}/.exec(Buffer.concat(sent).toString('latin1')),
     );
-    const { ask, send, reports, channel, body } = await operator();
-    await until(() => send({ command: 'describe', node: name }) && reports.length > 0);
+    const probe = await operator();
+    await until(() => probe.send({ command: 'describe', node: name }) && probe.reports.length > 0);
 
+    // Another operator, whose one report answers the command that follows the stray one.
+    const { ask, channel, body } = await operator();
     channel.sendToQueue(adminQueue, body({ command: 'pause', listener: queue }));
-    await until(
-      async () =>
-        (await ask({ command: 'resume', listener: 'other', node: name })) && reports.length === 0,
-    );
     await ask({ command: 'describe', node: name });
     assert.equal(listener.pausedBy, undefined);
   });
