@@ -3,19 +3,18 @@ import { isPromise } from 'node:util/types';
 import type { HandlerPool } from '../listener/handler-pool.js';
 import type { Failure, Outcome } from '../listener/retries.js';
 import type { ListenerStats } from '../listener/types.js';
-import { LinkedList, type ListNode } from '../support/linked-list.js';
+import { LinkedList } from '../support/linked-list.js';
 import type { Logger } from '../support/logger.js';
-import { isLibraryError, type RpcError } from '../support/rpc-error.js';
+import { isLibraryError } from '../support/rpc-error.js';
 import { CircuitBreaker } from './circuit-breaker.js';
-import { Deadlines, type DeadlineWatch } from './deadlines.js';
 import { logFailure, OverdueLog } from './handler-log.js';
 import type { IncomingCall } from './incoming-call.js';
 import { intercept } from './interceptors.js';
 import { boundToContext } from './iterables.js';
-import { RunIndex } from './run-index.js';
 import { Statistics } from './statistics.js';
-import { classify, nativeIfThenable, type Task, type Timing } from './task.js';
+import { classify, nativeIfThenable, type Task } from './task.js';
 import type { ListenerOptions } from './types.js';
+import { Watchdog, type Run } from './watchdog.js';
 
 export interface ExecutorSettings {
   /** Names the listener in the log. */
@@ -27,25 +26,6 @@ export interface ExecutorSettings {
   readonly keepsContext: boolean;
 }
 
-/** A task from its start to its end. */
-interface Run extends Timing {
-  readonly id: string;
-  readonly task: Task;
-  readonly hasSlot: boolean;
-  busyMs: number;
-  /** `stuck` is overdue for longer than it takes to clean up. */
-  stage: 'running' | 'overdue' | 'stuck' | 'abandoned' | 'over';
-  /** Whether its failure is put down to an outage. Undefined until the automatic pause has been told of it. */
-  isExcused: boolean | undefined;
-  watch: DeadlineWatch<Run> | undefined;
-  cleanUpTimer: NodeJS.Timeout | undefined;
-  abandonTimer: NodeJS.Timeout | undefined;
-  /** Makes `next()` reject for its interceptors. */
-  interrupt: ((reason: RpcError) => void) | undefined;
-  node: ListNode<Run> | undefined;
-}
-
-const cleanUpMs = 1000;
 const emptyContext = new AsyncResource('amqp-remoting');
 
 /**
@@ -61,18 +41,11 @@ export class Executor implements HandlerPool {
   readonly #breaker: CircuitBreaker;
   readonly #overdueLog: OverdueLog;
   readonly #waiting = new LinkedList<Task>();
-  readonly #runs = new RunIndex<Run>();
-  readonly #deadlines = new Deadlines<Run>((run) => {
-    run.task.call.expire();
-    this.#becameOverdue(run);
-  });
+  readonly #watchdog: Watchdog;
   readonly #observers: Parameters<HandlerPool['observe']>[0][] = [];
-  readonly #unwatched: Run[] = [];
   #scopes: AsyncResource[] = [];
   #slotsTaken = 0;
-  #slotsStuck = 0;
   #running = 0;
-  #overdue = 0;
   #lastStartedAt = 0;
   #isStarting = false;
   #closed = false;
@@ -84,6 +57,14 @@ export class Executor implements HandlerPool {
     this.#context = keepsContext ? new AsyncResource('amqp-remoting') : emptyContext;
     this.#breaker = new CircuitBreaker(options.autoPause, label, logger, () => this.#changed());
     this.#overdueLog = new OverdueLog(label, logger);
+    this.#watchdog = new Watchdog({
+      concurrency: this.concurrency,
+      abandonAfterMs: options.abandonAfterMs,
+      log: this.#overdueLog,
+      timedOut: (run, reason) => this.#charge(run, reason),
+      abandon: (run, reason) => this.#fail(run, reason, 'abandoned'),
+      changed: () => this.#changed(),
+    });
   }
 
   get counts(): HandlerPool['counts'] {
@@ -95,7 +76,7 @@ export class Executor implements HandlerPool {
   }
 
   get stuckSlots(): number {
-    return this.#slotsStuck;
+    return this.#watchdog.stuckSlots;
   }
 
   get autoPause(): HandlerPool['autoPause'] {
@@ -103,9 +84,7 @@ export class Executor implements HandlerPool {
   }
 
   get problem(): string | undefined {
-    return this.#slotsStuck < this.concurrency
-      ? undefined
-      : `all its slots (${this.concurrency}) are held by handlers that are overdue. See abandonAfterMs.`;
+    return this.#watchdog.problem;
   }
 
   /** Runs the task once it has a slot, in order of arrival. */
@@ -121,13 +100,11 @@ export class Executor implements HandlerPool {
 
   /** The calls of that id that are running. */
   find(id: string): IncomingCall[] {
-    this.#watchAll();
-    return this.#runs.find(id).map(({ task }) => task.call);
+    return this.#watchdog.runs.find(id).map(({ task }) => task.call);
   }
 
   ids(): string[] {
-    this.#watchAll();
-    return [...this.#runs].map(({ id }) => id);
+    return [...this.#watchdog.runs].map(({ id }) => id);
   }
 
   observe(observer: Parameters<HandlerPool['observe']>[0]): void {
@@ -135,13 +112,14 @@ export class Executor implements HandlerPool {
   }
 
   stats(): ListenerStats {
-    return { running: this.#running, overdue: this.#overdue, ...this.#statistics.read() };
+    return { running: this.#running, overdue: this.#watchdog.overdue, ...this.#statistics.read() };
   }
 
   review(): void {
-    this.#runs.dropIndex();
+    const { runs } = this.#watchdog;
+    runs.dropIndex();
     if (this.#slotsTaken < this.concurrency) return;
-    const oldest = [...this.#runs].find(({ hasSlot }) => hasSlot);
+    const oldest = [...runs].find(({ hasSlot }) => hasSlot);
     if (oldest !== undefined) this.#overdueLog.busy(oldest.task.call, this.#lastStartedAt);
   }
 
@@ -153,9 +131,7 @@ export class Executor implements HandlerPool {
   close(): void {
     this.#closed = true;
     this.#breaker.reset();
-    for (const run of this.#runs) this.#stop(run);
-    this.#watchAll();
-    this.#deadlines.stop();
+    this.#watchdog.close();
   }
 
   #start(task: Task, hasSlot: boolean): void {
@@ -195,7 +171,7 @@ export class Executor implements HandlerPool {
     run.busyMs = performance.now() - startedAt;
     // Each promise costs dearly under AsyncLocalStorage, so a handler that needs none gets none.
     if (!isPromise(returned)) return this.#returned(run, returned);
-    if (this.#unwatched.push(run) === 1) setImmediate(this.#watchAll);
+    this.#watchdog.add(run);
     // Not its own `then`, which may throw or call back twice.
     void Promise.prototype.then.call(
       returned,
@@ -239,64 +215,6 @@ export class Executor implements HandlerPool {
     );
   }
 
-  /** Most runs end in the turn that they began in, and so are never watched. */
-  readonly #watchAll = (): void => {
-    for (const run of this.#unwatched.splice(0)) if (run.stage === 'running') this.#watch(run);
-  };
-
-  /** Puts a run that has begun to wait in the index, and under its deadline. */
-  #watch(run: Run): void {
-    const { call } = run.task;
-    run.node = this.#runs.add(run);
-    if (this.#closed) return this.#stop(run);
-    if (call.abortReason !== undefined) this.#aborted(run, call.abortReason);
-    else call.onAbort({ aborted: (reason) => this.#aborted(run, reason) });
-    const remainingMs = call.deadline - performance.now();
-    if (remainingMs < Infinity) run.watch = this.#deadlines.watch(run, call.deadline, remainingMs);
-  }
-
-  #aborted(run: Run, reason: RpcError): void {
-    if (this.#closed) return;
-    const { abandonAfterMs } = this.#options;
-    if (abandonAfterMs !== undefined)
-      run.abandonTimer = setTimeout(() => this.#abandon(run, reason), abandonAfterMs).unref();
-    const isTimeout = reason.code === 'deadline_exceeded';
-    // One that its caller has only cancelled may still take its time.
-    if (isTimeout || run.task.call.deadline === Infinity) this.#becameOverdue(run);
-    if (isTimeout && run.task.call.started && !run.task.endsByAbort?.()) this.#charge(run, reason);
-  }
-
-  #becameOverdue(run: Run): void {
-    if (run.stage !== 'running') return;
-    run.stage = 'overdue';
-    this.#overdue++;
-    run.cleanUpTimer = setTimeout(() => {
-      run.stage = 'stuck';
-      this.#overdueLog.overdue(run.task.call, false);
-      if (run.hasSlot) this.#countStuck(1);
-    }, cleanUpMs).unref();
-  }
-
-  #abandon(run: Run, reason: RpcError): void {
-    const { task } = run;
-    this.#becameOverdue(run);
-    if (run.stage === 'overdue' && !task.endsByAbort?.()) this.#overdueLog.overdue(task.call, true);
-    this.#fail(run, reason, 'abandoned');
-    run.interrupt?.(reason);
-  }
-
-  #stopTimers({ watch, cleanUpTimer, abandonTimer }: Run): void {
-    if (watch !== undefined) this.#deadlines.cancel(watch);
-    if (cleanUpTimer !== undefined) clearTimeout(cleanUpTimer);
-    if (abandonTimer !== undefined) clearTimeout(abandonTimer);
-  }
-
-  #stop(run: Run): void {
-    const { call } = run.task;
-    this.#stopTimers(run);
-    call.abort(call.error('closed', 'this node closed before the handler finished.', true));
-  }
-
   #returned(run: Run, returned: unknown): void {
     if (!this.#handlerEnded(run)) return;
     const { task } = run;
@@ -314,10 +232,10 @@ export class Executor implements HandlerPool {
   }
 
   /** False if the run was abandoned, and has had its outcome. */
-  #handlerEnded({ task, stage }: Run): boolean {
-    task.call.settle();
-    if (stage !== 'running') this.#overdue--;
-    return stage !== 'abandoned';
+  #handlerEnded(run: Run): boolean {
+    run.task.call.settle();
+    this.#watchdog.handlerEnded(run);
+    return run.stage !== 'abandoned';
   }
 
   #succeed(run: Run, result: unknown, stage: 'over' | 'abandoned'): void {
@@ -355,9 +273,7 @@ export class Executor implements HandlerPool {
 
   #end(run: Run, outcome: Outcome, stage: 'over' | 'abandoned'): void {
     const { task, hasSlot } = run;
-    this.#stopTimers(run);
-    this.#runs.remove(run.node);
-    if (hasSlot && run.stage === 'stuck') this.#countStuck(-1);
+    this.#watchdog.remove(run);
     run.stage = stage;
     this.#running--;
     // The reply first, since it must not wait for the next handler.
@@ -376,14 +292,6 @@ export class Executor implements HandlerPool {
     }
     this.#isStarting = false;
     if (this.hasFreeSlot) for (const observer of this.#observers) observer.slotFreed?.();
-  }
-
-  #countStuck(change: 1 | -1): void {
-    const before = this.problem;
-    this.#slotsStuck += change;
-    if (this.#closed) return;
-    if (this.problem !== before) this.#overdueLog.stallChanged(this.problem);
-    this.#changed();
   }
 
   #changed(): void {
