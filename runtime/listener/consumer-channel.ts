@@ -1,17 +1,14 @@
 import type { Channel, QueueCounts } from '../connection/channel.js';
 import { LinkedList } from '../support/linked-list.js';
 import { Consumer } from './consumer.js';
-import { Delivery, type DeliveryChannel, type QueueRole } from './delivery.js';
+import { Delivery, type DeliveryChannel, type DeliveryOwner, type QueueRole } from './delivery.js';
 
 export interface ConsumedQueue {
   readonly role: QueueRole;
   readonly name: string;
 }
 
-export interface ConsumerChannelOwner extends Pick<
-  DeliveryChannel,
-  'isTemporary' | 'ownUser' | 'undelivered' | 'publishLater'
-> {
+export interface ConsumerChannelOwner extends DeliveryOwner {
   /** How many messages of that queue it wants to hold now. */
   readonly prefetchOf: (role: QueueRole) => number;
   /** `wasHeld` is true if a consumer had it before, and never acknowledged it. */
@@ -25,12 +22,8 @@ export interface ConsumerChannelOwner extends Pick<
 /** One channel of a listener: its consumers, and the messages that it has not acknowledged. */
 export class ConsumerChannel implements DeliveryChannel {
   readonly channel: Channel;
-  readonly isTemporary: boolean;
-  readonly ownUser: DeliveryChannel['ownUser'];
-  readonly undelivered: DeliveryChannel['undelivered'];
-  readonly publishLater: DeliveryChannel['publishLater'];
+  readonly owner: ConsumerChannelOwner;
   readonly #queues: readonly ConsumedQueue[];
-  readonly #owner: ConsumerChannelOwner;
   readonly #consumers = new Map<QueueRole, Consumer>();
   readonly #held = new LinkedList<Delivery>();
   readonly #heldByRole = { main: 0, retry: 0, suspect: 0 };
@@ -44,12 +37,8 @@ export class ConsumerChannel implements DeliveryChannel {
 
   constructor(channel: Channel, queues: readonly ConsumedQueue[], owner: ConsumerChannelOwner) {
     this.channel = channel;
-    this.isTemporary = owner.isTemporary;
-    this.ownUser = owner.ownUser;
-    this.undelivered = owner.undelivered;
-    this.publishLater = owner.publishLater;
     this.#queues = queues;
-    this.#owner = owner;
+    this.owner = owner;
     void channel.closed.then(() => {
       for (const delivery of [...this.#justHandled, ...this.#held]) owner.lost(delivery);
       while (this.#held.size > 0) this.#held.takeOldest();
@@ -65,7 +54,7 @@ export class ConsumerChannel implements DeliveryChannel {
   adjust(): Promise<void> {
     return this.#inTurn(async () => {
       for (const queue of this.#queues) {
-        const prefetch = this.#retired ? 0 : this.#owner.prefetchOf(queue.role);
+        const prefetch = this.#retired ? 0 : this.owner.prefetchOf(queue.role);
         const consumer = this.#consumers.get(queue.role);
         if (prefetch === (consumer?.prefetch ?? 0)) continue;
         if (prefetch > 0) {
@@ -116,7 +105,7 @@ export class ConsumerChannel implements DeliveryChannel {
     }
     if (this.held > 0) return;
     if (this.#retired) void this.channel.close();
-    this.#owner.emptied();
+    this.owner.emptied();
   }
 
   /** Closes the channel once its messages are handled, so that their replies still go out. */
@@ -147,7 +136,7 @@ export class ConsumerChannel implements DeliveryChannel {
         redeliveredInARow > consumer.prefetch &&
         message.properties.deliveryMode === 2 &&
         delivery.deliveryCount === 0;
-      this.#owner.receive(delivery, redelivered && !isBacklog);
+      this.owner.receive(delivery, redelivered && !isBacklog);
     });
     this.#consumers.set(role, consumer);
     return consumer;

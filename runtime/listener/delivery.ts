@@ -12,9 +12,8 @@ export type Identity = 'unique' | 'claimed' | 'none';
 /** Settles a second delivery of a message as the first would have been, had its channel lasted. */
 export type Resolution = (redelivery: Delivery) => void;
 
-/** The listener's channel that a message came on. */
-export interface DeliveryChannel {
-  readonly channel: Channel;
+/** What a message needs of the listener that holds it. */
+export interface DeliveryOwner {
   /** Its queue keeps nothing anyway. */
   readonly isTemporary: boolean;
   readonly ownUser: () => string | undefined;
@@ -22,6 +21,12 @@ export interface DeliveryChannel {
   readonly undelivered: (reply: Publication) => void;
   /** Publishes on the listener's next channel. */
   readonly publishLater: (reply: Publication, onConfirm: () => void) => void;
+}
+
+/** The listener's channel that a message came on. */
+export interface DeliveryChannel {
+  readonly channel: Channel;
+  readonly owner: DeliveryOwner;
   /** Resolves once the broker has shown that the channel is still there, or it has closed. */
   readonly stillOpen: () => Promise<void>;
   readonly released: (delivery: Delivery) => void;
@@ -63,7 +68,7 @@ export class Delivery {
   constructor(message: Message, receipt: Receipt, role: QueueRole, from: DeliveryChannel) {
     this.role = role;
     this.message = this.delivered = message;
-    if (isCopy(message)) [this.message, this.history] = restore(message, from.ownUser());
+    if (isCopy(message)) [this.message, this.history] = restore(message, from.owner.ownUser());
     this.expiresAt = this.receivedAt + Number(message.properties.expiration ?? Infinity);
     this.#receipt = receipt;
     this.#from = from;
@@ -91,7 +96,7 @@ export class Delivery {
     const { messageId, correlationId, replyTo } = this.message.properties;
     const id = messageId || (replyTo && correlationId);
     // A query's reply queue is its own.
-    const isUnique = id ? callIdPattern.test(id) : replyTo && this.#from.isTemporary;
+    const isUnique = id ? callIdPattern.test(id) : replyTo && this.#from.owner.isTemporary;
     if (isUnique || this.history.id !== undefined) return 'unique';
     return id ? 'claimed' : 'none';
   }
@@ -175,7 +180,7 @@ export class Delivery {
   }
 
   #replyFailed(reply: Publication): void {
-    if (!this.isLost) return this.#from.undelivered(reply);
+    if (!this.isLost) return this.#from.owner.undelivered(reply);
     // It would close every channel in turn. Run again, the call fails by the limit that is now known.
     if (reply.body.length > (this.channel.refusal?.sizeLimit ?? Infinity)) {
       this.#mustRunAgain = true;
@@ -183,7 +188,7 @@ export class Delivery {
     }
     const lost = (this.#lostReplies ??= new Set()).add(reply);
     // The message may go to another node, but its caller need not wait for that.
-    this.#from.publishLater(reply, () => lost.delete(reply));
+    this.#from.owner.publishLater(reply, () => lost.delete(reply));
   }
 
   #notify(): void {

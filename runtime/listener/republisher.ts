@@ -151,15 +151,14 @@ export class Republisher {
 
   async #copyToBack(delivery: Delivery, history: History, wanted: () => boolean): Promise<boolean> {
     const { queue } = this.#settings;
-    const { message, receivedAt } = delivery;
-    const { deliveryMode, expiration } = message.properties;
+    const { message, expiresAt } = delivery;
     for (let crashes = history.crashes; ; crashes ||= 1) {
       const { properties, losses } = this.#copyOf(delivery, { ...history, crashes });
       // At least a millisecond less each time, so that passing it round cannot keep it alive.
-      const leftMs = Math.floor(Number(expiration) - (performance.now() - receivedAt));
+      const leftMs = Math.floor(expiresAt - performance.now());
       const asItCame = {
-        persistent: deliveryMode === 2,
-        expiration: expiration === undefined ? undefined : Math.max(0, leftMs),
+        persistent: message.properties.deliveryMode === 2,
+        expiration: leftMs === Infinity ? undefined : Math.max(0, leftMs),
       };
       const copy = { properties: { ...properties, ...asItCame }, losses };
       const outcome = await this.#send(delivery, queue, copy, message.content, wanted);

@@ -6,6 +6,7 @@ import type { Subscriptions } from '../../publisher/subscriptions.js';
 import { exchangeOf } from '../topology.js';
 import { contentType, exceedsBytes } from '../wire/json.js';
 import { OutgoingMessage, type MessageParts, type Outlet } from './outgoing-message.js';
+import { rejectedBy } from './resends.js';
 import { ServicePresence } from './service-presence.js';
 
 /** The way of notifications that need no reply queue. */
@@ -113,7 +114,7 @@ export class OutgoingEvent extends Notification<NotificationOutlet> {
     if (this.isOver) return;
     const delayMs = this.nextBackoffMs();
     if (patienceMs > 0 && 2 * delayMs < call.remainingMs())
-      return this.resendLater(`\0${exchange.name}`, delayMs);
+      return this.resendLater(rejectedBy(exchange.name), delayMs);
     if (then === 'none') return this.confirmed();
     const problem = `the exchange ${JSON.stringify(exchange.name)} has lost its bindings, and no subscriber has bound its queue again. Start or restart the subscribers.`;
     this.fail(call.error('unavailable', problem, call.mayHaveRun));

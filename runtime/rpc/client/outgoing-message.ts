@@ -7,7 +7,7 @@ import type { RpcError } from '../../support/rpc-error.js';
 import { backoffMs } from '../../support/waiting.js';
 import type { RequestBody } from '../wire/request.js';
 import type { OutgoingCall } from './outgoing-call.js';
-import type { Resendable, Resends } from './resends.js';
+import { rejectedBy, type Resendable, type Resends } from './resends.js';
 import type { ServicePresence } from './service-presence.js';
 
 /** Where a message's outcome goes. */
@@ -168,7 +168,7 @@ export abstract class OutgoingMessage<Way extends Outlet = Outlet>
   }
 
   protected rejected(): void {
-    this.resendLater(`\0${this.call.service}`);
+    this.resendLater(rejectedBy(this.call.service));
   }
 
   /** Messages with one `key` go again together, in the order made. */

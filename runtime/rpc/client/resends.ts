@@ -9,6 +9,11 @@ interface ResendGroup extends Carrier {
   readonly messages: Set<Outgoing>;
 }
 
+/** The key of what a queue or an exchange has rejected. Unlike a service's own name, it holds no new call back. */
+export function rejectedBy(name: string): string {
+  return `\0${name}`;
+}
+
 /** The one loop that sends again what the broker has returned or rejected. */
 export class Resends {
   readonly #groups = new Map<string, ResendGroup>();
