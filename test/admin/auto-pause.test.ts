@@ -4,7 +4,7 @@ import { listen, runBatch } from 'amqp-remoting';
 import { Busy } from '../contracts/shop.js';
 import { bareChannel, queueExists } from '../support/bare.js';
 import { uniqueQueue } from '../support/broker.js';
-import { breakableLink, recordStates, untilQueueHolds } from '../support/faults.js';
+import { frameLink, recordStates, untilQueueHolds } from '../support/faults.js';
 import { open, startLab } from '../support/lab.js';
 import { sale, sides, startSales, takeParked } from '../support/messaging.js';
 import { failure, until } from '../support/waiting.js';
@@ -90,17 +90,23 @@ describe('automatic pause', () => {
   });
 
   it('survives a reconnect, ends on resume(), and does not end a pause()', async () => {
-    const link = await breakableLink();
+    let isAcknowledged = false;
+    const link = await frameLink(undefined, (frame, each) => {
+      isAcknowledged ||= frame.name === 'basic.ack' && frame.to === 'broker';
+      each.pass(frame);
+    });
     const probe = sinon.stub().returns(false);
     const work = () => assert.fail('down');
     const options = { node: { url: link.url }, autoPause: { errors: 1, coolDownMs: 10, probe } };
     const { lab, listener, server, queue } = await startLab({ work }, options);
     const trip = () => failure(lab.work(''), 'internal');
     await trip();
+    // That follows the reply, and without it the cut would put the call back in the queue.
+    await until(() => isAcknowledged);
     const states = recordStates(server);
     const channel = await bareChannel();
     await until(async () => (await channel.checkQueue(queue)).consumerCount === 0);
-    link.cut();
+    for (const each of link.links) each.cut();
     await until(() => states.at(-1) === 'connected');
     const waiting = lab.echo('waited');
     await untilQueueHolds(queue, 1);

@@ -7,7 +7,7 @@ import { startLab } from '../support/lab.js';
 import { sale, startSales } from '../support/messaging.js';
 import { bareChannel } from '../support/bare.js';
 import { failure, until } from '../support/waiting.js';
-import { hold, stage } from './stage.js';
+import { hold, soon, stage } from './stage.js';
 
 describe('what a handler gives back', () => {
   const promiseWith = (then) => Object.assign(Promise.resolve('done'), { then });
@@ -38,7 +38,7 @@ describe('an interceptor', () => {
   it('sees next() reject when its handler is abandoned, which still counts as overdue', async () => {
     const [s, { held, release }, seen] = [await stage('listen'), hold(), []];
     const interceptors = [(_call, next) => next().catch((error) => seen.push(error.code))];
-    const options = { interceptors, handlerTimeoutMs: 20, abandonAfterMs: 0 };
+    const options = { interceptors, handlerTimeoutMs: soon, abandonAfterMs: 0 };
     const { listener } = await s.serve(() => held, { ...options, retry: { attempts: 1 } });
     assert.equal(await s.failureOf(s.send(1)), 'failed');
     assert.deepEqual([seen, listener.stats().overdue], [['deadline_exceeded'], 1]);
@@ -61,7 +61,7 @@ describe('a batch job on events', () => {
       });
     groupQueue('export');
     await run({});
-    return { run, sales, queue };
+    return { rpc, run, sales, queue };
   }
 
   it('writes what process returned, though an interceptor returns nothing', async () => {
@@ -74,18 +74,20 @@ describe('a batch job on events', () => {
   });
 
   it("takes an event's expiration for no deadline", async () => {
-    const { run, queue } = await startJob({ write() {} });
+    const { rpc, run, queue } = await startJob({ write() {} });
     const [channel, controller] = [await bareChannel(), new AbortController()];
     const event = JSON.stringify({ jsonrpc: '2.0', method: 'made', params: [sale(1)] });
-    channel.publish(`events.${queue}`, '', Buffer.from(event), { expiration: 1000 });
     const onProgress = () => controller.abort();
-    const summary = await run({
+    const job = run({
       flushAfterMs: 1100,
       idleMs: Infinity,
       signal: controller.signal,
       onProgress,
     });
-    assert.equal(summary.written, 1);
+    // Only now, or it could expire in the queue while the job starts.
+    await until(() => [...rpc.listeners.values()].some(({ state }) => state === 'running'));
+    channel.publish(`events.${queue}`, '', Buffer.from(event), { expiration: 1000 });
+    assert.equal((await job).written, 1);
   });
 
   it('tries a write again that was denied, since no one message is behind it', async () => {

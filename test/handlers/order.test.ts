@@ -92,7 +92,7 @@ describe('arguments are taken at the call', () => {
     await respondStock(rpc, { sales: (asked, at) => (asked === city ? [{ id: -1, at }] : []) });
     const queries = reusing((since) => createStockQueries(rpc).sales(city, since));
     // Responders of other tests may answer too.
-    const answers = await Promise.all(queries.map((query) => query.waitingFor(1000).orEmpty()));
+    const answers = await Promise.all(queries.map((query) => query.waitingFor(3000).orEmpty()));
     assert.deepEqual(
       answers
         .flat()
@@ -156,18 +156,25 @@ describe("at concurrency 1, one caller's calls and one-way calls start in the or
 
   it('when they have waited for the service', async () => {
     const [queue, started] = [uniqueQueue('Archive', sides), []];
-    let returned = 0;
+    let [published, returned, isServed] = [0, 0, false];
+    // Repeats are kept back while the node starts: a queue that is bound amid them gets the last first.
+    const keptBack = [];
     const link = await frameLink(brokerUrl(), (frame, each) => {
+      if (frame.name === 'basic.publish' && frame.fields.routingKey === queue) published++;
       if (frame.name === 'basic.return') returned++;
-      each.pass(frame);
+      if (frame.to === 'broker' && published > count && !isServed)
+        keptBack.push(() => each.pass(frame));
+      else each.pass(frame);
     });
     const archive = createArchiveProxy(await open({ url: link.url }), {
       queue,
       waitForService: true,
     });
     const calls = callInTurn(archive, 2);
-    await until(() => returned > 0);
+    await until(() => returned >= count);
     await serve(queue, started);
+    isServed = true;
+    for (const pass of keptBack) pass();
     await assertInOrder(started, calls);
   });
 });

@@ -1,5 +1,6 @@
+import sinon from 'sinon';
 import { bareChannel } from '../support/bare.js';
-import { atOneInstant } from '../support/clock.js';
+import { afterTest } from '../support/cleanup.js';
 import { until } from '../support/waiting.js';
 
 /** Makes a quick call until its caller packs it. Returns what waits for the queue's next pack. */
@@ -13,6 +14,11 @@ export async function learnToPack(queue, call) {
     }
     return undefined;
   }
-  await until(() => atOneInstant(() => Promise.all([call(), call()])).then(takePack));
+  // The node's clock stands still too: one run that a busy machine slows would end the packing.
+  const now = performance.now();
+  const clock = sinon.stub(performance, 'now').returns(now);
+  afterTest(() => clock.restore());
+  await until(() => Promise.all([call(), call()]).then(takePack));
+  clock.restore();
   return () => until(takePack);
 }

@@ -188,6 +188,7 @@ describe('a message that the broker delivers again', () => {
     ]);
     assert.equal(result.outcome, 'ok');
     assert.equal((await s.send(1)).outcome, 'ok');
+    await fleet.handles(1);
     assert.deepEqual(fleet.started(), [poison, 1]);
     assert.match(fleet.output(), /^reconnecting$/m);
   });

@@ -43,7 +43,11 @@ describe('200 due retries at concurrency 4', () => {
     let answered = 0;
     const calls = Promise.all(numbers(8).map(() => archive.size().then(() => answered++)));
     // One retry ends at each look, so the calls have many chances of a slot.
-    await until(() => answered === 8 || void running.shift()?.());
+    await until(async () => {
+      // No faster than the broker answers, or a stall there would use up the retries.
+      await s.channel.checkQueue(s.queue);
+      return answered === 8 || void running.shift()?.();
+    });
     await calls;
     assert.ok(s.runs.length < 100, `The calls waited for ${s.runs.length} retries.`);
     release();

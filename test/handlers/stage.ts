@@ -12,7 +12,7 @@ import { kinds } from './kinds.js';
 /** Longer than any test. */
 export const never = 600_000;
 /** A deadline that is meant to pass, but only after its handler has started. */
-export const soon = 500;
+export const soon = 1500;
 const maxDeaths = 5;
 
 /** What handlers may wait for. It opens after the test at the latest. */

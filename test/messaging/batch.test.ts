@@ -4,7 +4,7 @@ import { BatchError, currentCall, runBatch } from 'amqp-remoting';
 import { createSalesSource } from '../contracts/shop.rpc.js';
 import { bareChannel } from '../support/bare.js';
 import { uniqueQueue } from '../support/broker.js';
-import { breakableLink, heldHandler, untilQueueHolds } from '../support/faults.js';
+import { breakableLink, heldHandler, recordStates, untilQueueHolds } from '../support/faults.js';
 import { open } from '../support/lab.js';
 import { numbers, sale, sides, sorted, startSales, takeParked } from '../support/messaging.js';
 import { failure, rejection, until } from '../support/waiting.js';
@@ -36,7 +36,9 @@ describe('a batch job', () => {
     const [rpc, progress] = [await open(), []];
     const summary = await run({
       rpc,
-      flushAfterMs: 500,
+      // Neither may pass while the broker is about to send more, which would part a chunk.
+      flushAfterMs: 2000,
+      idleMs: 1000,
       process: async (message) => (message.json() % 5 === 4 ? null : message.json()),
       onProgress: ({ read }) =>
         progress.push(read) && assert.fail('An observer that throws does no harm.'),
@@ -64,8 +66,9 @@ describe('a batch job', () => {
     const rpc = await open({ url: link.url });
     const job = run({ rpc, write: handler, flushAfterMs: 5000 });
     await started();
+    const states = recordStates(rpc);
     link.cut();
-    await until(() => rpc.state === 'reconnecting');
+    await until(() => states.includes('reconnecting'));
     release();
     await job;
     assert.deepEqual(

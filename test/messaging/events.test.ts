@@ -71,6 +71,7 @@ describe('events', () => {
     await subscribe({ made: failing }, { group: 'mail', retry: quickly });
     await sales.made(sale(1));
     const [{ properties }] = await takeParked(groupQueue('mail'));
+    await until(() => fine.called);
     assert.deepEqual(
       [fine.callCount, failing.callCount, properties.headers['rpc-routing-key']],
       [1, 3, 'made'],

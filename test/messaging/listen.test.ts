@@ -134,7 +134,9 @@ describe('listen', () => {
     const { handler, runs, release, started } = heldHandler();
     const { channel, queue, listener } = await start(handler, { concurrency: 1 });
     for (let sent = 0; sent < 10; sent++) channel.sendToQueue(`${queue}.retry`, Buffer.of());
-    await Promise.all([started(), untilQueueHolds(`${queue}.retry`, 0)]);
+    await started();
+    // It holds all of them only at first, and one after it has waited in vain for a slot.
+    await until(async () => (await channel.checkQueue(`${queue}.retry`)).messageCount < 9);
     await channel.checkQueue(queue);
     await listener.pause();
     release();

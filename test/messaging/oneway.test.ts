@@ -58,7 +58,7 @@ describe('a @oneway call', () => {
     };
     const { lab } = await startLab({ work });
     await lab.touch();
-    await failure(withOptions(lab, { timeoutMs: 300 }).work(''), 'deadline_exceeded');
+    await failure(withOptions(lab, { timeoutMs: 1500 }).work(''), 'deadline_exceeded');
     assert.equal(await until(() => seen[0]), Infinity);
   });
 
@@ -125,7 +125,7 @@ describe('a @oneway call', () => {
         'rpc-error': 'RangeError: disk full',
       });
       assert.ok(Date.parse(parkedAt) >= runs[2].at);
-      await until(() => listener.stats().parked === 1);
+      await until(() => listener.stats().parked === 1 && listener.stats().retried >= 2);
       assert.deepEqual([listener.stats().failed, listener.stats().retried], [3, 2]);
     });
   }

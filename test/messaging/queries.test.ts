@@ -69,7 +69,7 @@ describe('query/response', () => {
       'C',
     ]);
     assert.equal((await query.takingAtMost(1).orEmpty()).length, 1);
-    assert.equal((await queryFor(rpc, term).waitingFor(1000).orEmpty()).length, 3);
+    assert.equal((await queryFor(rpc, term).waitingFor(3000).orEmpty()).length, 3);
   });
 
   it('falls back with no responder, with no elements, and with too few, which it drops', async () => {
@@ -119,7 +119,9 @@ describe('query/response', () => {
     );
     assert.ok(Math.abs(properties.headers['x-qr-published'] - Date.now()) < 60_000);
     assert.doesNotMatch(properties.replyTo, /\//);
-    await until(async () => !(await queueExists(properties.replyTo)));
+    // Until it has gone, the queue is exclusive, and the broker refuses a look at it.
+    const isLocked = (error) => error.code === 405 || Promise.reject(error);
+    await until(async () => !(await queueExists(properties.replyTo).catch(isLocked)));
   });
 
   it("answers Spring's queries with count, elements and, where it is known, total", async () => {

@@ -210,7 +210,7 @@ describe('telemetry', () => {
     observeListeners(rpc, { meterProvider });
     const listener = await listen(rpc, { queue, retry: quickly }, throwing(new Error('down')));
     (await bareChannel()).sendToQueue(queue, Buffer.from(''));
-    await until(() => listener.stats().parked === 1);
+    await until(() => listener.stats().parked === 1 && listener.stats().retried >= 2);
     await listener.pause();
     const points = async (name) => (await metric(`amqp_remoting.listener.${name}`)).dataPoints;
     assert.equal((await points('parked'))[0].value, 1);
