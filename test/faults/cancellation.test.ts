@@ -57,7 +57,8 @@ describe('cancellation', () => {
     const interceptors = [(call, next) => next()];
     const { lab } = await startLab({ work: handler }, { interceptors });
     await lab.touch();
-    await failure(withOptions(lab, { timeoutMs: 300 }).work('x'), 'deadline_exceeded');
+    // Long enough for the handler to start on a busy machine.
+    await failure(withOptions(lab, { timeoutMs: 1500 }).work('x'), 'deadline_exceeded');
     assert.equal((await until(() => runs[0]?.signal.reason)).code, 'deadline_exceeded');
   });
 

@@ -1,5 +1,6 @@
 // Closes twice once its connection is in a given state, with a stuck handler and pending calls.
 
+import { setTimeout as sleep } from 'node:timers/promises';
 import { connect } from 'amqp-remoting';
 import { createLabProxy, exportLab } from '../contracts/lab.rpc.js';
 import { labService, recordingLogger } from '../support/lab.js';
@@ -21,8 +22,12 @@ if (state === 'signalled') await signalled;
 else await until(() => rpc.state === state, 60_000);
 clearInterval(traffic);
 
+/** The grace is many timers, so a freeze of this process uses up only one of them. */
+async function late() {
+  for (const ms of [limitMs, ...Array(40).fill(10)]) await sleep(ms, undefined, { ref: false });
+  return 'late';
+}
+
 const closes = Promise.all([rpc.close(), rpc.close()]).then(() => 'closed within the limit');
-// Timers fire in order, so this holds however busy the machine is.
-const late = new Promise((resolve) => setTimeout(resolve, limitMs + 400, 'late').unref());
-console.log(await Promise.race([closes, late]));
+console.log(await Promise.race([closes, late()]));
 console.log(await stuck, rpc.state);

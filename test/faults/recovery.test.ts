@@ -13,6 +13,8 @@ describe('recovery', () => {
     const { url } = link;
     const { lab, client, queue, listener } = await startLab({}, { node: { url }, client: { url } });
     const spy = await bareServer(uniqueQueue());
+    // A slow first set-up of the reply queue would be recorded as an outage.
+    await lab.touch();
     const [states, listenerStates] = [recordStates(client), recordStates(listener)];
     client.onStateChange(() => assert.fail('An observer that throws does no harm.'));
     for (let drop = 1; drop <= 5; drop++) {

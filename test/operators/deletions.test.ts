@@ -1,10 +1,12 @@
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
+import sinon from 'sinon';
 import { listen, queryFor, respondTo, withOptions } from 'amqp-remoting';
 import { createSalesPublisher } from '../contracts/shop.rpc.js';
 import { cli } from '../cli/cli.js';
 import { bareChannel, queueExists } from '../support/bare.js';
 import { brokerUrl, uniqueQueue } from '../support/broker.js';
+import { afterTest } from '../support/cleanup.js';
 import { breakableLink, frameLink, heldHandler, readiness } from '../support/faults.js';
 import { recordStates, untilQueueHolds } from '../support/faults.js';
 import { open, recordingLogger, startLab } from '../support/lab.js';
@@ -44,8 +46,14 @@ describe('deleting the exchange of events', () => {
     await bind();
     await sales.made(sale(1));
     await channel.deleteExchange(`events.${queue}`);
+    // The clock stops short of the deadline, which on a busy machine could overtake the last try.
+    const now = performance.now.bind(performance);
+    const latest = now() + 1900;
+    const clock = sinon.stub(performance, 'now').callsFake(() => Math.min(now(), latest));
+    afterTest(() => clock.restore());
     const publishing = withOptions(sales, { timeoutMs: 2000 }).made(sale(2));
     assert.match((await failure(publishing, 'unavailable')).message, /has lost its bindings/);
+    clock.restore();
     const patient = sales.made(sale(3));
     await bind();
     await patient;

@@ -83,7 +83,7 @@ describe('old and new nodes side by side', () => {
     const [written, controller] = [[], new AbortController()];
     afterTest(() => controller.abort());
     groupQueue('g');
-    const jobs = [createOlderSalesSource, createSalesSource].map((source) =>
+    const start = (source) =>
       runBatch(rpc, {
         queue: source({ queue, group: 'g' }),
         idleMs: Infinity,
@@ -91,11 +91,13 @@ describe('old and new nodes side by side', () => {
         signal: controller.signal,
         process: ({ args }) => args[0],
         write: (ids) => written.push(...ids),
-      }),
-    );
-    await until(
-      () => [...rpc.listeners.values()].filter(({ state }) => state === 'running').length === 2,
-    );
+      });
+    const running = () => [...rpc.listeners.values()].filter(({ state }) => state === 'running');
+    // The new one first: a peer that the broker did not count has only 100 ms to answer.
+    const newer = start(createSalesSource);
+    await until(() => running().length === 1);
+    const jobs = [start(createOlderSalesSource), newer];
+    await until(() => running().length === 2);
     await Promise.all(twenty.map((id) => sales.refunded(id)));
     await until(() => written.length === 20);
     controller.abort();

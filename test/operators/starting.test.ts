@@ -34,15 +34,16 @@ describe('waitForBroker', () => {
   it('gives up after its time with the cause, even in the middle of an attempt', async () => {
     const [absent, silent] = [await absentBroker(), await breakableLink()];
     silent.stall();
-    for (const [{ url }, cause] of [
-      [absent, /broke off/],
-      [silent, /no AMQP broker answered/],
-      [{ url: () => new Promise(() => {}) }, /url function gave no answer/],
+    for (const [{ url }, waitMs, cause] of [
+      // This cause is known only if the first attempt ends in time.
+      [absent, 1500, /broke off/],
+      [silent, 300, /no AMQP broker answered/],
+      [{ url: () => new Promise(() => {}) }, 300, /url function gave no answer/],
     ]) {
-      const opening = open({ url, waitForBroker: 300, connectTimeoutMs: 600_000 });
+      const opening = open({ url, waitForBroker: waitMs, connectTimeoutMs: 600_000 });
       const { message } = await failure(opening, 'unavailable');
       assert.match(message, cause);
-      assert.match(message, /Gave up after 300 ms/);
+      assert.match(message, new RegExp(`Gave up after ${waitMs} ms`));
     }
   });
 

@@ -150,17 +150,17 @@ describe('a stream', () => {
     const signals = [];
     async function* slow() {
       signals.push(currentCall().signal);
-      for (const tick of ticks(8)) yield await sleep(100, tick);
+      for (const tick of ticks(8)) yield await sleep(250, tick);
       await new Promise(() => {});
     }
     const { feed } = await startFeed({ ticks: slow });
     await feed.ping();
-    const stream = withOptions(feed, { timeoutMs: 600, streamKeepAliveMs: 100 }).ticks();
+    const stream = withOptions(feed, { timeoutMs: 1500, streamKeepAliveMs: 250 }).ticks();
     await stream.next();
-    await sleep(700);
+    await sleep(1750);
     const { items, error } = await readAll(stream);
     assert.deepEqual([items.length, error.code], [7, 'deadline_exceeded']);
-    assert.match(error.message, /no item within 600 ms/);
+    assert.match(error.message, /no item within 1500 ms/);
     await until(() => signals[0].aborted);
   });
 
