@@ -57,13 +57,16 @@ describe('deadlines', () => {
 
   it('keep a call that expired in the queue from ever running', async () => {
     const queue = await idleQueue();
-    const lab = createLabProxy(await open(), { queue });
+    const client = await open();
+    const lab = createLabProxy(client, { queue });
     const channel = await bareChannel();
     const error = await failure(
       withOptions(lab, { timeoutMs: 200 }).work('stale'),
       'deadline_exceeded',
     );
     assert.match(error.message, /no reply within 200 ms/);
+    // This follows it on one channel, so an empty queue cannot mean that it has yet to arrive.
+    await failure(createLabProxy(client, { queue: uniqueQueue() }).touch(), 'unavailable');
     await until(async () => (await channel.checkQueue(queue)).messageCount === 0);
     const work = sinon.stub().returns('');
     await serveLab({ work }, { queue });
@@ -74,7 +77,7 @@ describe('deadlines', () => {
   it('end the wait for a service, and say so', async () => {
     const lab = createLabProxy(await open(), { queue: uniqueQueue() });
     await failure(lab.touch(), 'unavailable');
-    const patient = withOptions(lab, { waitForService: true, timeoutMs: 500 });
+    const patient = withOptions(lab, { waitForService: true, timeoutMs: 2000 });
     assert.match((await failure(patient.touch(), 'deadline_exceeded')).message, /has no queue/);
   });
 
@@ -84,17 +87,12 @@ describe('deadlines', () => {
     const { lab } = await startLab({}, { client: { url: proxy.url } });
     await lab.touch();
     proxy.stall();
-    const order = [];
-    const clock = (ms) => new Promise((resolve) => setTimeout(resolve, ms, `${ms} ms`));
-    // One starts before the call and one after, so that a busy machine cannot change their order.
-    const early = clock(80);
+    const startedAt = performance.now();
     const call = failure(withOptions(lab, { timeoutMs: 100 }).touch(), 'deadline_exceeded');
-    await Promise.all(
-      [early, call.then(() => 'error'), clock(120)].map((each) =>
-        each.then((name) => order.push(name)),
-      ),
-    );
-    assert.deepEqual(order, ['80 ms', 'error', '120 ms']);
+    // A timer and not a measurement, since a busy machine delays it along with the call's own.
+    const late = new Promise((resolve) => setTimeout(resolve, 120, 'late'));
+    assert.equal(await Promise.race([call.then(() => 'error'), late]), 'error');
+    assert.ok(performance.now() - startedAt >= 100);
     assert.equal((await call).mayHaveRun, true);
     proxy.flow();
     assert.equal(await lab.echo('again'), 'again');

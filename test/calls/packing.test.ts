@@ -1,9 +1,11 @@
 import assert from 'node:assert/strict';
+import sinon from 'sinon';
 import { currentCall, withOptions } from 'amqp-remoting';
 import { Refused } from '../contracts/lab.js';
 import { createLabProxy } from '../contracts/lab.rpc.js';
 import { bareChannel, bareClient, bareServer } from '../support/bare.js';
 import { uniqueQueue } from '../support/broker.js';
+import { afterTest } from '../support/cleanup.js';
 import { atOneInstant } from '../support/clock.js';
 import { breakableLink, heldHandler } from '../support/faults.js';
 import { startFeed } from '../support/feed.js';
@@ -34,7 +36,13 @@ async function startPacking(options) {
   const started = await startLab({ work: (job) => behaviour.work(job) }, options);
   const watch = await tap(started.queue);
   const pair = () => Promise.all([started.lab.work(''), started.lab.work('')]);
-  await until(async () => (await watch(pair)).sizes.length === 1);
+  // The clock stands still, or a run that a busy machine stretches could end the packing again.
+  const [clock, now] = [sinon.createSandbox(), performance.now()];
+  afterTest(() => clock.restore());
+  clock.replace(performance, 'now', () => now);
+  await pair();
+  assert.deepEqual((await watch(pair)).sizes, [2]);
+  clock.restore();
   return { ...started, behaviour, watch };
 }
 
@@ -287,8 +295,8 @@ describe('packing', () => {
       const { handler, runs, release, started } = heldHandler();
       const quickRuns = [];
       behaviour.work = (job) => (job === 'slow' ? handler(job) : quickRuns.push(job) && job);
-      const slow = lab.work('slow');
-      await Promise.all(jobs(5).map((job) => lab.work(job)));
+      const [slow, ...quick] = atOneInstant(() => ['slow', ...jobs(5)].map((job) => lab.work(job)));
+      await Promise.all(quick);
       await serveLab({ work: (job) => behaviour.work(job) }, { queue });
       link.refuse();
       link.cut();

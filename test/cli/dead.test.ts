@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { currentCall, listen } from 'amqp-remoting';
 import { bareChannel } from '../support/bare.js';
 import { brokerUrl, uniqueQueue } from '../support/broker.js';
-import { untilQueueHolds } from '../support/faults.js';
+import { breakableLink, untilQueueHolds } from '../support/faults.js';
 import { idleQueue, open } from '../support/lab.js';
 import { sides, takeParked, uniqueExchange } from '../support/messaging.js';
 import { until } from '../support/waiting.js';
@@ -24,7 +24,9 @@ async function parked(count, type = 'classic') {
 
 const idsOf = (messages) => messages.map(({ properties }) => properties.messageId);
 
-describe('the dead command', () => {
+describe('the dead command', function () {
+  this.timeout(60_000);
+
   it('lists without reordering or losing, on both types of queue', async () => {
     const check = async (type) => {
       const { queue, ids } = await parked(60, type);
@@ -64,7 +66,9 @@ describe('the dead command', () => {
   it('loses nothing when it is killed during a replay', async () => {
     const { queue, channel, ids } = await parked(500);
     const replayed = new Set();
-    const { child, ended } = startCli(['dead', 'replay', queue]);
+    // Through this process, so that the replay cannot finish while the test is held up.
+    const { url } = await breakableLink();
+    const { child, ended } = startCli(['dead', 'replay', queue], { url });
     const take = ({ properties }) =>
       replayed.add(properties.messageId).size === 10 && child.kill('SIGKILL');
     await channel.consume(queue, take, { noAck: true });

@@ -15,7 +15,9 @@ describe('the example of', function () {
   it('events retries a one-way call', async () => {
     const output = await outputOf('events');
     assert.match(output, /ledger: sale 1 brought 450 cents[^]*ledger: sale 1 was refunded/);
-    assert.match(output, /the mail server is busy[^]*sent the receipt for sale 1, on a retry/);
+    // The log goes to standard error, which may be read before or after standard output.
+    assert.match(output, /the mail server is busy/);
+    assert.match(output, /sent the receipt for sale 1, on a retry/);
   });
 
   it('listen handles one message and parks the other', async () => {
@@ -27,7 +29,7 @@ describe('the example of', function () {
   it('queries gathers, and falls back', async () => {
     assert.match(
       await outputOf('queries'),
-      /^authors: Hamsun, Ibsen, Undset\n[^]*respond: Anonymous\nOslo Cars, from \w{3} /,
+      /^authors: Hamsun, Ibsen, Undset\n[^]*respond: Anonymous\n[^]*^Oslo Cars, from \w{3} /m,
     );
   });
 
