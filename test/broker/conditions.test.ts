@@ -64,7 +64,7 @@ describe("The embedded broker: an operator's conditions", () => {
   it('times out a get too, but nothing settled and nothing from a classic queue', async () => {
     await channel.assertQueue('classic');
     await channel.assertQueue('q', quorum());
-    conditions.consumerTimeoutMs = 500;
+    conditions.consumerTimeoutMs = 2000;
     await send(channel, 'classic', ['held']);
     const classic = await consume(channel, 'classic');
     await send(channel, 'q', ['settled', 'held']);

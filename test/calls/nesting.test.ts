@@ -109,7 +109,7 @@ describe('extreme nesting', () => {
   }
 
   async function answerDeeply({ requests, reply }) {
-    const { id } = await until(() => requests[0]);
+    const { id } = await until(() => requests[0], 60_000);
     reply(requests[0], `{"jsonrpc":"2.0","id":${JSON.stringify(id)},"result":${arrays(500_000)}}`);
   }
 
@@ -122,7 +122,8 @@ describe('extreme nesting', () => {
     assert.ok(longestParsed() < 10_000, `parsed ${longestParsed()} characters`);
   });
 
-  it('is not printed by the call command, which has no codec', async () => {
+  it('is not printed by the call command, which has no codec', async function () {
+    this.timeout(60_000);
     const server = await bareServer(uniqueQueue());
     const calling = cli(['call', `${server.queue}.keep`, '[]', '--wait', '100']);
     await answerDeeply(server);

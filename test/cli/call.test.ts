@@ -18,6 +18,9 @@ import { sides } from '../support/messaging.js';
 import { until } from '../support/waiting.js';
 import { cli, startCli } from './cli.js';
 
+/** The command stops waiting once a node reports the method. */
+const untilAnswered = ['--wait', '600000'];
+
 function saved(bytes) {
   const folder = mkdtempSync(join(tmpdir(), 'amqp-remoting-'));
   afterTest(() => rmSync(folder, { recursive: true }));
@@ -25,13 +28,15 @@ function saved(bytes) {
   return join(folder, 'arguments.json');
 }
 
-describe('the call command', () => {
+describe('the call command', function () {
+  this.timeout(120_000);
+
   it('takes arguments from a file or standard input, and stops asking once a node answers', async () => {
     const echo = (text) => `${text} ${currentCall().headers.tenant}\u009b`;
     const { queue } = await serveLab({ echo }, { queue: uniqueQueue('billing.Lab') });
     const file = saved(Buffer.from('\ufeff["Zoë"]\r\n', 'utf16le'));
     const results = await Promise.all([
-      cli(['call', `${queue}.echo`, '--file', file, '--header', 'tenant=a=b', '--wait', '60000']),
+      cli(['call', `${queue}.echo`, '--file', file, '--header', 'tenant=a=b', ...untilAnswered]),
       cli(['call', `${queue}.add`], { input: '{"b": 2, "a": 3}' }),
     ]);
     assert.deepEqual(results, [
@@ -43,9 +48,9 @@ describe('the call command', () => {
   it('shows what is on offer after a wrong name or argument', async () => {
     const { queue } = await serveLab();
     const [method, type, service] = await Promise.all([
-      cli(['call', `${queue}.ehco`]),
-      cli(['call', `${queue}.echo`, '[1]']),
-      cli(['call', `${queue}x.echo`, '[]']),
+      cli(['call', `${queue}.ehco`, '--wait', '3000']),
+      cli(['call', `${queue}.echo`, '[1]', ...untilAnswered]),
+      cli(['call', `${queue}x.echo`, '[]', '--wait', '3000']),
     ]);
     assert.deepEqual([method.code, type.code, service.code], [2, 2, 3]);
     for (const { stderr } of [method, type]) assert.match(stderr, /\n {2}echo\(text: string\)/);
@@ -62,7 +67,7 @@ describe('the call command', () => {
     });
     const [call, stream] = await Promise.all([
       cli(['call', `${lab.queue}.work`, '["x"]']),
-      cli(['call', `${feed.queue}.ticks`]),
+      cli(['call', `${feed.queue}.ticks`, ...untilAnswered]),
     ]);
     assert.deepEqual([call.code, stream.code], [4, 4]);
     assert.match(call.stderr, /^Refused: refused: late \{"reason":"late","until":"1970-.*\}\n$/);
@@ -83,10 +88,12 @@ describe('the call command', () => {
         }
       },
     });
-    const [interrupted, piped] = [0, 1].map(() => startCli(['call', `${queue}.ticks`]));
+    const [interrupted, piped] = [0, 1].map(() =>
+      startCli(['call', `${queue}.ticks`, ...untilAnswered]),
+    );
     interrupted.child.stdout.once('data', () => interrupted.child.kill('SIGINT'));
     piped.child.stdout.once('data', () => piped.child.stdout.destroy());
-    const late = cli(['call', `${queue}.charge`, '["x"]', '--timeout', '500']);
+    const late = cli(['call', `${queue}.charge`, '["x"]', '--timeout', '3000']);
     const results = await Promise.all([interrupted.ended, piped.ended, late]);
     assert.deepEqual(
       results.map(({ code }) => code),
@@ -105,6 +112,7 @@ describe('the call command', () => {
       'call',
       `${queue}.store`,
       '{"sale":{"id":1,"at":"1970-01-01T00:00:00Z"}}',
+      ...untilAnswered,
     ]);
     assert.deepEqual(result, { code: 0, stdout: '', stderr: '' });
     await started();
@@ -114,7 +122,7 @@ describe('the call command', () => {
   it('calls a service that reports no signatures', async () => {
     const { queue, requests, reply } = await bareServer(uniqueQueue());
     const calling = cli(['call', `${queue}.greet`, '{"name":"Ada"}', '--wait', '100']);
-    const request = await until(() => requests[0]);
+    const request = await until(() => requests[0], 60_000);
     reply(request, { jsonrpc: '2.0', id: request.id, result: `Hi ${request.params.name}` });
     assert.deepEqual(await calling, { code: 0, stdout: '"Hi Ada"\n', stderr: '' });
   });

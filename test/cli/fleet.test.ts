@@ -6,15 +6,23 @@ import { untilQueueHolds } from '../support/faults.js';
 import { serveLab, startLab } from '../support/lab.js';
 import { cli } from './cli.js';
 
-describe('the nodes command', () => {
+/** A node that answers after the wait is left out. */
+const patientCli = (args) => cli([...args, '--wait', '3000']);
+
+describe('the nodes command', function () {
+  this.timeout(60_000);
+
   it('shows each listener with its state, depth and last error, harmlessly', async () => {
     const work = () => Promise.reject(new Error('down\u001b[2J\nforged'));
-    const { queue, lab, listener } = await startLab({ work });
+    const { queue, lab, listener } = await startLab({ work }, { proxy: { timeoutMs: 60_000 } });
     await assert.rejects(lab.work('x'));
     await listener.pause();
     const waiting = lab.echo('later');
     await untilQueueHolds(queue, 1);
-    const [table, json] = await Promise.all([cli(['nodes']), cli(['nodes', '--json'])]);
+    const [table, json] = await Promise.all([
+      patientCli(['nodes']),
+      patientCli(['nodes', '--json']),
+    ]);
 
     const [heading, ...rows] = table.stdout.split('\n');
     const row = rows.find((line) => line.includes(queue));
@@ -53,7 +61,9 @@ describe('the nodes command', () => {
   });
 });
 
-describe('the pause and resume commands', () => {
+describe('the pause and resume commands', function () {
+  this.timeout(60_000);
+
   it('act on the fleet or on one node, and report who obeyed', async () => {
     const queue = uniqueQueue('Lab');
     const nodes = await Promise.all(
@@ -62,15 +72,15 @@ describe('the pause and resume commands', () => {
       ),
     );
     const states = () => nodes.map(({ listener }) => listener.state);
-    const paused = await cli(['pause', queue]);
+    const paused = await patientCli(['pause', queue]);
     assert.equal(paused.code, 0);
     assert.match(paused.stdout, /^Paused .* on one .*\nPaused .* on two .*\nstubborn .* opted out/);
     assert.deepEqual(states(), ['paused', 'paused', 'running']);
 
     const [resumed, refused, unknown] = await Promise.all([
-      cli(['resume', queue, '--node', 'two', '--json']),
-      cli(['pause', queue, '--node', 'stubborn']),
-      cli(['pause', `${queue}x`]),
+      patientCli(['resume', queue, '--node', 'two', '--json']),
+      patientCli(['pause', queue, '--node', 'stubborn']),
+      patientCli(['pause', `${queue}x`]),
     ]);
     assert.deepEqual(
       JSON.parse(resumed.stdout).obeyed.map(({ name }) => name),

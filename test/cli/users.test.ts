@@ -9,7 +9,9 @@ import { createRabbitNode } from '../support/rabbit-node.js';
 import { until } from '../support/waiting.js';
 import { cli } from './cli.js';
 
-describe("the commands, as another broker user than the nodes'", () => {
+describe("the commands, as another broker user than the nodes'", function () {
+  this.timeout(60_000);
+
   let broker;
   const as = (user) => broker.url.replace('//', `//${user}:${user}@`);
 

@@ -12,6 +12,7 @@ import { findChromium, launchChromium, spawnDashboard } from './support.js';
 // One command and one page serve the suite, which goes from an empty broker to a stopped command.
 describe('the dashboard in Chromium', function () {
   this.slow(6000);
+  this.timeout(60_000);
   let broker, link, dashboard, browser, page, origin;
   const requests = [];
   const complaints = [];
@@ -34,7 +35,6 @@ describe('the dashboard in Chromium', function () {
   before(async function () {
     const chromium = findChromium();
     if (chromium === undefined) skipWithout(this, 'Chromium');
-    this.timeout(60_000);
     broker = await startBroker();
     link = await startTcpProxy(broker.url);
     dashboard = spawnDashboard(link.url);

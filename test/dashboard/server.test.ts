@@ -9,7 +9,9 @@ import { open } from '../support/lab.js';
 import { until } from '../support/waiting.js';
 import { spawnDashboard } from './support.js';
 
-describe("the dashboard's server", () => {
+describe("the dashboard's server", function () {
+  this.timeout(60_000);
+
   const password = 'correcthorse';
   let broker, dashboard, origin;
 

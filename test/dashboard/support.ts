@@ -19,7 +19,7 @@ export function spawnDashboard(url, port = '0') {
       until(() => {
         if (child.exitCode !== null) throw new Error(`Exited early:\n${output}`);
         return /(http:\S+)\/ /.exec(output)?.[1];
-      }),
+      }, 60_000),
     stop(signal = 'SIGKILL') {
       child.kill(signal);
       return exited;

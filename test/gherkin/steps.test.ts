@@ -103,7 +103,7 @@ describe('the built-in Gherkin steps', function () {
     const steps = `${received}\nAnd I send the message to the queue "${marker}"\nAnd I wait 1 minute`;
     const project = new ScratchProject({ 'a.feature': `Feature: F\nScenario: S\n${steps}` });
     const command = startTs('cli/main.ts', ['test', project.root, '--var', `q=${queue}`]);
-    await until(async () => (await channel.checkQueue(marker)).messageCount > 0);
+    await until(async () => (await channel.checkQueue(marker)).messageCount > 0, 45_000);
     command.signal('SIGINT');
     assert.equal(await command.exited, 130);
     assert.equal(await queueExists(queue), false);

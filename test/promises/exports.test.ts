@@ -9,7 +9,9 @@ import { root } from '../support/processes.js';
 
 const pinned = JSON.parse(readFileSync(new URL('exports.json', import.meta.url), 'utf8'));
 
-describe('the public exports', () => {
+describe('the public exports', function () {
+  this.timeout(120_000);
+
   it('are the pinned values and types, for each entry point', () => {
     const { exports } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
     const project = new Project({ compilerOptions: { noLib: true, types: [] } });

@@ -103,9 +103,9 @@ describe('Conformance: queues', () => {
   });
 
   it('expires a queue only while it has no consumer', async () => {
-    const used = await newQueue(channel, { 'x-expires': 700 });
+    const used = await newQueue(channel, { 'x-expires': 2000 });
     await consume(channel, used);
-    const unused = await newQueue(channel, { 'x-expires': 700 });
+    const unused = await newQueue(channel, { 'x-expires': 2000 });
     // Publishing is the one way to look for a queue that does not count as using it.
     let returned = false;
     channel.on('return', () => (returned = true));

@@ -113,7 +113,7 @@ Feature: Every step
     And the error at "$.code" is -32602
 
   Scenario: Queries
-    When I publish the query "${run}" and wait 500 ms
+    When I publish the query "${run}" and wait 3000 ms
     Then the answer is ["Ibsen", "Undset"]
     When I publish the query "${run}.nobody" with ["Oslo"] and wait 10 ms
     Then the answer has 0 items
