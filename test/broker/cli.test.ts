@@ -5,9 +5,7 @@ import { ownBroker } from './own-broker.js';
 
 const command = (...flags) => startTs('cli/main.ts', ['broker', ...flags]);
 
-describe('amqp-remoting broker', function () {
-  this.timeout(60_000);
-
+describe('amqp-remoting broker', () => {
   for (const signal of ['SIGINT', 'SIGTERM']) {
     it(`serves until ${signal}, and never prints the password`, async () => {
       const broker = command('--port', '0', '--username', 'dev', '--password', 'hush-hush');

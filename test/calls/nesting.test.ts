@@ -122,8 +122,7 @@ describe('extreme nesting', () => {
     assert.ok(longestParsed() < 10_000, `parsed ${longestParsed()} characters`);
   });
 
-  it('is not printed by the call command, which has no codec', async function () {
-    this.timeout(60_000);
+  it('is not printed by the call command, which has no codec', async () => {
     const server = await bareServer(uniqueQueue());
     const calling = cli(['call', `${server.queue}.keep`, '[]', '--wait', '100']);
     await answerDeeply(server);

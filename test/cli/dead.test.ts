@@ -24,9 +24,7 @@ async function parked(count, type = 'classic') {
 
 const idsOf = (messages) => messages.map(({ properties }) => properties.messageId);
 
-describe('the dead command', function () {
-  this.timeout(60_000);
-
+describe('the dead command', () => {
   it('lists without reordering or losing, on both types of queue', async () => {
     const check = async (type) => {
       const { queue, ids } = await parked(60, type);

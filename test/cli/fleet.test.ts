@@ -9,9 +9,7 @@ import { cli } from './cli.js';
 /** A node that answers after the wait is left out. */
 const patientCli = (args) => cli([...args, '--wait', '3000']);
 
-describe('the nodes command', function () {
-  this.timeout(60_000);
-
+describe('the nodes command', () => {
   it('shows each listener with its state, depth and last error, harmlessly', async () => {
     const work = () => Promise.reject(new Error('down\u001b[2J\nforged'));
     const { queue, lab, listener } = await startLab({ work }, { proxy: { timeoutMs: 60_000 } });
@@ -61,9 +59,7 @@ describe('the nodes command', function () {
   });
 });
 
-describe('the pause and resume commands', function () {
-  this.timeout(60_000);
-
+describe('the pause and resume commands', () => {
   it('act on the fleet or on one node, and report who obeyed', async () => {
     const queue = uniqueQueue('Lab');
     const nodes = await Promise.all(

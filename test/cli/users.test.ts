@@ -10,8 +10,6 @@ import { until } from '../support/waiting.js';
 import { cli } from './cli.js';
 
 describe("the commands, as another broker user than the nodes'", function () {
-  this.timeout(60_000);
-
   let broker;
   const as = (user) => broker.url.replace('//', `//${user}:${user}@`);
 

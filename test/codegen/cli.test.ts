@@ -33,9 +33,7 @@ async function run(project: ScratchProject, ...args: string[]) {
   return { code, ...output };
 }
 
-describe('amqp-remoting generate', function () {
-  this.timeout(60_000);
-
+describe('amqp-remoting generate', () => {
   it('prints its version, and refuses flags that contradict each other', async () => {
     const project = new ScratchProject();
     const { version } = JSON.parse(

@@ -12,7 +12,6 @@ import { findChromium, launchChromium, spawnDashboard } from './support.js';
 // One command and one page serve the suite, which goes from an empty broker to a stopped command.
 describe('the dashboard in Chromium', function () {
   this.slow(6000);
-  this.timeout(60_000);
   let broker, link, dashboard, browser, page, origin;
   const requests = [];
   const complaints = [];

@@ -9,9 +9,7 @@ import { open } from '../support/lab.js';
 import { until } from '../support/waiting.js';
 import { spawnDashboard } from './support.js';
 
-describe("the dashboard's server", function () {
-  this.timeout(60_000);
-
+describe("the dashboard's server", () => {
   const password = 'correcthorse';
   let broker, dashboard, origin;
 

@@ -9,9 +9,7 @@ async function outputOf(example, ...args) {
   return output();
 }
 
-describe('the example of', function () {
-  this.timeout(60_000);
-
+describe('the example of', () => {
   it('events retries a one-way call', async () => {
     const output = await outputOf('events');
     assert.match(output, /ledger: sale 1 brought 450 cents[^]*ledger: sale 1 was refunded/);

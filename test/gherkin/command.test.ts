@@ -26,8 +26,6 @@ const encodings = {
 };
 
 describe('amqp-remoting test', function () {
-  this.timeout(60_000);
-
   it("reads Windows' files, runs a user's steps, picks by tag, and publishes no report", async () => {
     const project = new ScratchProject({
       'bytes.bin': Uint8Array.of(0, 255, 13, 10),

@@ -3,9 +3,7 @@ import { examplePrefix } from '../support/examples.js';
 import { startTs } from '../support/processes.js';
 import { runCommand } from './command.js';
 
-describe('the example features', function () {
-  this.timeout(60_000);
-
+describe('the example features', () => {
   it('pass against the example server', async () => {
     const prefix = examplePrefix();
     await startTs('examples/server/main.ts', ['--prefix', prefix]).printed(/serves/);

@@ -50,8 +50,6 @@ const failures = [
 ];
 
 describe('the built-in Gherkin steps', function () {
-  this.timeout(60_000);
-
   it('pass, with backgrounds and outlines', async () => {
     const { queue, server } = await serveLab();
     const run = uniqueQueue();
@@ -103,7 +101,7 @@ describe('the built-in Gherkin steps', function () {
     const steps = `${received}\nAnd I send the message to the queue "${marker}"\nAnd I wait 1 minute`;
     const project = new ScratchProject({ 'a.feature': `Feature: F\nScenario: S\n${steps}` });
     const command = startTs('cli/main.ts', ['test', project.root, '--var', `q=${queue}`]);
-    await until(async () => (await channel.checkQueue(marker)).messageCount > 0, 45_000);
+    await until(async () => (await channel.checkQueue(marker)).messageCount > 0);
     command.signal('SIGINT');
     assert.equal(await command.exited, 130);
     assert.equal(await queueExists(queue), false);

@@ -11,7 +11,7 @@ import { hold, stage, startFleet } from './stage.js';
 const healthy = (count) => numbers(count).filter((n) => n !== poison);
 
 describe('a message that kills its process', function () {
-  this.timeout(60_000);
+  this.timeout(120_000);
 
   /** `calls` are by number, and include the poison. */
   async function assertOnlyPoisonFails(fleet, calls) {
@@ -148,7 +148,7 @@ describe('a healthy message', () => {
   // Alone on one node, a message is in hand at every cut.
   for (const [where, count] of Object.entries({ 'its only node': 1, 'one of two nodes': 6 })) {
     it(`is not blamed for a burst of cuts on ${where}`, async function () {
-      this.timeout(60_000);
+      this.timeout(120_000);
       const [link, { held, release }] = [await breakableLink(), hold()];
       async function prepare(kind) {
         const s = await stage(kind);

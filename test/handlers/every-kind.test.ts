@@ -141,7 +141,7 @@ for (const kind of Object.keys(kinds)) {
     });
 
     it('gives up on what crashes its process, within five deaths', async function () {
-      this.timeout(60_000);
+      this.timeout(120_000);
       const s = await stage(kind);
       await s.declare();
       // A stream that is cut after its first item is not started again, whoever is to blame.

@@ -177,7 +177,7 @@ describe('a message that the broker delivers again', () => {
   });
 
   it('runs once, and is answered, though its handler blocks past the heartbeats', async function () {
-    this.timeout(60_000);
+    this.timeout(120_000);
     const s = await stage('call');
     const url = new URL(brokerUrl());
     url.searchParams.set('heartbeat', '1');

@@ -12,8 +12,7 @@ import { failure, until } from '../support/waiting.js';
 const forced = [320, 'CONNECTION_FORCED - maintenance'];
 
 describe('a broker that closes connections', () => {
-  it('forty times in a burst leaves every caller and listener working', async function () {
-    this.timeout(60_000);
+  it('forty times in a burst leaves every caller and listener working', async () => {
     const link = await frameLink();
     const server = await open({ url: link.url });
     const queues = numbers(20).map(() => uniqueQueue('Lab'));
@@ -64,8 +63,7 @@ describe('a broker that stops answering', () => {
     });
   }
 
-  it('is waited for only so long, at any step, and the process is not ready meanwhile', async function () {
-    this.timeout(60_000);
+  it('is waited for only so long, at any step, and the process is not ready meanwhile', async () => {
     const { queue } = await serveLab();
     const caller = async (...names) => {
       const logger = recordingLogger();

@@ -101,8 +101,7 @@ describe("deleting a group's", () => {
   });
 });
 
-describe("deleting the library's shared topology", function () {
-  this.timeout(60_000);
+describe("deleting the library's shared topology", () => {
   const broker = useOwnBroker();
   const start = (overrides, options) => {
     const { url } = broker();
@@ -174,8 +173,7 @@ describe("deleting the library's shared topology", function () {
 
 describe('a consumer that the broker drops without a word', () => {
   for (const others of [0, 1]) {
-    it(`is started anew, with ${others} other on its quorum queue`, async function () {
-      this.timeout(40_000);
+    it(`is started anew, with ${others} other on its quorum queue`, async () => {
       const { sales, subscribe, groupQueue } = await startSales();
       const [seen, channel] = [new Set(), await bareChannel()];
       const consumers = [];

@@ -11,8 +11,7 @@ import { until } from '../support/waiting.js';
 import { inSpan, registerSdk, summaryOf } from './sdk.js';
 
 describe('telemetry across processes', () => {
-  it('follows one trace through nested calls, an event and packed calls', async function () {
-    this.timeout(60_000);
+  it('follows one trace through nested calls, an event and packed calls', async () => {
     const sdk = registerSdk();
     const [front, back, events] = [uniqueQueue(), uniqueQueue(), uniqueQueue()];
     await uniqueExchange(`events.${events}`);

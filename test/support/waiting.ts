@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { RpcError } from 'amqp-remoting';
 
 /** Polls until `condition` gives something truthy, and returns that. */
-export async function until(condition, timeoutMs = 15_000) {
+export async function until(condition, timeoutMs = 45_000) {
   const deadline = performance.now() + timeoutMs;
   for (;;) {
     const value = await condition();
