@@ -41,7 +41,7 @@ export interface ConnectOptions {
   logger?: Logger | undefined;
   /** Run around all that a service or events contract describes, outside those of a proxy or a listener. */
   interceptors?: readonly Interceptor[] | undefined;
-  /** Lets quick calls of one tick share a message. A proxy can override it. Default true. */
+  /** Lets the calls of one turn of the event loop share a message. A proxy can override it. Default true. */
   pack?: boolean | undefined;
   limits?: { [Name in keyof Limits]?: Limits[Name] | undefined } | undefined;
   /** The type of the durable queues that listeners declare. Default `classic`. */

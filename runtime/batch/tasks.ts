@@ -72,7 +72,7 @@ export class WriteTask extends BatchTask {
     super();
     const nobody = { caller: undefined, userId: undefined, redelivered: false, headers: {} };
     const what = { kind: 'oneway', via: 'queue', service: queue, method: 'write' } as const;
-    this.call = new IncomingCall({ side: 'server', id, args: [], ...what, ...nobody }, Infinity);
+    this.call = new IncomingCall({ side: 'server', id, ...what, ...nobody }, Infinity);
     this.messageCount = messageCount;
     this.handler = write;
   }

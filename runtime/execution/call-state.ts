@@ -5,10 +5,10 @@ export interface AbortObserver {
   aborted(reason: RpcError): void;
 }
 
-export type CallFacts = Omit<InterceptedCall, 'signal' | 'remainingMs'>;
+export type CallFacts = Omit<InterceptedCall, 'args' | 'signal' | 'remainingMs'>;
 
 /** A call on either side. Signals are costly and seldom read, so one is made only on request. */
-export class CallState implements InterceptedCall {
+export abstract class CallState implements InterceptedCall {
   readonly side: 'client' | 'server';
   readonly kind: InterceptedCall['kind'];
   readonly via: InterceptedCall['via'];
@@ -18,12 +18,13 @@ export class CallState implements InterceptedCall {
   readonly caller: string | undefined;
   readonly userId: string | undefined;
   readonly redelivered: boolean;
-  args: unknown[];
+  abstract args: unknown[];
   headers: Record<string, string>;
   #deadline: number;
   #controller: AbortController | undefined;
-  /** Most calls have one observer at most, which then needs no set. */
+  /** Most calls have two observers at most, which then need no set. */
   #observer: AbortObserver | undefined;
+  #secondObserver: AbortObserver | undefined;
   #moreObservers: Set<AbortObserver> | undefined;
   #abortReason: RpcError | undefined;
 
@@ -38,7 +39,6 @@ export class CallState implements InterceptedCall {
     this.caller = facts.caller;
     this.userId = facts.userId;
     this.redelivered = facts.redelivered;
-    this.args = facts.args;
     this.headers = facts.headers;
     this.#deadline = deadline;
   }
@@ -70,16 +70,19 @@ export class CallState implements InterceptedCall {
     this.#abortReason = reason;
     this.#controller?.abort(reason);
     this.#observer?.aborted(reason);
+    this.#secondObserver?.aborted(reason);
     for (const observer of this.#moreObservers ?? []) observer.aborted(reason);
   }
 
   onAbort(observer: AbortObserver): void {
     if (this.#observer === undefined) this.#observer = observer;
+    else if (this.#secondObserver === undefined) this.#secondObserver = observer;
     else (this.#moreObservers ??= new Set()).add(observer);
   }
 
   offAbort(observer: AbortObserver): void {
     if (this.#observer === observer) this.#observer = undefined;
+    else if (this.#secondObserver === observer) this.#secondObserver = undefined;
     else this.#moreObservers?.delete(observer);
   }
 
@@ -90,6 +93,6 @@ export class CallState implements InterceptedCall {
   }
 
   protected forgetAbortObservers(): void {
-    this.#observer = this.#moreObservers = undefined;
+    this.#observer = this.#secondObserver = this.#moreObservers = undefined;
   }
 }

@@ -12,7 +12,7 @@ import type { IncomingCall } from './incoming-call.js';
 import { intercept } from './interceptors.js';
 import { boundToContext } from './iterables.js';
 import { Statistics } from './statistics.js';
-import { classify, nativeIfThenable, type Task } from './task.js';
+import { classify, nativeIfThenable, neverRan, type Task } from './task.js';
 import type { ListenerOptions } from './types.js';
 import { Watchdog, type Run } from './watchdog.js';
 
@@ -75,6 +75,24 @@ export class Executor implements HandlerPool {
     return this.#slotsTaken < this.concurrency && this.#waiting.size === 0;
   }
 
+  get freeSlots(): number {
+    return this.concurrency - this.#slotsTaken;
+  }
+
+  get isHalfFree(): boolean {
+    return this.freeSlots >= this.#slotsTaken;
+  }
+
+  /** For how long all slots have been taken by the same tasks. */
+  get fullForMs(): number {
+    return this.freeSlots > 0 ? 0 : performance.now() - this.#lastStartedAt;
+  }
+
+  /** When the first in line for a slot came, as a `performance.now()` time. */
+  get waitingSince(): number | undefined {
+    return this.#waiting.oldest?.delivery?.receivedAt;
+  }
+
   get stuckSlots(): number {
     return this.#watchdog.stuckSlots;
   }
@@ -96,6 +114,17 @@ export class Executor implements HandlerPool {
   /** For a stream, which has a limit of its own. */
   runWithoutSlot(task: Task): void {
     this.#start(task, false);
+  }
+
+  /** Takes these out of the line for a slot. They are the caller's to end. */
+  takeWaiting<Taken extends Task>(isTaken: (task: Task) => task is Taken): Taken[] {
+    const taken = [];
+    for (let left = this.#waiting.size; left > 0; left--) {
+      const task = this.#waiting.takeOldest() as Task;
+      if (isTaken(task)) taken.push(task);
+      else this.#waiting.add(task);
+    }
+    return taken;
   }
 
   /** The calls of that id that are running. */
@@ -136,8 +165,8 @@ export class Executor implements HandlerPool {
 
   #start(task: Task, hasSlot: boolean): void {
     const { call, delivery } = task;
-    if (delivery?.isLost || task.mayStart?.() === false)
-      return task.end(undefined, { startedAt: 0, busyMs: 0 });
+    if (delivery?.isLost) return task.end(undefined, neverRan);
+    task.starting?.();
     if (delivery !== undefined) delivery.hasStarted = true;
     this.#running++;
     if (hasSlot) this.#slotsTaken++;
@@ -151,6 +180,7 @@ export class Executor implements HandlerPool {
       task,
       hasSlot,
       startedAt,
+      endedAt: startedAt,
       busyMs: 0,
       stage: 'running',
       isExcused: undefined,
@@ -242,7 +272,7 @@ export class Executor implements HandlerPool {
     const { task, startedAt, isExcused } = run;
     const { messageCount = 1 } = task;
     if (messageCount > 0) {
-      this.#statistics.succeeded(startedAt, performance.now(), messageCount);
+      this.#statistics.succeeded(startedAt, (run.endedAt = performance.now()), messageCount);
       const provesHealth = task.call.started || task.call.abortReason === undefined;
       if (isExcused === undefined && provesHealth) this.#breaker.succeeded(task.call.id, startedAt);
     }
@@ -260,7 +290,7 @@ export class Executor implements HandlerPool {
     if (fault === 'handler' && !gaveUp) logFailure(this.#logger, call, thrown);
     const isOwnDoing = abort === undefined || (abort.code === 'deadline_exceeded' && call.started);
     if (fault !== 'message' && isOwnDoing) this.#charge(run, thrown);
-    this.#statistics.failed(run.startedAt, performance.now(), error);
+    this.#statistics.failed(run.startedAt, (run.endedAt = performance.now()), error);
     const failure: Failure = { reason, thrown, error, isExcused: run.isExcused ?? false };
     this.#end(run, { failure }, stage);
   }
@@ -295,7 +325,7 @@ export class Executor implements HandlerPool {
   }
 
   #changed(): void {
-    for (const observer of this.#observers) observer.changed();
+    for (const observer of this.#observers) observer.changed?.();
   }
 }
 

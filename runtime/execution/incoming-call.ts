@@ -11,6 +11,7 @@ export function servedCall(): IncomingCall | undefined {
 
 /** A call that this node serves. */
 export class IncomingCall extends CallState {
+  args: unknown[] = [];
   #started = false;
   #settled = false;
 

@@ -6,14 +6,22 @@ export function intercept(
   call: InterceptedCall,
   innermost: () => unknown,
 ): Promise<unknown> {
-  const enter = async (index: number): Promise<unknown> => {
+  // No async function, since each promise costs dearly under AsyncLocalStorage.
+  const enter = (index: number): Promise<unknown> => {
     const interceptor = interceptors[index];
-    if (interceptor === undefined) return await innermost();
-    return await interceptor(call, (changes) => {
-      if (changes?.args) call.args = changes.args;
-      call.headers = changes?.headers ?? call.headers;
-      return enter(index + 1);
-    });
+    try {
+      if (interceptor === undefined) return Promise.resolve(innermost());
+      return Promise.resolve(
+        interceptor(call, (changes) => {
+          if (changes?.args) call.args = changes.args;
+          call.headers = changes?.headers ?? call.headers;
+          return enter(index + 1);
+        }),
+      );
+    } catch (error) {
+      // eslint-disable-next-line @typescript-eslint/prefer-promise-reject-errors
+      return Promise.reject(error);
+    }
   };
   return enter(0);
 }

@@ -20,7 +20,6 @@ export function messageCall(
       caller: properties.appId,
       userId: properties.userId,
       redelivered: fields.redelivered,
-      args: [],
       headers: textHeaders(properties.headers),
     },
     deadline,

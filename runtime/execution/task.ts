@@ -10,8 +10,8 @@ export interface Task {
   readonly call: IncomingCall;
   /** It is not run if the broker has taken this back by the time that it has a slot. */
   readonly delivery: Delivery | undefined;
-  /** Its last chance to decline the slot. */
-  mayStart?(): boolean;
+  /** It has its slot. */
+  starting?(): void;
   /** Does what comes before and after `handle`, such as reading arguments and sending items. */
   around?(handle: () => unknown): unknown;
   /** True for user code that no one message stands behind. */
@@ -31,11 +31,14 @@ export interface Task {
 }
 
 export interface Timing {
-  /** A `performance.now()` time. */
+  /** `performance.now()` times. */
   readonly startedAt: number;
+  readonly endedAt: number;
   /** How long it ran before it first waited. */
   readonly busyMs: number;
 }
+
+export const neverRan: Timing = { startedAt: 0, endedAt: 0, busyMs: 0 };
 
 /** What a task throws when it is the message, or the result, that cannot be used. No handler is to blame. */
 export class Unprocessable extends Error {

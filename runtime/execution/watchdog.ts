@@ -10,6 +10,7 @@ export interface Run extends Timing {
   readonly id: string;
   readonly task: Task;
   readonly hasSlot: boolean;
+  endedAt: number;
   busyMs: number;
   /** `stuck` is overdue for longer than it takes to clean up. */
   stage: 'running' | 'overdue' | 'stuck' | 'abandoned' | 'over';

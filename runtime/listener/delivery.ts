@@ -131,15 +131,22 @@ export class Delivery {
     else (this.#observers ??= []).push(observer);
   }
 
-  /** The message is acknowledged only once this is confirmed: a cluster can lose one and keep the other. */
-  reply(reply: Publication): void {
+  /**
+   * The message is acknowledged only once this is confirmed: a cluster can lose one and keep the
+   * other. So are the `others` of its channel that it answers too.
+   */
+  reply(reply: Publication, others: readonly Delivery[] = []): void {
     // A reply to a forged direct address may be what dropped the connection, and would for ever.
     if (!reply.properties.mandatory && this.message.fields.redelivered) this.#ack(true);
-    this.#ackWaitsFor++;
+    const answered = [this, ...others];
+    for (const each of answered) each.#ackWaitsFor++;
     this.channel.publish(reply, (confirmed) => {
-      if (!confirmed) this.#replyFailed(reply);
-      this.#ackWaitsFor--;
-      this.#settle();
+      if (!confirmed && !this.isLost) this.#from.owner.undelivered(reply);
+      for (const each of answered) {
+        if (!confirmed && each.isLost) each.#replyLost(reply);
+        each.#ackWaitsFor--;
+        each.#settle();
+      }
     });
   }
 
@@ -179,8 +186,7 @@ export class Delivery {
     this.done();
   }
 
-  #replyFailed(reply: Publication): void {
-    if (!this.isLost) return this.#from.owner.undelivered(reply);
+  #replyLost(reply: Publication): void {
     // It would close every channel in turn. Run again, the call fails by the limit that is now known.
     if (reply.body.length > (this.channel.refusal?.sizeLimit ?? Infinity)) {
       this.#mustRunAgain = true;

@@ -12,7 +12,7 @@ export interface HandlerPool {
   readonly problem: string | undefined;
   readonly counts: Record<'failed' | 'retried' | 'parked' | 'skipped', number>;
   /** `changed` is for `autoPause` and `stuckSlots`. */
-  observe(observer: { changed(): void; slotFreed?(): void }): void;
+  observe(observer: { changed?(): void; slotFreed?(): void }): void;
   stats(): ListenerStats;
   /** Call it every few seconds. */
   review(): void;

@@ -20,7 +20,7 @@ export interface History {
   readonly crashes: number;
   /** It is a suspect of crashes that waits for its turn, and so cannot be the cause of another. */
   readonly waits?: boolean;
-  /** How often a node that does not know it has passed it on. */
+  /** How often a node has left it to others without running it. */
   readonly passes?: number;
   /** When it may run again, in epoch milliseconds, and how long a wait that was. */
   readonly dueAt?: number;

@@ -1,4 +1,4 @@
-import type { Channel, Publication } from '../connection/channel.js';
+import type { Channel, Publication, QueueCounts } from '../connection/channel.js';
 import type { Setup } from '../connection/setup.js';
 import { ConsumerChannel, type ConsumedQueue } from './consumer-channel.js';
 import { CrashGuard } from './crash-guard.js';
@@ -37,6 +37,7 @@ export class Intake {
   #setup: Setup | undefined;
   /** The main queue had no other consumer when it last looked. */
   #isAlone = false;
+  #prefetchLimit = Infinity;
   /** Replies that were ready when their channel had gone. */
   readonly #lateReplies: [reply: Publication, onConfirm: () => void][] = [];
 
@@ -71,7 +72,16 @@ export class Intake {
       run: (delivery) => this.worker.receive(delivery),
       onRetried: () => counts.retried++,
     }));
-    this.worker = settings.createWorker({ retries, republisher, held: () => this.held });
+    this.worker = settings.createWorker({
+      retries,
+      republisher,
+      held: () => this.held,
+      queueCounts: () => this.#queueCounts(),
+      limitPrefetch: (limit) => {
+        this.#prefetchLimit = limit ?? Infinity;
+        return this.adjust();
+      },
+    });
     this.#crashGuard = new CrashGuard({
       ...shared,
       queue,
@@ -103,7 +113,7 @@ export class Intake {
 
   /** Of the main queue, if the broker says. It is asked behind the acknowledgements so far. */
   async consumerCount(): Promise<number | undefined> {
-    return (await this.#setup?.countsOf(this.#queues.spec.name).catch(() => {}))?.consumerCount;
+    return (await this.#queueCounts())?.consumerCount;
   }
 
   /** Takes messages on a new channel. `previous` is the one that it replaces. */
@@ -168,6 +178,10 @@ export class Intake {
     await Promise.all(closing);
   }
 
+  async #queueCounts(): Promise<QueueCounts | undefined> {
+    return this.#setup?.countsOf(this.#queues.spec.name).catch(() => undefined);
+  }
+
   #putBackWaiting(): void {
     this.#retries.putBackAll();
     this.#crashGuard.putBackAll();
@@ -199,6 +213,7 @@ export class Intake {
     if (!this.#owner.wants(role) || autoPause === 'on' || problem !== undefined) return 0;
     if (autoPause === 'probing') return 1;
     if (role === 'suspect') return maxWaitingSuspects;
-    return role === 'retry' ? this.#retries.prefetch : (this.#settings.prefetch ?? concurrency);
+    if (role === 'retry') return this.#retries.prefetch;
+    return Math.min(this.#settings.prefetch ?? concurrency, this.#prefetchLimit);
   }
 }

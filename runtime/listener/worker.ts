@@ -1,4 +1,4 @@
-import type { Channel, Publication } from '../connection/channel.js';
+import type { Channel, Publication, QueueCounts } from '../connection/channel.js';
 import type { Refusal } from '../connection/refusal.js';
 import type { Setup } from '../connection/setup.js';
 import type { Delivery } from './delivery.js';
@@ -11,6 +11,10 @@ export interface WorkerContext {
   readonly republisher: Republisher;
   /** How many messages the listener has taken and not yet acknowledged. */
   readonly held: () => number;
+  /** Of the main queue, if the broker says. */
+  readonly queueCounts: () => Promise<QueueCounts | undefined>;
+  /** Resolves once the main queue's consumer has at most that prefetch, or is gone for 0. */
+  readonly limitPrefetch: (limit: number | undefined) => Promise<void>;
 }
 
 /** What one kind of listener does with its queue: it turns deliveries into tasks, and settles them. */

@@ -13,12 +13,19 @@ export interface Description {
   readonly kind: SpanKind;
   /** For metrics too, so nothing here comes from a message or differs from call to call. */
   readonly attributes: Attributes;
-  readonly spanOnlyAttributes: Attributes;
+  /** Those, and more. */
+  readonly spanAttributes: Attributes;
 }
 
 export function describe(call: InterceptedCall): Description {
-  if (call.via !== undefined) return describePlain(call);
-  return call.kind === 'call' || call.kind === 'stream' ? describeRpc(call) : describeMessage(call);
+  const description =
+    call.via !== undefined
+      ? describePlain(call)
+      : call.kind === 'call' || call.kind === 'stream'
+        ? describeRpc(call)
+        : describeMessage(call);
+  if (call.redelivered) description.spanAttributes['amqp_remoting.redelivered'] = true;
+  return description;
 }
 
 function describeRpc(call: InterceptedCall): Description {
@@ -27,7 +34,12 @@ function describeRpc(call: InterceptedCall): Description {
     name,
     kind: call.side === 'client' ? SpanKind.CLIENT : SpanKind.SERVER,
     attributes: { 'rpc.system.name': 'amqp_remoting', 'rpc.method': name },
-    spanOnlyAttributes: { 'amqp_remoting.call.id': call.id, ...redelivery(call) },
+    // Spelt out, since a spread would show in the rate of calls.
+    spanAttributes: {
+      'rpc.system.name': 'amqp_remoting',
+      'rpc.method': name,
+      'amqp_remoting.call.id': call.id,
+    },
   };
 }
 
@@ -35,48 +47,46 @@ function describeMessage(call: InterceptedCall): Description {
   const operation = call.side === 'client' ? 'send' : 'process';
   const routingKey = call.kind === 'event' ? call.method : call.service;
   const destination = `${exchangeOf(call).name}:${routingKey}`;
+  const attributes = {
+    'messaging.system': 'rabbitmq',
+    'messaging.operation.name': operation,
+    'messaging.operation.type': operation,
+    'messaging.destination.name': destination,
+    'messaging.rabbitmq.destination.routing_key': routingKey,
+    // The one-way methods of a service share a destination.
+    'rpc.method': qualifiedMethod(call),
+  };
   return {
     name: `${operation} ${destination}`,
     kind: call.side === 'client' ? SpanKind.PRODUCER : SpanKind.CONSUMER,
-    attributes: {
-      'messaging.system': 'rabbitmq',
-      'messaging.operation.name': operation,
-      'messaging.operation.type': operation,
-      'messaging.destination.name': destination,
-      'messaging.rabbitmq.destination.routing_key': routingKey,
-      // The one-way methods of a service share a destination.
-      'rpc.method': qualifiedMethod(call),
-    },
-    spanOnlyAttributes: { 'messaging.message.id': call.id, ...redelivery(call) },
+    attributes,
+    spanAttributes: { ...attributes, 'messaging.message.id': call.id },
   };
 }
 
 /** A plain message's routing key is its sender's choice, and so stays out of the metrics. */
 function describePlain(call: InterceptedCall): Description {
   const destination = call.via === 'query' ? `${queryExchange.name}:${call.method}` : call.service;
+  const attributes = {
+    'messaging.system': 'rabbitmq',
+    'messaging.operation.name': 'process',
+    'messaging.operation.type': 'process',
+    'messaging.destination.name': destination,
+  };
   return {
     name: `process ${destination}`,
     kind: SpanKind.CONSUMER,
-    attributes: {
-      'messaging.system': 'rabbitmq',
-      'messaging.operation.name': 'process',
-      'messaging.operation.type': 'process',
-      'messaging.destination.name': destination,
-    },
-    spanOnlyAttributes: {
+    attributes,
+    spanAttributes: {
+      ...attributes,
       'messaging.message.id': call.id,
       'messaging.rabbitmq.destination.routing_key': call.method,
-      ...redelivery(call),
     },
   };
 }
 
 function qualifiedMethod({ service, method }: InterceptedCall): string {
   return `${service}/${method}`;
-}
-
-function redelivery({ redelivered }: InterceptedCall): Attributes {
-  return redelivered ? { 'amqp_remoting.redelivered': true } : {};
 }
 
 /** Leaves out the message, which may quote an argument. */

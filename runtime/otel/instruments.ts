@@ -1,4 +1,11 @@
-import { SpanKind, type Counter, type Histogram, type MeterProvider } from '@opentelemetry/api';
+import {
+  SpanKind,
+  type Counter,
+  type Histogram,
+  type MeterProvider,
+  type Tracer,
+  type TracerProvider,
+} from '@opentelemetry/api';
 import { scopeName } from './conventions.js';
 
 export interface Instruments {
@@ -13,6 +20,13 @@ const bucketsInSeconds = [
 ];
 
 const byProvider = new WeakMap<MeterProvider, InstrumentsByKind>();
+const tracers = new WeakMap<TracerProvider, Tracer>();
+
+export function tracerOf(provider: TracerProvider): Tracer {
+  let tracer = tracers.get(provider);
+  if (tracer === undefined) tracers.set(provider, (tracer = provider.getTracer(scopeName)));
+  return tracer;
+}
 
 /** Asked for each call: unlike a tracer, a meter never learns of a provider registered later. */
 export function instrumentsFor(provider: MeterProvider, kind: SpanKind): Instruments | undefined {

@@ -7,6 +7,7 @@ import {
 } from '@opentelemetry/api';
 import { isLazy } from '../execution/iterables.js';
 import type { Interceptor } from '../execution/types.js';
+import { shallowCopy } from '../support/copy.js';
 import { checkOptions } from '../support/options.js';
 import { Operation } from './operation.js';
 import { aMeterProvider, aPropagator, aTracerProvider } from './options.js';
@@ -21,27 +22,37 @@ export function createTelemetryInterceptor(options: TelemetryOptions = {}): Inte
     propagator: aPropagator,
   });
   const propagator = options.propagator ?? propagation;
-  return async (call, next): Promise<unknown> => {
+  // No async function, since each promise costs dearly under AsyncLocalStorage.
+  return (call, next): Promise<unknown> => {
     // What is active when a message arrives belongs to whoever opened the socket, or to another call.
     const parent =
       call.side === 'server'
         ? propagator.extract(ROOT_CONTEXT, call.headers, defaultTextMapGetter)
         : context.active();
     const operation = new Operation(call, parent, options);
-    try {
-      if (call.side === 'client') {
-        call.headers = { ...call.headers };
-        propagator.inject(operation.context, call.headers, defaultTextMapSetter);
-      }
-      const result = await operation.within(next);
+    const succeed = (result: unknown): unknown => {
       // A supplier's generator does its work after it has been returned.
-      if (call.kind === 'stream' || (call.via === 'query' && isLazy(result)))
-        return followStream(result, call, operation);
+      const isStream = call.kind === 'stream' || (call.via === 'query' && isLazy(result));
+      try {
+        if (isStream) return followStream(result, call, operation);
+      } catch (error) {
+        fail(error);
+      }
       operation.succeed();
       return result;
-    } catch (error) {
+    };
+    const fail = (error: unknown): never => {
       operation.fail(error);
       throw error;
+    };
+    try {
+      if (call.side === 'client') {
+        call.headers = shallowCopy(call.headers);
+        propagator.inject(operation.context, call.headers, defaultTextMapSetter);
+      }
+      return Promise.resolve(operation.within(next)).then(succeed, fail);
+    } catch (error) {
+      return new Promise(() => fail(error));
     }
   };
 }

@@ -9,8 +9,8 @@ import {
   type Span,
 } from '@opentelemetry/api';
 import type { InterceptedCall } from '../execution/types.js';
-import { describe, describeFailure, scopeName, type Description } from './conventions.js';
-import { instrumentsFor, type Instruments } from './instruments.js';
+import { describe, describeFailure, type Description } from './conventions.js';
+import { instrumentsFor, tracerOf, type Instruments } from './instruments.js';
 import type { TelemetryOptions } from './types.js';
 
 /** The span and the measurements of one call on one side. Only its first ending counts. */
@@ -28,19 +28,14 @@ export class Operation {
       tracerProvider = trace.getTracerProvider(),
       meterProvider = metrics.getMeterProvider(),
     } = options;
-    const { name, kind, attributes, spanOnlyAttributes } = (this.#description = describe(call));
+    const { name, kind, spanAttributes } = (this.#description = describe(call));
     // The messaging conventions find a producer by link, whether or not it is the parent too.
     const producer = kind === SpanKind.CONSUMER ? trace.getSpanContext(parent) : undefined;
     const links = producer === undefined ? [] : [{ context: producer }];
     this.#call = call;
     this.#instruments = instrumentsFor(meterProvider, kind);
-    this.#span = tracerProvider
-      .getTracer(scopeName)
-      .startSpan(
-        name,
-        { kind, links, attributes: { ...attributes, ...spanOnlyAttributes } },
-        parent,
-      );
+    const tracer = tracerOf(tracerProvider);
+    this.#span = tracer.startSpan(name, { kind, links, attributes: spanAttributes }, parent);
     this.context = trace.setSpan(parent, this.#span);
   }
 
@@ -49,7 +44,7 @@ export class Operation {
   }
 
   succeed(): void {
-    if (!this.#ended) this.#end({});
+    if (!this.#ended) this.#end(this.#description.attributes);
   }
 
   fail(error: unknown): void {
@@ -62,12 +57,11 @@ export class Operation {
       gaveUp ? this.#call.signal.reason : error,
     );
     this.#span.setAttributes(failure).setStatus({ code: SpanStatusCode.ERROR });
-    this.#end(failure);
+    this.#end({ ...this.#description.attributes, ...failure });
   }
 
-  #end(outcome: Attributes): void {
+  #end(attributes: Attributes): void {
     this.#ended = true;
-    const attributes = { ...this.#description.attributes, ...outcome };
     const seconds = (performance.now() - this.#startedAt) / 1000;
     this.#instruments?.duration.record(seconds, attributes, this.context);
     // A message was consumed whatever its handler made of it.

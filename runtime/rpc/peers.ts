@@ -1,6 +1,7 @@
 import type { Channel } from '../connection/channel.js';
 import type { Setup } from '../connection/setup.js';
 import type { Endpoint } from '../endpoint.js';
+import type { Delivery } from '../listener/delivery.js';
 import { Conditions } from '../support/waiting.js';
 import { controlExchange } from './topology.js';
 import { controlBody, type Peer } from './wire/control.js';
@@ -28,9 +29,9 @@ interface PeerContract {
 interface Membership {
   readonly channel: Channel;
   readonly node: string;
-  readonly expected: number;
+  expected: number;
   readonly answered: Set<string>;
-  introduced?: Promise<void>;
+  introduced?: Promise<void> | undefined;
 }
 
 /**
@@ -67,9 +68,17 @@ export class Peers {
     if (membership.expected > 0) void this.#introduce(membership);
   }
 
-  /** As far as they have said. */
-  get shareUser(): boolean {
+  /** Only a node of the same broker user believes what a copy says of its first sender. They have, as far as they said. */
+  trustCopyOf({ message }: Delivery): boolean {
+    if (message.properties.userId === undefined) return true;
     return this.#endpoint.connection.userId !== undefined && !this.#hasOtherUser;
+  }
+
+  /** This node has no consumer just now, so one that starts may think itself alone, and say nothing. */
+  mayMissNewcomers(): void {
+    if (this.#membership === undefined) return;
+    this.#membership.introduced = undefined;
+    this.#membership.expected = 0;
   }
 
   heard({ node, methods, asks }: Peer, userId: string | undefined): void {

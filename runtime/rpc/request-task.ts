@@ -59,6 +59,13 @@ export abstract class RequestTask<Target extends RequestTarget = RequestTarget> 
     });
   }
 
+  /** Whether a copy at the back of its queue could stand in for it. */
+  get isMovable(): boolean {
+    const { request, call, method, index, delivery } = this;
+    const isAtMostOnce = method?.atMostOnce || ('meta' in request && request.meta?.atMostOnce);
+    return index === undefined && delivery.role === 'main' && !call.redelivered && !isAtMostOnce;
+  }
+
   around(handle: () => unknown): unknown {
     this.readRequest();
     return handle();
@@ -149,7 +156,6 @@ export function requestCall(
       caller: properties.appId,
       userId: properties.userId,
       redelivered: message.fields.redelivered || meta?.redelivered === true,
-      args: [],
       headers: meta ? (meta.headers ?? {}) : textHeaders(properties.headers),
     },
     // A stream's timeout is for each item, and its reader keeps that time.

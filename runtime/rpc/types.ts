@@ -10,7 +10,7 @@ export interface CallOptions {
   headers?: Readonly<Record<string, string>> | undefined;
   /** If the service has no queue yet, wait for it until the timeout. Default: fail at once. */
   waitForService?: boolean | undefined;
-  /** Lets quick calls of one tick share a message. Default: that of `connect`, which is true. */
+  /** Lets the calls of one turn of the event loop share a message. Default: that of `connect`, which is true. */
   pack?: boolean | undefined;
   /** How many items a stream's producer may be ahead of its reader. Default 64. */
   streamWindow?: number | undefined;

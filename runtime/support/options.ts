@@ -12,7 +12,8 @@ export function checkOptions<Options extends object>(
   checks: { readonly [Name in keyof Options]-?: Check },
 ): void {
   if (!isRecord(options)) throw new TypeError(`The options of ${owner} must be an object.`);
-  for (const [name, value] of Object.entries(options)) {
+  for (const name of Object.keys(options)) {
+    const value = options[name];
     if (!Object.hasOwn(checks, name)) {
       const known = Object.keys(checks).join(', ');
       throw new TypeError(`${owner} has no option "${name}". Its options are ${known}.`);

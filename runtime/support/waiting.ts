@@ -1,3 +1,8 @@
+import timers from 'node:timers';
+
+/** Calls back once this turn of the event loop has had its I/O. It is taken at load, so fake timers hold up no call. */
+export const afterTurn: (callback: () => void) => unknown = timers.setImmediate;
+
 /** The longest delay that Node's timers take. */
 export const longestTimerMs = 2 ** 31 - 1;
 

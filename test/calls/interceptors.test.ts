@@ -27,6 +27,17 @@ describe('interceptors', () => {
     assert.equal(ids.size, 1);
   });
 
+  it('find the arguments on a copy of the call, or through a wrapper', async () => {
+    const logged = [];
+    const interceptors = [
+      (call, next) => logged.push(new Proxy(call, {}).args, { ...call }.args) && next(),
+    ];
+    const { lab } = await startLab({}, { proxy: { interceptors } });
+    await lab.keep({ n: 1 });
+    await lab.echo('text');
+    assert.deepEqual(logged, [[{ n: 1 }], [{ n: 1 }], ['text'], ['text']]);
+  });
+
   it('change headers and arguments, in place or through next', async () => {
     const { lab } = await startLab(
       { echo: (text) => `${text} ${Object.entries(currentCall().headers)}` },

@@ -1,50 +1,19 @@
 import assert from 'node:assert/strict';
+import { Socket } from 'node:net';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import sinon from 'sinon';
 import { currentCall, withOptions } from 'amqp-remoting';
 import { Refused } from '../contracts/lab.js';
 import { createLabProxy } from '../contracts/lab.rpc.js';
-import { bareChannel, bareClient, bareServer } from '../support/bare.js';
+import { bareClient, bareServer } from '../support/bare.js';
 import { uniqueQueue } from '../support/broker.js';
 import { afterTest } from '../support/cleanup.js';
-import { atOneInstant } from '../support/clock.js';
-import { breakableLink, heldHandler } from '../support/faults.js';
+import { atOneInstant, holdClock } from '../support/clock.js';
+import { breakableLink, frameLink, heldHandler } from '../support/faults.js';
 import { startFeed } from '../support/feed.js';
 import { open, serveLab, startLab } from '../support/lab.js';
+import { jobs, packOf, startPacking, watchSizes } from '../support/packs.js';
 import { failure, rejection, until } from '../support/waiting.js';
-
-const jobs = (count) => Array.from({ length: count }, (_, index) => `job ${index}`);
-
-/** Sees a copy of each request, as the number of calls in it. */
-async function tap(queue) {
-  const channel = await bareChannel();
-  const copies = await channel.assertQueue('', { exclusive: true, durable: false });
-  await channel.bindQueue(copies.queue, 'rpc', queue);
-  return async (makeCalls) => {
-    await channel.purgeQueue(copies.queue);
-    const results = await atOneInstant(makeCalls);
-    const sizes = [];
-    for (let message; (message = await channel.get(copies.queue, { noAck: true }));) {
-      sizes.push([JSON.parse(message.content)].flat().length);
-    }
-    return { results, sizes };
-  };
-}
-
-/** A lab whose `work` has been quick for long enough that its calls are packed. */
-async function startPacking(options) {
-  const behaviour = { work: (job) => job };
-  const started = await startLab({ work: (job) => behaviour.work(job) }, options);
-  const watch = await tap(started.queue);
-  const pair = () => Promise.all([started.lab.work(''), started.lab.work('')]);
-  // The clock stands still, or a run that a busy machine stretches could end the packing again.
-  const [clock, now] = [sinon.createSandbox(), performance.now()];
-  afterTest(() => clock.restore());
-  clock.replace(performance, 'now', () => now);
-  await pair();
-  assert.deepEqual((await watch(pair)).sizes, [2]);
-  clock.restore();
-  return { ...started, behaviour, watch };
-}
 
 /** A stand-in node that has told the caller to pack `echo`. */
 async function startInvited(options = {}) {
@@ -101,6 +70,27 @@ describe('packing', () => {
       for (const job of ['c', 'd']) lab.work(job).catch(() => {});
       fire(lab, ['e', 'f']);
       assert.deepEqual(sizesOf(await sent(4)), [2, 1, 1, 2]);
+    });
+
+    it('gathers the calls of one turn while others are in flight', async () => {
+      const { lab, sent } = await startInvited();
+      fire(lab, ['in flight']);
+      await sent(1);
+      holdClock();
+      // Each callback is a tick of its own, as each request to a server is.
+      for (const job of jobs(5)) setImmediate(() => fire(lab, [job]));
+      assert.deepEqual(sizesOf(await sent(1)), [5]);
+    });
+
+    it('writes a lone call in the tick that it was made in', async () => {
+      const { lab } = await startInvited();
+      const write = sinon.spy(Socket.prototype, 'write');
+      afterTest(() => write.restore());
+      const written = new Promise((resolve) => {
+        setImmediate(() => fire(lab, ['the lone call']));
+        setImmediate(() => resolve(write.args.some(([data]) => data.includes('the lone call'))));
+      });
+      assert.equal(await written, true);
     });
 
     it('packs only calls with about the same deadline, and expires with the earliest', async () => {
@@ -231,72 +221,104 @@ describe('packing', () => {
       assert.equal(await slow, 'slow');
     });
 
-    for (const [concurrency, started] of [
-      [3, 3],
-      [128, 8],
+    for (const [callers, idEnd, expected] of [
+      ['that reads it', '+shared.v1', [['+shared.v1', jobs(4)]]],
+      [
+        'but not for one that does not',
+        '+',
+        [
+          ['a+', ['job 0', 'job 1']],
+          ['b+', ['job 2', 'job 3']],
+        ],
+      ],
     ]) {
-      it(`starts ${started} slow calls of a pack at concurrency ${concurrency}, and hands back the rest`, async () => {
-        const { handler, runs, release } = heldHandler();
-        const { queue } = await serveLab({ work: handler }, { concurrency });
+      it(`answers several packs in one message for a caller ${callers}`, async () => {
+        const { handler, release, started } = heldHandler();
+        const { queue } = await serveLab({ work: handler });
         const { send, replies } = await bareClient(queue);
-        const pack = jobs(20).map((id) => ({
-          jsonrpc: '2.0',
-          id,
-          method: 'work',
-          params: [id],
-          meta: { v: 1 },
-        }));
-        send(pack, { type: 'rpc.pack.v1' });
-        const handedBack = JSON.parse((await until(() => replies[0])).content);
-        assert.deepEqual(
-          handedBack.map(({ id, error }) => [id, error.code, error.data.mayHaveRun]),
-          jobs(20)
-            .slice(started)
-            .map((id) => [id, -32001, false]),
-        );
+        holdClock();
+        const type = 'rpc.pack.v1';
+        send(packOf(jobs(2)), { type, correlationId: `a${idEnd}` });
+        send(packOf(jobs(4).slice(2)), { type, correlationId: `b${idEnd}` });
+        await started(4);
         release();
-        const answered = JSON.parse((await until(() => replies[1])).content);
+        await until(() => replies.length === expected.length);
         assert.deepEqual(
-          answered.map(({ result }) => result),
-          jobs(started),
+          replies.map(({ properties, content }) => [
+            properties.correlationId,
+            JSON.parse(content).map(({ result }) => result),
+          ]),
+          expected,
         );
-        assert.equal(runs.length, started);
       });
     }
 
-    it('gives the calls of a pack that a busy node cannot start to an idle one', async () => {
-      const { lab, behaviour, queue, listener } = await startPacking({ concurrency: 2 });
-      const { handler, runs, release } = heldHandler();
-      behaviour.work = handler;
-      const calls = jobs(40).map((job) => lab.work(job));
-      const other = await serveLab({ work: (job) => job }, { queue });
-      // The busy node has two running, and may have prefetched one more.
-      await until(() => other.listener.stats().succeeded >= 37);
-      assert.ok(listener.stats().running <= 2);
+    it('acknowledges no pack before the reply that it shares is confirmed', async () => {
+      const [confirms, acks] = [[], []];
+      let isHolding = false;
+      const link = await frameLink(undefined, (frame, each) => {
+        if (!isHolding || frame.name !== 'basic.ack') return each.pass(frame);
+        if (frame.to === 'client') return confirms.push(() => each.pass(frame));
+        acks.push(frame);
+        return each.pass(frame);
+      });
+      const { handler, release, started } = heldHandler();
+      const { queue } = await serveLab({ work: handler }, { node: { url: link.url } });
+      const { send, replies } = await bareClient(queue);
+      holdClock();
+      for (const id of ['a', 'b'])
+        send(packOf([id]), { type: 'rpc.pack.v1', correlationId: `${id}+shared.v1` });
+      await started(2);
+      isHolding = true;
       release();
-      assert.deepEqual(await Promise.all(calls), jobs(40));
-      assert.equal(runs.length + other.listener.stats().succeeded, 40);
-      assert.ok(runs.every(({ redelivered }) => !redelivered));
+      await until(() => replies.length > 0 && confirms.length > 0);
+      assert.deepEqual(acks, []);
+      isHolding = false;
+      for (const pass of confirms) pass();
     });
 
-    it('stops for a method that has become slow, and starts again when it is quick', async () => {
-      const { lab, behaviour, watch } = await startPacking();
-      const burst = () => watch(() => Promise.all(jobs(4).map((job) => lab.work(job))));
-      behaviour.work = (job) => new Promise((resolve) => setTimeout(resolve, 15, job));
-      await burst();
-      assert.deepEqual((await burst()).sizes, [1, 1, 1, 1]);
-      behaviour.work = (job) => job;
-      await until(async () => (await burst()).sizes.length === 1);
+    it('keeps each reply within the size of a pack, and each caller to its own', async () => {
+      const { lab, behaviour, queue } = await startPacking({
+        client: { limits: { maxMessageBytes: 65_536 } },
+      });
+      const other = createLabProxy(await open(), { queue });
+      await other.work('');
+      const { handler, release, started } = heldHandler();
+      behaviour.work = async (job) => (await handler(job)) + '€'.repeat(5000);
+      const calls = [lab, other].flatMap((each) => jobs(40).map((job) => each.work(job)));
+      await started(80);
+      release();
+      assert.deepEqual(
+        (await Promise.all(calls)).map((result) => result.slice(0, -5000)),
+        [...jobs(40), ...jobs(40)],
+      );
+    });
+
+    it('runs no call again whose shared reply was lost with the connection', async () => {
+      const link = await breakableLink();
+      const { lab, behaviour, clock } = await startPacking({ node: { url: link.url } });
+      const { handler, runs, release, started } = heldHandler();
+      behaviour.work = handler;
+      const calls = Promise.all(jobs(100).map((job) => lab.work(job)));
+      await started(100);
+      clock.restore();
+      link.stall('toBroker');
+      release();
+      // The reply is written at the end of this turn.
+      await nextTurn().then(nextTurn);
+      link.cut();
+      assert.deepEqual([await calls, runs.length], [jobs(100), 100]);
     });
 
     it('replays no answered call when its pack is delivered again', async () => {
       const link = await breakableLink();
-      const { lab, behaviour, queue } = await startPacking({ node: { url: link.url } });
+      const { lab, behaviour, queue, clock } = await startPacking({ node: { url: link.url } });
       const { handler, runs, release, started } = heldHandler();
       const quickRuns = [];
       behaviour.work = (job) => (job === 'slow' ? handler(job) : quickRuns.push(job) && job);
-      const [slow, ...quick] = atOneInstant(() => ['slow', ...jobs(5)].map((job) => lab.work(job)));
-      await Promise.all(quick);
+      const slow = lab.work('slow');
+      await Promise.all(jobs(5).map((job) => lab.work(job)));
+      clock.restore();
       await serveLab({ work: (job) => behaviour.work(job) }, { queue });
       link.refuse();
       link.cut();
@@ -315,7 +337,8 @@ describe('packing', () => {
 
     it('never takes @atMostOnce calls or streams', async () => {
       const { feed, queue } = await startFeed();
-      const watch = await tap(queue);
+      const watch = await watchSizes(queue);
+      holdClock();
       const burst = (call) => watch(() => Promise.all(jobs(3).map(call)));
       await until(async () => (await burst(() => feed.ping())).sizes.length === 1);
       for (let round = 0; round < 5; round++) {
@@ -326,13 +349,25 @@ describe('packing', () => {
 
     it('is not asked for by a node that runs calls one at a time, in order', async () => {
       const { lab, queue } = await startLab({}, { concurrency: 1 });
-      const watch = await tap(queue);
+      const watch = await watchSizes(queue);
       for (let round = 0; round < 20; round++) {
         assert.deepEqual(
           (await watch(() => Promise.all([lab.touch(), lab.touch()]))).sizes,
           [1, 1],
         );
       }
+    });
+
+    it('is not held up by fake timers', async () => {
+      const { lab, behaviour, clock } = await startPacking();
+      const { handler, started } = heldHandler();
+      behaviour.work = (job) => (job === 'slow' ? handler(job) : job);
+      lab.work('slow').catch(() => {});
+      await started();
+      clock.restore();
+      const timers = sinon.useFakeTimers({ toFake: ['setImmediate', 'setTimeout'] });
+      afterTest(() => timers.restore());
+      assert.deepEqual(await Promise.all(jobs(3).map((job) => lab.work(job))), jobs(3));
     });
 
     it('shows nothing of itself to a plain client', async () => {

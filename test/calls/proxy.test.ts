@@ -77,6 +77,22 @@ describe('a proxy', () => {
     assert.throws(() => withOptions({}, {}), /takes a proxy/);
   });
 
+  it("gives a copy's options to a method that was taken from another copy", async () => {
+    const { lab } = await startLab();
+    lab.echo = withOptions(lab, { timeoutMs: 5000 }).echo;
+    await failure(withOptions(lab, { signal: AbortSignal.abort() }).echo(''), 'cancelled');
+  });
+
+  it('keeps a header named __proto__ through a copy and an interceptor', async () => {
+    const keep = () => Object.entries(currentCall().headers);
+    const { lab } = await startLab(
+      { keep },
+      { proxy: { interceptors: [(_call, next) => next()] } },
+    );
+    const headers = JSON.parse('{"__proto__":"text"}');
+    assert.deepEqual(await withOptions(lab, { headers }).keep(0), [['__proto__', 'text']]);
+  });
+
   it('shares one listener on a signal among its calls, and removes it', async () => {
     const { signal } = new AbortController();
     const { lab } = await startLab({}, { proxy: { signal } });

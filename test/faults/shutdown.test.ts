@@ -137,7 +137,9 @@ describe('closing', () => {
         await new Promise((resolve) => setTimeout(resolve, job % 5));
         return job;
       };
-      const options = { queue: uniqueQueue('Lab', ['.dead']), queueType, concurrency: 8 };
+      // Each step of a node's start takes its turn with the load, which shares its process.
+      const node = { connectTimeoutMs: 30_000 };
+      const options = { queue: uniqueQueue('Lab', ['.dead']), queueType, concurrency: 8, node };
       const { lab, ...first } = await startLab({ work }, options);
       const nodes = [first, await serveLab({ work }, options), await serveLab({ work }, options)];
       let sent = 0;

@@ -5,7 +5,7 @@ import { breakableLink, frameLink, recordStates } from '../support/faults.js';
 import { numbers, sorted, takeParked } from '../support/messaging.js';
 import { until } from '../support/waiting.js';
 import { poison } from './kinds.js';
-import { learnToPack } from './packs.js';
+import { learnToPack } from '../support/packs.js';
 import { hold, stage, startFleet } from './stage.js';
 
 const healthy = (count) => numbers(count).filter((n) => n !== poison);

@@ -15,7 +15,7 @@ import { readAll } from '../support/feed.js';
 import { open, startLab } from '../support/lab.js';
 import { numbers, sale, sides, sorted, startSales } from '../support/messaging.js';
 import { until } from '../support/waiting.js';
-import { learnToPack } from './packs.js';
+import { learnToPack } from '../support/packs.js';
 
 describe('arguments are taken at the call', () => {
   const interceptors = [(_call, next) => new Promise(setImmediate).then(() => next())];

@@ -1,7 +1,9 @@
 import assert from 'node:assert/strict';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { bareChannel } from '../support/bare.js';
 import { breakableLink } from '../support/faults.js';
 import { recordingLogger } from '../support/lab.js';
+import { learnToPack } from '../support/packs.js';
 import { until } from '../support/waiting.js';
 import { group, listen, service } from './support/feeds.js';
 import { depotAt, holder, open, recorder, serve } from './support/fleet.js';
@@ -50,6 +52,25 @@ for (const [first, second] of pairs) {
         for (const run of other.runs) feed.assertWhole(second, run);
       });
     }
+
+    it('has each call of many packs run once, though they wait and overfill the nodes', async () => {
+      const wait = (job) => (job === '' ? job : sleep(3, job));
+      const [one, other] = [recorder(first, wait), recorder(second, wait)];
+      const { queue } = await serve(first, { work: one.handler }, { concurrency: 16 });
+      await serve(second, { work: other.handler }, { queue, concurrency: 100 });
+      const made = [];
+      for (const side of [first, second]) {
+        const depot = await depotAt(side, queue);
+        for (let round = 0; round < 3; round++) {
+          await learnToPack(queue, () => depot.work(''));
+          const burst = Array.from({ length: 200 }, (_, index) => `job ${made.length + index}`);
+          made.push(...burst);
+          assert.deepEqual(await Promise.all(burst.map((job) => depot.work(job))), burst);
+        }
+      }
+      const ran = [...one.runs, ...other.runs].map(({ argument }) => argument).filter(Boolean);
+      assert.deepEqual(ran.sort(), made.sort());
+    });
 
     it('has a call taken over from a node that is lost', async () => {
       const [link, lost, heir] = [await breakableLink(), holder(first), recorder(second)];

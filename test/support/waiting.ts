@@ -2,13 +2,16 @@ import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { RpcError } from 'amqp-remoting';
 
+// Taken at load, so that a wait ends even while a test holds the clock.
+const now = performance.now.bind(performance);
+
 /** Polls until `condition` gives something truthy, and returns that. */
 export async function until(condition, timeoutMs = 45_000) {
-  const deadline = performance.now() + timeoutMs;
+  const deadline = now() + timeoutMs;
   for (;;) {
     const value = await condition();
     if (value) return value;
-    if (performance.now() > deadline) throw new Error(`Never came true: ${condition}`);
+    if (now() > deadline) throw new Error(`Never came true: ${condition}`);
     await sleep(5);
   }
 }

@@ -3,8 +3,8 @@ import type { MethodDefinition } from '../../definition.js';
 import type { Endpoint, EndpointPart } from '../../endpoint.js';
 import { Deadlines } from '../../execution/deadlines.js';
 import { servedCall } from '../../execution/incoming-call.js';
-import { intercept } from '../../execution/interceptors.js';
 import type { CloseDeadlines } from '../../listener/closing.js';
+import { shallowCopy } from '../../support/copy.js';
 import { LinkedList } from '../../support/linked-list.js';
 import type { RpcError } from '../../support/rpc-error.js';
 import { Conditions, settlesBy } from '../../support/waiting.js';
@@ -12,7 +12,8 @@ import { exchangeOf } from '../topology.js';
 import { encodeArguments, takeArguments } from '../wire/arguments.js';
 import { stringify } from '../wire/json.js';
 import { asCallError } from '../wire/refused-values.js';
-import { areHeaders, RequestBody } from '../wire/request.js';
+import { RequestBody } from '../wire/request.js';
+import { rejectionWithStack, sendIntercepted } from './interception.js';
 import { NotificationOutlet, OnewayCall, OutgoingEvent } from './notification.js';
 import { OutgoingCall, type CallSettings, type OpenCalls } from './outgoing-call.js';
 import type { MessageParts, Settle } from './outgoing-message.js';
@@ -62,8 +63,9 @@ export class Caller implements EndpointPart {
   call(settings: CallSettings, method: MethodDefinition, args: unknown[]): Promise<unknown> {
     const isIntercepted = settings.interceptors.length > 0;
     return new Promise((resolve, reject) => {
-      const call = this.#create(settings, method, args);
-      if (isIntercepted) call.keep(takeArguments(method, args, this.#endpoint.limits));
+      const call = this.#create(settings, method);
+      const taken = isIntercepted ? takeArguments(method, args, this.#endpoint.limits) : undefined;
+      call.setArguments(args, taken);
       this.#run(call, method, {
         resolve: (result) => {
           call.end();
@@ -87,8 +89,8 @@ export class Caller implements EndpointPart {
   ): AsyncIterable<unknown> {
     const taken = takeArguments(method, args, this.#endpoint.limits);
     return new RemoteStream(() => {
-      const call = this.#create(settings, method, args);
-      call.keep(taken);
+      const call = this.#create(settings, method);
+      call.setArguments(args, taken);
       const items = new Promise((resolve, reject) => this.#run(call, method, { resolve, reject }));
       return { call, items };
     });
@@ -113,7 +115,7 @@ export class Caller implements EndpointPart {
     if (this.#transport !== undefined) await settlesBy(end, this.#transport.close());
   }
 
-  #create(settings: CallSettings, method: MethodDefinition, args: unknown[]): OutgoingCall {
+  #create(settings: CallSettings, method: MethodDefinition): OutgoingCall {
     const { name, id, connection } = this.#endpoint;
     return new OutgoingCall(
       {
@@ -125,9 +127,9 @@ export class Caller implements EndpointPart {
         caller: name,
         userId: connection.userId,
         redelivered: false,
-        args,
         // Only interceptors can change them.
-        headers: settings.interceptors.length > 0 ? { ...settings.headers } : settings.headers,
+        headers:
+          settings.interceptors.length > 0 ? shallowCopy(settings.headers) : settings.headers,
       },
       settings,
       // Nobody waits for a notification to be handled, so it is not cut short with its sender's call.
@@ -148,48 +150,11 @@ export class Caller implements EndpointPart {
         throw this.#overloaded(call, `${size} calls`, 'maxPendingCalls');
       }
       call.begin();
-      if (call.settings.interceptors.length === 0) return this.#send(call.id, call, method, settle);
-      this.#intercepted(call, method).then(
-        (result) => settle.resolve(result),
-        (error) => settle.reject(error),
-      );
+      if (call.settings.interceptors.length === 0) this.#send(call.id, call, method, settle);
+      else sendIntercepted(call, settle, (id, each) => this.#send(id, call, method, each));
     } catch (error) {
       settle.reject(error);
     }
-  }
-
-  /** Each `next()` of the innermost interceptor sends one message. */
-  #intercepted(call: OutgoingCall, method: MethodDefinition): Promise<unknown> {
-    let sends = 0;
-    let unanswered = 0;
-    const innermost = (): Promise<unknown> => {
-      if (call.abortReason !== undefined) throw call.abortReason;
-      const { ended, headers, mayHaveRun } = call;
-      if (ended)
-        throw call.error(
-          'cancelled',
-          'an interceptor called next() after it returned.',
-          mayHaveRun,
-        );
-      if (!areHeaders(headers)) {
-        const problem = 'an interceptor set a header to a non-string.';
-        throw call.error('invalid_argument', problem, mayHaveRun);
-      }
-      // An interceptor that retries makes a new call, whose reply must not be taken for the first's.
-      const id = ++sends === 1 ? call.id : `${call.id}.${sends}`;
-      unanswered++;
-      return new Promise((resolve, reject) => this.#send(id, call, method, { resolve, reject }))
-        .finally(() => unanswered--)
-        .catch(rejectionWithStack);
-    };
-    return new Promise((resolve, reject) => {
-      // The deadline holds if an interceptor hangs, but it first gets to see its request fail.
-      call.onAbort({ aborted: (reason) => setImmediate(reject, reason) });
-      intercept(call.settings.interceptors, call, innermost).then(resolve, reject);
-    }).finally(() => {
-      // A request that an interceptor did not wait for has no timer left to end it.
-      if (unanswered > 0) call.abort(call.error('cancelled', 'an interceptor gave it up.', true));
-    });
   }
 
   /** Throws if it cannot be sent. */
@@ -245,12 +210,4 @@ export class Caller implements EndpointPart {
 
 function isNotification({ kind }: { readonly kind?: string }): boolean {
   return kind === 'oneway' || kind === 'event';
-}
-
-/** V8 traces an error back to the code that awaits it only from inside the awaited chain. */
-async function rejectionWithStack(error: unknown): Promise<never> {
-  await Promise.resolve();
-  await Promise.resolve();
-  Error.captureStackTrace(error as Error);
-  throw error;
 }

@@ -33,8 +33,29 @@ export interface OpenCalls {
   readonly obstacle: (call: OutgoingCall) => string | undefined;
 }
 
+// Not private fields, which an interceptor's wrapper around the call could not reach.
+const takenArgs = Symbol('takenArgs');
+const copiedArgs = Symbol('copiedArgs');
+
+/** One for all calls, which so keep one shape: V8 would make a slow object of each. */
+const argsOnDemand = {
+  enumerable: true,
+  configurable: true,
+  get(this: OutgoingCall): unknown[] | undefined {
+    if (this[takenArgs] !== undefined) this.args = this[takenArgs].copy();
+    return this[copiedArgs];
+  },
+  set(this: OutgoingCall, args: unknown[]): void {
+    this[takenArgs] = undefined;
+    this[copiedArgs] = args;
+  },
+};
+
 /** A call from its caller's side: it aborts on its deadline, its signals and its parent's abort. */
 export class OutgoingCall extends CallState implements AbortObserver, SignalObserver {
+  declare args: unknown[];
+  [takenArgs]: TakenArguments | undefined;
+  [copiedArgs]: unknown[] | undefined;
   /** Copies of the request that a node may have taken. */
   copiesOut = 0;
   /** What the broker made of the latest copy. */
@@ -43,7 +64,6 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
   readonly #parent: IncomingCall | undefined;
   readonly #open: OpenCalls;
   #node: ListNode<OutgoingCall> | undefined;
-  #taken: TakenArguments | undefined;
   #timeoutMs = 0;
   #watch: DeadlineWatch<OutgoingCall> | undefined;
 
@@ -81,19 +101,14 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
 
   /** Their JSON, for as long as no interceptor has asked for `args`. */
   get untouchedArguments(): string | undefined {
-    return this.#taken?.json;
+    return this[takenArgs]?.json;
   }
 
-  /** From here on, `args` are copies of these. Most interceptors never look, so those are made on demand. */
-  keep(taken: TakenArguments | undefined): void {
-    if (taken === undefined) return;
-    let args: unknown[] | undefined;
-    const set = (value: unknown[]): unknown[] => {
-      this.#taken = undefined;
-      return (args = value);
-    };
-    this.#taken = taken;
-    Object.defineProperty(this, 'args', { get: () => args ?? set(taken.copy()), set });
+  /** Call it once. With `taken`, `args` are copies of those, made on demand, since most interceptors never look. */
+  setArguments(args: unknown[], taken: TakenArguments | undefined): void {
+    this[takenArgs] = taken;
+    if (taken === undefined) this.args = args;
+    else Object.defineProperty(this, 'args', argsOnDemand);
   }
 
   /** Throws if the call is over before it began. Either way, `end` must follow. */

@@ -8,8 +8,14 @@ const slotCount = 4096;
 export class PendingTable<Message extends { readonly id: string; readonly number: number }> {
   readonly #slots = new Array<Message | undefined>(slotCount).fill(undefined);
   readonly #overflow = new Map<string, Message>();
+  #size = 0;
+
+  get size(): number {
+    return this.#size;
+  }
 
   add(message: Message): void {
+    this.#size++;
     const slot = slotOf(message.id);
     if (this.#slots[slot] === undefined) this.#slots[slot] = message;
     else this.#overflow.set(message.id, message);
@@ -20,7 +26,9 @@ export class PendingTable<Message extends { readonly id: string; readonly number
     return message?.id === id ? message : this.#overflow.get(id);
   }
 
+  /** Only what was added. */
   delete(message: Message): void {
+    this.#size--;
     const slot = slotOf(message.id);
     if (this.#slots[slot] === message) this.#slots[slot] = undefined;
     else this.#overflow.delete(message.id);

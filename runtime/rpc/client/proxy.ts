@@ -1,4 +1,5 @@
 import type { Endpoint } from '../../endpoint.js';
+import { shallowCopy } from '../../support/copy.js';
 import {
   aBoolean,
   aDuration,
@@ -8,6 +9,7 @@ import {
   expecting,
   functions,
   integerBetween,
+  isRecord,
 } from '../../support/options.js';
 import type { MethodDefinition, ServiceDefinition } from '../../definition.js';
 import type { CallOptions, ProxyOptions } from '../types.js';
@@ -22,9 +24,28 @@ interface ProxyParts {
   readonly settings: CallSettings;
 }
 
+/** Gives the object that it is handed as the instance, so that a subclass can add a private field to it. */
+class Borrowing {
+  constructor(object: object) {
+    return object;
+  }
+}
+
+/** Marks a proxy and its methods. A `WeakMap` would cost more than a call, for a copy that is made for each. */
+class ProxyMark extends Borrowing {
+  readonly #parts: ProxyParts;
+
+  constructor(marked: object, parts: ProxyParts) {
+    super(marked);
+    this.#parts = parts;
+  }
+
+  static partsOf(value: object): ProxyParts | undefined {
+    return #parts in value ? value.#parts : undefined;
+  }
+}
+
 const defaultTimeoutMs = 30_000;
-const partsByProxy = new WeakMap<object, ProxyParts>();
-const remoteMethods = new WeakSet<object>();
 
 const callOptionChecks = {
   timeoutMs: aDuration,
@@ -59,42 +80,41 @@ export function buildProxy(
   };
   const caller = Caller.of(endpoint);
   caller.expectCallsOf(methods);
-  return proxyFor({ caller, methods, settings: applyOptions(defaults, options) });
+  const blank = Object.fromEntries(methods.map((method) => [method.name, undefined]));
+  return proxyLike(blank, { caller, methods, settings: applyOptions(defaults, options) });
 }
 
 export function copyProxy(proxy: object, options: CallOptions): object {
-  const parts = partsByProxy.get(proxy);
+  const parts = isRecord(proxy) ? ProxyMark.partsOf(proxy) : undefined;
   if (parts === undefined) {
     throw new TypeError('withOptions() takes a proxy made by a generated create…Proxy function.');
   }
   checkOptions('withOptions()', options, callOptionChecks);
-  const copy = proxyFor({ ...parts, settings: applyOptions(parts.settings, options) });
-  // What a test has stubbed on the proxy must not go out to the broker from its copy.
-  for (const [name, member] of Object.entries(proxy)) {
-    if (!remoteMethods.has(member as object)) copy[name] = member;
-  }
-  return copy;
+  const { caller, methods, settings } = parts;
+  return proxyLike(proxy, { caller, methods, settings: applyOptions(settings, options) });
 }
 
-function proxyFor(parts: ProxyParts): Record<string, unknown> {
+function proxyLike(original: object, parts: ProxyParts): object {
   const { caller, methods, settings } = parts;
-  const proxy = Object.fromEntries(
-    methods.map((method) => {
-      const call =
-        method.kind === 'stream'
-          ? (...args: unknown[]): unknown => caller.stream(settings, method, args)
-          : (...args: unknown[]): unknown => caller.call(settings, method, args);
-      remoteMethods.add(call);
-      return [method.name, call];
-    }),
-  );
-  partsByProxy.set(proxy, parts);
-  return proxy;
+  const proxy = shallowCopy(original) as Record<string, unknown>;
+  for (const method of methods) {
+    const member = Object.hasOwn(proxy, method.name) ? proxy[method.name] : undefined;
+    // What a test has stubbed on the original must not go out to the broker from its copy.
+    const isRemote = typeof member === 'function' && ProxyMark.partsOf(member) !== undefined;
+    if (member !== undefined && !isRemote) continue;
+    const call =
+      method.kind === 'stream'
+        ? (...args: unknown[]): unknown => caller.stream(settings, method, args)
+        : (...args: unknown[]): unknown => caller.call(settings, method, args);
+    proxy[method.name] = new ProxyMark(call, parts);
+  }
+  return new ProxyMark(proxy, parts);
 }
 
 function applyOptions(settings: CallSettings, options: CallOptions): CallSettings {
   return {
-    ...settings,
+    service: settings.service,
+    interceptors: settings.interceptors,
     timeoutMs: options.timeoutMs ?? settings.timeoutMs,
     signals: options.signal ? [...settings.signals, options.signal] : settings.signals,
     headers: { ...settings.headers, ...options.headers },

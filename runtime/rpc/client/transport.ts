@@ -65,7 +65,7 @@ export class Transport implements RequestOutlet {
     this.#publisher.start();
     this.#starting = setTimeout(() => this.#endStart(), startingMs).unref();
     endpoint.dependOn(() => this.#starting !== undefined || this.#works);
-    this.#packer = new Packer(this.#publisher, (id) => this.#requestOf(id));
+    this.#packer = new Packer(this.#publisher, this.#pending);
     this.control = new ControlSender(this.#publisher, connection);
   }
 
@@ -128,11 +128,6 @@ export class Transport implements RequestOutlet {
     this.#endpoint.stateWatch.update();
   }
 
-  #requestOf(id: string): PendingRequest | undefined {
-    const message = this.#pending.get(id);
-    return message instanceof PendingRequest ? message : undefined;
-  }
-
   #rerouteOnewayCalls(): void {
     for (const message of this.#pending.all()) {
       if (message instanceof OnewayCall && this.#publisher.withdraw(message)) message.reroute();
@@ -140,9 +135,10 @@ export class Transport implements RequestOutlet {
   }
 
   #onReply(correlationId: string, body: Buffer): void {
-    const request = this.#requestOf(correlationId);
+    const message = this.#pending.get(correlationId);
+    const request = message instanceof PendingRequest ? message : undefined;
     // A reply that nothing waits for is late, or a second one.
-    if (request === undefined && !this.#packer.has(correlationId)) return;
+    if (request === undefined && !this.#packer.awaits(correlationId)) return;
     let json: unknown;
     try {
       json = parseJson(readText(body, 'the reply', this.limits), 'the reply');

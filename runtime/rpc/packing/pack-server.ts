@@ -1,230 +1,183 @@
-import type { IncomingCall } from '../../execution/incoming-call.js';
-import type { Timing } from '../../execution/task.js';
+import type { Executor } from '../../execution/executor.js';
+import { neverRan, type Timing } from '../../execution/task.js';
 import type { Delivery } from '../../listener/delivery.js';
-import type { RequestTarget } from '../request-task.js';
+import type { WorkerContext } from '../../listener/worker.js';
+import type { Peers } from '../peers.js';
+import { RequestTask } from '../request-task.js';
+import { CallTask, type ResponseSink, type ServiceTarget } from '../server/call-task.js';
 import { exceedsBytes } from '../wire/json.js';
 import { canReplyTo, isDirectReply, replyPublication } from '../wire/reply-address.js';
 import { readRequests, type ParsedRequest } from '../wire/request.js';
-import { currentTurn, Pace } from './pace.js';
-import { handedBackResponse, maxPackBytes, packMeta, packType, withPackable } from './wire.js';
+import { CpuUse, lightCallMs } from './cpu-use.js';
+import { Overbooking, patienceMs } from './overbooking.js';
+import { PackedReplies } from './packed-replies.js';
+import {
+  advising,
+  handedBackResponse,
+  maxPackBytes,
+  packMeta,
+  packType,
+  sharesReplies,
+} from './wire.js';
 
-/** If the calls turn out slow, no more than these are stuck with one node. */
-const maxAtOnce = 8;
-const patienceMs = 2;
-const maxWaitMs = 10;
+/** Slots that stay full this long are the node's limit, though many may come free together. */
+const crowdedAfterMs = 2;
+const crowdedForMs = 200;
 
-interface PackedCall {
-  readonly request: ParsedRequest;
-  readonly index: number | undefined;
-  readonly call: IncomingCall;
-}
+const endingPacks = advising({ packable: false });
 
-/** Runs one call like any other, and tells `run` of its turn and its end. */
-type RunCall = (request: ParsedRequest, delivery: Delivery, index: number, run: PackRun) => void;
-
-/** All that a node does about packs: it finds out which methods are quick, and answers packs of them. */
+/**
+ * A node's side of packing. It invites packs while it has room, runs their calls like any others,
+ * and hands back those that burn CPU or find no slot, for any node to take.
+ */
 export class PackServer {
-  readonly target: RequestTarget;
-  readonly runCall: RunCall;
+  readonly #target: ServiceTarget;
+  readonly #executor: Executor;
+  readonly #context: WorkerContext;
+  readonly #peers: Peers;
   /** With one slot, calls run in the order made, which handing some back would upset. */
-  readonly keepsOrder: boolean;
-  readonly #paces: ReadonlyMap<string, Pace>;
+  readonly #keepsOrder: boolean;
+  readonly #cpu: CpuUse;
+  readonly #replies = new PackedReplies();
+  readonly #overbooking: Overbooking;
+  readonly #inviting: (response: string) => string;
+  readonly #signing: (response: string) => string;
+  #crowdedUntil = 0;
 
-  constructor(target: RequestTarget, concurrency: number, runCall: RunCall) {
-    this.target = target;
-    this.runCall = runCall;
-    this.keepsOrder = concurrency === 1;
+  constructor(target: ServiceTarget, executor: Executor, context: WorkerContext, peers: Peers) {
+    this.#target = target;
+    this.#executor = executor;
+    this.#context = context;
+    this.#peers = peers;
+    this.#inviting = advising({ packable: true, node: target.endpoint.id });
+    this.#signing = advising({ node: target.endpoint.id });
+    this.#keepsOrder = executor.concurrency === 1;
     const packable = target.dispatcher
       .implemented()
       .filter((each) => !each.kind && !each.atMostOnce);
-    this.#paces = new Map(packable.map(({ name }) => [name, new Pace()]));
+    this.#cpu = new CpuUse(packable.map(({ name }) => name));
+    this.#overbooking = new Overbooking(executor, context, () => this.#giveBackWaiting());
   }
 
   /** False if the message is no pack, or one that has to be answered as a plain JSON-RPC batch. */
   serve(delivery: Delivery): boolean {
     const { content, properties } = delivery.message;
     if (properties.type !== packType || !this.#takesPacksOf(delivery)) return false;
-    const requests = readRequests(content, this.target.endpoint.limits, packMeta);
-    if (Array.isArray(requests)) new PackRun(requests, delivery, this).start();
+    const requests = readRequests(content, this.#target.endpoint.limits, packMeta);
+    if (Array.isArray(requests)) this.#run(requests, delivery);
     return Array.isArray(requests);
   }
 
-  /** For a call that came alone: what adds to its response that the next may come in packs, if so. */
-  invitationFor(
-    request: ParsedRequest,
-    delivery: Delivery,
-  ): ((response: string, call: IncomingCall, timing: Timing) => string) | undefined {
-    const pace = this.paceOf(request);
-    if (pace === undefined || this.keepsOrder) return undefined;
-    const turn = currentTurn();
-    return (response, call, timing) => {
-      // A refusal says nothing of the handler.
-      if (call.started) pace.record(timing, turn);
-      const isOurs = 'meta' in request && request.meta !== undefined;
-      const invites = isOurs && pace.quick && response.length < maxPackBytes / 4;
-      return invites && this.#takesPacksOf(delivery) ? withPackable(response, true) : response;
-    };
+  /** A message that is no pack has been dealt with. */
+  otherArrived({ receivedAt }: Delivery): void {
+    this.#cpu.arrived(1, receivedAt);
+    this.#overbooking.slotsChanged();
   }
 
-  /** Undefined for a request that never shares a message. */
-  paceOf(request: ParsedRequest): Pace | undefined {
-    return 'method' in request ? this.#paces.get(request.method) : undefined;
+  /** A call that came alone has ended. Returns its response, which says so if the next may come in packs. */
+  loneCallEnded(response: string, { request, call, delivery }: CallTask, timing: Timing): string {
+    // A refusal says nothing of the handler.
+    if (!call.started) return response;
+    this.#ended(call.method, timing);
+    const invites =
+      'meta' in request &&
+      request.meta !== undefined &&
+      !this.#keepsOrder &&
+      this.#executor.isHalfFree &&
+      timing.endedAt >= this.#crowdedUntil &&
+      this.#cpu.isLight(call.method) &&
+      response.length < maxPackBytes / 4 &&
+      this.#takesPacksOf(delivery);
+    return invites ? this.#inviting(response) : response;
+  }
+
+  /** The channels are about to close. */
+  abort(): void {
+    this.#overbooking.stop();
+    this.#replies.flush();
+  }
+
+  #run(requests: readonly ParsedRequest[], pack: Delivery): void {
+    let unanswered = requests.length;
+    const answer = (request: ParsedRequest, response: string): void => {
+      this.#send(request, response, pack);
+      if (--unanswered > 0) return;
+      this.#overbooking.packEnded();
+      this.#replies.finish(pack);
+    };
+    const sink: ResponseSink = {
+      handsBack: true,
+      ended: (response, { request, call, index }, _outcome, timing) => {
+        if (response === undefined) return answer(request, handedBackResponse(request, false));
+        if (call.started) this.#ended(call.method, timing);
+        if (this.#keepsOrder || !this.#cpu.isLight(call.method))
+          return answer(request, endingPacks(response));
+        // To a caller of an earlier release, any advice but an invitation ends the packing.
+        const signs = index === 0 && sharesReplies(pack.message.properties.correlationId);
+        answer(request, signs ? this.#signing(response) : response);
+      },
+    };
+    // Only the caller knows which of its calls were answered the first time.
+    const { redelivered } = pack.message.fields;
+    let isTooLate = false;
+    this.#overbooking.packBegan();
+    this.#cpu.arrived(requests.length, pack.receivedAt);
+    requests.forEach((request, index) => {
+      isTooLate ||= performance.now() - pack.receivedAt > patienceMs + index * lightCallMs;
+      if (redelivered || !this.#mayRun(request, isTooLate))
+        answer(request, handedBackResponse(request, redelivered));
+      else this.#executor.run(new CallTask(this.#target, request, pack, index, sink));
+    });
+    this.#overbooking.slotsChanged();
+  }
+
+  #ended(method: string, timing: Timing): void {
+    this.#cpu.ended(method, timing);
+    if (this.#executor.fullForMs >= crowdedAfterMs)
+      this.#crowdedUntil = timing.endedAt + crowdedForMs;
+  }
+
+  /** `isTooLate` if the calls before it have burnt more than light ones would. */
+  #mayRun(request: ParsedRequest, isTooLate: boolean): boolean {
+    if (!('method' in request)) return true;
+    // One that this node does not know can be left to another only if it is sent alone.
+    if (this.#keepsOrder) return this.#target.dispatcher.implements(request.method);
+    return !isTooLate && this.#cpu.isLight(request.method);
+  }
+
+  #send(request: ParsedRequest, response: string, pack: Delivery): void {
+    if (request.idJson === undefined) return;
+    if (!('id' in request) || !exceedsBytes(response, maxPackBytes - 100))
+      return this.#replies.add(pack, response);
+    // As an ordinary reply, so that a limit on size fails only its call.
+    const address = { replyTo: pack.message.properties.replyTo, correlationId: String(request.id) };
+    if (canReplyTo(address)) pack.reply(replyPublication(address, response));
+  }
+
+  /** A packed call goes back to its caller, and one that came alone to its queue. */
+  #giveBackWaiting(): void {
+    const mayGo = (task: unknown): task is RequestTask =>
+      isPacked(task) ||
+      (task instanceof RequestTask && task.isMovable && this.#peers.trustCopyOf(task.delivery));
+    this.#peers.mayMissNewcomers();
+    for (const task of this.#executor.takeWaiting(mayGo)) {
+      if (isPacked(task)) task.end(undefined, neverRan);
+      else void this.#moveToBack(task);
+    }
+  }
+
+  async #moveToBack(task: RequestTask): Promise<void> {
+    const { delivery } = task;
+    const history = { ...delivery.history, passes: delivery.history.passes || 1 };
+    if (!(await this.#context.republisher.moveToBack(delivery, history))) this.#executor.run(task);
   }
 
   #takesPacksOf({ message: { properties } }: Delivery): boolean {
     const isOurs = canReplyTo(properties) && !isDirectReply(properties.replyTo ?? '');
-    return isOurs && this.target.endpoint.limits.maxMessageBytes >= maxPackBytes;
+    return isOurs && this.#target.endpoint.limits.maxMessageBytes >= maxPackBytes;
   }
 }
 
-/**
- * Answers a pack. Replies go out as they are ready, and calls that cannot start promptly go back
- * to the caller, for any node to take.
- */
-class PackRun {
-  readonly #requests: readonly ParsedRequest[];
-  readonly #delivery: Delivery;
-  readonly #server: PackServer;
-  /** By index, the pace of each call that has started, and the turn that it started in. */
-  readonly #paces: (Pace | undefined)[] = [];
-  readonly #turns: number[] = [];
-  #next = 0;
-  #active = 0;
-  #awaitsSlot = false;
-  #advancing = false;
-  #isOver = false;
-  #unsent: string[] = [];
-  #unsentBytes = 0;
-  #flushing: NodeJS.Immediate | undefined;
-  #patience: NodeJS.Timeout | undefined;
-
-  constructor(requests: readonly ParsedRequest[], delivery: Delivery, server: PackServer) {
-    this.#requests = requests;
-    this.#delivery = delivery;
-    this.#server = server;
-  }
-
-  start(): void {
-    // Only the caller knows which of its calls were answered the first time.
-    if (this.#delivery.message.fields.redelivered) this.#handBackRest(true);
-    this.#advance();
-  }
-
-  mayStart({ request, index }: PackedCall): boolean {
-    const { keepsOrder, target } = this.#server;
-    const pace = this.#server.paceOf(request);
-    // The first always runs, or a method that became quick again would never get to show it.
-    const isSlow = index !== 0 && !keepsOrder && pace?.slow !== false;
-    // One that this node does not know can be left to another only if it is sent alone.
-    const isRefused =
-      'method' in request && (isSlow || (!pace && !target.dispatcher.implements(request.method)));
-    if (index !== this.#next || isRefused) return false;
-    this.#awaitsSlot = false;
-    this.#paces[this.#next++] = pace;
-    this.#turns[index] = currentTurn();
-    this.#active++;
-    this.#advance();
-    return true;
-  }
-
-  /** `response` is undefined if it did not run. */
-  ended(response: string | undefined, task: PackedCall, _outcome: unknown, timing: Timing): void {
-    const { request, index = 0, call } = task;
-    if (response !== undefined) {
-      const pace = this.#paces[index];
-      this.#active--;
-      if (call.started) pace?.record(timing, this.#turns[index] ?? 0);
-      this.#answered(request, response, this.#server.keepsOrder || pace?.slow === true);
-    } else if (index === this.#next) {
-      this.#awaitsSlot = false;
-      this.#next++;
-      this.#add(handedBackResponse(request.idJson ?? 'null', false));
-    }
-    this.#advance();
-  }
-
-  get #hasUnstarted(): boolean {
-    return this.#next < this.#requests.length;
-  }
-
-  #advance(): void {
-    if (this.#advancing || this.#isOver) return;
-    this.#advancing = true;
-    while (this.#hasUnstarted && this.#active < maxAtOnce && !this.#awaitsSlot) this.#runNext();
-    this.#advancing = false;
-    if (this.#hasUnstarted || this.#active > 0) {
-      this.#flushing ??= setImmediate(this.#onTurnEnd);
-      return;
-    }
-    this.#isOver = true;
-    clearImmediate(this.#flushing);
-    clearTimeout(this.#patience);
-    this.#flush();
-    this.#delivery.handled();
-  }
-
-  #runNext(): void {
-    this.#awaitsSlot = true;
-    this.#server.runCall(
-      this.#requests[this.#next] as ParsedRequest,
-      this.#delivery,
-      this.#next,
-      this,
-    );
-  }
-
-  #answered(request: ParsedRequest, response: string, endsPacking: boolean): void {
-    if (request.idJson === undefined) return;
-    if ('id' in request && exceedsBytes(response, maxPackBytes - 100)) {
-      // As an ordinary reply, so that a limit on size fails only its call.
-      this.#reply(response, String(request.id));
-    } else {
-      this.#add(endsPacking ? withPackable(response, false) : response);
-    }
-  }
-
-  readonly #onTurnEnd = (): void => {
-    this.#flushing = undefined;
-    this.#flush();
-    if (this.#hasUnstarted && !this.#server.keepsOrder)
-      this.#patience ??= setTimeout(this.#checkProgress, patienceMs, this.#next);
-  };
-
-  readonly #checkProgress = (nextBefore: number): void => {
-    const waitedMs = performance.now() - this.#delivery.receivedAt;
-    if (this.#next > nextBefore && waitedMs < maxWaitMs) {
-      this.#patience = setTimeout(this.#checkProgress, patienceMs, this.#next);
-      return;
-    }
-    this.#handBackRest(false);
-    this.#advance();
-  };
-
-  #handBackRest(mayHaveRun: boolean): void {
-    for (const { idJson = 'null' } of this.#requests.slice(this.#next)) {
-      this.#add(handedBackResponse(idJson, mayHaveRun));
-    }
-    this.#next = this.#requests.length;
-  }
-
-  #add(text: string): void {
-    // No character takes more than three bytes, which for a short text is near enough.
-    const bytes = (text.length < 200 ? 3 * text.length : Buffer.byteLength(text)) + 1;
-    if (this.#unsentBytes + bytes >= maxPackBytes) this.#flush();
-    this.#unsent.push(text);
-    this.#unsentBytes += bytes;
-  }
-
-  #flush(): void {
-    if (this.#unsent.length === 0) return;
-    this.#reply(`[${this.#unsent.join(',')}]`);
-    this.#unsent = [];
-    this.#unsentBytes = 0;
-  }
-
-  #reply(text: string, ownId?: string): void {
-    const { replyTo, correlationId } = this.#delivery.message.properties;
-    const address = { replyTo, correlationId: ownId ?? correlationId };
-    if (canReplyTo(address)) this.#delivery.reply(replyPublication(address, text));
-  }
+function isPacked(task: unknown): boolean {
+  return task instanceof CallTask && task.sink.handsBack === true;
 }

@@ -1,8 +1,8 @@
 import type { Publication } from '../../connection/channel.js';
 import type { Refusal } from '../../connection/refusal.js';
 import type { Carrier, Outgoing, PublishOutcome } from '../../publisher/publisher.js';
-import { maxPackBytes, maxPackCalls, packType } from './wire.js';
 import type { PendingRequest } from '../client/request.js';
+import { maxPackBytes, maxPackCalls, packType, sharedReplyId } from './wire.js';
 
 /** A pack expires in its queue as a whole, with its earliest deadline. */
 const maxDeadlineSpreadMs = 5;
@@ -21,7 +21,7 @@ export class Pack implements Outgoing, Carrier {
   #latest = -Infinity;
 
   constructor(first: PendingRequest, onEmpty: (pack: Pack) => void) {
-    this.id = `${first.id}+`;
+    this.id = first.id + sharedReplyId;
     this.#first = first;
     this.#onEmpty = onEmpty;
     this.add(first);
@@ -52,6 +52,18 @@ export class Pack implements Outgoing, Carrier {
     this.#size++;
     request.carrier = this;
     return true;
+  }
+
+  /** Its calls in order, as that many packs of about equal size. None if it is empty. */
+  split(count: number): Pack[] {
+    if (count <= 1) return this.#size > 0 ? [this] : [];
+    const shares: Pack[] = [];
+    const size = Math.ceil(this.#size / count);
+    this.members.forEach((request, index) => {
+      if (index % size === 0) shares.push(new Pack(request, this.#onEmpty));
+      else shares.at(-1)?.add(request);
+    });
+    return shares;
   }
 
   withdraw(): void {

@@ -1,29 +1,30 @@
 import type { Publisher } from '../../publisher/publisher.js';
 import { isRecord } from '../../support/options.js';
-import { isHandedBack, maxPackBytes, readPackable, saysMayHaveRun } from './wire.js';
-import { Pack } from './pack.js';
+import { afterTurn } from '../../support/waiting.js';
 import type { OutgoingMessage } from '../client/outgoing-message.js';
+import type { PendingTable } from '../client/pending-table.js';
 import { PendingRequest } from '../client/request.js';
+import { Invitations } from './invitations.js';
+import { Pack } from './pack.js';
+import { isHandedBack, maxPackBytes, readAdvice, saysMayHaveRun, sharedReplyId } from './wire.js';
 
-const maxServices = 10_000;
+/** A pack is split among several nodes only if it has more calls than this, and into so many shares at most. */
+const wholeUpTo = 8;
+const maxShares = 4;
 
-/**
- * All that a caller does about packs: it gathers the quick calls of one tick. Nothing is written
- * before the tick is over anyway, so no call waits for this.
- */
+/** A caller's side of packing: it gathers the calls of one turn of the event loop that nodes have invited. */
 export class Packer {
   readonly #publisher: Publisher;
-  /** By service, the methods that its nodes have reported as quick. */
-  readonly #packable = new Map<string, Set<string>>();
+  readonly #invitations = new Invitations();
   /** By service. One at a time, so that calls go out in the order that they were made. */
   readonly #open = new Map<string, Pack>();
   readonly #sent = new Map<string, Pack>();
-  readonly #requestOf: (id: string) => PendingRequest | undefined;
+  readonly #pending: PendingTable<OutgoingMessage>;
   #flushIsDue = false;
 
-  constructor(publisher: Publisher, requestOf: (id: string) => PendingRequest | undefined) {
-    this.#requestOf = requestOf;
+  constructor(publisher: Publisher, pending: PendingTable<OutgoingMessage>) {
     this.#publisher = publisher;
+    this.#pending = pending;
   }
 
   /** Sends a new request, alone or not. */
@@ -36,57 +37,53 @@ export class Packer {
       !request.method.atMostOnce &&
       request.method.kind === undefined &&
       maxMessageBytes >= maxPackBytes &&
-      this.#packable.get(service)?.has(request.method.name);
+      this.#invitations.includes(service, request.method.name);
     if (mayShare && open?.add(request)) return;
     if (open !== undefined) this.#close(service, open);
     if (!mayShare) return this.#publisher.send(request);
     this.#open.set(service, new Pack(request, this.#forget));
-    if (!this.#flushIsDue) process.nextTick(this.#flush);
+    if (this.#flushIsDue) return;
     this.#flushIsDue = true;
+    // Nothing is written before the tick is over anyway, so a lone call does not wait for this.
+    if (this.#pending.size === 1) process.nextTick(this.#flush);
+    else afterTurn(this.#flush);
   }
 
-  /** Takes note of what a response says about its method. */
+  /** Takes note of what a response says about its method, if anything. */
   learn(request: PendingRequest, response: unknown): void {
-    const packable = readPackable(response);
-    // A node says so only when it differs from how the call was sent.
-    if (packable !== undefined || !(request.carrier instanceof Pack))
-      this.#mark(request, packable === true);
+    const advice = readAdvice(response);
+    if (advice === undefined) return;
+    const { service, method } = request.call;
+    if (advice.packable === true) this.#invitations.add(service, method);
+    if (advice.packable === false) this.#invitations.delete(service, method);
+    if (typeof advice.node === 'string') this.#invitations.heardFrom(service, advice.node);
   }
 
-  has(packId: string): boolean {
-    return this.#sent.has(packId);
+  awaits(correlationId: string): boolean {
+    return correlationId === sharedReplyId || this.#sent.has(correlationId);
   }
 
-  /** Takes one part of the answer to a pack. `json` is undefined if it could not be read. */
+  /** Takes a reply to one or more packs. `json` is undefined if it could not be read. */
   answered(packId: string, json: unknown): void {
-    const pack = this.#sent.get(packId);
     if (!Array.isArray(json)) {
       // The node refused the pack as a whole, which says nothing about any one call.
-      for (const request of pack?.members ?? []) this.#takeBack(request, json);
+      for (const request of this.#sent.get(packId)?.members ?? []) this.#takeBack(request, json);
       return;
     }
     for (const response of json) {
       if (!isRecord(response) || typeof response['id'] !== 'string') continue;
-      const request = this.#requestOf(response['id']);
-      if (request === undefined) continue;
+      const request = this.#pending.get(response['id']);
+      if (!(request instanceof PendingRequest)) continue;
       if (!isHandedBack(response)) {
         this.learn(request, response);
         request.answered(response);
-      } else if (pack && request.carrier === pack) this.#takeBack(request, response);
+      } else if (request.carrier instanceof Pack) this.#takeBack(request, response);
     }
   }
 
   #takeBack(request: PendingRequest, response: unknown): void {
-    this.#mark(request, false);
+    this.#invitations.delete(request.call.service, request.call.method);
     request.sendAgain(saysMayHaveRun(response));
-  }
-
-  #mark({ call: { service, method } }: PendingRequest, packable: boolean): void {
-    const methods = this.#packable.get(service);
-    if (!packable) return void methods?.delete(method);
-    if (methods !== undefined) return void methods.add(method);
-    if (this.#packable.size >= maxServices) this.#packable.clear();
-    this.#packable.set(service, new Set([method]));
   }
 
   readonly #flush = (): void => {
@@ -96,11 +93,12 @@ export class Packer {
 
   #close(service: string, pack: Pack): void {
     this.#open.delete(service);
-    if (pack.size > 1) {
-      this.#sent.set(pack.id, pack);
-      return this.#publisher.send(pack);
+    // Nobody knows beforehand which calls will burn CPU, so each node gets a share.
+    const nodes = this.#invitations.nodeCount(service);
+    for (const share of pack.split(Math.min(nodes, maxShares, Math.ceil(pack.size / wholeUpTo)))) {
+      if (share.size > 1) this.#sent.set(share.id, share);
+      this.#publisher.send(share.size > 1 ? share : (share.members[0] as PendingRequest));
     }
-    for (const lone of pack.members) this.#publisher.send(lone);
   }
 
   readonly #forget = (pack: Pack): void => {

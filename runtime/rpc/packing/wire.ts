@@ -1,6 +1,6 @@
 import { isRecord } from '../../support/options.js';
 import { wireVersion } from '../wire/json.js';
-import type { RequestMeta } from '../wire/request.js';
+import type { ParsedRequest, RequestMeta } from '../wire/request.js';
 import { errorResponse } from '../wire/response.js';
 
 /** The AMQP `type` of a batch that may be answered in parts, and handed back. */
@@ -10,20 +10,40 @@ export const maxPackCalls = 64;
 /** Also the most in one part of the answer. A side whose own limit is lower does not pack. */
 export const maxPackBytes = 64 * 1024;
 
+/** The correlation id of a reply that answers calls of several packs. */
+export const sharedReplyId = '+shared.v1';
+
 const handedBackNumber = -32001;
 
-/** Adds a node's verdict on the method to a response. */
-export function withPackable(response: string, packable: boolean): string {
-  return `${response.slice(0, -1)},"meta":{"v":${wireVersion},"packable":${packable}}}`;
+/** A caller that reads such replies ends the correlation ids of its packs with theirs. */
+export function sharesReplies(packId = ''): boolean {
+  return packId.endsWith(sharedReplyId);
 }
 
-export function readPackable(json: unknown): boolean | undefined {
+/** What a node adds to a response. */
+export interface PackAdvice {
+  /** Whether calls of that method should come in packs. */
+  readonly packable?: unknown;
+  /** Tells it from the other nodes of its queue. */
+  readonly node?: unknown;
+}
+
+/** Returns what adds it to a response. */
+export function advising(advice: PackAdvice): (response: string) => string {
+  const ending = `,"meta":${JSON.stringify({ v: wireVersion, ...advice })}}`;
+  return (response) => response.slice(0, -1) + ending;
+}
+
+export function readAdvice(json: unknown): PackAdvice | undefined {
   const meta = isRecord(json) ? json['meta'] : undefined;
-  return isRecord(meta) && meta['v'] === wireVersion ? meta['packable'] === true : undefined;
+  return isRecord(meta) && meta['v'] === wireVersion ? meta : undefined;
 }
 
 /** Asks the caller to send this call of its pack again, alone. */
-export function handedBackResponse(idJson: string, mayHaveRun: boolean): string {
+export function handedBackResponse(
+  { idJson = 'null' }: ParsedRequest,
+  mayHaveRun: boolean,
+): string {
   const error = { code: handedBackNumber, message: 'Send it alone.', data: { mayHaveRun } };
   return errorResponse(idJson, JSON.stringify(error));
 }

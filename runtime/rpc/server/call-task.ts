@@ -22,7 +22,8 @@ export interface ServiceTarget extends RequestTarget {
 
 /** Where a call's response goes. */
 export interface ResponseSink {
-  mayStart?(task: CallTask): boolean;
+  /** A call that does not run goes back to its caller. */
+  readonly handsBack?: boolean;
   /** `response` is JSON text. It is undefined, as `outcome` is, if the call did not run. */
   ended(response: string | undefined, task: CallTask, outcome: Outcome, timing: Timing): void;
 }
@@ -31,7 +32,7 @@ const maxCollectedItems = 10_000;
 
 /** A request that is answered: turns whatever its handler does into a response. */
 export class CallTask extends RequestTask<ServiceTarget> {
-  readonly #sink: ResponseSink;
+  readonly sink: ResponseSink;
 
   constructor(
     target: ServiceTarget,
@@ -41,12 +42,11 @@ export class CallTask extends RequestTask<ServiceTarget> {
     sink: ResponseSink,
   ) {
     super(target, request, delivery, index);
-    this.#sink = sink;
+    this.sink = sink;
   }
 
-  mayStart(): boolean {
+  starting(): void {
     this.target.cancellations.applyTo(this.call);
-    return this.#sink.mayStart?.(this) ?? true;
   }
 
   override around(handle: () => unknown): unknown {
@@ -67,7 +67,7 @@ export class CallTask extends RequestTask<ServiceTarget> {
     const response =
       outcome &&
       ('result' in outcome ? (outcome.result as string) : this.#errorText(outcome.failure));
-    this.#sink.ended(response, this, outcome, timing);
+    this.sink.ended(response, this, outcome, timing);
   }
 
   /** Throws `WireError` if it would not fit a message. */

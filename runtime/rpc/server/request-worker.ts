@@ -46,9 +46,9 @@ export class RequestWorker implements Worker {
     this.#executor = executor;
     this.#context = context;
     this.#streams = new Streams(this.#target, executor, maxStreams);
-    this.#packs = new PackServer(settings, executor.concurrency, this.#run);
     const methods = dispatcher.implemented().map(({ name }) => name);
     this.#peers = new Peers(endpoint, service, methods);
+    this.#packs = new PackServer(this.#target, executor, context, this.#peers);
     this.#lostCalls = new LostCalls(service, () => executor.ids());
     this.#warnOnce = oncePerMessage(endpoint.logger, { service });
   }
@@ -85,15 +85,15 @@ export class RequestWorker implements Worker {
       : this.#isUnknown(requests);
     if (isUnknown) void this.#leaveToPeers(requests, delivery);
     else this.#serve(requests, delivery);
+    this.#packs.otherArrived(delivery);
   }
 
   isAwaited({ message }: Delivery): boolean {
     return canReplyTo(message.properties);
   }
 
-  /** Only a node of the same broker user believes what a copy says of its first sender. */
-  mayCopy({ message }: Delivery): boolean {
-    return message.properties.userId === undefined || this.#peers.shareUser;
+  mayCopy(delivery: Delivery): boolean {
+    return this.#peers.trustCopyOf(delivery);
   }
 
   refuseCrashed(delivery: Delivery): boolean {
@@ -126,6 +126,7 @@ export class RequestWorker implements Worker {
   }
 
   abort(): void {
+    this.#packs.abort();
     this.#streams.cutAll();
   }
 
@@ -174,12 +175,11 @@ export class RequestWorker implements Worker {
       const { atMostOnce } = this.#target.dispatcher.methodOf(request.method) ?? {};
       if (atMostOnce || request.meta?.atMostOnce) this.#atMostOnce.add(delivery, request.idJson);
     }
-    const withInvitation = this.#packs.invitationFor(request, delivery);
     this.#run(request, delivery, undefined, {
       ended: (response, task, outcome, timing) => {
         if (response === undefined) return delivery.done();
         if (this.#hasRecipient(task, outcome)) {
-          const text = withInvitation?.(response, task.call, timing) ?? response;
+          const text = this.#packs.loneCallEnded(response, task, timing);
           delivery.reply(replyPublication(delivery.message.properties, text));
         }
         delivery.handled();
@@ -233,14 +233,14 @@ export class RequestWorker implements Worker {
     return this.#context.republisher.park(delivery, history, { body });
   }
 
-  readonly #run = (
+  #run(
     request: ParsedRequest,
     delivery: Delivery,
     index: number | undefined,
     sink: ResponseSink,
-  ): void => {
+  ): void {
     this.#executor.run(new CallTask(this.#target, request, delivery, index, sink));
-  };
+  }
 
   /** Logs what nobody else will learn, if there is none. */
   #hasRecipient({ request: { idJson }, delivery }: CallTask, outcome: Outcome): boolean {
