@@ -90,6 +90,18 @@ const benchService: ServiceDefinition = {
       params: [{ name: 'ms', encode: encode.number, decode: decode.number }],
       result: { encode: encode.number, decode: decode.number },
     },
+    {
+      name: 'lookUp',
+      signature: 'lookUp(key: string): Promise<string | null>',
+      params: [{ name: 'key', encode: encode.string, decode: decode.string }],
+      result: { encode: encodeStringOrNull, decode: decodeStringOrNull },
+    },
+    {
+      name: 'compute',
+      signature: 'compute(ms: number): Promise<{ ms: number; pid: number }>',
+      params: [{ name: 'ms', encode: encode.number, decode: decode.number }],
+      result: { encode: encodeBenchComputeResult, decode: decodeBenchComputeResult },
+    },
   ],
 };
 
@@ -175,6 +187,36 @@ function decodeOrder(value: unknown, walk: Walk, key: Key): unknown {
     customer: decode.string(value['customer'], walk, 'customer'),
     placedAt: decode.date(value['placedAt'], walk, 'placedAt'),
     lines: decode.array(value['lines'], walk, 'lines', 'Line[]', decodeLine),
+  };
+  return decode.leave(value, walk, key, result);
+}
+
+function encodeStringOrNull(value: unknown, walk: Walk, key: Key): unknown {
+  if (value === null) return value;
+  if (typeof value === 'string') return encode.string(value, walk, key);
+  return encode.refuse(value, walk, key, 'string | null');
+}
+
+function decodeStringOrNull(value: unknown, walk: Walk, key: Key): unknown {
+  if (value === null) return value;
+  if (typeof value === 'string') return decode.string(value, walk, key);
+  return decode.refuse(value, walk, key, 'string | null');
+}
+
+function encodeBenchComputeResult(value: unknown, walk: Walk, key: Key): unknown {
+  if (!encode.enter(value, walk, key, '{ ms: number; pid: number }')) return undefined;
+  const result: Fields = {
+    ms: encode.number(value['ms'], walk, 'ms'),
+    pid: encode.number(value['pid'], walk, 'pid'),
+  };
+  return encode.leave(value, walk, key, result);
+}
+
+function decodeBenchComputeResult(value: unknown, walk: Walk, key: Key): unknown {
+  if (!decode.enter(value, walk, key, '{ ms: number; pid: number }')) return undefined;
+  const result: Fields = {
+    ms: decode.number(value['ms'], walk, 'ms'),
+    pid: decode.number(value['pid'], walk, 'pid'),
   };
   return decode.leave(value, walk, key, result);
 }

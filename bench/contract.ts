@@ -22,6 +22,10 @@ export interface Bench {
   echoOrder(order: Order): Promise<Order>;
   /** Waits that long, or not at all for 0. */
   wait(ms: number): Promise<number>;
+  /** One GET from Redis. */
+  lookUp(key: string): Promise<string | null>;
+  /** Keeps the CPU busy that long, and says in which process. */
+  compute(ms: number): Promise<{ ms: number; pid: number }>;
 }
 
 /** Work that stays open until something ends it. */

@@ -1,15 +1,14 @@
 // As a careful team writes it by hand: no checks, timeouts or confirms, and direct reply-to.
+// With `confirms` it is as safe as this library: replies wait in a queue, and precede the acknowledgement.
 
 import amqp from 'amqplib';
 import superjson from 'superjson';
 
-const replyTo = 'amq.rabbitmq.reply-to';
-
-async function open({ url, withSuperjson }) {
+async function open({ url, withSuperjson, confirms }) {
   const connection = await amqp.connect(url, { noDelay: true });
   const json = withSuperjson ? superjson : JSON;
   return {
-    channel: await connection.createChannel(),
+    channel: await (confirms ? connection.createConfirmChannel() : connection.createChannel()),
     encode: (value) => Buffer.from(json.stringify(value)),
     decode: ({ content }) => json.parse(content.toString()),
     close: () => connection.close(),
@@ -19,11 +18,14 @@ async function open({ url, withSuperjson }) {
 export async function serve(settings, service) {
   const { channel, encode, decode, close } = await open(settings);
   await channel.assertQueue(settings.queue, { durable: true });
-  await channel.prefetch(256);
+  await channel.prefetch(settings.concurrency ?? 256);
   await channel.consume(settings.queue, async (message) => {
     const { method, argument } = decode(message);
     const { replyTo, correlationId } = message.properties;
-    channel.sendToQueue(replyTo, encode(await service[method](argument)), { correlationId });
+    const reply = encode(await service[method](argument));
+    if (settings.confirms)
+      return channel.sendToQueue(replyTo, reply, { correlationId }, () => channel.ack(message));
+    channel.sendToQueue(replyTo, reply, { correlationId });
     channel.ack(message);
   });
   return close;
@@ -31,6 +33,9 @@ export async function serve(settings, service) {
 
 export async function dial(settings) {
   const { channel, encode, decode, close } = await open(settings);
+  const replyTo = settings.confirms
+    ? (await channel.assertQueue('', { exclusive: true })).queue
+    : 'amq.rabbitmq.reply-to';
   const pending = new Map();
   let calls = 0;
   const onReply = (message) => {

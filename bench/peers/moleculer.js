@@ -2,10 +2,10 @@
 
 import moleculer from 'moleculer';
 
-function createBroker({ url, queue }, role) {
+function createBroker({ url, queue, concurrency = 256 }, role) {
   const options = {
     url,
-    prefetch: 256,
+    prefetch: concurrency,
     socketOptions: { noDelay: true },
     autoDeleteQueues: 10_000,
   };

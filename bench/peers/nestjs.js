@@ -8,12 +8,12 @@ import { firstValueFrom } from 'rxjs';
 
 Logger.overrideLogger(['error']);
 
-const transportOf = ({ url, queue }) => ({
+const transportOf = ({ url, queue, concurrency = 256 }) => ({
   transport: Transport.RMQ,
   options: {
     urls: [url],
     queue,
-    prefetchCount: 256,
+    prefetchCount: concurrency,
     socketOptions: { connectionOptions: { noDelay: true } },
   },
 });

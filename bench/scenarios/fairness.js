@@ -10,9 +10,14 @@ export async function scaling({ rounds, durationMs }) {
   const fleets = new Map();
   for (const nodes of [1, 2, 4, 8])
     fleets.set(nodes, await startPair({ peer, concurrency: 4 }, nodes));
-  // Too slow to be packed, so that each node has compiled the path that is measured.
+  // As many calls for each node, or the larger fleets would be measured while V8 compiles them.
   for (const [nodes, fleet] of fleets) {
-    await fleet.ask('drive', { workload: 'wait', ms: 3, inFlight: nodes * 16, durationMs: 8000 });
+    await fleet.ask('drive', {
+      workload: 'wait',
+      ms: 3,
+      inFlight: nodes * 16,
+      durationMs: 5000 * Math.max(3, nodes),
+    });
   }
 
   for (const [title, msBefore] of [
@@ -37,6 +42,42 @@ export async function scaling({ rounds, durationMs }) {
     target(`${title}, of linear`, worst * 100, { atLeast: 90, unit: '%' });
   }
   for (const fleet of fleets.values()) await fleet.stop();
+}
+
+export async function spread({ rounds }) {
+  const slow = { workload: 'compute', ms: 20, inFlight: 32 };
+  const quick = { ...slow, ms: 0, durationMs: 500 };
+  const bursts = Array(3).fill({ ...slow, count: slow.inFlight });
+  const loop = [{ ...slow, count: 4 * slow.inFlight }];
+  const cases = {
+    'bursts, from cold': [null, bursts],
+    'bursts, quick before': [quick, bursts],
+    'a loop, from cold': [null, loop],
+    'a loop, quick before': [quick, loop],
+  };
+  const samples = await interleave(Math.min(rounds, 3), Object.keys(cases), async (name) => {
+    const [before, loads] = cases[name];
+    // New processes, which know nothing of the method.
+    const fleet = await startPair({ peer }, 2);
+    const results = await fleet.ask('shareInTurn', before, loads);
+    await fleet.stop();
+    // The worst burst, since whole bursts that go to each node in turn add up to an even share.
+    const { count } = loads[0];
+    return {
+      share: (100 * Math.max(...results.map(({ most }) => most))) / count,
+      busy: (100 * count * slow.ms) / (2 * Math.max(...results.map(({ ms }) => ms))),
+    };
+  });
+  for (const [figure, what, goal] of [
+    ['share', "busier node's share", { atMost: 60 }],
+    // An even share is no use if the nodes take turns.
+    ['busy', 'rate, of linear', { atLeast: 80 }],
+  ]) {
+    const rows = [...samples].map(([name, each]) => [name, each.map((sample) => sample[figure])]);
+    const medians = table(`A 20 ms CPU-bound method on two nodes: ${what}`, '%', rows);
+    for (const [name, value] of Object.entries(medians))
+      target(`20 ms of CPU, ${name}: ${what}`, value, { ...goal, unit: '%' });
+  }
 }
 
 export async function mixed({ rounds }) {

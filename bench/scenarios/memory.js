@@ -34,12 +34,14 @@ export async function memory() {
     };
     await Promise.all(Array.from({ length: 128 }, loop));
   }
+  await makeCalls(2);
+  const atStart = await node.ask('resident');
   await makeCalls(100_000);
   const heapBefore = await node.ask('heap');
   await makeCalls(900_000);
   await sleep(idleMs);
   // Before the heap's reading, which forces a collection.
-  const resident = await node.ask('rss');
+  const resident = await node.ask('resident');
   const heapAfter = await node.ask('heap');
 
   await rpc.close();
@@ -50,7 +52,15 @@ export async function memory() {
   console.log(
     `\nThe example node's heap: ${mb(heapBefore)} after 100,000 calls, ${mb(heapAfter)} after 1,000,000`,
   );
-  target('The example node after a million calls, resident when idle', resident / 1e6, {
+  for (const [when, { rss, young, old }] of [
+    ['at its start', atStart],
+    ['when idle after them', resident],
+  ]) {
+    console.log(
+      `Resident ${when}: ${mb(rss)}, of which V8's young generation is ${mb(young)} and the rest of its heap ${mb(old)}`,
+    );
+  }
+  target('The example node after a million calls, resident when idle', resident.rss / 1e6, {
     atMost: 100,
     unit: ' MB',
   });

@@ -1,70 +1,80 @@
-import { writeFileSync } from 'node:fs';
-import { chart } from '../support/chart.js';
-import { startPair } from '../support/processes.js';
+import { byHand, contenders, ours, withContenders } from '../support/contenders.js';
 import { table, target } from '../support/report.js';
 import { interleave } from '../support/statistics.js';
 
-const [ours, unpacked, byHand, withSuperjson] = [
+const ids = [
   'amqp-remoting',
-  'amqp-remoting, pack: false',
-  'hand-written amqplib',
-  'amqplib with superjson',
+  'unpacked',
+  'amqplib',
+  'superjson',
+  'moleculer',
+  'nestjs',
+  'rabbitmq-client',
 ];
-const contenders = {
-  [ours]: { peer: 'amqp-remoting', realDates: true },
-  [unpacked]: { peer: 'amqp-remoting', realDates: true, pack: false },
-  [byHand]: { peer: 'amqplib' },
-  [withSuperjson]: { peer: 'amqplib', withSuperjson: true, realDates: true },
-  Moleculer: { peer: 'moleculer' },
-  NestJS: { peer: 'nestjs' },
-  'rabbitmq-client': { peer: 'rabbitmq-client' },
-};
+const heading = 'In a tight loop, with handlers that do nothing';
 
 const bestPeer = (rates) =>
   Math.max(...Object.entries(rates).map(([name, rate]) => (name.startsWith(ours) ? 0 : rate)));
 
-export async function peers({ rounds, durationMs, chartFile }) {
-  const names = Object.keys(contenders);
-  const pairs = {};
-  for (const name of names) pairs[name] = await startPair(contenders[name]);
+export const peerRows = [
+  {
+    id: 'small',
+    title: 'Small calls, 128 in flight',
+    load: { workload: 'small', inFlight: 128 },
+    setTargets(rates) {
+      target('Small calls, against the fastest peer', rates[ours] / bestPeer(rates), {
+        atLeast: 8,
+      });
+      target(
+        'Small calls with pack: false, against hand-written amqplib',
+        rates[contenders.unpacked.name] / rates[byHand],
+        { atLeast: 0.9 },
+      );
+    },
+  },
+  {
+    id: 'order',
+    title: 'A 4.4 KB order with 51 dates, 32 in flight',
+    load: { workload: 'order', inFlight: 32 },
+    setTargets(rates) {
+      target('The order, against the fastest peer', rates[ours] / bestPeer(rates), {
+        atLeast: 1.2,
+      });
+      target(
+        'The order, against amqplib with superjson',
+        rates[ours] / rates[contenders.superjson.name],
+        { atLeast: 3 },
+      );
+    },
+  },
+  {
+    id: 'lone',
+    title: 'One call at a time',
+    load: { workload: 'small', inFlight: 1, timed: true },
+    setTargets(p50) {
+      target('One call at a time, p50 against hand-written amqplib', p50[ours] / p50[byHand], {
+        atMost: 1.1,
+      });
+    },
+  },
+];
 
-  async function compare(title, unit, figure, load) {
-    const measure = async (name) =>
-      (await pairs[name].ask('drive', { ...load, durationMs }))[figure];
-    // A round to warm up in.
-    await interleave(1, names, measure);
-    return [`${title}, ${unit}`, table(title, unit, await interleave(rounds, names, measure))];
-  }
-  const panels = [
-    await compare('Small calls, 128 in flight', 'calls/s', 'perSecond', {
-      workload: 'small',
-      inFlight: 128,
-    }),
-    await compare('A 4.4 KB order with 51 dates, 32 in flight', 'calls/s', 'perSecond', {
-      workload: 'order',
-      inFlight: 32,
-    }),
-    await compare('One call at a time', 'p50 in ms', 'p50', {
-      workload: 'small',
-      inFlight: 1,
-      timed: true,
-    }),
-  ];
-  for (const pair of Object.values(pairs)) await pair.stop();
-
-  const [small, order, lone] = panels.map(([, values]) => values);
-  target('Small calls, against the fastest peer', small[ours] / bestPeer(small), { atLeast: 6 });
-  target(
-    'Small calls with pack: false, against hand-written amqplib',
-    small[unpacked] / small[byHand],
-    { atLeast: 0.9 },
-  );
-  target('One call at a time, p50 against hand-written amqplib', lone[ours] / lone[byHand], {
-    atMost: 1.1,
+export async function peers({ rounds, durationMs, pickContenders, pickRows }) {
+  const [chosen, rows] = [pickContenders(ids), pickRows(peerRows)];
+  if (chosen.length === 0 || rows.length === 0) return;
+  return withContenders(chosen, {}, async (pairs) => {
+    const names = Object.keys(pairs);
+    const panels = [];
+    for (const { title, load, setTargets } of rows) {
+      const [unit, figure] = load.timed ? ['p50 in ms', 'p50'] : ['calls/s', 'perSecond'];
+      const measure = async (name) =>
+        (await pairs[name].ask('drive', { ...load, durationMs }))[figure];
+      // A round to warm up in.
+      await interleave(1, names, measure);
+      const medians = table(title, unit, await interleave(rounds, names, measure));
+      setTargets(medians);
+      if (!load.timed) panels.push({ heading, title, rates: medians });
+    }
+    return panels;
   });
-  target('The order, against the fastest peer', order[ours] / bestPeer(order), { atLeast: 1.2 });
-  target('The order, against amqplib with superjson', order[ours] / order[withSuperjson], {
-    atLeast: 3,
-  });
-  if (chartFile) writeFileSync(chartFile, chart(panels.slice(0, 2)));
 }

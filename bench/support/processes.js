@@ -40,6 +40,7 @@ export async function startPair(settings, servers = 1) {
   const client = await start('client');
   return {
     ask: client.ask,
+    cpuMicros: () => Promise.all([client, ...nodes].map(({ ask }) => ask('cpuMicros'))),
     async stop() {
       await client.ask('close');
       await Promise.all(nodes.map((node) => node.ask('close').then(() => node.exited)));

@@ -1,6 +1,7 @@
 import { median } from './statistics.js';
 
 const verdicts = [];
+const skips = [];
 
 export const format = (value) =>
   value.toLocaleString(
@@ -19,13 +20,20 @@ export function table(title, unit, rows) {
 }
 
 export function target(name, value, { atLeast = -Infinity, atMost = Infinity, unit = '×' }) {
-  const goal = atMost === Infinity ? `at least ${atLeast}` : `at most ${atMost}`;
+  // A contender that it compares was left out.
+  if (!Number.isFinite(value)) return void verdicts.push(`  ${name.padEnd(74)}not measured`);
+  const goal = atMost === Infinity ? `at least ${format(atLeast)}` : `at most ${format(atMost)}`;
   const verdict = value >= atLeast && value <= atMost ? 'met' : 'MISSED';
   verdicts.push(
     `  ${name.padEnd(62)}${(format(value) + unit).padStart(9)}   ${goal}${unit}: ${verdict}`,
   );
 }
 
+export function skipped(what, why) {
+  skips.push(`  ${what}, since ${why}`);
+}
+
 export function printTargets() {
+  if (skips.length > 0) console.log(`\nSkipped\n${skips.join('\n')}`);
   console.log(`\nTargets\n${verdicts.join('\n')}`);
 }

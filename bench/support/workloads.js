@@ -1,11 +1,20 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
+/** The keys and values in Redis. */
+export const records = Array.from({ length: 1000 }, (_, id) => [`user:${id}`, `User number ${id}`]);
+
 /** What every library serves. */
-export const service = {
+export const createService = (redis) => ({
   add: async ({ a, b }) => a + b,
   echoOrder: async (order) => order,
   wait: async (ms) => (ms > 0 ? sleep(ms, ms) : ms),
-};
+  lookUp: (key) => redis.get(key),
+  async compute(ms) {
+    const end = performance.now() + ms;
+    while (performance.now() < end);
+    return { ms, pid: process.pid };
+  },
+});
 
 /** With 50 lines it is 4.4 KB of JSON, with 51 dates. */
 export function makeOrder(lines) {
@@ -49,4 +58,23 @@ export const workloads = {
     (call, { ms }) =>
     async () =>
       expect((await call('wait', ms)) === ms),
+
+  shortWaits: (call) => async (n) => {
+    const ms = 2 + (n % 7);
+    expect((await call('wait', ms)) === ms);
+  },
+
+  lookUp: (call) => async (n) => {
+    const [key, value] = records[n % records.length];
+    expect((await call('lookUp', key)) === value);
+  },
+
+  /** Gives the process that did the work. */
+  compute:
+    (call, { ms }) =>
+    async () => {
+      const result = await call('compute', ms);
+      expect(result.ms === ms);
+      return result.pid;
+    },
 };
