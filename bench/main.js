@@ -1,4 +1,4 @@
-// npm run bench -- [scenarios…] [--rounds 5] [--seconds 1] [--chart file.svg]
+// npm run bench -- [scenarios…] [--rounds 9] [--seconds 1] [--chart file.svg]
 //   [--only amqp-remoting,amqplib]  the contenders of `services` and `peers`
 //   [--rows gateway,loop-redis]     the rows of those and of `latency`, by id or a word of it
 
@@ -40,7 +40,7 @@ const scenarios = {
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
-    rounds: { type: 'string', default: '5' },
+    rounds: { type: 'string', default: '9' },
     seconds: { type: 'string', default: '1' },
     chart: { type: 'string' },
     only: { type: 'string' },

@@ -6,7 +6,8 @@ import { format, table, target } from '../support/report.js';
 import { inFlight, serviceRows, withServices } from '../support/service-rows.js';
 import { interleave, median } from '../support/statistics.js';
 
-const ids = ['amqp-remoting', 'amqplib'];
+// The last shows what the two confirms of a call cost, whoever asks for them.
+const ids = ['amqp-remoting', 'amqplib', 'confirming'];
 
 export async function latency({ rounds, durationMs, pickRows }) {
   const gatewayRows = pickRows(serviceRows).filter(({ via }) => via === 'Gateway');

@@ -1,5 +1,17 @@
 import type { InterceptedCall, Interceptor } from './types.js';
 
+/** Is told how one call ends. */
+export interface CallWatch {
+  succeed(): void;
+  fail(error: unknown): void;
+}
+
+/** Does for a call that is being made what its interceptor would, but needs no promise. It may add headers. */
+export type Watcher = (call: InterceptedCall) => CallWatch;
+
+/** For the interceptors that only look on. One that is a proxy's only interceptor is not run. */
+export const watchers = new WeakMap<Interceptor, Watcher>();
+
 /** Runs `innermost` inside the interceptors, the first of which is outermost. */
 export function intercept(
   interceptors: readonly Interceptor[],

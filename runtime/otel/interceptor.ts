@@ -5,6 +5,7 @@ import {
   propagation,
   ROOT_CONTEXT,
 } from '@opentelemetry/api';
+import { watchers, type Watcher } from '../execution/interceptors.js';
 import { isLazy } from '../execution/iterables.js';
 import type { Interceptor } from '../execution/types.js';
 import { shallowCopy } from '../support/copy.js';
@@ -22,8 +23,13 @@ export function createTelemetryInterceptor(options: TelemetryOptions = {}): Inte
     propagator: aPropagator,
   });
   const propagator = options.propagator ?? propagation;
+  const watcher: Watcher = (call) => {
+    const operation = new Operation(call, context.active(), options);
+    propagator.inject(operation.context, call.headers, defaultTextMapSetter);
+    return operation;
+  };
   // No async function, since each promise costs dearly under AsyncLocalStorage.
-  return (call, next): Promise<unknown> => {
+  const interceptor: Interceptor = (call, next): Promise<unknown> => {
     // What is active when a message arrives belongs to whoever opened the socket, or to another call.
     const parent =
       call.side === 'server'
@@ -55,4 +61,6 @@ export function createTelemetryInterceptor(options: TelemetryOptions = {}): Inte
       return new Promise(() => fail(error));
     }
   };
+  watchers.set(interceptor, watcher);
+  return interceptor;
 }

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
-import { listen, withOptions } from 'amqp-remoting';
+import sinon from 'sinon';
+import { currentCall, listen, withOptions } from 'amqp-remoting';
 import { createTelemetryInterceptor, observeListeners } from 'amqp-remoting/otel';
 import { Dry } from '../contracts/feed.js';
 import { Refused } from '../contracts/lab.js';
@@ -55,6 +56,30 @@ describe('telemetry', () => {
       assert.equal(parentOf(await sdk.ended(SERVER)), idOf(await sdk.ended(CLIENT)));
       assert.equal((await sdk.metric('rpc.client.call.duration')).dataPoints.length, 1);
     });
+
+    for (const [company, others] of Object.entries({
+      alone: [],
+      'beside another interceptor': [(call, next) => next()],
+    })) {
+      it(`traces a failure, keeps headers, and survives a tracer that throws, ${company}`, async () => {
+        const sdk = registerSdk();
+        const client = { interceptors: [createTelemetryInterceptor(), ...others] };
+        const work = () => Object.keys(currentCall().headers).join();
+        const { lab } = await startLab({ work, touch: throwing(new Error('no')) }, { client });
+        const headers = Object.freeze({ tenant: 'a' });
+        await failure(lab.touch(), 'internal');
+        assert.equal(errorType(await sdk.ended(CLIENT)), 'internal');
+        assert.equal(await withOptions(lab, { headers }).work(''), 'tenant,traceparent');
+
+        const broken = new Error('exporter');
+        const end = sinon.stub(Object.getPrototypeOf(await sdk.ended(CLIENT)), 'end');
+        end.throws(broken);
+        assert.equal(await rejection(lab.work('')), broken);
+        assert.equal(await rejection(lab.touch()), broken);
+        end.restore();
+        assert.equal(await lab.work(''), 'traceparent');
+      });
+    }
 
     it("honours a plain client's traceparent, and inherits nothing without one", async () => {
       const sdk = registerSdk();
@@ -185,7 +210,7 @@ describe('telemetry', () => {
     const queue = uniqueQueue('Archive', sides);
     const rpc = await open(traced());
     let runs = 0;
-    const store = () => assert.ok(++runs > 1);
+    const store = () => assert.notEqual(++runs, 1);
     await exportArchive(rpc, { store, size: () => 0 }, { queue, retry: quickly });
     await createArchiveProxy(rpc, { queue }).store(sale(1));
     await until(() => sdk.spans().length === 3);

@@ -13,7 +13,7 @@ import { encodeArguments, takeArguments } from '../wire/arguments.js';
 import { stringify } from '../wire/json.js';
 import { asCallError } from '../wire/refused-values.js';
 import { RequestBody } from '../wire/request.js';
-import { rejectionWithStack, sendIntercepted } from './interception.js';
+import { rejectionWithStack, sendIntercepted, watchedBy } from './interception.js';
 import { NotificationOutlet, OnewayCall, OutgoingEvent } from './notification.js';
 import { OutgoingCall, type CallSettings, type OpenCalls } from './outgoing-call.js';
 import type { MessageParts, Settle } from './outgoing-message.js';
@@ -61,7 +61,7 @@ export class Caller implements EndpointPart {
   }
 
   call(settings: CallSettings, method: MethodDefinition, args: unknown[]): Promise<unknown> {
-    const isIntercepted = settings.interceptors.length > 0;
+    const isIntercepted = settings.interceptors.length > 0 && settings.watcher === undefined;
     return new Promise((resolve, reject) => {
       const call = this.#create(settings, method);
       const taken = isIntercepted ? takeArguments(method, args, this.#endpoint.limits) : undefined;
@@ -150,7 +150,10 @@ export class Caller implements EndpointPart {
         throw this.#overloaded(call, `${size} calls`, 'maxPendingCalls');
       }
       call.begin();
-      if (call.settings.interceptors.length === 0) this.#send(call.id, call, method, settle);
+      const { interceptors, watcher } = call.settings;
+      const isWatched = watcher !== undefined && method.kind !== 'stream';
+      if (isWatched) settle = watchedBy(watcher(call), settle);
+      if (isWatched || interceptors.length === 0) this.#send(call.id, call, method, settle);
       else sendIntercepted(call, settle, (id, each) => this.#send(id, call, method, each));
     } catch (error) {
       settle.reject(error);

@@ -1,4 +1,4 @@
-import { intercept } from '../../execution/interceptors.js';
+import { intercept, type CallWatch } from '../../execution/interceptors.js';
 import { areHeaders } from '../wire/request.js';
 import type { OutgoingCall } from './outgoing-call.js';
 import type { Settle } from './outgoing-message.js';
@@ -47,6 +47,28 @@ export function sendIntercepted(
   );
 }
 
+/** `watch` hears of the outcome first. If it throws, that is the outcome, as with an interceptor. */
+export function watchedBy(watch: CallWatch, settle: Settle): Settle {
+  return {
+    resolve(result) {
+      try {
+        watch.succeed();
+      } catch (error) {
+        return settle.reject(error);
+      }
+      settle.resolve(result);
+    },
+    reject(error) {
+      try {
+        watch.fail(error);
+      } catch (another) {
+        return settle.reject(another);
+      }
+      settle.reject(error);
+    },
+  };
+}
+
 function checkSendable(call: OutgoingCall): void {
   const { abortReason, ended, headers, mayHaveRun } = call;
   if (abortReason !== undefined) throw abortReason;
@@ -64,6 +86,6 @@ function checkSendable(call: OutgoingCall): void {
 export async function rejectionWithStack(error: unknown): Promise<never> {
   await Promise.resolve();
   await Promise.resolve();
-  Error.captureStackTrace(error as Error);
+  if (typeof error === 'object' && error !== null) Error.captureStackTrace(error);
   throw error;
 }

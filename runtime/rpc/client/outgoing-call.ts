@@ -5,6 +5,7 @@ import type { Conditions } from '../../support/waiting.js';
 import { CallState, type AbortObserver, type CallFacts } from '../../execution/call-state.js';
 import type { Deadlines, DeadlineWatch } from '../../execution/deadlines.js';
 import type { IncomingCall } from '../../execution/incoming-call.js';
+import type { Watcher } from '../../execution/interceptors.js';
 import type { Interceptor } from '../../execution/types.js';
 import type { TakenArguments } from '../wire/arguments.js';
 import { unwatchSignal, watchSignal, type SignalObserver } from './signals.js';
@@ -13,6 +14,8 @@ import { unwatchSignal, watchSignal, type SignalObserver } from './signals.js';
 export interface CallSettings {
   readonly service: string;
   readonly interceptors: readonly Interceptor[];
+  /** Stands in for `interceptors`, except around a stream. */
+  readonly watcher: Watcher | undefined;
   readonly timeoutMs: number;
   readonly signals: readonly AbortSignal[];
   readonly headers: Readonly<Record<string, string>>;

@@ -1,4 +1,5 @@
 import type { Endpoint } from '../../endpoint.js';
+import { watchers } from '../../execution/interceptors.js';
 import { shallowCopy } from '../../support/copy.js';
 import {
   aBoolean,
@@ -67,9 +68,12 @@ export function buildProxy(
     queue: aQueueName,
     interceptors: functions,
   });
+  const interceptors = [...endpoint.interceptors, ...(options.interceptors ?? [])];
+  const [first, second] = interceptors;
   const defaults: CallSettings = {
     service: options.queue ?? name,
-    interceptors: [...endpoint.interceptors, ...(options.interceptors ?? [])],
+    interceptors,
+    watcher: first && !second ? watchers.get(first) : undefined,
     timeoutMs: defaultTimeoutMs,
     signals: [],
     headers: {},
@@ -115,6 +119,7 @@ function applyOptions(settings: CallSettings, options: CallOptions): CallSetting
   return {
     service: settings.service,
     interceptors: settings.interceptors,
+    watcher: settings.watcher,
     timeoutMs: options.timeoutMs ?? settings.timeoutMs,
     signals: options.signal ? [...settings.signals, options.signal] : settings.signals,
     headers: { ...settings.headers, ...options.headers },
