@@ -3,6 +3,7 @@ import path from 'node:path';
 import { emitAsyncApi } from '../codegen/asyncapi/index.js';
 import { InputError, noServiceIn } from '../codegen/input-error.js';
 import { loadContracts } from '../codegen/load.js';
+import { Namespace } from '../runtime/connection/namespace.js';
 import { printContractFailure } from './support/explain.js';
 
 export interface AsyncApiFlags {
@@ -10,6 +11,7 @@ export interface AsyncApiFlags {
   readonly title?: string;
   readonly apiVersion?: string;
   readonly out?: string;
+  readonly namespace?: string;
 }
 
 /** Resolves to the exit code. */
@@ -17,7 +19,8 @@ export async function runAsyncApi(inputs: string[], flags: AsyncApiFlags): Promi
   try {
     const contracts = await loadContracts({ inputs, tsconfig: flags.tsconfig });
     if (contracts.length === 0) throw new InputError(noServiceIn(inputs));
-    const document = emitAsyncApi(contracts, flags);
+    const namespace = Namespace.of(flags.namespace, '--namespace');
+    const document = emitAsyncApi(contracts, { ...flags, namespace });
     if (flags.out === undefined) {
       console.log(document);
     } else {
@@ -26,7 +29,8 @@ export async function runAsyncApi(inputs: string[], flags: AsyncApiFlags): Promi
     }
     return 0;
   } catch (error) {
-    printContractFailure(error);
+    // The runtime's own checks of a name throw these.
+    printContractFailure(error instanceof TypeError ? new InputError(error.message) : error);
     return 1;
   }
 }

@@ -1,6 +1,7 @@
 import type { MethodReport } from '../runtime/admin/reports.js';
 import type { Rpc } from '../runtime/types.js';
 import { endpointOf } from '../runtime/endpoint.js';
+import { RpcError } from '../runtime/support/rpc-error.js';
 import { parseHeaders, parseParams, readInput, type Params } from './calling/input.js';
 import { askOffers, hintsFor } from './calling/offers.js';
 import { callPlainly } from './calling/plain-call.js';
@@ -48,7 +49,8 @@ export function runCall(name: string, json: string | undefined, flags: CallFlags
       const { exitCode, message } = asFailure(error);
       const isMistake =
         exitCode === exitCodes.usage || (exitCode === exitCodes.unavailable && !signature);
-      throw new CommandFailure(exitCode, message, isMistake ? hintsFor(offers, service) : []);
+      const line = error instanceof RpcError ? `${message} (${error.code})` : message;
+      throw new CommandFailure(exitCode, line, isMistake ? hintsFor(offers, service) : []);
     }
   });
 }

@@ -3,7 +3,7 @@
 import { Option, type Command } from 'commander';
 import type { AsyncApiFlags } from './asyncapi.js';
 import type { BreakingFlags } from './breaking.js';
-import { repeatable } from './support/flags.js';
+import { namespaceOption, repeatable } from './support/flags.js';
 import type { TestFlags } from './test.js';
 import type { TopologyFlags } from './topology.js';
 
@@ -28,6 +28,7 @@ export function addContractCommands(program: Command): void {
   readingContracts(program, 'asyncapi', 'print an AsyncAPI 3 document of the contracts')
     .option('--title <text>', "the document's title")
     .option('--api-version <version>', "the API's version")
+    .addOption(namespaceOption())
     .option('-o, --out <file>', 'write it there instead')
     .action(async (inputs: string[], flags: AsyncApiFlags) => {
       const { runAsyncApi } = await import('./asyncapi.js');
@@ -74,6 +75,7 @@ export function addContractCommands(program: Command): void {
         .default('classic'),
     )
     .option('--vhost <name>', 'the vhost that they belong to', '/')
+    .addOption(namespaceOption())
     .action(async (inputs: string[], flags: TopologyFlags) => {
       const { runTopology } = await import('./topology.js');
       process.exitCode = await runTopology(inputs, flags);
@@ -84,6 +86,7 @@ export function addContractCommands(program: Command): void {
     .description('run Gherkin features against any AMQP API')
     .argument('<features...>', 'files, folders or globs')
     .option('--url <url>', 'the broker (default: AMQP_URL, then amqp://localhost)')
+    .addOption(namespaceOption())
     .option('--embedded', 'use an in-memory broker of its own')
     .option('--import <file>', 'load your own steps; may be repeated', repeatable)
     .option('--var <name=value>', 'set a variable; may be repeated', repeatable)

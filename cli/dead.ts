@@ -1,5 +1,10 @@
 import { isUtf8 } from 'node:buffer';
-import { dropParked, listParked, replayParked } from '../runtime/admin/dead-letters.js';
+import {
+  deadQueueOf,
+  dropParked,
+  listParked,
+  replayParked,
+} from '../runtime/admin/dead-letters.js';
 import type { ParkedMessage, Selection } from '../runtime/admin/dead-letters.js';
 import { queueDepth } from '../runtime/admin/fleet.js';
 import type { Endpoint } from '../runtime/endpoint.js';
@@ -26,18 +31,26 @@ export function runDead(action: DeadAction, name: string, flags: DeadFlags): Pro
       throw usageFailure('Say which messages to drop for good: --id, --limit or --all.');
     }
     const queue = name.replace(/\.dead$/, '');
-    const parked = await queueDepth(endpoint, `${queue}.dead`);
-    if (parked === undefined && (await queueDepth(endpoint, queue)) === undefined) {
-      throw new CommandFailure(exitCodes.failed, `There is no queue ${queue}, nor ${queue}.dead.`);
+    const dead = deadQueueOf(endpoint, queue);
+    const parked = await queueDepth(endpoint, dead);
+    if (parked === undefined && !(await exists(endpoint, queue))) {
+      throw new CommandFailure(exitCodes.failed, `There is no queue ${queue}, nor ${dead}.`);
     }
     const found =
       action === 'list'
         ? await list(endpoint, queue, parked ?? 0, flags)
         : await remove(action, endpoint, queue, selection);
     if (flags.id && found === 0) {
-      throw new CommandFailure(exitCodes.failed, `No message in ${queue}.dead has such an id.`);
+      throw new CommandFailure(exitCodes.failed, `No message in ${dead} has such an id.`);
     }
   });
+}
+
+/** In the namespace, or as another application's. */
+async function exists(endpoint: Endpoint, queue: string): Promise<boolean> {
+  for (const name of new Set([endpoint.namespace.including(queue), queue]))
+    if ((await queueDepth(endpoint, name)) !== undefined) return true;
+  return false;
 }
 
 /** Resolves to how many it found. */
@@ -52,7 +65,7 @@ async function list(
   else if (messages.length > 0) {
     const headings = ['ID', 'PARKED AT', 'REASON', 'FAILURES', 'ROUTING KEY', 'ERROR', 'BODY'];
     await printTable(headings, messages.map(rowOf), ['FAILURES']);
-  } else if (!ids) await print(`Nothing is parked in ${queue}.dead.`);
+  } else if (!ids) await print(`Nothing is parked in ${deadQueueOf(endpoint, queue)}.`);
   if (!ids && messages.length < parked) {
     warn(`These are the oldest ${messages.length} of ${parked}. --limit sets how many.`);
   }
@@ -70,7 +83,9 @@ async function remove(
   const { done, kept } = await (isReplay ? replayParked : dropParked)(endpoint, queue, selection);
   const messages = counted(done, 'message');
   await print(
-    isReplay ? `Replayed ${messages} into ${queue}.` : `Dropped ${messages} from ${queue}.dead.`,
+    isReplay
+      ? `Replayed ${messages} into ${queue}.`
+      : `Dropped ${messages} from ${deadQueueOf(endpoint, queue)}.`,
   );
   if (kept > 0) {
     const left = `Left ${counted(kept, 'call')} parked: nobody awaits the reply any more.`;

@@ -29,7 +29,7 @@ export function runNodes(flags: NodesFlags): Promise<number> {
     }
     if (nodes.length === 0) {
       return print(
-        'No node answered. A process is listed once it has a listener. Check --url, or raise --wait.',
+        'No node answered. A process is listed once it has a listener. Check --url and --namespace, or raise --wait.',
       );
     }
     const rows = nodes.flatMap((node) => rowsOf(node, depths));

@@ -1,7 +1,7 @@
 // `resume` is the same exchange with another verb, so it lives here too.
 
 import { askFleet } from '../runtime/admin/fleet.js';
-import type { NodeReport } from '../runtime/admin/reports.js';
+import { isNamed, type NodeReport } from '../runtime/admin/reports.js';
 import { runConnected } from './support/connected.js';
 import { CommandFailure, exitCodes } from './support/failure.js';
 import type { ConnectFlags } from './support/flags.js';
@@ -24,7 +24,7 @@ export function runPauseOrResume(
     const obeyed = nodes.filter((each) => each.obeyed.length > 0);
     const optedOut = nodes.filter(
       ({ remoteControl, listeners }) =>
-        !remoteControl && listeners.some((each) => each.queue === queue || each.name === queue),
+        !remoteControl && listeners.some((each) => isNamed(each, queue, endpoint.namespace)),
     );
     const done = command === 'pause' ? 'Paused' : 'Resumed';
     if (flags.json) {
@@ -45,7 +45,8 @@ export function runPauseOrResume(
       const cause = `no node${node === undefined ? '' : ` called ${node}`} listens to ${queue}.`;
       throw failure(cause, listed('Queues:', [...queues].sort()));
     }
-    if (node === undefined) throw failure('no node answered. Check --url, or raise --wait.');
+    if (node === undefined)
+      throw failure('no node answered. Check --url and --namespace, or raise --wait.');
     const others = await askFleet(endpoint, { command: 'describe' }, wait);
     throw failure(`no node called ${node} answered.`, listed('Nodes:', others.map(label)));
   });

@@ -1,8 +1,10 @@
 import { parseAddresses } from '../runtime/connection/address.js';
+import { Namespace } from '../runtime/connection/namespace.js';
 import { startBroker, type Broker } from '../testing/broker/index.js';
 
 export interface TestFlags {
   readonly url?: string;
+  readonly namespace?: string;
   readonly embedded?: boolean;
   readonly import?: string[];
   readonly var?: string[];
@@ -19,13 +21,15 @@ export async function runTest(features: readonly string[], flags: TestFlags): Pr
       throw new Error('Give --url or --embedded, not both.');
     }
     const variables = (flags.var ?? []).map(parseVariable);
+    Namespace.of(flags.namespace, '--namespace');
     await requireCucumber();
     const { runFeatures } = await import('../testing/cucumber/run.js');
     if (flags.embedded) broker = await startBroker();
     const url = broker?.url ?? flags.url ?? (process.env['AMQP_URL'] || 'amqp://localhost');
     parseAddresses(url, flags.url === undefined ? 'AMQP_URL' : '--url');
-    // So that a service which an imported file starts finds the same broker.
+    // So that the steps, and a service which an imported file starts, find the same queues.
     process.env['AMQP_URL'] = url;
+    if (flags.namespace !== undefined) process.env['AMQP_NAMESPACE'] = flags.namespace;
     const { import: imports = [], tags = '', junit, html } = flags;
     return (await runFeatures({ features, url, variables, imports, tags, junit, html })) ? 0 : 1;
   } catch (error) {

@@ -2,6 +2,7 @@ import { InputError, noServiceIn } from '../codegen/input-error.js';
 import { loadContracts } from '../codegen/load.js';
 import type { Service } from '../codegen/model.js';
 import { adminExchange } from '../runtime/admin/reports.js';
+import { Namespace } from '../runtime/connection/namespace.js';
 import { exchangeOptions, queueOptions, sideQueue } from '../runtime/connection/topology.js';
 import type { ExchangeSpec, QueueSpec, Side } from '../runtime/connection/topology.js';
 import type { QueueType } from '../runtime/connection/types.js';
@@ -20,6 +21,7 @@ export interface TopologyFlags {
   readonly listen?: readonly string[];
   readonly queueType: QueueType;
   readonly vhost: string;
+  readonly namespace?: string;
 }
 
 interface Topology {
@@ -54,21 +56,23 @@ function topologyOf(services: readonly Service[], flags: TopologyFlags): Topolog
   const events = services.filter(({ kind }) => kind === 'events');
   const groups = valuesByService('--group', flags.group, events);
   const names = valuesByService('--queue', flags.queue, services);
-  const exchanges = [requestExchange, controlExchange, adminExchange];
+  const namespace = Namespace.of(flags.namespace, '--namespace');
+  const exchanges = [requestExchange, controlExchange, adminExchange].map((of) => of(namespace));
   const queues: QueueSpec[] = [];
   const add = (queue: QueueSpec, sides = allSides): void =>
-    void queues.push(queue, ...sides.map((side) => sideQueue(queue.name, side, type)));
+    void queues.push(queue, ...sides.map((side) => sideQueue(queue, side, type)));
 
   for (const service of services) {
     const { kind, methods } = service;
     for (const name of names.get(service) ?? [service.queue]) {
       aQueueName(name, '--queue');
       const isRetried = methods.some((method) => method.kind === 'oneway');
-      if (kind === 'calls') add(serviceQueue(name, type), isRetried ? allSides : ['dead']);
-      if (kind === 'events') exchanges.push(eventExchange(name));
+      if (kind === 'calls')
+        add(serviceQueue(namespace, name, type), isRetried ? allSides : ['dead']);
+      if (kind === 'events') exchanges.push(eventExchange(namespace, name));
       for (const group of groups.get(service) ?? []) {
         aGroup(group, '--group');
-        add(groupQueue(name, group, type));
+        add(groupQueue(namespace, name, group, type));
       }
     }
     if (kind === 'events' && !groups.has(service)) {
@@ -77,7 +81,7 @@ function topologyOf(services: readonly Service[], flags: TopologyFlags): Topolog
   }
   for (const queue of listen) {
     aQueueName(queue, '--listen');
-    add(foreignQueue({ queue }, type));
+    add(foreignQueue(namespace, { queue }, type));
   }
   return { exchanges, queues };
 }

@@ -1,6 +1,7 @@
 import { hostname } from 'node:os';
 import { Agent } from './admin/agent.js';
 import { isUrls, Login } from './connection/login.js';
+import { Namespace } from './connection/namespace.js';
 import type { BrokerUrl, QueueType, RefreshSecret, TlsOptions } from './connection/types.js';
 import { Endpoint } from './endpoint.js';
 import type { Interceptor } from './execution/types.js';
@@ -31,6 +32,10 @@ export interface ConnectOptions {
   refreshSecret?: RefreshSecret | undefined;
   /** Waits for a broker that is not there yet: for ever, or for this many ms. A refused login still fails at once. */
   waitForBroker?: boolean | number | undefined;
+  /** Goes before the name of every queue and exchange that this library names. Default: `AMQP_NAMESPACE`, then none. */
+  namespace?: string | undefined;
+  /** The headers that calls and events made in a handler inherit from the call that it serves. */
+  propagate?: readonly string[] | undefined;
   /** False if durable queues and exchanges exist already, and are only to be checked. Default true. */
   declare?: boolean | undefined;
   /** A private CA and a client certificate, for `amqps://`. */
@@ -60,6 +65,7 @@ export async function connect(options: ConnectOptions = {}): Promise<Rpc> {
   const { connectTimeoutMs = 5000, waitForBroker = false } = options;
   const endpoint = new Endpoint({
     name: options.name ?? `${hostname()}-${process.pid}`,
+    namespace: Namespace.of(options.namespace, 'The option "namespace"'),
     login: loginOf(options, connectTimeoutMs),
     declares: options.declare ?? true,
     logger: guardLogger(options.logger ?? defaultLogger),
@@ -67,6 +73,7 @@ export async function connect(options: ConnectOptions = {}): Promise<Rpc> {
     queueType: options.queueType ?? 'classic',
     interceptors: [...(options.interceptors ?? [])],
     pack: options.pack ?? true,
+    propagate: [...(options.propagate ?? [])],
     connectTimeoutMs,
     closeTimeoutMs: options.closeTimeoutMs ?? 10_000,
   });
@@ -130,6 +137,11 @@ function checkConnectOptions(options: ConnectOptions): void {
     waitForBroker: expecting(
       'true, false or a number of milliseconds',
       (wait) => typeof wait === 'boolean' || (typeof wait === 'number' && wait >= 0),
+    ),
+    namespace: text,
+    propagate: expecting(
+      'an array of header names',
+      (names) => Array.isArray(names) && names.every((name) => typeof name === 'string'),
     ),
     declare: aBoolean,
     tls: (tls) =>

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { Connection } from './connection/connection.js';
 import type { Login } from './connection/login.js';
+import type { Namespace } from './connection/namespace.js';
 import type { QueueSpec } from './connection/topology.js';
 import type { QueueType, RpcState } from './connection/types.js';
 import type { MethodDefinition } from './definition.js';
@@ -20,6 +21,7 @@ import { settlesBy } from './support/waiting.js';
 
 export interface EndpointSettings {
   readonly name: string;
+  readonly namespace: Namespace;
   readonly login: Login;
   readonly declares: boolean;
   readonly logger: Logger;
@@ -27,6 +29,8 @@ export interface EndpointSettings {
   readonly queueType: QueueType;
   readonly interceptors: readonly Interceptor[];
   readonly pack: boolean;
+  /** The headers that calls made in a handler inherit. */
+  readonly propagate: readonly string[];
   readonly connectTimeoutMs: number;
   readonly closeTimeoutMs: number;
 }
@@ -67,10 +71,12 @@ export function endpointOf(rpc: object): Endpoint {
 export class Endpoint {
   readonly id = randomId();
   readonly name: string;
+  readonly namespace: Namespace;
   readonly logger: Logger;
   readonly queueType: QueueType;
   readonly interceptors: readonly Interceptor[];
   readonly pack: boolean;
+  readonly propagate: readonly string[];
   readonly stateWatch: StateWatch<RpcState>;
   /** For publishing. Listeners have their own, since the broker throttles whole connections. */
   readonly connection: Connection;
@@ -94,10 +100,12 @@ export class Endpoint {
   constructor(settings: EndpointSettings) {
     this.#settings = settings;
     this.name = settings.name;
+    this.namespace = settings.namespace;
     this.logger = settings.logger;
     this.queueType = settings.queueType;
     this.interceptors = settings.interceptors;
     this.pack = settings.pack;
+    this.propagate = settings.propagate;
     this.stateWatch = new StateWatch(() => this.state, this.logger);
     this.#limits = settings.limits;
     this.connection = this.#createConnection('calls');
@@ -147,7 +155,8 @@ export class Endpoint {
 
   /** A new name for a queue of this endpoint's own, in a form that permissions can match. */
   privateQueueName(kind: string): string {
-    return `rpc.${kind}.${this.name.replace(/[^\w-]/g, '_').slice(0, 100)}.${randomId()}`;
+    const name = this.name.replace(/[^\w-]/g, '_').slice(0, 100);
+    return this.namespace.of(`rpc.${kind}.${name}.${randomId()}`);
   }
 
   requestOf(listener: Listener): ListenerRequest {

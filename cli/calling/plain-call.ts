@@ -55,7 +55,7 @@ function sendAndAwaitReply(
   body: Buffer,
 ): Promise<Buffer | NoReply> {
   const { service, timeoutMs, headers, signal } = target;
-  const { connection } = endpoint;
+  const { connection, namespace } = endpoint;
   return withChannel(
     endpoint,
     async (channel) => {
@@ -74,7 +74,7 @@ function sendAndAwaitReply(
       const sender = { contentType, appId: endpoint.name, userId: connection.userId };
       const call = { replyTo, correlationId: id, messageId: id, expiration: timeoutMs, headers };
       channel.publish({
-        exchange: requestExchange.name,
+        exchange: requestExchange(namespace).name,
         routingKey: service,
         body,
         properties: { ...sender, ...call, mandatory: true },
@@ -84,7 +84,7 @@ function sendAndAwaitReply(
       if (channel.refusal !== undefined) throw channel.refusal;
       if (ending === 'cancelled' || ending === 'deadline_exceeded') {
         channel.publish({
-          exchange: controlExchange.name,
+          exchange: controlExchange(namespace).name,
           routingKey: service,
           body: Buffer.from(JSON.stringify({ v: wireVersion, cancel: [{ id, code: ending }] })),
           properties: sender,
@@ -92,6 +92,6 @@ function sendAndAwaitReply(
       }
       return ending;
     },
-    requestExchange,
+    requestExchange(namespace),
   );
 }

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { deadQueueOf } from '../../runtime/admin/dead-letters.js';
 import { askFleet } from '../../runtime/admin/fleet.js';
 import type { NodeReport } from '../../runtime/admin/reports.js';
 import type { Endpoint } from '../../runtime/endpoint.js';
@@ -121,13 +122,16 @@ export class Monitor {
         .filter((queue) => !consumersOf(queue).some(({ temporary }) => temporary))
         .flatMap((queue) => [
           { queue, hint: consumersOf(queue).length },
-          { queue: `${queue}.dead`, hint: combine(consumersOf(queue)).parked ?? 0 },
+          {
+            queue: deadQueueOf(this.#endpoint, queue),
+            hint: combine(consumersOf(queue)).parked ?? 0,
+          },
         ]),
     );
     for (const queue of queues) {
       const consumers = consumersOf(queue);
       const depth = depths.get(queue) ?? null;
-      const parked = depths.get(`${queue}.dead`) ?? 0;
+      const parked = depths.get(deadQueueOf(this.#endpoint, queue)) ?? 0;
       this.#watch({ ...combine(consumers), queue, consumers, depth, parked });
     }
   }

@@ -15,6 +15,10 @@ const exitCodesOfErrors: Partial<Record<RpcErrorCode, number>> = {
   unimplemented: exitCodes.usage,
   unavailable: exitCodes.unavailable,
   permission_denied: exitCodes.unavailable,
+  unauthenticated: exitCodes.unavailable,
+  not_found: exitCodes.declaredError,
+  already_exists: exitCodes.declaredError,
+  failed_precondition: exitCodes.declaredError,
 };
 
 /** Runs a command on a connection of its own, reports its failure, and resolves to the exit code. */
@@ -48,14 +52,15 @@ export function asFailure(error: unknown): CommandFailure {
   return new CommandFailure(exitCode ?? exitCodes.failed, message);
 }
 
-async function open({ url, name = `cli-${process.pid}` }: ConnectFlags): Promise<Rpc> {
+async function open({ url, namespace, name = `cli-${process.pid}` }: ConnectFlags): Promise<Rpc> {
   // Whatever else matters to the operator comes back as the command's failure.
   const warnOfParked: LogMethod = (fields, message) => void ('parkedIn' in fields && warn(message));
   const logger = { debug: ignore, info: ignore, warn: warnOfParked, error: ignore };
   try {
-    return await connect({ url, logger, name });
+    return await connect({ url, namespace, logger, name });
   } catch (error) {
     if (error instanceof RpcError) throw error;
-    throw usageFailure((error as Error).message.replace('The url option', '--url'));
+    const { message } = error as Error;
+    throw usageFailure(message.replace(/^The (?:(url) option|option "(\w+)")/, '--$1$2'));
   }
 }

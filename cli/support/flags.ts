@@ -5,6 +5,7 @@ import { warn } from './output.js';
 
 export interface ConnectFlags {
   readonly url?: string;
+  readonly namespace?: string;
   readonly name?: string;
 }
 
@@ -14,9 +15,17 @@ export function connecting(parent: Command, usage: string, description: string):
     .command(usage)
     .description(description)
     .option('--url <url>', 'the broker (default: AMQP_URL, then amqp://localhost)')
+    .addOption(namespaceOption())
     .showHelpAfterError(false)
     .configureOutput({ outputError: (text) => warn(text.trim().replaceAll('\n', ' ')) })
     .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : exitCodes.usage));
+}
+
+export function namespaceOption(): Option {
+  return new Option(
+    '--namespace <name>',
+    'what the names of queues and exchanges start with (default: AMQP_NAMESPACE)',
+  );
 }
 
 /** Some of these become a timer's delay. */

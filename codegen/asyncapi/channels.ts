@@ -1,5 +1,6 @@
 // Where messages travel, with the AMQP bindings that say so.
 
+import type { Namespace } from '../../runtime/connection/namespace.js';
 import type { ExchangeSpec } from '../../runtime/connection/topology.js';
 import { queryExchange } from '../../runtime/queries/wire.js';
 import { eventExchange, requestExchange } from '../../runtime/rpc/topology.js';
@@ -14,28 +15,31 @@ export function paragraphs(...texts: (string | false | undefined)[]): string {
   return texts.filter(Boolean).join('\n\n');
 }
 
-export function callsChannel({ name, queue, doc }: Service): JsonObject {
+export function callsChannel({ name, queue, doc }: Service, namespace: Namespace): JsonObject {
   return {
     title: name,
-    description: paragraphs(doc, `The nodes of the service share the durable queue \`${queue}\`.`),
-    ...route(requestExchange, queue),
+    description: paragraphs(
+      doc,
+      `The nodes of the service share the durable queue \`${namespace.of(queue)}\`.`,
+    ),
+    ...route(requestExchange(namespace), queue),
   };
 }
 
-export function eventChannel(service: Service, method: Method): JsonObject {
+export function eventChannel(service: Service, method: Method, namespace: Namespace): JsonObject {
   const usage = 'To subscribe, bind a queue of your own to the exchange. It gets all its events.';
   return {
     title: `${service.name}.${method.name}`,
     description: paragraphs(service.doc, usage),
-    ...route(eventExchange(service.queue), method.name),
+    ...route(eventExchange(namespace, service.queue), method.name),
   };
 }
 
-export function queryChannel(service: Service, method: Method): JsonObject {
+export function queryChannel(service: Service, method: Method, namespace: Namespace): JsonObject {
   return {
     title: `${service.name}.${method.name}`,
     description: paragraphs(service.doc, 'Every responder gets every query.'),
-    ...route(queryExchange, method.term ?? method.name),
+    ...route(queryExchange(namespace), method.term ?? method.name),
   };
 }
 

@@ -1,3 +1,4 @@
+import { Namespace } from '../../runtime/connection/namespace.js';
 import { TypeTable } from '../emit/type-table.js';
 import type { Contract } from '../model.js';
 import type { JsonObject } from './json-schema.js';
@@ -10,6 +11,7 @@ export interface DocumentOptions {
   readonly title?: string | undefined;
   /** Default: `1.0.0`. */
   readonly apiVersion?: string | undefined;
+  readonly namespace?: Namespace | undefined;
 }
 
 /** The AsyncAPI 3 document of `contracts`, as JSON text. */
@@ -17,13 +19,15 @@ export function emitAsyncApi(
   contracts: readonly Contract[],
   options: DocumentOptions = {},
 ): string {
+  const { namespace = Namespace.none } = options;
   const channels = new Section('#/channels');
   const operations = new Section('#/operations');
   const schemas = new Section('#/components/schemas');
   for (const { services, types } of contracts) {
     // The roots only decide which values a union refuses, and never their form.
     const values = new ValueSchemas(new TypeTable(types, []), schemas);
-    for (const service of services) addService(service, values, { channels, operations });
+    for (const service of services)
+      addService(service, values, { channels, operations }, namespace);
   }
   const names = contracts.flatMap(({ services }) => services.map(({ name }) => name));
   const document: JsonObject = {

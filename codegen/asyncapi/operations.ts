@@ -1,3 +1,4 @@
+import type { Namespace } from '../../runtime/connection/namespace.js';
 import type { Method, Service } from '../model.js';
 import {
   amqpBinding,
@@ -39,20 +40,30 @@ const replyAddress: JsonObject = {
 };
 
 /** Describes `service` from its own side: it receives calls and queries, and sends events. */
-export function addService(service: Service, values: ValueSchemas, sections: Sections): void {
+export function addService(
+  service: Service,
+  values: ValueSchemas,
+  sections: Sections,
+  namespace: Namespace,
+): void {
   const { channels, operations } = sections;
   const opening = (method: Method): ChannelMessage => openingMessage(method, values);
   // Calls share a routing key, where each event and query has its own.
   const common =
     service.kind === 'calls' &&
-    addChannel(channels, service.name, callsChannel(service), service.methods.map(opening));
+    addChannel(
+      channels,
+      service.name,
+      callsChannel(service, namespace),
+      service.methods.map(opening),
+    );
   const ownChannel = service.kind === 'events' ? eventChannel : queryChannel;
 
   for (const [index, method] of service.methods.entries()) {
     const name = `${service.name}.${method.name}`;
     const route = common
       ? { channel: common.channel, messages: common.messages.slice(index, index + 1) }
-      : addChannel(channels, name, ownChannel(service, method), [opening(method)]);
+      : addChannel(channels, name, ownChannel(service, method, namespace), [opening(method)]);
     const replies = replyMessages(method, values);
     const isAnswered = replies.length > 0;
     operations.add(name, {

@@ -9,7 +9,7 @@ import { readVersioned } from '../rpc/wire/control.js';
 import { contentType, wireVersion } from '../rpc/wire/json.js';
 import { quote } from '../support/logger.js';
 import { Conditions, settlesBy } from '../support/waiting.js';
-import { adminExchange, methodReport, statusOf, type NodeReport } from './reports.js';
+import { adminExchange, isNamed, methodReport, statusOf, type NodeReport } from './reports.js';
 
 /** A listener that cannot reach the broker is paused all the same, and should say so in time. */
 const obeyMs = 250;
@@ -61,14 +61,14 @@ export class Agent implements EndpointPart {
 
   async #setUp(setup: Setup): Promise<void> {
     const name = this.#endpoint.privateQueueName('admin');
-    const bindings = [{ exchange: adminExchange, routingKey: '' }];
+    const bindings = [{ exchange: adminExchange(this.#endpoint.namespace), routingKey: '' }];
     await setup.inbox({ name, temporary: true, bindings }, (message) => void this.#obey(message));
   }
 
   async #obey({ content, fields, properties }: Message): Promise<void> {
+    const { id, name, namespace, logger, publisher } = this.#endpoint;
     // Permission to write to this exchange is what makes an operator.
-    if (fields.exchange !== adminExchange.name) return;
-    const { id, name, logger, publisher } = this.#endpoint;
+    if (fields.exchange !== adminExchange(namespace).name) return;
     const { command, listener: target, node = id } = readVersioned(content);
     const { replyTo = '', correlationId, userId } = properties;
     if (command === undefined || (node !== id && node !== name)) return;
@@ -76,7 +76,7 @@ export class Agent implements EndpointPart {
     let obeying: Listener[] = [];
     if ((command === 'pause' || command === 'resume') && this.#remoteControl) {
       obeying = [...this.#endpoint.listeners.values()].filter(
-        ({ name, queue, state }) => (name === target || queue === target) && state !== 'closing',
+        (each) => isNamed(each, target, namespace) && each.state !== 'closing',
       );
       for (const each of obeying)
         logger.info(

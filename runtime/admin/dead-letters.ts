@@ -3,12 +3,15 @@
 
 import { createHash } from 'node:crypto';
 import type { Message } from '../connection/channel.js';
+import type { Namespace } from '../connection/namespace.js';
 import type { MessageProperties } from '../connection/types.js';
 import type { Endpoint } from '../endpoint.js';
 import { copyWithHistory } from '../listener/copy.js';
 import { isCopy, noHistory, originalOf, restore } from '../listener/history.js';
 import { explain } from '../listener/republisher.js';
+import { requestExchange } from '../rpc/topology.js';
 import { isRecord } from '../support/options.js';
+import { queueDepth } from './fleet.js';
 import { ParkedReader, type Keeping } from './parked-reader.js';
 import type { QueueWriter } from './queue-writer.js';
 
@@ -43,6 +46,11 @@ export interface Tally {
 
 const maxListedBytes = 64 * 1024 * 1024;
 
+/** Always in the namespace, whether `queue` is or not. */
+export function deadQueueOf({ namespace }: Endpoint, queue: string): string {
+  return `${namespace.including(queue)}.dead`;
+}
+
 /** The oldest parked messages, which stay where they are, up to 64 MiB of them. */
 export async function listParked(
   endpoint: Endpoint,
@@ -59,11 +67,12 @@ export async function listParked(
 }
 
 /** Puts messages back in their queue, with all their attempts ahead of them. */
-export function replayParked(
+export async function replayParked(
   endpoint: Endpoint,
   queue: string,
   selection: Selection,
 ): Promise<Tally> {
+  const homeOf = await homes(endpoint, queue);
   return visitParked(
     endpoint,
     queue,
@@ -79,14 +88,27 @@ export function replayParked(
       const history = { ...noHistory, id };
       const { properties, losses } = copyWithHistory(original, message, history, connection);
       for (const loss of losses)
-        logger.warn({ parkedIn: `${queue}.dead` }, `A replay lacks ${loss}.`);
-      const outcome = await writer.write(queue, message.content, properties);
+        logger.warn({ parkedIn: deadQueueOf(endpoint, queue) }, `A replay lacks ${loss}.`);
+      const home = homeOf(original);
+      const outcome = await writer.write(home, message.content, properties);
       if (outcome === 'confirmed') return 'remove';
       if (outcome === 'returned')
-        throw new Error(`There is no queue ${JSON.stringify(queue)} to replay into.`);
-      throw new Error(`Cannot replay into ${queue}: ${explain(outcome)}`);
+        throw new Error(`There is no queue ${JSON.stringify(home)} to replay into.`);
+      throw new Error(`Cannot replay into ${home}: ${explain(outcome)}`);
     },
   );
+}
+
+/**
+ * Tells which queue a message was parked from. Another application's queue is outside the namespace,
+ * but what was sent within the namespace must never be replayed to its namesake outside.
+ */
+async function homes(endpoint: Endpoint, queue: string): Promise<(message: Message) => string> {
+  const { prefix } = endpoint.namespace;
+  const inside = endpoint.namespace.including(queue);
+  if (prefix === '' || (await queueDepth(endpoint, inside)) !== undefined) return () => inside;
+  return ({ fields: { exchange, routingKey } }) =>
+    (exchange || routingKey).startsWith(prefix) ? inside : inside.slice(prefix.length);
 }
 
 export function dropParked(
@@ -111,7 +133,8 @@ function visitParked(
     writer: QueueWriter,
   ) => Verdict | Promise<Verdict>,
 ): Promise<Tally> {
-  return ParkedReader.read(endpoint, `${queue}.dead`, ids ? 'mostly' : keeping, async (reader) => {
+  const dead = deadQueueOf(endpoint, queue);
+  return ParkedReader.read(endpoint, dead, ids ? 'mostly' : keeping, async (reader) => {
     const tally = { done: 0, kept: 0 };
     for (let wanted = limit, taken; wanted > 0 && (taken = await reader.take());) {
       const [message] = taken;
@@ -120,6 +143,7 @@ function visitParked(
         const parked = describe(
           message,
           isCopy(message) ? originalOf(message) : asFirstRouted(message),
+          endpoint.namespace,
         );
         if (ids === undefined || ids.includes(parked.id))
           verdict = await visit(parked, message, reader.writer);
@@ -147,12 +171,13 @@ function asFirstRouted(message: Message): Message {
   return { ...message, fields: { ...message.fields, exchange, routingKey } };
 }
 
-function describe({ properties }: Message, original: Message): ParkedMessage {
+function describe({ properties }: Message, original: Message, namespace: Namespace): ParkedMessage {
   const { headers = {}, messageId, replyTo } = properties;
   const text = (name: string): string | undefined =>
     typeof headers[name] === 'string' ? headers[name] : undefined;
   const { content: body, fields } = original;
   const byBroker = text('rpc-reason') === undefined;
+  const wasCall = text('x-first-death-exchange') === requestExchange(namespace).name;
   return {
     id:
       messageId ||
@@ -169,6 +194,6 @@ function describe({ properties }: Message, original: Message): ParkedMessage {
     userId: original.properties.userId,
     properties: original.properties,
     body,
-    replayable: !(byBroker && replyTo !== undefined && text('x-first-death-exchange') === 'rpc'),
+    replayable: !(byBroker && replyTo !== undefined && wasCall),
   };
 }

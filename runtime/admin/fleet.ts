@@ -26,6 +26,7 @@ export function askFleet(
   suffices: (report: NodeReport) => boolean = () => false,
 ): Promise<NodeReport[]> {
   const { connection } = endpoint;
+  const exchange = adminExchange(endpoint.namespace);
   return withChannel(
     endpoint,
     async (channel) => {
@@ -41,7 +42,7 @@ export function askFleet(
         if (suffices(report)) stopWaiting();
       });
       channel.publish({
-        exchange: adminExchange.name,
+        exchange: exchange.name,
         routingKey: '',
         body: Buffer.from(JSON.stringify({ v: wireVersion, ...command })),
         // A pause must not take effect long after its sender has been told that nobody obeyed.
@@ -60,7 +61,7 @@ export function askFleet(
         (a, b) => a.name.localeCompare(b.name, 'en', { numeric: true }) || a.id.localeCompare(b.id),
       );
     },
-    adminExchange,
+    exchange,
   );
 }
 

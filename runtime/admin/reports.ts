@@ -1,12 +1,15 @@
 // What operators are told of a node, and what they can ask of it through the broker.
 
+import type { Namespace } from '../connection/namespace.js';
 import type { ExchangeSpec } from '../connection/topology.js';
 import type { RpcState } from '../connection/types.js';
 import type { ListenerKind } from '../listener/settings.js';
 import type { Listener, ListenerState, ListenerStats } from '../listener/types.js';
 import type { MethodDefinition } from '../definition.js';
 
-export const adminExchange: ExchangeSpec = { name: 'rpc.admin', type: 'fanout' };
+export function adminExchange(namespace: Namespace): ExchangeSpec {
+  return { name: namespace.of('rpc.admin'), type: 'fanout' };
+}
 
 export interface Command {
   readonly command: 'describe' | 'pause' | 'resume';
@@ -55,6 +58,17 @@ export interface NodeReport {
   readonly listeners: readonly ListenerReport[];
   /** The names of the listeners that a pause or resume applied to. */
   readonly obeyed: readonly string[];
+}
+
+/** Whether `given` is the listener's name, or its queue with or without the namespace. */
+export function isNamed(
+  { name, queue }: Pick<Listener, 'name' | 'queue'>,
+  given: unknown,
+  { prefix }: Namespace,
+): boolean {
+  return (
+    typeof given === 'string' && (name === given || queue === given || queue === prefix + given)
+  );
 }
 
 export function statusOf(

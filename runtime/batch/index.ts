@@ -50,13 +50,13 @@ export async function runBatch<Item, Message = ReceivedMessage>(
   });
   for (const required of ['process', 'write'] as const) aFunction(options[required], required);
   const reader = readerOf(options.queue);
-  const queue = reader.queue(options.queueType ?? endpoint.queueType);
+  const queue = reader.queue(endpoint.namespace, options.queueType ?? endpoint.queueType);
   let job!: BatchJob;
   const listener = await endpoint.listen({
     kind: 'batch',
     hasContract: reader.hasContract,
     options: { ...options, concurrency: 1 },
-    defaultName: queue.name,
+    defaultName: reader.name,
     queue: () => queue,
     // The next chunk arrives while this one is written.
     prefetch: 2 * (options.chunkSize ?? defaultChunkSize),

@@ -1,3 +1,4 @@
+import type { Namespace } from '../connection/namespace.js';
 import type { Setup } from '../connection/setup.js';
 import type { QueueSpec } from '../connection/topology.js';
 import type { QueueType } from '../connection/types.js';
@@ -31,8 +32,10 @@ export type ItemReading =
 export type Reading = ItemReading | { readonly unknownEvent: string };
 
 export interface SourceReader {
+  /** Its queue's, without any namespace that is put before it. */
+  readonly name: string;
   readonly hasContract: boolean;
-  queue(type: QueueType): QueueSpec;
+  queue(namespace: Namespace, type: QueueType): QueueSpec;
   peers?(endpoint: Endpoint, retries: Retries): GroupPeers;
   /** Throws `Unprocessable`. */
   read(delivery: Delivery, limits: Limits): Reading;
@@ -40,8 +43,8 @@ export interface SourceReader {
 
 const readers = new WeakMap<object, SourceReader>();
 
-export function registerSource<Checked>(queue: string, reader: SourceReader): BatchSource<Checked> {
-  const source = Object.freeze({ queue });
+export function registerSource<Checked>(reader: SourceReader): BatchSource<Checked> {
+  const source = Object.freeze({ queue: reader.name });
   readers.set(source, reader);
   return source;
 }
@@ -50,13 +53,21 @@ export function readerOf(source: string | BatchSource<unknown>): SourceReader {
   const reader = readers.get(source as object);
   if (reader !== undefined) return reader;
   aName(source, 'queue');
+  const name = source as string;
   return {
+    name,
     hasContract: false,
     // A misspelt name must not pass for an empty queue.
-    queue: (type) => ({ name: source as string, type, bindings: [], existing: 'require' }),
+    queue: (namespace, type) => ({
+      name,
+      stem: namespace.including(name),
+      type,
+      bindings: [],
+      existing: 'require',
+    }),
     read(delivery, limits) {
       decoding(() => checkSize(delivery.message.content.length, 'the message', limits));
-      const call = messageCall(delivery, { service: source as string, via: 'queue' });
+      const call = messageCall(delivery, { service: name, via: 'queue' });
       call.args = [receivedMessage(delivery.message)];
       return { call, message: () => call.args[0] };
     },

@@ -51,7 +51,9 @@ export class Refusal extends Error {
 
   /** The broker cuts its text short at 255 bytes. */
   names(name: string): boolean {
-    return this.text.includes(`'${name}'`.slice(0, 50));
+    const quoted = `'${name}'`;
+    const { read } = new TextEncoder().encodeInto(quoted, new Uint8Array(150));
+    return this.text.includes(quoted.slice(0, read));
   }
 }
 

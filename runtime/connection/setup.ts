@@ -5,7 +5,13 @@
 import type { Channel, Message, QueueCounts } from './channel.js';
 import type { Connection } from './connection.js';
 import { Refusal } from './refusal.js';
-import { exchangeOptions, queueOptions, type ExchangeSpec, type QueueSpec } from './topology.js';
+import {
+  exchangeOptions,
+  queueOptions,
+  sideName,
+  type ExchangeSpec,
+  type QueueSpec,
+} from './topology.js';
 
 const maxRemembered = 10_000;
 const importAdvice =
@@ -200,7 +206,7 @@ export class Setup {
     const isOurs =
       this.#memory.ours.get(key) ??
       ((await this.findQueue(name)) === 'missing' ||
-        ((await this.findQueue(`${name}.retry`)) !== 'missing' &&
+        ((await this.findQueue(sideName(spec, 'retry'))) !== 'missing' &&
           !(await this.#attempt(`declare ${key}`, declare, isSomeoneElses))));
     this.#memory.ours.set(key, isOurs);
     return isOurs;

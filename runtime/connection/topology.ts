@@ -21,6 +21,8 @@ export interface ExchangeSpec {
 
 export interface QueueSpec {
   readonly name: string;
+  /** What the names of its side queues start with, where that is not its own name. */
+  readonly stem?: string;
   /** Default: classic. */
   readonly type?: QueueType;
   /** Exclusive to its connection. Otherwise durable. */
@@ -41,14 +43,13 @@ export interface QueueSpec {
 
 /** A queue that nodes share, and whose messages must not be lost. */
 export function workQueue(
-  name: string,
+  queue: Pick<QueueSpec, 'name' | 'stem' | 'bindings'>,
   type: QueueType,
-  bindings: QueueSpec['bindings'],
 ): QueueSpec {
-  if (type === 'classic') return { name, bindings };
+  if (type === 'classic') return queue;
   // Without this route, RabbitMQ 4 drops a message that it has delivered 20 times.
-  const companion = sideQueue(name, 'dead', type);
-  return { name, type, arguments: routeTo(companion.name), companion, bindings };
+  const companion = sideQueue(queue, 'dead', type);
+  return { ...queue, type, arguments: routeTo(companion.name), companion };
 }
 
 /** True as well for a queue that someone else may have declared. */
@@ -58,13 +59,19 @@ export function mayBeQuorum({ type, existing, temporary }: QueueSpec, declares: 
 
 export type Side = 'retry' | 'suspect' | 'dead';
 
+export type QueueName = Pick<QueueSpec, 'name' | 'stem'>;
+
+export function sideName({ name, stem = name }: QueueName, side: Side): string {
+  return `${stem}.${side}`;
+}
+
 /** A queue beside a listener's, for its messages that failed. */
-export function sideQueue(queue: string, side: Side, type: QueueType): QueueSpec {
+export function sideQueue(queue: QueueName, side: Side, type: QueueType): QueueSpec {
   // Listing a parked message delivers it, which must never use up a limit.
   const forQuorum =
-    side === 'dead' ? { 'x-delivery-limit': 2 ** 31 - 1 } : routeTo(`${queue}.dead`);
+    side === 'dead' ? { 'x-delivery-limit': 2 ** 31 - 1 } : routeTo(sideName(queue, 'dead'));
   const route = type === 'quorum' ? forQuorum : {};
-  return { name: `${queue}.${side}`, type, arguments: route, existing: 'use', bindings: [] };
+  return { name: sideName(queue, side), type, arguments: route, existing: 'use', bindings: [] };
 }
 
 function routeTo(deadQueue: string): Record<string, string> {

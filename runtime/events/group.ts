@@ -1,3 +1,4 @@
+import type { Namespace } from '../connection/namespace.js';
 import { workQueue, type QueueSpec } from '../connection/topology.js';
 import type { QueueType } from '../connection/types.js';
 import type { Limits } from '../limits.js';
@@ -18,14 +19,25 @@ export const aGroup: Check = (group, name) => {
   }
 };
 
-export function groupQueue(events: string, group: string, type: QueueType): QueueSpec {
+/** Its queue's name within the namespace. */
+export function groupName(events: string, group: string): string {
   const name = `${events}.${group}`;
   if (Buffer.byteLength(name) > maxQueueBytes) {
     throw new TypeError(
       `The queue name ${name} is over ${maxQueueBytes} bytes. Shorten the group.`,
     );
   }
-  return workQueue(name, type, [{ exchange: eventExchange(events), routingKey: '' }]);
+  return name;
+}
+
+export function groupQueue(
+  namespace: Namespace,
+  events: string,
+  group: string,
+  type: QueueType,
+): QueueSpec {
+  const binding = { exchange: eventExchange(namespace, events), routingKey: '' };
+  return workQueue({ name: namespace.of(groupName(events, group)), bindings: [binding] }, type);
 }
 
 export function readEvent(body: Buffer, limits: Limits): ParsedRequest {

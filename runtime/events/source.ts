@@ -6,7 +6,7 @@ import type { ServiceDefinition } from '../definition.js';
 import { requestCall } from '../rpc/request-task.js';
 import { decodeArguments } from '../rpc/wire/arguments.js';
 import { aQueueName, checkOptions } from '../support/options.js';
-import { aGroup, groupQueue, readEvent } from './group.js';
+import { aGroup, groupName, groupQueue, readEvent } from './group.js';
 import type { SourceOptions } from './types.js';
 import { UnhandledEvents } from './unhandled.js';
 
@@ -19,10 +19,11 @@ export function groupSource<Message>(
   aGroup(options.group, 'group');
   const { group, queue: events = service.name } = options;
   const methods = new Map(service.methods.map((method) => [method.name, method]));
-  const queue = groupQueue(events, group, 'classic').name;
-  return registerSource(queue, {
+  const queue = groupName(events, group);
+  return registerSource({
+    name: queue,
     hasContract: true,
-    queue: (type) => groupQueue(events, group, type),
+    queue: (namespace, type) => groupQueue(namespace, events, group, type),
     peers: (endpoint, retries) =>
       new UnhandledEvents(endpoint, { service, queue, handled: methods.keys() }, retries),
     read(delivery, limits) {

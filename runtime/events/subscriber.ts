@@ -13,7 +13,7 @@ import { NotificationTask } from '../rpc/request-task.js';
 import { eventExchange } from '../rpc/topology.js';
 import type { ParsedRequest, Request } from '../rpc/wire/request.js';
 import { aBoolean, aQueueName, checkOptions } from '../support/options.js';
-import { aGroup, groupQueue, readEvent } from './group.js';
+import { aGroup, groupName, groupQueue, readEvent } from './group.js';
 import type { SubscribeOptions } from './types.js';
 import { UnhandledEvents } from './unhandled.js';
 
@@ -47,8 +47,10 @@ export function startSubscriber(
     throw new TypeError(`${owner} needs an object with a handler for at least one of ${names}.`);
   }
 
-  const exchange = eventExchange(events);
-  const durable = group === undefined ? undefined : groupQueue(events, group, queueType);
+  const { namespace } = endpoint;
+  const exchange = eventExchange(namespace, events);
+  const queue = group === undefined ? undefined : groupName(events, group);
+  const durable = group === undefined ? undefined : groupQueue(namespace, events, group, queueType);
   const temporary = (): QueueSpec => ({
     name: endpoint.privateQueueName('events'),
     temporary: true,
@@ -58,7 +60,7 @@ export function startSubscriber(
     const target = { endpoint, service: events, dispatcher };
     const run = (event: ParsedRequest, delivery: Delivery): void =>
       executor.run(new NotificationTask(target, event, delivery, retries));
-    const member = { service, queue: durable?.name, handled };
+    const member = { service, queue, handled };
     const unhandled = new UnhandledEvents(endpoint, member, retries);
     const skip = async (event: Request, delivery: Delivery): Promise<void> => {
       if (await unhandled.passOn(event.method, delivery)) return;
@@ -82,7 +84,7 @@ export function startSubscriber(
     kind: 'subscriber',
     hasContract: true,
     options,
-    defaultName: durable?.name ?? exchange.name,
+    defaultName: queue ?? `events.${events}`,
     queue: () => durable ?? temporary(),
     retry,
     createWorker,

@@ -10,7 +10,7 @@ import { oncePerMessage, quote } from '../support/logger.js';
 
 export interface GroupMember {
   readonly service: ServiceDefinition;
-  /** The group's. A temporary subscriber shares none. */
+  /** The group's, within the namespace. A temporary subscriber shares none. */
   readonly queue: string | undefined;
   readonly handled: Iterable<string>;
 }
@@ -38,10 +38,13 @@ export class UnhandledEvents {
     if (queue === undefined) return;
     const node = this.#endpoint.privateQueueName('node');
     const hasInbox = await setup.optional('control queue', () =>
-      setup.inbox(controlQueue(node, queue), ({ content, properties }) => {
-        const { peer } = readControl(content);
-        if (peer) this.#peers.heard(peer, properties.userId);
-      }),
+      setup.inbox(
+        controlQueue(this.#endpoint.namespace, node, queue),
+        ({ content, properties }) => {
+          const { peer } = readControl(content);
+          if (peer) this.#peers.heard(peer, properties.userId);
+        },
+      ),
     );
     if (hasInbox) await this.#peers.join(setup, node);
   }

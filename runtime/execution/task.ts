@@ -2,7 +2,7 @@ import type { Delivery } from '../listener/delivery.js';
 import { isUndecodable } from '../listener/message.js';
 import type { Failure, Outcome } from '../listener/retries.js';
 import { describeThrown } from '../support/logger.js';
-import { isDenial } from '../support/rpc-error.js';
+import { blameOf, type RpcError } from '../support/rpc-error.js';
 import type { IncomingCall } from './incoming-call.js';
 
 /** One run of user code, as a worker gives it to the executor. Its members are used in this order. */
@@ -22,6 +22,8 @@ export interface Task {
   encode?(result: unknown): unknown;
   /** Names an error that the contract declares, which is not logged. */
   declaredNameOf?(error: unknown): string | undefined;
+  /** Its caller is told of an error that was made on purpose, which so needs no line in the log. */
+  readonly tellsCaller?: boolean;
   /** Asked once the call has aborted. True if that is how it was meant to end. */
   endsByAbort?(): boolean;
   /** How many messages its success completes. Default 1. */
@@ -76,8 +78,14 @@ export function classify(
         reason: 'failed',
         error: `${name}: ${(thrown as Error).message}`,
       };
-    if (isDenial(thrown))
-      return { fault: 'message', reason: 'refused', error: `${thrown.code}: ${thrown.message}` };
+    const blame = blameOf(thrown);
+    if (blame === 'caller' || (blame !== undefined && task.tellsCaller)) {
+      return {
+        fault: blame === 'service' ? 'declared' : 'message',
+        reason: blame === 'caller' ? 'refused' : 'failed',
+        error: `${(thrown as RpcError).code}: ${(thrown as RpcError).message}`,
+      };
+    }
   } catch {
     // Even a look at what was thrown can throw.
   }

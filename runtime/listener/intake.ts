@@ -44,12 +44,13 @@ export class Intake {
   constructor(settings: ListenerSettings, queues: ListenerQueues, owner: IntakeOwner) {
     const { logger, handlers, retry = {}, replies, publishing, publisher } = settings;
     const { counts } = handlers;
-    const { name: queue, type = 'classic', temporary = false } = queues.spec;
+    const { name: queue, stem = queue, type = 'classic', temporary = false } = queues.spec;
     this.#settings = settings;
     this.#queues = queues;
     this.#owner = owner;
     const republisher = (this.#republisher = new Republisher({
       queue,
+      stem,
       type,
       connection: publishing,
       publisher,

@@ -1,7 +1,7 @@
 import type { BrokerInfo, Channel } from '../connection/channel.js';
 import type { Refusal } from '../connection/refusal.js';
 import type { Setup } from '../connection/setup.js';
-import { mayBeQuorum, sideQueue, type QueueSpec } from '../connection/topology.js';
+import { mayBeQuorum, sideName, sideQueue, type QueueSpec } from '../connection/topology.js';
 import type { ConsumedQueue } from './consumer-channel.js';
 import type { ListenerSettings } from './settings.js';
 
@@ -49,9 +49,9 @@ export class ListenerQueues {
     const declareSides = async (): Promise<void> => {
       // It is declared when it is first needed, which would be too late to find it missing.
       if (!connection.declares && retry?.attempts !== 1)
-        await setup.queue(sideQueue(spec.name, 'dead', spec.type ?? 'classic'));
+        await setup.queue(sideQueue(spec, 'dead', spec.type ?? 'classic'));
       for (const role of ['retry', 'suspect'] as const) {
-        const side = sideQueue(spec.name, role, spec.type ?? 'classic');
+        const side = sideQueue(spec, role, spec.type ?? 'classic');
         await setup.queue(side);
         consumed.push({ role, name: side.name });
       }
@@ -67,8 +67,8 @@ export class ListenerQueues {
 
   /** True if the refusal is of a side queue that the listener can do without, as it then does. */
   doWithout(refusal: Refusal): boolean {
-    const isOfSide = ['retry', 'suspect'].some((side) =>
-      refusal.text.includes(`'${this.#spec.name}.${side}'`),
+    const isOfSide = (['retry', 'suspect'] as const).some((side) =>
+      refusal.text.includes(`'${sideName(this.#spec, side)}'`),
     );
     const isForGood = refusal.kind === 'forbidden' || refusal.kind === 'missing';
     if (this.#settings.retry?.attempts !== 1 || !isOfSide || !isForGood) return false;
@@ -84,10 +84,10 @@ export class ListenerQueues {
     heldMessages: boolean,
     setup: Setup,
   ): Promise<'deletion' | 'timeout' | undefined> {
-    const { name, temporary } = this.#spec;
+    const { name, stem = name, temporary } = this.#spec;
     if (temporary) return undefined;
     if (refusal?.misses(name) || (await setup.findQueue(name)) === 'missing') return 'deletion';
-    if (!cancelledQueue?.startsWith(name)) return undefined;
+    if (cancelledQueue !== name && !cancelledQueue?.startsWith(stem)) return undefined;
     const mayTimeOut = heldMessages && this.mayBeQuorum && broker.isAtLeast(4, 3);
     if (mayTimeOut && (await setup.findQueue(cancelledQueue)) !== 'missing') return 'timeout';
     // Another node may have declared it again already.

@@ -1,6 +1,6 @@
 import type { Connection } from '../connection/connection.js';
 import { Refusal } from '../connection/refusal.js';
-import { sideQueue, type Side } from '../connection/topology.js';
+import { sideName, sideQueue, type Side } from '../connection/topology.js';
 import type { QueueType } from '../connection/types.js';
 import type { SharedPublisher, SendOutcome } from '../publisher/shared-publisher.js';
 import { oncePerMessage, type Logger } from '../support/logger.js';
@@ -11,6 +11,8 @@ import type { History, ParkReason } from './history.js';
 
 export interface RepublisherSettings {
   readonly queue: string;
+  /** As in its `QueueSpec`. */
+  readonly stem: string;
   readonly type: QueueType;
   /** The one that the publisher publishes on, which keeps the listener's own from being blocked. */
   readonly connection: Connection;
@@ -59,10 +61,11 @@ export class Republisher {
     options?: CopyOptions,
   ): Promise<boolean> {
     if (!(await this.copy(delivery, 'dead', history, options))) return false;
-    const { queue, logger, onParked } = this.#settings;
+    const { queue, stem, logger, onParked } = this.#settings;
+    const dead = sideName({ name: stem }, 'dead');
     const { reason, error } = history;
     onParked();
-    logger.warn({ queue, reason }, `Parked a message in ${queue}.dead (${reason}): ${error}`);
+    logger.warn({ queue, reason }, `Parked a message in ${dead} (${reason}): ${error}`);
     return true;
   }
 
@@ -73,7 +76,7 @@ export class Republisher {
     history: History,
     { body = delivery.message.content, attempts = Infinity }: CopyOptions = {},
   ): Promise<boolean> {
-    const target = `${this.#settings.queue}.${side}`;
+    const target = sideName({ name: this.#settings.stem }, side);
     let isUnwritable = false;
     for (let attempt = 1; ; attempt++) {
       const whole = this.#copyOf(delivery, history);
@@ -194,11 +197,11 @@ export class Republisher {
   }
 
   #declare(side: Side): Promise<Refusal | undefined> {
-    const { queue, type, publisher } = this.#settings;
+    const { stem, type, publisher } = this.#settings;
     const declaring =
       this.#declaring.get(side) ??
       publisher
-        .declare((setup) => setup.queue(sideQueue(queue, side, type)))
+        .declare((setup) => setup.queue(sideQueue({ name: stem }, side, type)))
         .then(
           () => undefined,
           (error: unknown) => (error instanceof Refusal ? error : undefined),

@@ -1,3 +1,4 @@
+import type { Namespace } from '../connection/namespace.js';
 import { workQueue, type QueueSpec } from '../connection/topology.js';
 import type { QueueType } from '../connection/types.js';
 import { aName, checkOptions, expecting, type Check } from '../support/options.js';
@@ -20,8 +21,9 @@ export const bindings: Check = (bind) => {
   }
 };
 
-/** A queue that other applications feed, and may have declared in their own way. */
+/** A queue that other applications feed, and may have declared in their own way. Only its side queues are in the namespace. */
 export function foreignQueue(
+  namespace: Namespace,
   { queue, bind = [] }: Pick<ListenOptions, 'queue' | 'bind'>,
   type: QueueType,
 ): QueueSpec {
@@ -30,5 +32,6 @@ export function foreignQueue(
     const keys = [routingKey ?? (type === 'topic' ? '#' : queue)].flat();
     return keys.map((key) => ({ exchange, routingKey: key }));
   });
-  return { ...workQueue(queue, type, routes), existing: 'respect' };
+  const stem = namespace.including(queue);
+  return { ...workQueue({ name: queue, stem, bindings: routes }, type), existing: 'respect' };
 }

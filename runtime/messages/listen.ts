@@ -26,7 +26,7 @@ export async function listen(
   });
   aQueueName(options.queue, 'queue');
   if (typeof handler !== 'function') throw new TypeError('listen() takes a handler function.');
-  const queue = foreignQueue(options, options.queueType ?? endpoint.queueType);
+  const queue = foreignQueue(endpoint.namespace, options, options.queueType ?? endpoint.queueType);
   return endpoint.listen({
     kind: 'listener',
     options,

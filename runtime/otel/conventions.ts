@@ -1,10 +1,11 @@
 // Names follow version 1.45.0 of OpenTelemetry's semantic conventions.
 
 import { SpanKind, type Attributes } from '@opentelemetry/api';
+import { Namespace } from '../connection/namespace.js';
 import { queryExchange } from '../queries/wire.js';
 import { exchangeOf } from '../rpc/topology.js';
 import type { InterceptedCall } from '../execution/types.js';
-import { RpcError } from '../support/rpc-error.js';
+import { isDeliberate, RpcError } from '../support/rpc-error.js';
 
 export const scopeName = 'amqp-remoting';
 
@@ -46,7 +47,7 @@ function describeRpc(call: InterceptedCall): Description {
 function describeMessage(call: InterceptedCall): Description {
   const operation = call.side === 'client' ? 'send' : 'process';
   const routingKey = call.kind === 'event' ? call.method : call.service;
-  const destination = `${exchangeOf(call).name}:${routingKey}`;
+  const destination = `${exchangeOf(Namespace.none, call).name}:${routingKey}`;
   const attributes = {
     'messaging.system': 'rabbitmq',
     'messaging.operation.name': operation,
@@ -66,7 +67,8 @@ function describeMessage(call: InterceptedCall): Description {
 
 /** A plain message's routing key is its sender's choice, and so stays out of the metrics. */
 function describePlain(call: InterceptedCall): Description {
-  const destination = call.via === 'query' ? `${queryExchange.name}:${call.method}` : call.service;
+  const destination =
+    call.via === 'query' ? `${queryExchange(Namespace.none).name}:${call.method}` : call.service;
   const attributes = {
     'messaging.system': 'rabbitmq',
     'messaging.operation.name': 'process',
@@ -95,7 +97,8 @@ export function describeFailure(kind: SpanKind, error: unknown): Attributes {
     // The class, since `name` is often just "Error", and a peer can send any.
     return { 'error.type': (error instanceof Error && error.constructor.name) || '_OTHER' };
   }
-  // What a handler throws is not always the code that its caller is sent.
-  const status = kind === SpanKind.CLIENT ? { 'rpc.status_code': error.code } : {};
+  // Of what a handler throws, only an error made on purpose has the code that its caller is sent.
+  const isSent = kind === SpanKind.CLIENT || (kind === SpanKind.SERVER && isDeliberate(error));
+  const status = isSent ? { 'rpc.status_code': error.code } : {};
   return { 'error.type': error.code, ...status };
 }

@@ -111,18 +111,19 @@ export class PendingQuery {
     const { term, body } = this.#question;
     if (refusal.sizeLimit !== undefined) return body.length > refusal.sizeLimit;
     if (/access to topic '/.test(refusal.text)) return refusal.names(term);
-    return !/queue 'rpc\.query\./.test(refusal.text) || refusal.text.includes(replyTo);
+    return !/queue '([\w.-]+\.)?rpc\.query\./.test(refusal.text) || refusal.text.includes(replyTo);
   }
 
   #ask(channel: Channel, replyTo: string): void {
-    const { connection, name: appId } = this.#endpoint;
+    const { connection, name: appId, namespace } = this.#endpoint;
     const { term, body } = this.#question;
     // Everyone answers again, so what came before a lost connection would count twice.
     this.#elements = [];
     this.#bytes = 0;
     const expiration = Math.max(1, Math.ceil(this.#deadline - performance.now()));
     const properties = { ...publishedNow(), replyTo, expiration, appId, userId: connection.userId };
-    channel.publish({ exchange: queryExchange.name, routingKey: term, body, properties });
+    const exchange = queryExchange(namespace).name;
+    channel.publish({ exchange, routingKey: term, body, properties });
     this.#asked = true;
   }
 

@@ -1,7 +1,7 @@
 import type { Channel } from '../connection/channel.js';
 import type { Connection } from '../connection/connection.js';
 import { Declarer } from '../connection/setup.js';
-import { queryExchange } from './wire.js';
+import type { ExchangeSpec } from '../connection/topology.js';
 
 /** One query's use of a channel. */
 export interface Share {
@@ -19,9 +19,11 @@ interface Shared {
 /** The channels of an endpoint's queries. Each has its own while there are few, and many share. */
 export class QueryChannels {
   readonly #declarer: Declarer;
+  readonly #exchange: ExchangeSpec;
   readonly #usable = new Set<Shared>();
 
-  constructor(connection: Connection) {
+  constructor(connection: Connection, exchange: ExchangeSpec) {
+    this.#exchange = exchange;
     this.#declarer = new Declarer(connection);
   }
 
@@ -48,7 +50,7 @@ export class QueryChannels {
 
   #open(): Shared {
     // The exchange goes with its last responder, and publishing to none closes the channel.
-    const setup = this.#declarer.open((each) => each.exchange(queryExchange));
+    const setup = this.#declarer.open((each) => each.exchange(this.#exchange));
     const shared: Shared = { channel: setup.then(({ channel }) => channel), queries: new Set() };
     const end = (): void => {
       this.#usable.delete(shared);

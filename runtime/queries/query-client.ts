@@ -6,6 +6,7 @@ import { libraryError } from '../support/rpc-error.js';
 import { Conditions } from '../support/waiting.js';
 import { PendingQuery, type Question } from './pending-query.js';
 import { QueryChannels } from './query-channels.js';
+import { queryExchange } from './wire.js';
 
 /** Each has a queue on the broker. */
 const maxOpenQueries = 500;
@@ -26,7 +27,7 @@ export class QueryClient implements EndpointPart {
 
   private constructor(endpoint: Endpoint) {
     this.#endpoint = endpoint;
-    this.#channels = new QueryChannels(endpoint.connection);
+    this.#channels = new QueryChannels(endpoint.connection, queryExchange(endpoint.namespace));
     clients.set(endpoint, this);
     endpoint.addPart(this);
   }

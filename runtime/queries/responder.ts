@@ -30,7 +30,7 @@ export function startResponder(
   });
   const target = { endpoint, service: defaultName, maxElements: options.batchSize ?? Infinity };
   const bindings = [...supplies.keys()].map((routingKey) => ({
-    exchange: queryExchange,
+    exchange: queryExchange(endpoint.namespace),
     routingKey,
   }));
   return endpoint.listen({

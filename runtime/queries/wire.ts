@@ -1,16 +1,15 @@
 // The format of Query/Response for Spring AMQP, which fixes all of this.
 
 import type { PublishProperties } from '../connection/channel.js';
+import type { Namespace } from '../connection/namespace.js';
 import type { ExchangeSpec } from '../connection/topology.js';
 import type { Limits } from '../limits.js';
 import { contentType, parseJson, readText, WireError } from '../rpc/wire/json.js';
 import { isRecord } from '../support/options.js';
 
-export const queryExchange: ExchangeSpec = {
-  name: 'query-response',
-  type: 'topic',
-  transient: true,
-};
+export function queryExchange(namespace: Namespace): ExchangeSpec {
+  return { name: namespace.of('query-response'), type: 'topic', transient: true };
+}
 
 export function checkTerm(term: unknown): void {
   if (typeof term === 'string' && /^\P{Cs}+$/u.test(term) && Buffer.byteLength(term) <= 255) return;

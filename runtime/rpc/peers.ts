@@ -48,6 +48,7 @@ export class Peers {
   #hasOtherUser = false;
   #askedAt = -Infinity;
 
+  /** `queue` is its name within the namespace. */
   constructor(endpoint: Endpoint, queue: string, methods: Iterable<string>) {
     this.#endpoint = endpoint;
     this.#queue = queue;
@@ -61,7 +62,7 @@ export class Peers {
     this.#membership = membership;
     this.#hasOtherUser = false;
     void channel.closed.then(() => this.#changes.changed());
-    const queue = await setup.findQueue(this.#queue);
+    const queue = await setup.findQueue(this.#endpoint.namespace.of(this.#queue));
     membership.expected =
       typeof queue === 'object' ? queue.consumerCount : Number(queue === 'hidden');
     // Alone, it has no need to publish, which would get its connection blocked in a memory alarm.
@@ -141,7 +142,8 @@ export class Peers {
     if (asks) this.#askedAt = performance.now();
     const body = controlBody({ peer: { node, methods: [...this.#methods], asks } });
     const properties = { contentType, userId: this.#endpoint.connection.userId };
-    const sending = { exchange: controlExchange, routingKey: to ?? this.#queue, body, properties };
+    const exchange = controlExchange(this.#endpoint.namespace);
+    const sending = { exchange, routingKey: to ?? this.#queue, body, properties };
     await this.#endpoint.publisher.sendToNewQueue(sending, () => channel.open);
   }
 }

@@ -11,6 +11,10 @@ export const rpcErrorCodes = [
   'permission_denied',
   'outcome_unknown',
   'internal',
+  'not_found',
+  'already_exists',
+  'failed_precondition',
+  'unauthenticated',
 ] as const;
 
 export type RpcErrorCode = (typeof rpcErrorCodes)[number];
@@ -59,7 +63,10 @@ export function libraryError(
   message: string,
   details: RpcErrorDetails = { mayHaveRun: false },
 ): RpcError {
-  const error = new RpcError(code, message, details);
+  return asLibraryError(new RpcError(code, message, details));
+}
+
+export function asLibraryError(error: RpcError): RpcError {
   raisedByLibrary.add(error);
   return error;
 }
@@ -68,7 +75,26 @@ export function isLibraryError(error: unknown): boolean {
   return raisedByLibrary.has(error as RpcError);
 }
 
-/** Whether a handler or an interceptor refused its caller, which is the one code that it may send. */
-export function isDenial(error: unknown): error is RpcError {
-  return error instanceof RpcError && error.code === 'permission_denied' && !isLibraryError(error);
+/** The codes that a handler or an interceptor may send, with what each finds fault with. */
+const blameByCode: Partial<Record<RpcErrorCode, Blame>> = {
+  unauthenticated: 'caller',
+  permission_denied: 'caller',
+  invalid_argument: 'request',
+  not_found: 'request',
+  already_exists: 'request',
+  failed_precondition: 'request',
+  unavailable: 'service',
+  overloaded: 'service',
+};
+
+export type Blame = 'caller' | 'request' | 'service';
+
+/** Undefined unless user code made the error itself, with a code that it may send. */
+export function blameOf(error: unknown): Blame | undefined {
+  if (!(error instanceof RpcError) || isLibraryError(error)) return undefined;
+  return Object.hasOwn(blameByCode, error.code) ? blameByCode[error.code] : undefined;
+}
+
+export function isDeliberate(error: unknown): error is RpcError {
+  return blameOf(error) !== undefined;
 }

@@ -2,6 +2,7 @@
 
 import { randomUUID } from 'node:crypto';
 import type { Publication } from '../../runtime/connection/channel.js';
+import { Namespace } from '../../runtime/connection/namespace.js';
 import { receivedMessage } from '../../runtime/listener/message.js';
 import type { ReceivedMessage } from '../../runtime/listener/types.js';
 import { checkTerm, publishedNow, queryExchange } from '../../runtime/queries/wire.js';
@@ -11,6 +12,9 @@ import { settlesBy } from '../../runtime/support/waiting.js';
 import type { OnDemandConnection } from '../tester/link.js';
 import { causeOf, exists, maxCount, publishConfirmed } from '../tester/operations.js';
 import { mismatch, show } from './show.js';
+
+/** The command puts its flag in the environment. */
+const namespace = (): Namespace => Namespace.of(undefined, '--namespace');
 
 /** `params` is JSON text. Resolves with the JSON-RPC response. */
 export async function callMethod(
@@ -23,7 +27,7 @@ export async function callMethod(
   const id = randomUUID();
   const body = `{"jsonrpc":"2.0","id":"${id}","method":${JSON.stringify(method)},"params":${checkedParams(params)}}`;
   const request: Publication = {
-    exchange: requestExchange.name,
+    exchange: requestExchange(namespace()).name,
     routingKey: service,
     body: Buffer.from(body),
     properties: {
@@ -53,7 +57,7 @@ export async function publishQuery(
 ): Promise<unknown[]> {
   checkTerm(term);
   const body = Buffer.from(params === undefined ? '{}' : `{"params":${checkedParams(params)}}`);
-  const exchange = queryExchange.name;
+  const exchange = queryExchange(namespace()).name;
   // It goes with its last responder.
   if (!(await exists(link.withChannel((channel) => channel.checkExchange(exchange))))) return [];
   const request = { exchange, routingKey: term, body, properties: publishedNow() };
@@ -71,7 +75,7 @@ function gatherReplies(
   timeoutMs: number,
 ): Promise<ReceivedMessage[]> {
   return link.withChannel(async (channel) => {
-    const replyTo = `rpc.test.${randomUUID()}`;
+    const replyTo = namespace().of(`rpc.test.${randomUUID()}`);
     const replies: ReceivedMessage[] = [];
     let haveAll = (): void => {};
     const all = new Promise<void>((resolve) => (haveAll = resolve));

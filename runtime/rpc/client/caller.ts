@@ -8,7 +8,6 @@ import { shallowCopy } from '../../support/copy.js';
 import { LinkedList } from '../../support/linked-list.js';
 import type { RpcError } from '../../support/rpc-error.js';
 import { Conditions, settlesBy } from '../../support/waiting.js';
-import { exchangeOf } from '../topology.js';
 import { encodeArguments, takeArguments } from '../wire/arguments.js';
 import { stringify } from '../wire/json.js';
 import { asCallError } from '../wire/refused-values.js';
@@ -63,7 +62,7 @@ export class Caller implements EndpointPart {
   call(settings: CallSettings, method: MethodDefinition, args: unknown[]): Promise<unknown> {
     const isIntercepted = settings.interceptors.length > 0 && settings.watcher === undefined;
     return new Promise((resolve, reject) => {
-      const call = this.#create(settings, method);
+      const call = this.#create(settings, method, this.#headersOf(settings));
       const taken = isIntercepted ? takeArguments(method, args, this.#endpoint.limits) : undefined;
       call.setArguments(args, taken);
       this.#run(call, method, {
@@ -88,8 +87,9 @@ export class Caller implements EndpointPart {
     args: unknown[],
   ): AsyncIterable<unknown> {
     const taken = takeArguments(method, args, this.#endpoint.limits);
+    const headers = this.#headersOf(settings);
     return new RemoteStream(() => {
-      const call = this.#create(settings, method);
+      const call = this.#create(settings, method, headers);
       call.setArguments(args, taken);
       const items = new Promise((resolve, reject) => this.#run(call, method, { resolve, reject }));
       return { call, items };
@@ -98,8 +98,8 @@ export class Caller implements EndpointPart {
 
   awaited(): (queue: QueueSpec) => boolean {
     const calls = [...this.#open.calls].filter((call) => !isNotification(call));
-    const services = new Set(calls.map(({ service }) => service));
-    return ({ name }) => services.has(name);
+    const queues = new Set(calls.map(({ settings }) => settings.queue));
+    return ({ name }) => queues.has(name);
   }
 
   async closeBy({ drain, end }: CloseDeadlines): Promise<void> {
@@ -115,7 +115,22 @@ export class Caller implements EndpointPart {
     if (this.#transport !== undefined) await settlesBy(end, this.#transport.close());
   }
 
-  #create(settings: CallSettings, method: MethodDefinition): OutgoingCall {
+  /** A call's own copy, if anything may change them. */
+  #headersOf({ headers, interceptors }: CallSettings): Record<string, string> {
+    const { propagate } = this.#endpoint;
+    const served = propagate.length > 0 ? servedCall()?.headers : undefined;
+    if (served === undefined) return interceptors.length > 0 ? shallowCopy(headers) : headers;
+    const inherited = propagate
+      .map((name) => [name, served[name]] as const)
+      .filter((entry): entry is [string, string] => typeof entry[1] === 'string');
+    return Object.fromEntries([...inherited, ...Object.entries(headers)]);
+  }
+
+  #create(
+    settings: CallSettings,
+    method: MethodDefinition,
+    headers: Record<string, string>,
+  ): OutgoingCall {
     const { name, id, connection } = this.#endpoint;
     return new OutgoingCall(
       {
@@ -127,9 +142,7 @@ export class Caller implements EndpointPart {
         caller: name,
         userId: connection.userId,
         redelivered: false,
-        // Only interceptors can change them.
-        headers:
-          settings.interceptors.length > 0 ? shallowCopy(settings.headers) : settings.headers,
+        headers,
       },
       settings,
       // Nobody waits for a notification to be handled, so it is not cut short with its sender's call.
@@ -200,7 +213,7 @@ export class Caller implements EndpointPart {
     if (connection.trouble !== undefined) return `${connection.trouble}.`;
     const isApart =
       call.kind === 'event' || (call.kind === 'oneway' && this.#transport?.isRefused !== false);
-    return isApart ? publisher.problem(exchangeOf(call)) : this.#transport?.problem;
+    return isApart ? publisher.problem(call.settings.exchange) : this.#transport?.problem;
   }
 
   #overloaded(call: OutgoingCall, amount: string, limit: string): RpcError {

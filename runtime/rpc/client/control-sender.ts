@@ -1,5 +1,5 @@
 import type { Publication } from '../../connection/channel.js';
-import type { Connection } from '../../connection/connection.js';
+import type { Endpoint } from '../../endpoint.js';
 import type { Outgoing, Publisher } from '../../publisher/publisher.js';
 import { controlExchange } from '../topology.js';
 import {
@@ -21,13 +21,13 @@ export interface CreditSource {
 /** What a caller tells nodes besides requests. Both kinds are best effort, so a refusal is ignored. */
 export class ControlSender {
   readonly #publisher: Publisher;
-  readonly #connection: Connection;
+  readonly #endpoint: Endpoint;
   readonly #unsent = new Map<string, Cancellation[]>();
   #creditsSent = 0;
 
-  constructor(publisher: Publisher, connection: Connection) {
+  constructor(publisher: Publisher, endpoint: Endpoint) {
     this.#publisher = publisher;
-    this.#connection = connection;
+    this.#endpoint = endpoint;
   }
 
   /** The cancellations of one turn of the event loop share a message. */
@@ -67,9 +67,10 @@ export class ControlSender {
   }
 
   #publication(routingKey: string, control: Control, correlationId?: string): Publication {
-    const { userId } = this.#connection;
+    const { connection, namespace } = this.#endpoint;
+    const { userId } = connection;
     return {
-      exchange: controlExchange.name,
+      exchange: controlExchange(namespace).name,
       routingKey,
       body: controlBody(control),
       properties: { contentType, userId, correlationId, mandatory: correlationId !== undefined },

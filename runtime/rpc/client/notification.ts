@@ -3,7 +3,6 @@ import type { Refusal } from '../../connection/refusal.js';
 import type { Endpoint } from '../../endpoint.js';
 import { retryDelayMs } from '../../listener/retries.js';
 import type { Subscriptions } from '../../publisher/subscriptions.js';
-import { exchangeOf } from '../topology.js';
 import { contentType, exceedsBytes } from '../wire/json.js';
 import { OutgoingMessage, type MessageParts, type Outlet } from './outgoing-message.js';
 import { rejectedBy } from './resends.js';
@@ -33,7 +32,7 @@ export class NotificationOutlet implements Outlet {
   }
 
   publish(message: OutgoingMessage, turn: 'first' | 'again' | 'ahead'): void {
-    this.#endpoint.publisher.send(exchangeOf(message.call), message, turn === 'ahead');
+    this.#endpoint.publisher.send(message.call.settings.exchange, message, turn === 'ahead');
   }
 }
 
@@ -45,7 +44,7 @@ abstract class Notification<Way extends Outlet> extends OutgoingMessage<Way> {
     const { id, call, body } = this;
     this.written();
     return {
-      exchange: exchangeOf(call).name,
+      exchange: call.settings.exchange.name,
       routingKey: this.routingKey,
       body: Buffer.from(body.text(undefined, this.isRepeat)),
       properties: {
@@ -92,7 +91,7 @@ export class OutgoingEvent extends Notification<NotificationOutlet> {
   protected readonly routingKey = exceedsBytes(this.call.method, 255) ? '' : this.call.method;
 
   protected override routed(): void {
-    this.outlet.subscriptions.routed(exchangeOf(this.call).name);
+    this.outlet.subscriptions.routed(this.call.settings.exchange.name);
   }
 
   protected override returned(): void {
@@ -109,7 +108,7 @@ export class OutgoingEvent extends Notification<NotificationOutlet> {
 
   async #seekSubscribers(): Promise<void> {
     const { call } = this;
-    const exchange = exchangeOf(call);
+    const { exchange } = call.settings;
     const [patienceMs, then] = await this.outlet.subscriptions.returned(exchange);
     if (this.isOver) return;
     const delayMs = this.nextBackoffMs();

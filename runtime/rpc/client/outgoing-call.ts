@@ -1,3 +1,4 @@
+import type { ExchangeSpec } from '../../connection/topology.js';
 import type { PublishOutcome } from '../../publisher/publisher.js';
 import type { LinkedList, ListNode } from '../../support/linked-list.js';
 import type { RpcError } from '../../support/rpc-error.js';
@@ -13,6 +14,9 @@ import { unwatchSignal, watchSignal, type SignalObserver } from './signals.js';
 /** Where a proxy's calls go, and with what options. */
 export interface CallSettings {
   readonly service: string;
+  /** The service's queue. Events have none. */
+  readonly queue: string;
+  readonly exchange: ExchangeSpec;
   readonly interceptors: readonly Interceptor[];
   /** Stands in for `interceptors`, except around a stream. */
   readonly watcher: Watcher | undefined;
@@ -94,7 +98,9 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
   /** Why the broker rejects a message, which it does not say. */
   get rejection(): string {
     const queue =
-      this.kind === 'event' ? "a group's queue" : `the queue ${JSON.stringify(this.service)}`;
+      this.kind === 'event'
+        ? "a group's queue"
+        : `the queue ${JSON.stringify(this.#settings.queue)}`;
     return `the broker rejected it, as it does when ${queue} is full (max-length) or has no leader`;
   }
 

@@ -162,8 +162,7 @@ export abstract class OutgoingMessage<Way extends Outlet = Outlet>
     const { call } = this;
     const isExpected = this.outlet.presence.isComingBack(call.service, call.remainingMs());
     if (isExpected || call.settings.waitForService) return this.resendLater(call.service);
-    const problem =
-      'the broker has no queue for this service, or none that is bound to the exchange "rpc". Start a node that exports it, check the queue name and the vhost, or pass waitForService: true.';
+    const problem = `the broker has no queue for this service, or none that is bound to the exchange "${call.settings.exchange.name}". Start a node that exports it, check the queue name, the namespace and the vhost, or pass waitForService: true.`;
     this.fail(call.error('unavailable', problem, call.mayHaveRun));
   }
 

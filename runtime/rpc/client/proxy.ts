@@ -13,6 +13,7 @@ import {
   isRecord,
 } from '../../support/options.js';
 import type { MethodDefinition, ServiceDefinition } from '../../definition.js';
+import { exchangeOf } from '../topology.js';
 import type { CallOptions, ProxyOptions } from '../types.js';
 import { areHeaders } from '../wire/request.js';
 import { maxKeepAliveMs, minKeepAliveMs } from '../wire/stream.js';
@@ -46,6 +47,9 @@ class ProxyMark extends Borrowing {
   }
 }
 
+/** Registered, since a fake may come from another copy of the package. */
+const fakeMark = Symbol.for('amqp-remoting.fake');
+
 const defaultTimeoutMs = 30_000;
 
 const callOptionChecks = {
@@ -70,8 +74,11 @@ export function buildProxy(
   });
   const interceptors = [...endpoint.interceptors, ...(options.interceptors ?? [])];
   const [first, second] = interceptors;
+  const { queue: service = name } = options;
   const defaults: CallSettings = {
-    service: options.queue ?? name,
+    service,
+    queue: endpoint.namespace.of(service),
+    exchange: exchangeOf(endpoint.namespace, { kind: methods[0]?.kind, service }),
     interceptors,
     watcher: first && !second ? watchers.get(first) : undefined,
     timeoutMs: defaultTimeoutMs,
@@ -90,12 +97,20 @@ export function buildProxy(
 
 export function copyProxy(proxy: object, options: CallOptions): object {
   const parts = isRecord(proxy) ? ProxyMark.partsOf(proxy) : undefined;
-  if (parts === undefined) {
-    throw new TypeError('withOptions() takes a proxy made by a generated create…Proxy function.');
+  if (parts === undefined && !(isRecord(proxy) && fakeMark in proxy)) {
+    throw new TypeError(
+      'withOptions() takes a proxy made by a generated create…Proxy function, or by fakeProxy().',
+    );
   }
   checkOptions('withOptions()', options, callOptionChecks);
+  if (parts === undefined) return markAsFake({ ...proxy });
   const { caller, methods, settings } = parts;
   return proxyLike(proxy, { caller, methods, settings: applyOptions(settings, options) });
+}
+
+/** `withOptions` takes such an object, and its options do nothing. */
+export function markAsFake(methods: object): object {
+  return Object.defineProperty(methods, fakeMark, { value: true });
 }
 
 function proxyLike(original: object, parts: ProxyParts): object {
@@ -118,6 +133,8 @@ function proxyLike(original: object, parts: ProxyParts): object {
 function applyOptions(settings: CallSettings, options: CallOptions): CallSettings {
   return {
     service: settings.service,
+    queue: settings.queue,
+    exchange: settings.exchange,
     interceptors: settings.interceptors,
     watcher: settings.watcher,
     timeoutMs: options.timeoutMs ?? settings.timeoutMs,

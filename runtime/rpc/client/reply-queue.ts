@@ -91,7 +91,8 @@ export class ReplyQueue {
   async #setUp(setup: Setup): Promise<void> {
     const { channel } = setup;
     // A consumer that is still there is our own, on a connection that the broker thinks alive.
-    let intact = ((await setup.queue(replyQueue(this.#name)))?.consumerCount ?? 0) > 0;
+    const queue = replyQueue(this.#endpoint.namespace, this.#name);
+    let intact = ((await setup.queue(queue))?.consumerCount ?? 0) > 0;
     const trusted = this.#trusted;
     this.#trusted = false;
     const priority = this.#consumers++;
@@ -135,7 +136,7 @@ export class ReplyQueue {
 
   #sendMarker(channel: Channel | undefined, correlationId: string): void {
     channel?.publish({
-      exchange: controlExchange.name,
+      exchange: controlExchange(this.#endpoint.namespace).name,
       routingKey: this.#name,
       body: Buffer.alloc(0),
       properties: { type: markerType, correlationId },

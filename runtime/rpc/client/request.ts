@@ -3,7 +3,6 @@ import type { Limits } from '../../limits.js';
 import { quote } from '../../support/logger.js';
 import type { RpcError } from '../../support/rpc-error.js';
 import { convert } from '../../values/convert.js';
-import { requestExchange } from '../topology.js';
 import { decodeDeclared } from '../wire/declared-errors.js';
 import { contentType } from '../wire/json.js';
 import { asCallError } from '../wire/refused-values.js';
@@ -28,10 +27,10 @@ export class PendingRequest extends OutgoingMessage<RequestOutlet> {
   }
 
   envelope(text: string, correlationId: string, expiration: number, type?: string): Publication {
-    const { service, caller: appId } = this.call;
+    const { service, caller: appId, settings } = this.call;
     const { replyTo, userId } = this.outlet;
     return {
-      exchange: requestExchange.name,
+      exchange: settings.exchange.name,
       routingKey: service,
       body: Buffer.from(text),
       properties: {

@@ -1,7 +1,7 @@
 import { crashedError, maxCrashes } from '../../listener/crash-guard.js';
 import { routingLagMs } from '../../publisher/shared-publisher.js';
-import { RpcError } from '../../support/rpc-error.js';
 import { backoffMs, Conditions } from '../../support/waiting.js';
+import { isCut } from '../wire/response.js';
 import { missedKeepAlives, readFrame, type FrameHeader } from '../wire/stream.js';
 import { PendingRequest } from './request.js';
 
@@ -155,7 +155,7 @@ export class StreamRequest extends PendingRequest {
     try {
       this.resultOf(json);
     } catch (error) {
-      const wasCut = isFrame && error instanceof RpcError && error.code === 'unavailable';
+      const wasCut = isFrame && isCut(json);
       return wasCut && this.#received === 0 ? this.#startOver(true) : this.fail(error);
     }
     if (!isFrame)

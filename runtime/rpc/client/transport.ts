@@ -34,7 +34,7 @@ export class Transport implements RequestOutlet {
   #isRefused = false;
 
   constructor(endpoint: Endpoint) {
-    const { connection, logger, name } = (this.#endpoint = endpoint);
+    const { connection, logger, name, namespace } = (this.#endpoint = endpoint);
     const declarer = new Declarer(connection);
     this.#replies = new ReplyQueue(endpoint, declarer, {
       reply: (correlationId, body) => this.#onReply(correlationId, body),
@@ -56,8 +56,8 @@ export class Transport implements RequestOutlet {
       declarer,
       logger,
       setUp: async (setup) => {
-        await setup.exchange(requestExchange);
-        await setup.exchange(controlExchange);
+        await setup.exchange(requestExchange(namespace));
+        await setup.exchange(controlExchange(namespace));
       },
       mayPublish: () => this.#replies.ready,
       onChange: (change) => change === 'channel' && this.#changed(),
@@ -66,7 +66,7 @@ export class Transport implements RequestOutlet {
     this.#starting = setTimeout(() => this.#endStart(), startingMs).unref();
     endpoint.dependOn(() => this.#starting !== undefined || this.#works);
     this.#packer = new Packer(this.#publisher, this.#pending);
-    this.control = new ControlSender(this.#publisher, connection);
+    this.control = new ControlSender(this.#publisher, endpoint);
   }
 
   get problem(): string | undefined {

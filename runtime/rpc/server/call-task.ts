@@ -4,7 +4,7 @@ import type { Timing } from '../../execution/task.js';
 import type { Delivery } from '../../listener/delivery.js';
 import type { Failure, Outcome } from '../../listener/retries.js';
 import { describeThrown } from '../../support/logger.js';
-import { isDenial } from '../../support/rpc-error.js';
+import { isDeliberate } from '../../support/rpc-error.js';
 import { convert, ValueError } from '../../values/convert.js';
 import { RequestError, RequestTask, type RequestTarget } from '../request-task.js';
 import { declarationOf, encodeDeclared } from '../wire/declared-errors.js';
@@ -43,6 +43,10 @@ export class CallTask extends RequestTask<ServiceTarget> {
   ) {
     super(target, request, delivery, index);
     this.sink = sink;
+  }
+
+  get tellsCaller(): boolean {
+    return true;
   }
 
   starting(): void {
@@ -143,7 +147,7 @@ export class CallTask extends RequestTask<ServiceTarget> {
     const { call } = this;
     const mayHaveRun = call.started || call.redelivered;
     if (thrown instanceof RequestError) return { ...thrown.details, mayHaveRun };
-    if (isDenial(thrown)) return { code: thrown.code, message: thrown.message, mayHaveRun };
+    if (isDeliberate(thrown)) return { code: thrown.code, message: thrown.message, mayHaveRun };
     const code = call.abortReason?.code;
     if (code) return { code, message: 'the call was given up before it finished.', mayHaveRun };
     const { endpoint, exposeErrors } = this.target;

@@ -31,7 +31,7 @@ export function startExporter(
     methods.map(({ name }) => name),
   );
   const { queue = service.name, maxStreams = 1000, exposeErrors = false } = options;
-  const spec = serviceQueue(queue, options.queueType ?? endpoint.queueType);
+  const spec = serviceQueue(endpoint.namespace, queue, options.queueType ?? endpoint.queueType);
   const hasOneway = service.methods.some(({ kind }) => kind === 'oneway');
   const settings = {
     endpoint,

@@ -1,4 +1,5 @@
 import type { Channel } from '../../connection/channel.js';
+import type { Namespace } from '../../connection/namespace.js';
 import type { Setup } from '../../connection/setup.js';
 import type { Delivery } from '../../listener/delivery.js';
 import { callersKey, controlExchange } from '../topology.js';
@@ -16,6 +17,7 @@ const signLooks = 3;
  * not announce that: the signs are a dead queue that changes, and calls that keep coming back.
  */
 export class LostCalls {
+  readonly #namespace: Namespace;
   readonly #service: string;
   readonly #running: () => string[];
   #isReportDue = false;
@@ -24,7 +26,8 @@ export class LostCalls {
   #signs = { returns: 0, deaths: 0 };
 
   /** `running` gives the ids of the calls that this node has. */
-  constructor(service: string, running: () => string[]) {
+  constructor(namespace: Namespace, service: string, running: () => string[]) {
+    this.#namespace = namespace;
     this.#service = service;
     this.#running = running;
   }
@@ -50,7 +53,7 @@ export class LostCalls {
 
   async #watchDeadQueue(setup: Setup): Promise<void> {
     const { channel } = setup;
-    const deadQueue = `${this.#service}.dead`;
+    const deadQueue = `${this.#namespace.of(this.#service)}.dead`;
     const found = await setup.findQueue(deadQueue);
     if (typeof found !== 'object') return;
     this.#deadDepth ??= found.messageCount;
@@ -71,7 +74,7 @@ export class LostCalls {
     const properties = { contentType };
     const body = controlBody(control);
     channel.publish(
-      { exchange: controlExchange.name, routingKey, body, properties },
+      { exchange: controlExchange(this.#namespace).name, routingKey, body, properties },
       (confirmed) => {
         this.#isReportDue = !confirmed;
       },

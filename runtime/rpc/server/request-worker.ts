@@ -49,13 +49,13 @@ export class RequestWorker implements Worker {
     const methods = dispatcher.implemented().map(({ name }) => name);
     this.#peers = new Peers(endpoint, service, methods);
     this.#packs = new PackServer(this.#target, executor, context, this.#peers);
-    this.#lostCalls = new LostCalls(service, () => executor.ids());
+    this.#lostCalls = new LostCalls(endpoint.namespace, service, () => executor.ids());
     this.#warnOnce = oncePerMessage(endpoint.logger, { service });
   }
 
   /** Callers hear of it before the new queue can take a call, which they would then send twice. */
   async queueWasDeleted(setup: Setup): Promise<void> {
-    await setup.exchange(controlExchange);
+    await setup.exchange(controlExchange(this.#target.endpoint.namespace));
     this.#lostCalls.report(setup.channel);
   }
 
@@ -69,7 +69,8 @@ export class RequestWorker implements Worker {
       channel.publish({ exchange: '', routingKey: node, body: Buffer.alloc(0), properties: {} });
       await channel.roundTrip();
     }
-    await setup.inbox(controlQueue(node, service), (message) => this.#obey(message, channel));
+    const inbox = controlQueue(endpoint.namespace, node, service);
+    await setup.inbox(inbox, (message) => this.#obey(message, channel));
     this.#streams.attach(channel, node);
     this.#atMostOnce.prepare(setup);
     await this.#peers.join(setup, node);

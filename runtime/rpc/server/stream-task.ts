@@ -94,7 +94,11 @@ export class StreamTask extends CallTask {
   protected override textOf(response: Response): string {
     const { limits } = this.target.endpoint;
     const maxMessageBytes = limits.maxMessageBytes - this.#overheadBytes;
-    return responseText(this.#idJson, response, { ...limits, maxMessageBytes });
+    const isUnavailable = 'error' in response && response.error.code === 'unavailable';
+    const marked = isUnavailable
+      ? { error: { ...response.error, isFromStreamHandler: true } }
+      : response;
+    return responseText(this.#idJson, marked, { ...limits, maxMessageBytes });
   }
 
   get #header(): FrameHeader {

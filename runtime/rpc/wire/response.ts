@@ -9,6 +9,8 @@ export interface ErrorDetails {
   readonly mayHaveRun: boolean;
   /** Where JSON-RPC has a more exact number than the code's. */
   readonly number?: number | undefined;
+  /** It is a stream's handler that says `unavailable`, and no node that has cut the stream. */
+  readonly isFromStreamHandler?: boolean;
 }
 
 /** An error that the contract declares. */
@@ -21,6 +23,9 @@ export interface Thrown {
 
 export type Response =
   { readonly result: unknown } | { readonly error: ErrorDetails } | { readonly thrown: Thrown };
+
+/** A reader that gets plain `unavailable` before any item starts the stream over. */
+const unavailableFromHandler = 'unavailable.handler';
 
 const parseErrorNumber = -32700;
 const invalidRequestNumber = -32600;
@@ -65,11 +70,12 @@ export function errorResponse(idJson: string, errorJson: string): string {
   return `{"jsonrpc":"2.0","id":${idJson},"error":${errorJson}}`;
 }
 
-export function errorObject({ code, message, mayHaveRun, number }: ErrorDetails): object {
+export function errorObject(details: ErrorDetails): object {
+  const { code, message, mayHaveRun, number, isFromStreamHandler } = details;
   return {
     code: number ?? standardNumbers[code] ?? serverErrorNumber,
     message,
-    data: { code, mayHaveRun },
+    data: { code: isFromStreamHandler ? unavailableFromHandler : code, mayHaveRun },
   };
 }
 
@@ -84,13 +90,20 @@ export function readResponse(json: unknown): Response {
   throw new WireError('malformed', 'the reply is not a JSON-RPC response');
 }
 
+/** Whether the last frame of a stream says that its node has cut it. */
+export function isCut(json: unknown): boolean {
+  const data = isRecord(json) && isRecord(json['error']) ? json['error']['data'] : undefined;
+  return isRecord(data) && data['code'] === 'unavailable';
+}
+
 function readError(error: Record<string, unknown>): Response {
   const message = typeof error['message'] === 'string' ? error['message'] : '';
   const { type, name, fields, code, mayHaveRun } = isRecord(error['data']) ? error['data'] : {};
   if (error['code'] === declaredErrorNumber && typeof type === 'string') {
     return { thrown: { type, name: typeof name === 'string' ? name : type, message, fields } };
   }
-  const ownCode = rpcErrorCodes.find((known) => known === code);
+  const ownCode =
+    code === unavailableFromHandler ? 'unavailable' : rpcErrorCodes.find((known) => known === code);
   const standardCode = codesByNumber.get(error['code']);
   return {
     error: {
