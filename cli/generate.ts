@@ -1,5 +1,5 @@
 import { ContractError, generate } from '../codegen/index.js';
-import type { GeneratedFile, GenerateResult } from '../codegen/index.js';
+import type { GeneratedFile, GenerateOptions, GenerateResult } from '../codegen/index.js';
 import { shownPath } from '../codegen/paths.js';
 import { watchContracts } from '../codegen/watch.js';
 import { printContractFailure } from './support/explain.js';
@@ -7,14 +7,16 @@ import { printContractFailure } from './support/explain.js';
 export interface GenerateFlags {
   readonly out?: string;
   readonly tsconfig?: string;
+  readonly importEnding?: GenerateOptions['importEnding'];
   readonly watch?: boolean;
   readonly check?: boolean;
 }
 
 /** Resolves to the exit code. */
 export async function runGenerate(inputs: string[], flags: GenerateFlags): Promise<number> {
-  const options = { inputs, out: flags.out, tsconfig: flags.tsconfig, check: flags.check };
-  if (flags.watch) {
+  const { watch, ...rest } = flags;
+  const options = { inputs, ...rest };
+  if (watch) {
     return watchContracts(options, {
       onResult(result) {
         printResult(result);
@@ -42,6 +44,7 @@ function printResult({ files }: GenerateResult): void {
     if (isStale(file)) console.error(line);
     else console.log(line);
   }
+  for (const note of new Set(files.flatMap(({ notes = [] }) => notes))) console.error(note);
   const stale = files.filter(isStale).length;
   if (stale > 0) {
     console.error(`\n${count(stale, 'stub')} out of date. Run this command without --check.`);

@@ -20,6 +20,12 @@ readingContracts(
   'write a stub (orders.rpc.ts) for each file that exports a service interface',
 )
   .option('-o, --out <folder>', 'where to write the stubs (default: beside each contract)')
+  .addOption(
+    new Option(
+      '--import-ending <ending>',
+      "how the stubs' relative imports end (default: as the project can run them)",
+    ).choices(['js', 'ts', 'none']),
+  )
   .option('-w, --watch', 'generate again on every change')
   .addOption(
     new Option('--check', 'write nothing, and exit with 1 if a stub is stale or missing').conflicts(

@@ -13,6 +13,8 @@ export interface Contract {
   readonly types: readonly NamedType[];
   /** How this project ends a relative import: `./a.js`, `./a` or `./a.ts`. */
   readonly importEnding: 'js' | 'none' | 'ts';
+  /** Nothing in the project says so. */
+  readonly isEndingGuessed?: boolean;
 }
 
 /** A place in a source file. Line and column count from 1. */

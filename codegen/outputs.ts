@@ -27,6 +27,11 @@ export function normalize(text: string): string {
   return text.replace(/^\uFEFF/, '').replaceAll('\r\n', '\n');
 }
 
+/** The comments before its first empty line. */
+export function headerOf(text: string): string[] {
+  return text.slice(0, text.indexOf('\n\n')).split('\n');
+}
+
 export function isGenerated(text: string): boolean {
   return text.startsWith(GENERATED_HEADER);
 }

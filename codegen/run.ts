@@ -8,6 +8,7 @@ import { findInputs } from './inputs.js';
 import { findLeftovers } from './leftovers.js';
 import type { Contract, Problem } from './model.js';
 import {
+  headerOf,
   isGenerated,
   normalize,
   outputPathOf,
@@ -18,6 +19,7 @@ import {
 import type { PathObserver } from './paths.js';
 import { shownPath } from './paths.js';
 import { readContracts } from './read/index.js';
+import { isSameCode } from './read/same-code.js';
 import type { GeneratedFile, GenerateOptions, GenerateResult } from './types.js';
 
 interface PlannedStub {
@@ -26,11 +28,17 @@ interface PlannedStub {
   readonly existing: string | undefined;
 }
 
+const guessedEndingNote =
+  "With no tsconfig, the stubs' imports end in .js. To run the .ts files as they are, with Node's type stripping or Deno, pass --import-ending ts.";
+
 /** One whole run: find, read, emit, compare and write. */
 export async function runGeneration(
   options: GenerateOptions,
   observer?: PathObserver,
 ): Promise<GenerateResult> {
+  const { importEnding, check = false } = options;
+  if (importEnding !== undefined && !['js', 'ts', 'none'].includes(importEnding))
+    throw new InputError('importEnding must be "js", "ts" or "none".');
   const cwd = path.resolve(options.cwd ?? '');
   const out = options.out === undefined ? undefined : path.resolve(cwd, options.out);
   const inputs = await findInputs(options.inputs, cwd, observer);
@@ -64,24 +72,41 @@ export async function runGeneration(
   }
 
   const stubs = targets.map(({ contract, output, existing }) => {
-    const text = emitStubs(contract, output);
-    return { source: contract.file, output, text, isCurrent: existing === normalize(text) };
+    const text = emitStubs(
+      { ...contract, importEnding: importEnding ?? contract.importEnding },
+      output,
+    );
+    const isCurrent = existing !== undefined && stillServes(existing, normalize(text), check);
+    const isInDoubt = importEnding === undefined && contract.isEndingGuessed && loadsOwnFiles(text);
+    return { source: contract.file, output, text, isCurrent, isInDoubt };
   });
 
-  if (!options.check) {
+  if (!check) {
     await writeOutputs(stubs.filter((stub) => !stub.isCurrent));
     for (const { output } of leftovers) await rm(output, { force: true });
   }
-  const changed = options.check ? 'stale' : 'written';
-  const left = options.check ? 'stale' : 'removed';
+  const changed = check ? 'stale' : 'written';
+  const left = check ? 'stale' : 'removed';
   return {
     files: [
-      ...stubs.map(({ source, output, isCurrent }): GeneratedFile => {
-        return { source, output, status: isCurrent ? 'unchanged' : changed };
+      ...stubs.map(({ source, output, isCurrent, isInDoubt }): GeneratedFile => {
+        const notes = isInDoubt ? { notes: [guessedEndingNote] } : {};
+        return { source, output, status: isCurrent ? 'unchanged' : changed, ...notes };
       }),
       ...leftovers.map((leftover): GeneratedFile => ({ ...leftover, status: left })),
     ],
   };
+}
+
+/** One that a formatter has been over does. One with an earlier release's header passes a check, but is renewed. */
+function stillServes(existing: string, text: string, isCheck: boolean): boolean {
+  const [had, wanted] = [headerOf(existing), headerOf(text)];
+  const hasHeader = isCheck ? had[0] === wanted[0] : had.join() === wanted.join();
+  return hasHeader && isSameCode(existing, text);
+}
+
+function loadsOwnFiles(stub: string): boolean {
+  return /^import \{[^}]*\} from ['"]\./m.test(stub);
 }
 
 function findClashes(targets: readonly PlannedStub[], cwd: string): Problem[] {

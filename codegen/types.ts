@@ -5,6 +5,8 @@ export interface GenerateOptions {
   readonly out?: string | undefined;
   /** A tsconfig file, or its folder. By default each input uses the nearest that covers it. */
   readonly tsconfig?: string | undefined;
+  /** How the stubs' relative imports end. Default: as the project can run them. */
+  readonly importEnding?: 'js' | 'ts' | 'none' | undefined;
   /** Change nothing, and report each stub that a run would change as `stale`. */
   readonly check?: boolean | undefined;
   /** What relative paths start from. Default `process.cwd()`. */
@@ -18,6 +20,8 @@ export interface GeneratedFile {
   readonly output: string;
   /** `removed` is for a stub whose contract no longer has a service. `stale` needs `check`. */
   readonly status: 'written' | 'unchanged' | 'removed' | 'stale';
+  /** What its user should know of it, if anything. */
+  readonly notes?: readonly string[];
 }
 
 export interface GenerateResult {

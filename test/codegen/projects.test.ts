@@ -137,6 +137,27 @@ describe('generate: projects', () => {
     assert.equal(await stubOf(files), withTypes.read('orders.rpc.ts'));
   });
 
+  it('says which flag type stripping needs, where nothing tells how imports end', async () => {
+    const throwing = (name) =>
+      `export class No extends Error {}\nexport interface ${name} {\n/** @throws {No} */\ngo(): void }`;
+    const project = new ScratchProject({
+      'a.ts': throwing('A'),
+      'plain.ts': contract('Plain'),
+      'deno/d.ts': throwing('D'),
+      'deno/deno.json': {},
+    });
+    const notesOf = async (options) =>
+      (await project.generate(['a.ts', 'deno', 'plain.ts'], options)).files.flatMap(
+        ({ source, notes = [] }) => notes.map((note) => `${project.relative(source)}: ${note}`),
+      );
+    assert.match((await notesOf({})).join('\n'), /^a\.ts: .*pass --import-ending ts\.$/);
+    assert.match(project.read('a.rpc.ts'), /\{ No \} from '\.\/a\.js'/);
+    assert.match(project.read('deno/d.rpc.ts'), /\{ No \} from '\.\/d\.ts'/);
+    assert.deepEqual(await notesOf({ importEnding: 'ts' }), []);
+    assert.match(project.read('a.rpc.ts'), /\{ No \} from '\.\/a\.ts'/);
+    await assert.rejects(notesOf({ importEnding: 'mjs' }), /importEnding must be/);
+  });
+
   it('ends imports the way each project can run them', async () => {
     const nodeNext = tsconfig({ module: 'nodenext' });
     const bundler = { module: 'esnext', moduleResolution: 'bundler' };

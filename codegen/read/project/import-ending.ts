@@ -1,15 +1,17 @@
+import path from 'node:path';
 import { ts } from 'ts-morph';
 import type { Contract } from '../../model.js';
+import { ancestorsOf } from '../../paths.js';
 import type { Project } from './project.js';
 
 type ImportEnding = Contract['importEnding'];
 
-/** The ending that both compiles and runs in the stub of `file`. */
-export function importEndingOf(project: Project, file: ts.SourceFile): ImportEnding {
+/** The ending that both compiles and runs in the stub of `file`. Undefined if nothing tells. */
+export function importEndingOf(project: Project, file: ts.SourceFile): ImportEnding | undefined {
   const { options } = project.config;
   if (options.allowImportingTsExtensions || options.rewriteRelativeImportExtensions) return 'ts';
   const written = endingWrittenIn(project, file);
-  if (project.config.file === undefined) return written ?? 'js';
+  if (project.config.file === undefined) return written ?? (isForDeno(file) ? 'ts' : undefined);
 
   // `.js` fails where sources are loaded as they are: ts-node, Jest and webpack look for that file.
   if (!isEsModuleInNode(project, file)) return 'none';
@@ -19,6 +21,12 @@ export function importEndingOf(project: Project, file: ts.SourceFile): ImportEnd
     options.module === ts.ModuleKind.Preserve ||
     (options.moduleResolution === ts.ModuleResolutionKind.Bundler && options.noEmit === true);
   return written ?? (isBundled ? 'none' : 'js');
+}
+
+function isForDeno({ fileName }: ts.SourceFile): boolean {
+  return ancestorsOf(path.dirname(fileName)).some((folder) =>
+    ['deno.json', 'deno.jsonc'].some((name) => ts.sys.fileExists(path.join(folder, name))),
+  );
 }
 
 function endingWrittenIn(project: Project, file: ts.SourceFile): ImportEnding | undefined {

@@ -94,8 +94,9 @@ export function readContract(
   checkNamesDiffer(services, report);
 
   if (services.length === 0) return { problems, baseOnly, bases };
-  const importEnding = importEndingOf(project, file);
-  const contract = { file: path, services, types: namedTypes, importEnding };
+  const known = importEndingOf(project, file);
+  const ending = { importEnding: known ?? 'js', isEndingGuessed: known === undefined };
+  const contract = { file: path, services, types: namedTypes, ...ending };
   return { contract, problems, baseOnly, bases };
 }
 
