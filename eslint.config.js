@@ -28,6 +28,7 @@ const layers = [
   ['messages', 'queries', 'batch'],
   ['events'],
   ['admin', 'otel', 'stubs'],
+  ['nestjs'],
 ];
 
 function layersAbove(name) {
@@ -43,7 +44,7 @@ const forbid = (files, patterns) => ({
 });
 
 export default defineConfig(
-  { ignores: ['dist', 'bench/build', 'test/.scratch'] },
+  { ignores: ['dist', 'bench/build', 'test/.scratch', 'test/nestjs/*/build'] },
   js.configs.recommended,
   tseslint.configs.recommended,
   {
@@ -63,7 +64,7 @@ export default defineConfig(
     plugins: { local: { rules: { 'no-import-circles': noImportCircles } } },
     rules: { 'local/no-import-circles': 'error' },
   },
-  forbid('runtime/**', [...outsideRuntime, amqplib]),
+  forbid('runtime/**', [...outsideRuntime, amqplib, sibling('nestjs', 'Nothing knows of nestjs.')]),
   forbid('runtime/connection/**', [...outsideRuntime, ...layersAbove('connection')]),
   ...layers
     .flat()
