@@ -157,6 +157,39 @@ describe('JSON-RPC 2.0, from bare amqplib', () => {
     assert.equal((await channel.checkQueue(queue)).messageCount, 0);
   });
 
+  it("refuses a NestJS packet in the only form that Nest's client rejects with", async () => {
+    const touch = sinon.spy();
+    const limits = { maxMessageBytes: 1024 };
+    const { ask } = await start({ touch }, { node: { limits } });
+    for (const packet of [
+      { pattern: 'touch', data: [], id: 'a1' },
+      { id: {}, pattern: { cmd: 'touch' } },
+      { pattern: 'touch', data: 'x'.repeat(2000), id: 'a2' },
+    ]) {
+      const { err, ...others } = await ask(packet);
+      assert.deepEqual(others, { isDisposed: true });
+      assert.equal(err.code, 'invalid_argument');
+      assert.match(err.message, /nestClientOptions/);
+    }
+    assert.equal(touch.callCount, 0);
+  });
+
+  it('answers in JSON-RPC whatever else has a member "pattern"', async () => {
+    const { ask } = await start();
+    assert.deepEqual(await ask({ pattern: 'x', ...valid }), result(1, null));
+    assertError(await ask({ pattern: 'x', id: 1, method: 'touch' }), 1, -32600, /"jsonrpc"/);
+    assertError(await ask({ pattern: 'x', id: 1, jsonrpc: '2.0' }), 1, -32600, /"method"/);
+    assertError((await ask([{ pattern: 'x', id: 1 }]))[0], 1, -32600, /"jsonrpc"/);
+    assertError(await ask('{"pattern":"x","jsonrpc":"2.0",'), null, -32700);
+  });
+
+  it('logs the way out for a NestJS event, which awaits no reply', async () => {
+    const { send, assertNoReplies, logger } = await start();
+    send({ pattern: 'touch', data: [] }, { replyTo: undefined });
+    await assertNoReplies();
+    assert.match(logger.text(), /nestClientOptions/);
+  });
+
   it('survives a reply_to that leads nowhere, or back to the service', async () => {
     const { send, ask, queue, listener } = await start();
     const places = ['nowhere', '', queue, 'amq.rabbitmq.reply-to.junk.x'];

@@ -103,9 +103,11 @@ export class RequestWorker implements Worker {
     const requests = [parsed].flat();
     const message = `it was given up after ${maxCrashes} tries, because ${crashedError} Look for what ends the nodes in their logs.`;
     const error = { code: 'outcome_unknown', message, mayHaveRun: true } as const;
-    const responses = requests.flatMap(({ idJson }) =>
-      idJson === undefined ? [] : { idJson, text: errorText(idJson, error) },
-    );
+    const responses = requests.flatMap((request) => {
+      const { idJson } = request;
+      if (idJson === undefined) return [];
+      return { idJson, text: refusalOf(request) ?? errorText(idJson, error) };
+    });
     const [first] = responses;
     if (first === undefined || !this.isAwaited(delivery)) return false;
     const methods = requests.flatMap((each) => ('method' in each ? quote(each.method) : []));
@@ -180,7 +182,7 @@ export class RequestWorker implements Worker {
       ended: (response, task, outcome, timing) => {
         if (response === undefined) return delivery.done();
         if (this.#hasRecipient(task, outcome)) {
-          const text = this.#packs.loneCallEnded(response, task, timing);
+          const text = refusalOf(request) ?? this.#packs.loneCallEnded(response, task, timing);
           delivery.reply(replyPublication(delivery.message.properties, text));
         }
         delivery.handled();
@@ -260,4 +262,8 @@ export class RequestWorker implements Worker {
     if (problem) endpoint.logger.warn({ service }, `${service} cannot answer ${what}: ${problem}`);
     return false;
   }
+}
+
+function refusalOf(request: ParsedRequest): string | undefined {
+  return 'problem' in request ? request.refusal : undefined;
 }

@@ -2,6 +2,7 @@ import type { Limits } from '../../limits.js';
 import { isRecord } from '../../support/options.js';
 import type { MethodDefinition } from '../../definition.js';
 import { checkSize, exceedsBytes, parseJson, readText, WireError, wireVersion } from './json.js';
+import { isNestPacket, nestPacket, startsAsNestPacket } from './nest-packet.js';
 import { invalidRequest, parseError, type ErrorDetails } from './response.js';
 import { maxKeepAliveMs, minKeepAliveMs } from './stream.js';
 
@@ -31,6 +32,8 @@ export interface Request {
 export interface BadRequest {
   readonly idJson: string;
   readonly problem: ErrorDetails;
+  /** The reply, for a sender that would take a JSON-RPC error for a result. */
+  readonly refusal?: string;
 }
 
 export type ParsedRequest = Request | BadRequest;
@@ -109,11 +112,13 @@ export function readRequests(
     json = parseJson(text, 'the request');
   } catch (error) {
     const { kind, message } = error as WireError;
+    if (kind === 'too_large' && startsAsNestPacket(body)) return nestPacket;
     return {
       idJson: 'null',
       problem: kind === 'malformed' ? parseError(message) : tooLarge(message),
     };
   }
+  if (isNestPacket(json)) return nestPacket;
   let exact: unknown;
   const exactIds = (): unknown => (exact ??= parseWithNumericIdsAsText(text));
   if (!Array.isArray(json)) return readRequest(json, impliedMeta, exactIds);
