@@ -78,7 +78,7 @@ export class PackServer {
   loneCallEnded(response: string, { request, call, delivery }: CallTask, timing: Timing): string {
     // A refusal says nothing of the handler.
     if (!call.started) return response;
-    this.#ended(call.method, timing);
+    this.#noteLoad(call.method, timing);
     const invites =
       'meta' in request &&
       request.meta !== undefined &&
@@ -109,7 +109,7 @@ export class PackServer {
       handsBack: true,
       ended: (response, { request, call, index }, _outcome, timing) => {
         if (response === undefined) return answer(request, handedBackResponse(request, false));
-        if (call.started) this.#ended(call.method, timing);
+        if (call.started) this.#noteLoad(call.method, timing);
         if (this.#keepsOrder || !this.#cpu.isLight(call.method))
           return answer(request, endingPacks(response));
         // To a caller of an earlier release, any advice but an invitation ends the packing.
@@ -131,7 +131,7 @@ export class PackServer {
     this.#overbooking.slotsChanged();
   }
 
-  #ended(method: string, timing: Timing): void {
+  #noteLoad(method: string, timing: Timing): void {
     this.#cpu.ended(method, timing);
     if (this.#executor.fullForMs >= crowdedAfterMs)
       this.#crowdedUntil = timing.endedAt + crowdedForMs;
