@@ -2,6 +2,7 @@
 
 import { askFleet } from '../../runtime/admin/fleet.js';
 import type { MethodReport, NodeReport } from '../../runtime/admin/reports.js';
+import type { Namespace } from '../../runtime/connection/namespace.js';
 import type { Endpoint } from '../../runtime/endpoint.js';
 
 /** The methods of each service. Nodes of different releases may give one name several. */
@@ -14,6 +15,7 @@ export async function askOffers(
   method: string,
   waitMs: number,
 ): Promise<Offers> {
+  const offersOf = (nodes: readonly NodeReport[]): Offers => offersIn(endpoint.namespace, nodes);
   const hasMethod = (node: NodeReport): boolean =>
     (offersOf([node]).get(service) ?? []).some(({ name }) => name === method);
   // Any trouble that is not about rpc.admin alone shows again in the call itself.
@@ -30,11 +32,12 @@ export function hintsFor(offers: Offers, service: string): string[] {
   return [signatures ? `${service} offers:` : 'Running services:', ...lines];
 }
 
-function offersOf(nodes: readonly NodeReport[]): Offers {
+function offersIn({ prefix }: Namespace, nodes: readonly NodeReport[]): Offers {
   const offers = new Map<string, MethodReport[]>();
   for (const { queue, methods } of nodes.flatMap(({ listeners }) => listeners)) {
     const callable = methods.filter(({ kind }) => kind !== 'event');
-    if (callable.length > 0) offers.set(queue, [...(offers.get(queue) ?? []), ...callable]);
+    const service = queue.slice(prefix.length);
+    if (callable.length > 0) offers.set(service, [...(offers.get(service) ?? []), ...callable]);
   }
   return offers;
 }

@@ -14,7 +14,8 @@ import type { Params } from './input.js';
 import { declaredFailure, type CallTarget } from './target.js';
 
 const problems = {
-  unavailable: 'the service has no queue. Check its name, or start a node that exports it.',
+  unavailable:
+    'the service has no queue, or none that is bound. Check its name and --namespace, or start a node that exports it.',
   cancelled: 'cancelled. It may have run.',
   deadline_exceeded: 'no reply in time. It may have run. Check its nodes, or raise --timeout.',
   outcome_unknown: 'the connection was lost before the reply. It may have run.',

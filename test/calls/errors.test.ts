@@ -4,9 +4,10 @@ import sinon from 'sinon';
 import { RpcError, withOptions } from 'amqp-remoting';
 import { Refused, RefusedForGood } from '../contracts/lab.js';
 import { createLabProxy, createNewerLabProxy } from '../contracts/lab.rpc.js';
+import { bareChannel } from '../support/bare.js';
 import { uniqueQueue } from '../support/broker.js';
 import { open, serveLab, startLab } from '../support/lab.js';
-import { failure, rejection } from '../support/waiting.js';
+import { failure, rejection, until } from '../support/waiting.js';
 
 const throwing = (thrown) => () => {
   throw thrown;
@@ -116,6 +117,19 @@ describe('errors', () => {
     const { lab, logger } = await startLab({ touch: undefined });
     await failure(lab.touch(), 'unimplemented');
     assert.match(logger.text(), /lacks touch/);
+  });
+
+  it('tells a queue that is not bound from one that is missing', async () => {
+    const [queue, rpc] = [uniqueQueue('Lab'), await open()];
+    await (await bareChannel()).assertQueue(queue);
+    const lab = createLabProxy(rpc, { queue });
+    // On a busy machine the first may not wait for the broker's answer.
+    const { message } = await until(async () => {
+      const error = await failure(lab.touch(), 'unavailable');
+      assert.equal(error.mayHaveRun, false);
+      return !error.message.includes('or none that is bound') && error;
+    });
+    assert.match(message, /exists, but is not bound to the exchange "rpc"/);
   });
 
   it('fails at once when the service has no queue, with the stack of the caller', async () => {

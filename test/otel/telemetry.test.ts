@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
 import sinon from 'sinon';
-import { currentCall, listen, withOptions } from 'amqp-remoting';
+import { currentCall, listen, RpcError, withOptions } from 'amqp-remoting';
 import { createTelemetryInterceptor, observeListeners } from 'amqp-remoting/otel';
 import { Dry } from '../contracts/feed.js';
 import { Refused } from '../contracts/lab.js';
@@ -80,6 +80,17 @@ describe('telemetry', () => {
         assert.equal(await lab.work(''), 'traceparent');
       });
     }
+
+    it('gives both sides the code of an error that was made on purpose', async () => {
+      const sdk = registerSdk();
+      const touch = throwing(new RpcError('not_found', 'No.'));
+      await failure((await startLab({ touch }, bothTraced())).lab.touch(), 'not_found');
+      for (const kind of [CLIENT, SERVER]) {
+        const span = await sdk.ended(kind);
+        const status = span.attributes['rpc.status_code'];
+        assert.deepEqual([errorType(span), status], ['not_found', 'not_found']);
+      }
+    });
 
     it("honours a plain client's traceparent, and inherits nothing without one", async () => {
       const sdk = registerSdk();

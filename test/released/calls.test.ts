@@ -1,25 +1,13 @@
 import assert from 'node:assert/strict';
 import sinon from 'sinon';
-import { bareChannel } from '../support/bare.js';
 import { uniqueQueue } from '../support/broker.js';
 import { atOneInstant } from '../support/clock.js';
 import { breakableLink } from '../support/faults.js';
+import { tapMessages } from '../support/packs.js';
 import { rejection, until } from '../support/waiting.js';
 import { brokerUser, depotAt, fail, headers, holder, open, serve } from './support/fleet.js';
 import { pairsWithOldStubs } from './support/sides.js';
 import { at, outOfStock, parcel } from './support/values.js';
-
-/** Returns a function that takes the requests sent to a service since it was last called. */
-async function tap(queue) {
-  const channel = await bareChannel();
-  const { queue: copies } = await channel.assertQueue('', { exclusive: true, durable: false });
-  await channel.bindQueue(copies, 'rpc', queue);
-  return async () => {
-    const messages = [];
-    for (let each; (each = await channel.get(copies, { noAck: true }));) messages.push(each);
-    return messages;
-  };
-}
 
 for (const [caller, node] of pairsWithOldStubs) {
   describe(`calls from ${caller.name} to ${node.name}`, () => {
@@ -70,6 +58,20 @@ for (const [caller, node] of pairsWithOldStubs) {
       }
     });
 
+    it('fail with the message of a code that the caller may not know', async () => {
+      const fail = (code) => Promise.reject(new node.RpcError(code, 'No such parcel.'));
+      const depot = await start({ work: fail, track: () => fail('unavailable') });
+      const errors = [
+        await rejection(depot.work('not_found')),
+        await rejection(depot.track(1)[Symbol.asyncIterator]().next()),
+      ];
+      for (const error of errors) {
+        assert.ok(error instanceof caller.RpcError, String(error));
+        assert.equal(error.code, 'internal');
+        assert.equal(error.message.includes('No such parcel.'), node.name.startsWith('today'));
+      }
+    });
+
     it('learn that a method is missing, and did not run', async () => {
       const queue = uniqueQueue('Till');
       await node.exportTill(await open(node), { charge: String }, { queue });
@@ -103,7 +105,7 @@ for (const [caller, node] of pairsWithOldStubs) {
       const work = (job) =>
         job === 'tea' ? Promise.reject(error) : `${job} for ${node.currentCall().headers.tenant}`;
       const { queue } = await serve(node, { work });
-      const [depot, takeRequests] = [await depotAt(caller, queue), await tap(queue)];
+      const [depot, takeRequests] = [await depotAt(caller, queue), await tapMessages(queue)];
       const jobs = ['a', 'tea', 'b'];
       // A pack that the node refuses is sent again singly, so only one lone message proves it.
       const [pack] = await until(async () => {

@@ -10,16 +10,21 @@ export const packOf = (ids) =>
   ids.map((id) => ({ jsonrpc: '2.0', id, method: 'work', params: [id] }));
 
 /** Sees a copy of each request. Returns what takes those that have come since. */
-export async function tap(queue) {
+export async function tapMessages(queue) {
   const channel = await bareChannel();
   const { queue: copies } = await channel.assertQueue('', { exclusive: true, durable: false });
   await channel.bindQueue(copies, 'rpc', queue);
   return async () => {
-    const requests = [];
-    for (let message; (message = await channel.get(copies, { noAck: true }));)
-      requests.push(JSON.parse(message.content));
-    return requests;
+    const messages = [];
+    for (let each; (each = await channel.get(copies, { noAck: true }));) messages.push(each);
+    return messages;
   };
+}
+
+/** Likewise, parsed. */
+export async function tap(queue) {
+  const takeMessages = await tapMessages(queue);
+  return async () => (await takeMessages()).map(({ content }) => JSON.parse(content));
 }
 
 /** Returns what makes calls, and tells how many of them each message held. */

@@ -7,14 +7,17 @@ import { contentType, exceedsBytes } from '../wire/json.js';
 import { OutgoingMessage, type MessageParts, type Outlet } from './outgoing-message.js';
 import { rejectedBy } from './resends.js';
 import { ServicePresence } from './service-presence.js';
+import { UnroutableCauses } from './unroutable.js';
 
 /** The way of notifications that need no reply queue. */
 export class NotificationOutlet implements Outlet {
   readonly presence = new ServicePresence();
+  readonly unroutable: UnroutableCauses;
   readonly #endpoint: Endpoint;
 
   constructor(endpoint: Endpoint) {
     const { connection } = (this.#endpoint = endpoint);
+    this.unroutable = new UnroutableCauses(endpoint);
     let wasConnected = true;
     // There is no reply queue to tell what an outage took.
     connection.observe(() => {

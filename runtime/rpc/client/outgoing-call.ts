@@ -188,7 +188,7 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
     if (obstacle !== undefined) return `: ${obstacle}`;
     if (this.lastOutcome === 'rejected') return `: ${this.rejection}.`;
     if (this.lastOutcome === 'returned')
-      return ': the service has no queue. Start a node that exports it.';
+      return `: the service has no queue, or none that is bound to the exchange "${this.#settings.exchange.name}". Start a node that exports it.`;
     return '. Check that a node exports the service and keeps up, or raise timeoutMs.';
   }
 }

@@ -9,6 +9,7 @@ import type { RequestBody } from '../wire/request.js';
 import type { OutgoingCall } from './outgoing-call.js';
 import { rejectedBy, type Resendable, type Resends } from './resends.js';
 import type { ServicePresence } from './service-presence.js';
+import type { UnroutableCauses } from './unroutable.js';
 
 /** Where a message's outcome goes. */
 export interface Settle {
@@ -30,6 +31,7 @@ export interface MessageParts {
 /** A way to the broker. */
 export interface Outlet {
   readonly presence: ServicePresence;
+  readonly unroutable: UnroutableCauses;
   /** Each URL may name another. */
   readonly userId: string | undefined;
   /** Only a `first` copy may be packed. One that is sent `ahead` overtakes those that wait. */
@@ -162,8 +164,9 @@ export abstract class OutgoingMessage<Way extends Outlet = Outlet>
     const { call } = this;
     const isExpected = this.outlet.presence.isComingBack(call.service, call.remainingMs());
     if (isExpected || call.settings.waitForService) return this.resendLater(call.service);
-    const problem = `the broker has no queue for this service, or none that is bound to the exchange "${call.settings.exchange.name}". Start a node that exports it, check the queue name, the namespace and the vhost, or pass waitForService: true.`;
-    this.fail(call.error('unavailable', problem, call.mayHaveRun));
+    void this.outlet.unroutable.of(call.settings.queue, call.remainingMs() / 2).then((cause) => {
+      if (!this.isOver) this.fail(call.error('unavailable', cause, call.mayHaveRun));
+    });
   }
 
   protected rejected(): void {

@@ -15,6 +15,7 @@ import { PendingTable } from './pending-table.js';
 import { ReplyQueue } from './reply-queue.js';
 import { PendingRequest, type RequestOutlet } from './request.js';
 import { ServicePresence } from './service-presence.js';
+import { UnroutableCauses } from './unroutable.js';
 
 /** Setting up for the first time is no outage, unless it takes longer than this. */
 const startingMs = 1000;
@@ -22,6 +23,7 @@ const startingMs = 1000;
 /** Gets the requests of one endpoint to the broker, and matches replies to them. */
 export class Transport implements RequestOutlet {
   readonly presence = new ServicePresence();
+  readonly unroutable: UnroutableCauses;
   readonly control: ControlSender;
   readonly #endpoint: Endpoint;
   readonly #pending = new PendingTable<OutgoingMessage>();
@@ -35,6 +37,7 @@ export class Transport implements RequestOutlet {
 
   constructor(endpoint: Endpoint) {
     const { connection, logger, name, namespace } = (this.#endpoint = endpoint);
+    this.unroutable = new UnroutableCauses(endpoint);
     const declarer = new Declarer(connection);
     this.#replies = new ReplyQueue(endpoint, declarer, {
       reply: (correlationId, body) => this.#onReply(correlationId, body),
