@@ -1,11 +1,18 @@
 import { hostname } from 'node:os';
 import { Agent } from './admin/agent.js';
+import { runBatch } from './batch/index.js';
 import { isUrls, Login } from './connection/login.js';
 import { Namespace } from './connection/namespace.js';
 import type { BrokerUrl, QueueType, RefreshSecret, TlsOptions } from './connection/types.js';
 import { Endpoint } from './endpoint.js';
 import type { Interceptor } from './execution/types.js';
 import { defaultLimits, type Limits } from './limits.js';
+import { listen } from './messages/listen.js';
+import { claim, type Owner } from './owner.js';
+import { queryFor, respondTo } from './queries/index.js';
+import { createSource, subscribe } from './stubs/events.js';
+import { createQueries, respond } from './stubs/queries.js';
+import { createProxy, exportService } from './stubs/services.js';
 import { defaultLogger, guardLogger, type Logger } from './support/logger.js';
 import {
   aBoolean,
@@ -59,6 +66,19 @@ export interface ConnectOptions {
   closeTimeoutMs?: number | undefined;
 }
 
+const thisCopy: Owner = {
+  createProxy,
+  exportService,
+  subscribe,
+  createSource,
+  createQueries,
+  respond,
+  queryFor,
+  respondTo,
+  listen,
+  runBatch,
+};
+
 /** Connects to the broker, or rejects with the cause. A connection lost later is replaced. */
 export async function connect(options: ConnectOptions = {}): Promise<Rpc> {
   checkConnectOptions(options);
@@ -92,6 +112,7 @@ export async function connect(options: ConnectOptions = {}): Promise<Rpc> {
     [Symbol.asyncDispose]: () => endpoint.close(),
   };
   endpoint.standBehind(rpc);
+  claim(rpc, thisCopy);
   const agent = new Agent(endpoint, options.remoteControl ?? true);
   endpoint.onListen = (timeoutMs) => agent.start(timeoutMs);
   return rpc;

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { isPromise } from 'node:util/types';
 import { Connection } from './connection/connection.js';
 import type { Login } from './connection/login.js';
 import type { Namespace } from './connection/namespace.js';
@@ -61,9 +62,9 @@ export function endpointOf(rpc: object): Endpoint {
   const endpoint = endpoints.get(rpc);
   if (endpoint !== undefined) return endpoint;
   throw new TypeError(
-    rpc instanceof Promise
+    isPromise(rpc)
       ? 'The first argument is a promise. Await connect() first.'
-      : 'The first argument must be what connect() resolved with, from the same installed copy of amqp-remoting as the stubs import.',
+      : 'The first argument must be what connect() resolved with. If it is, update the older of your installed copies of amqp-remoting.',
   );
 }
 

@@ -1,3 +1,4 @@
+import { isPromise } from 'node:util/types';
 import { isLazy } from '../runtime/execution/iterables.js';
 import { markAsFake } from '../runtime/rpc/client/proxy.js';
 import type { Implementation, Remote } from '../runtime/rpc/types.js';
@@ -8,7 +9,7 @@ type Method = (...args: unknown[]) => unknown;
 
 /** A proxy that needs no broker: it calls `methods`, and has no others. `withOptions` takes it. */
 export function fakeProxy<Contract>(methods: Partial<Implementation<Contract>>): Remote<Contract> {
-  if (!isRecord(methods) || methods instanceof Promise) {
+  if (!isRecord(methods) || isPromise(methods)) {
     throw new TypeError('fakeProxy() takes an object with the methods that the test needs.');
   }
   const members = methodNames(methods).map((name) => [

@@ -1,10 +1,11 @@
 import { startBroker, type Broker, type BrokerOptions } from './broker/index.js';
 
 type Hook = (work: () => Promise<void>) => void;
+type Hooks = Partial<Record<'before' | 'after' | 'beforeAll' | 'afterAll', Hook>>;
 
 /**
- * Starts named brokers before the enclosing mocha suite, and stops them after it. Call it inside
- * `describe`; the brokers can be used in hooks and tests.
+ * Starts named brokers before the enclosing suite of mocha, Jest or Vitest, and stops them after it.
+ * Call it inside `describe`; the brokers can be used in hooks and tests.
  */
 export function useBrokers<Name extends string>(...names: Name[]): Record<Name, Broker>;
 export function useBrokers<Name extends string>(
@@ -53,9 +54,11 @@ export function useBrokers(
 
 /** Jest and Vitest call the same hooks `beforeAll` and `afterAll`. */
 function hook(name: 'before' | 'after'): Hook {
-  const found: unknown = Reflect.get(globalThis, name) ?? Reflect.get(globalThis, `${name}All`);
-  if (typeof found === 'function') return found as Hook;
+  const globals = globalThis as Hooks & { __vitest_index__?: Hooks };
+  // Vitest has no globals by default, and cannot be required. Its workers keep its exports here.
+  const found = globals[name] ?? globals[`${name}All`] ?? globals.__vitest_index__?.[`${name}All`];
+  if (typeof found === 'function') return found;
   throw new Error(
-    `useBrokers() needs a test runner with a global ${name}() hook, such as mocha. Elsewhere, call startBroker() from the runner's own hooks.`,
+    `useBrokers() needs Vitest, or a test runner with a global ${name}() hook, such as mocha or Jest. Elsewhere, call startBroker() from the runner's own hooks.`,
   );
 }

@@ -1,4 +1,5 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
+import { otherOwnerOf } from '../owner.js';
 import type { Rpc } from '../types.js';
 import { endpointOf } from '../endpoint.js';
 import { checkOptions, expecting } from '../support/options.js';
@@ -39,7 +40,8 @@ const obeyMs = 1000;
 
 /** Serves health checks, and lists, pauses and resumes listeners. Unknown paths go to `next`, if given. */
 export function createAdminHandler(rpc: Rpc, options: AdminHandlerOptions): AdminHandler {
-  endpointOf(rpc);
+  // It reads only what is public, so any copy's will do.
+  if (otherOwnerOf(rpc) === undefined) endpointOf(rpc);
   const aToken = expecting(
     'a secret of printable ASCII, without spaces',
     (token) => typeof token === 'string' && /^[!-~]+$/.test(token),

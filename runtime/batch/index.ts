@@ -1,3 +1,4 @@
+import { otherOwnerOf } from '../owner.js';
 import type { Rpc } from '../types.js';
 import { listenerChecks } from '../execution/options.js';
 import { aRetry } from '../listener/retries.js';
@@ -26,6 +27,8 @@ export async function runBatch<Item, Message = ReceivedMessage>(
   rpc: Rpc,
   options: BatchOptions<Item, Message>,
 ): Promise<BatchSummary> {
+  const owner = otherOwnerOf(rpc);
+  if (owner) return owner.runBatch(rpc, options);
   const endpoint = endpointOf(rpc);
   const { name, paused, queueType, autoPause } = listenerChecks;
   const { interceptors, handlerTimeoutMs, abandonAfterMs } = listenerChecks;

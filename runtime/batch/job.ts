@@ -6,7 +6,7 @@ import { isSuspect } from '../listener/suspects.js';
 import type { Listener } from '../listener/types.js';
 import type { Worker } from '../listener/worker.js';
 import { describeThrown } from '../support/logger.js';
-import { Conditions, longestTimerMs } from '../support/waiting.js';
+import { afterTick, Conditions, longestTimerMs } from '../support/waiting.js';
 import { Chunk, type JobParts } from './chunk.js';
 import type { GroupPeers } from './sources.js';
 import { BatchError, type BatchSummary } from './types.js';
@@ -176,7 +176,7 @@ export class BatchJob implements Worker {
     const context = { ...this.#parts, queue, peers: this.#peers, summary: this.#summary, wait };
     await new Chunk(context).run(deliveries);
     // Its acknowledgements go out now, so that the broker sends more while the next is processed.
-    await new Promise((resolve) => process.nextTick(resolve));
+    await new Promise<void>((resolve) => afterTick(resolve));
     try {
       await options.onProgress?.({ ...this.#summary });
     } catch (error) {

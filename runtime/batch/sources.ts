@@ -10,6 +10,7 @@ import type { Limits } from '../limits.js';
 import type { Delivery } from '../listener/delivery.js';
 import { receivedMessage } from '../listener/message.js';
 import type { Retries } from '../listener/retries.js';
+import { adoptSource } from '../owner.js';
 import { checkSize } from '../rpc/wire/json.js';
 import { aName } from '../support/options.js';
 import type { BatchSource } from './types.js';
@@ -52,6 +53,8 @@ export function registerSource<Checked>(reader: SourceReader): BatchSource<Check
 export function readerOf(source: string | BatchSource<unknown>): SourceReader {
   const reader = readers.get(source as object);
   if (reader !== undefined) return reader;
+  const adopted = adoptSource(source as object);
+  if (adopted !== undefined) return readerOf(adopted);
   aName(source, 'queue');
   const name = source as string;
   return {

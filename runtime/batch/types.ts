@@ -1,5 +1,6 @@
 import type { ListenerOptions } from '../execution/types.js';
 import type { ReceivedMessage, RetryOptions } from '../listener/types.js';
+import { recogniseAcrossCopies } from '../support/copies.js';
 
 /** A queue whose messages come checked, from a generated `create…Source` function. */
 export interface BatchSource<Message> {
@@ -50,5 +51,9 @@ export class BatchError extends Error {
   constructor(message: string, summary: BatchSummary, cause?: unknown) {
     super(message, { cause });
     this.summary = summary;
+  }
+
+  static {
+    recogniseAcrossCopies(this, 'BatchError');
   }
 }

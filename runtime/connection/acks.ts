@@ -1,4 +1,5 @@
 import { LinkedList, type ListNode } from '../support/linked-list.js';
+import { afterTick } from '../support/waiting.js';
 
 /** A delivery's tag, which a consumer gets with each message and acknowledges it by. */
 export type Receipt = ListNode<number>;
@@ -19,7 +20,7 @@ export class Acks {
 
   ack(receipt: Receipt): void {
     const tag = this.take(receipt);
-    if (tag !== undefined && this.#due.push(tag) === 1) process.nextTick(this.flush);
+    if (tag !== undefined && this.#due.push(tag) === 1) afterTick(this.flush);
   }
 
   /** For settling it in another way. Undefined if it is settled already. */

@@ -1,5 +1,6 @@
 import { Socket } from 'node:net';
 import type { Connection } from 'amqplib/callback_api';
+import { afterTick } from '../support/waiting.js';
 
 /** This much goes at once, so that the broker works on it while the rest of the tick runs. */
 const writeAtBytes = 32 * 1024;
@@ -31,9 +32,9 @@ export function coalesceWrites({ connection }: Connection): void {
     if (socket.writable) socket.write(chunk);
   };
   // Behind what else is due at the end of the tick, such as acknowledgements.
-  const flushLast = (): void => process.nextTick(flush);
+  const flushLast = (): void => afterTick(flush);
   const write = (frame: Buffer): boolean => {
-    if (frames.push(frame) === 1) process.nextTick(flushLast);
+    if (frames.push(frame) === 1) afterTick(flushLast);
     bytes += frame.length;
     if (bytes >= writeAtBytes) flush();
     return true;

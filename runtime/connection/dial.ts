@@ -1,6 +1,7 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
 import { connect, credentials, type SocketOptions } from 'amqplib/callback_api';
+import { AsyncScope } from '../support/async-scope.js';
 import { libraryError, type RpcError } from '../support/rpc-error.js';
+import { afterTick } from '../support/waiting.js';
 import type { Address } from './address.js';
 import { watchHandshake, type Handshake } from './handshake.js';
 import type { Refusal } from './refusal.js';
@@ -8,7 +9,7 @@ import { Session, type SessionEvents } from './session.js';
 import { tlsAdvice } from './tls.js';
 
 // Handlers run in their socket's context, which must not be that of whichever request opened it.
-const inRootContext = AsyncLocalStorage.snapshot();
+const rootContext = new AsyncScope();
 
 export interface DialSettings {
   /** What the broker's management page calls the connection. */
@@ -43,11 +44,11 @@ export async function dial(
   let handshake: Handshake | undefined;
   try {
     return await new Promise((resolve, reject) => {
-      handshake = inRootContext(watchHandshake, () =>
+      handshake = rootContext.runInAsyncScope(watchHandshake, undefined, () =>
         connect(url, socketOptions, (error, model) => {
           if (error) return reject(error);
           resolve(new Session(model, socket, events));
-          process.nextTick(() => handshake?.release());
+          afterTick(() => handshake?.release());
         }),
       );
     });

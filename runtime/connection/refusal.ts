@@ -1,3 +1,4 @@
+import { isError } from '../support/is-error.js';
 import type { RpcErrorCode } from '../support/rpc-error.js';
 
 /**
@@ -88,7 +89,7 @@ export function brokerRefusal(code: number, text: string): Refusal {
 /** Takes what amqplib or this library threw. Undefined for anything else, such as a lost connection. */
 export function refusalOf(error: unknown): Refusal | undefined {
   if (error instanceof Refusal) return error;
-  if (!(error instanceof Error) || !('code' in error) || typeof error.code !== 'number') {
+  if (!isError(error) || !('code' in error) || typeof error.code !== 'number') {
     return undefined;
   }
   return brokerRefusal(

@@ -1,8 +1,9 @@
 import type * as amqp from 'amqplib/callback_api';
-import { settlesBy } from '../support/waiting.js';
+import { afterTurn, clearRealInterval, setRealInterval, settlesBy } from '../support/waiting.js';
 import { AwaitedAnswers } from './awaited-answers.js';
 import { answerSeconds, Channel, type BrokerInfo } from './channel.js';
 import { coalesceWrites } from './coalesce-writes.js';
+import { takeOverFakedHeartbeats } from './fake-timers.js';
 import { keepHeaderBytes } from './headers.js';
 import { Refusal, refusalOf } from './refusal.js';
 import { StallWatch } from './stall-watch.js';
@@ -35,8 +36,9 @@ export class Session {
   /** With whether each has opened. */
   readonly #channels = new Map<Channel, boolean>();
   readonly #awaited = new AwaitedAnswers();
-  readonly #watchdog = setInterval(() => this.#tick(), 1000).unref();
+  readonly #watchdog = setRealInterval(() => this.#tick(), 1000).unref();
   readonly #stalls: StallWatch | undefined;
+  readonly #sendHeartbeat: (() => void) | undefined;
   #blockedBy: string | undefined;
   #end: SessionEnd | undefined;
   #resolveEnded: (end: SessionEnd) => void = () => {};
@@ -56,6 +58,7 @@ export class Session {
     this.broker = brokerOf(model.connection.serverProperties, agreed.frameMax ?? 8192);
     coalesceWrites(model);
     keepHeaderBytes(model);
+    this.#sendHeartbeat = takeOverFakedHeartbeats(model);
     // After some errors amqplib would wait for the broker to agree to a close.
     model.on('error', (error) => this.drop(error));
     model.on('close', (error) => this.drop(error ?? new Error('closed')));
@@ -112,13 +115,14 @@ export class Session {
     const channels = [...this.#channels.values()].filter(Boolean).length;
     const stalledMs = this.#stalls?.stop();
     this.#end = { cause: error.message, refusal: refusalOf(error), channels, stalledMs };
-    clearInterval(this.#watchdog);
+    clearRealInterval(this.#watchdog);
     this.#resolveEnded(this.#end);
     // Later, so that the answer to the broker's own close is written first.
-    setImmediate(() => this.#socket.abort());
+    afterTurn(() => this.#socket.abort());
   }
 
   #tick(): void {
+    this.#sendHeartbeat?.();
     if (this.#blockedBy !== undefined) return;
     let seconds = this.#awaited.tick();
     for (const channel of this.#channels.keys()) seconds = Math.max(seconds, channel.tick());

@@ -1,3 +1,4 @@
+import { isError } from '../support/is-error.js';
 import { describeThrown, type Logger } from '../support/logger.js';
 import {
   aDuration,
@@ -121,8 +122,8 @@ export class CircuitBreaker {
   #isChosen({ when }: AutoPauseOptions, error: unknown): boolean {
     if (when === undefined) return true;
     try {
-      const isClass = when === Error || when.prototype instanceof Error;
-      return isClass
+      if (when === Error) return isError(error);
+      return when.prototype instanceof Error
         ? error instanceof when
         : Boolean((when as (error: unknown) => unknown)(error));
     } catch (thrown) {

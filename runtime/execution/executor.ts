@@ -1,8 +1,9 @@
-import { AsyncResource } from 'node:async_hooks';
 import { isPromise } from 'node:util/types';
 import type { HandlerPool } from '../listener/handler-pool.js';
 import type { Failure, Outcome } from '../listener/retries.js';
 import type { ListenerStats } from '../listener/types.js';
+import { AsyncScope } from '../support/async-scope.js';
+import { isError } from '../support/is-error.js';
 import { LinkedList } from '../support/linked-list.js';
 import type { Logger } from '../support/logger.js';
 import { isLibraryError } from '../support/rpc-error.js';
@@ -26,7 +27,7 @@ export interface ExecutorSettings {
   readonly keepsContext: boolean;
 }
 
-const emptyContext = new AsyncResource('amqp-remoting');
+const emptyContext = new AsyncScope();
 
 /**
  * The one place where user code runs, for every kind of listener. It gives each task a slot, an
@@ -36,14 +37,14 @@ export class Executor implements HandlerPool {
   readonly concurrency: number;
   readonly #options: ListenerOptions;
   readonly #logger: Logger;
-  readonly #context: AsyncResource;
+  readonly #context: AsyncScope;
   readonly #statistics = new Statistics();
   readonly #breaker: CircuitBreaker;
   readonly #overdueLog: OverdueLog;
   readonly #waiting = new LinkedList<Task>();
   readonly #watchdog: Watchdog;
   readonly #observers: Parameters<HandlerPool['observe']>[0][] = [];
-  #scopes: AsyncResource[] = [];
+  #scopes: AsyncScope[] = [];
   #slotsTaken = 0;
   #running = 0;
   #lastStartedAt = 0;
@@ -54,7 +55,7 @@ export class Executor implements HandlerPool {
     this.concurrency = options.concurrency ?? 128;
     this.#options = options;
     this.#logger = logger;
-    this.#context = keepsContext ? new AsyncResource('amqp-remoting') : emptyContext;
+    this.#context = keepsContext ? new AsyncScope() : emptyContext;
     this.#breaker = new CircuitBreaker(options.autoPause, label, logger, () => this.#changed());
     this.#overdueLog = new OverdueLog(label, logger);
     this.#watchdog = new Watchdog({
@@ -213,7 +214,7 @@ export class Executor implements HandlerPool {
   /** Whatever code in it enters, with `enterWith` too, reaches no other run. */
   #inFreshScope(run: Run): unknown {
     if (this.#scopes.length === 0) this.#scopes = this.#context.runInAsyncScope(newScopes);
-    return (this.#scopes.pop() as AsyncResource).runInAsyncScope(this.#enter, undefined, run);
+    return (this.#scopes.pop() as AsyncScope).runInAsyncScope(this.#enter, undefined, run);
   }
 
   readonly #enter = (run: Run): unknown => {
@@ -330,9 +331,9 @@ export class Executor implements HandlerPool {
 }
 
 /** Several at a time, since entering the context that they start from costs as much as using one. */
-function newScopes(): AsyncResource[] {
+function newScopes(): AsyncScope[] {
   const scopes = [];
-  while (scopes.length < 16) scopes.push(new AsyncResource('amqp-remoting'));
+  while (scopes.length < 16) scopes.push(new AsyncScope());
   return scopes;
 }
 
@@ -343,7 +344,7 @@ function callHandler(task: Task, now = performance.now()): unknown {
 
 function isAbortError(thrown: unknown): boolean {
   try {
-    return isLibraryError(thrown) || (thrown instanceof Error && thrown.name === 'AbortError');
+    return isLibraryError(thrown) || (isError(thrown) && thrown.name === 'AbortError');
   } catch {
     return false;
   }

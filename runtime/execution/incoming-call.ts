@@ -1,16 +1,26 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { sharedByCopies } from '../support/copies.js';
 import type { RpcError } from '../support/rpc-error.js';
-import { CallState } from './call-state.js';
+import { CallState, type AbortObserver } from './call-state.js';
+import type { Call } from './types.js';
 
-const storage = new AsyncLocalStorage<IncomingCall>();
+/** All that nested calls know of the call that they are made for, which may be another copy's. */
+export interface ServedCall extends Call {
+  readonly settled: boolean;
+  readonly abortReason: RpcError | undefined;
+  onAbort(observer: AbortObserver): void;
+  offAbort(observer: AbortObserver): void;
+}
 
-export function servedCall(): IncomingCall | undefined {
+const storage = sharedByCopies('servedCalls', () => new AsyncLocalStorage<ServedCall>());
+
+export function servedCall(): ServedCall | undefined {
   const call = storage.getStore();
   return call?.settled ? undefined : call;
 }
 
 /** A call that this node serves. */
-export class IncomingCall extends CallState {
+export class IncomingCall extends CallState implements ServedCall {
   args: unknown[] = [];
   #started = false;
   #settled = false;

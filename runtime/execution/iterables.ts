@@ -1,4 +1,5 @@
-import { AsyncResource } from 'node:async_hooks';
+import { isSet } from 'node:util/types';
+import { AsyncScope } from '../support/async-scope.js';
 import type { IncomingCall } from './incoming-call.js';
 
 type AnyIterator = AsyncIterator<unknown> | Iterator<unknown>;
@@ -12,7 +13,7 @@ export function iteratorOf(value: unknown): AnyIterator | undefined {
 /** An iterable that may run code for each item. */
 export function isLazy(value: unknown): value is object {
   if (typeof value !== 'object' || value === null) return false;
-  if (Array.isArray(value) || value instanceof Set) return false;
+  if (Array.isArray(value) || isSet(value)) return false;
   return Symbol.asyncIterator in value || Symbol.iterator in value;
 }
 
@@ -23,7 +24,7 @@ export function isLazy(value: unknown): value is object {
 export function boundToContext(value: unknown): unknown {
   if (!isLazy(value)) return value;
   const key = Symbol.asyncIterator in value ? Symbol.asyncIterator : Symbol.iterator;
-  const context = new AsyncResource('amqp-remoting');
+  const context = new AsyncScope();
   let iterator: AnyIterator | undefined;
   const step = (name: 'next' | 'return', argument: unknown): unknown =>
     context.runInAsyncScope(() => {

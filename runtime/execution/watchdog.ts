@@ -1,5 +1,6 @@
 import type { ListNode } from '../support/linked-list.js';
 import type { RpcError } from '../support/rpc-error.js';
+import { afterTurn } from '../support/waiting.js';
 import { Deadlines, type DeadlineWatch } from './deadlines.js';
 import type { OverdueLog } from './handler-log.js';
 import { RunIndex } from './run-index.js';
@@ -77,7 +78,7 @@ export class Watchdog {
 
   /** Most runs end in the turn that they began in, and so are never watched. */
   add(run: Run): void {
-    if (this.#unwatched.push(run) === 1) setImmediate(this.#watchAll);
+    if (this.#unwatched.push(run) === 1) afterTurn(this.#watchAll);
   }
 
   /** Its handler has returned or thrown, which for an abandoned run is after `remove`. */

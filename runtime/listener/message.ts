@@ -1,8 +1,9 @@
 import { isUtf8 } from 'node:buffer';
 import type { Message } from '../connection/channel.js';
+import { sharedByCopies } from '../support/copies.js';
 import type { ReceivedMessage } from './types.js';
 
-const undecodable = new WeakSet<object>();
+const undecodable = sharedByCopies('undecodableErrors', () => new WeakSet<object>());
 
 /** Whether a message's `text()` or `json()` threw this, as they would on every retry. */
 export function isUndecodable(error: unknown): boolean {

@@ -1,3 +1,4 @@
+import { sharedByCopies } from '../support/copies.js';
 import { LinkedList } from '../support/linked-list.js';
 import type { Delivery } from './delivery.js';
 
@@ -15,12 +16,14 @@ const lookEveryMs = 50;
 interface Turn {
   readonly isAlone: boolean;
   readonly since: number;
-  readonly delivery: Delivery;
+  readonly delivery: { readonly isLost: boolean };
 }
 
 // A crash takes the whole process, so its listeners share these.
-const running = new Set<Turn>();
-let reserved: Turn[] = [];
+const turns = sharedByCopies('suspects', () => ({
+  running: new Set<Turn>(),
+  reserved: [] as Turn[],
+}));
 
 export function isSuspect(delivery: Delivery | undefined): boolean {
   return (delivery?.history.crashes ?? 0) >= suspectFrom;
@@ -62,11 +65,11 @@ export class Suspects {
   /** For one that was cleared. False if it has to wait again. */
   takeTurn(delivery: Delivery): boolean {
     const turn = turnOf(delivery);
-    reserved.shift();
-    if (!hasRoom(turn, running)) return false;
-    running.add(turn);
+    turns.reserved.shift();
+    if (!hasRoom(turn, turns.running)) return false;
+    turns.running.add(turn);
     delivery.whenOver(() => {
-      running.delete(turn);
+      turns.running.delete(turn);
       this.#clearNext();
     });
     return true;
@@ -84,12 +87,12 @@ export class Suspects {
     clearTimeout(this.#timer);
     for (let next; (next = this.#waiting.oldest);) {
       const turn = turnOf(next);
-      reserved = reserved.filter(({ since }) => turn.since - since < reserveMs);
-      if (!hasRoom(turn, [...running, ...reserved])) {
+      turns.reserved = turns.reserved.filter(({ since }) => turn.since - since < reserveMs);
+      if (!hasRoom(turn, [...turns.running, ...turns.reserved])) {
         this.#timer = setTimeout(this.#clearNext, lookEveryMs);
         return;
       }
-      reserved.push(turn);
+      turns.reserved.push(turn);
       this.#waiting.takeOldest();
       this.#clear(next);
     }

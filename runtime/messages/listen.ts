@@ -5,6 +5,7 @@ import { decoding } from '../execution/task.js';
 import { receivedMessage } from '../listener/message.js';
 import { aRetry } from '../listener/retries.js';
 import type { Listener, ReceivedMessage } from '../listener/types.js';
+import { otherOwnerOf } from '../owner.js';
 import { checkSize } from '../rpc/wire/json.js';
 import { aQueueName, checkOptions } from '../support/options.js';
 import type { Rpc } from '../types.js';
@@ -17,6 +18,8 @@ export async function listen(
   options: ListenOptions,
   handler: (message: ReceivedMessage) => unknown,
 ): Promise<Listener> {
+  const owner = otherOwnerOf(rpc);
+  if (owner) return owner.listen(rpc, options, handler);
   const endpoint = endpointOf(rpc);
   checkOptions('listen()', options, {
     ...listenerChecks,

@@ -5,6 +5,7 @@ import { Namespace } from '../connection/namespace.js';
 import { queryExchange } from '../queries/wire.js';
 import { exchangeOf } from '../rpc/topology.js';
 import type { InterceptedCall } from '../execution/types.js';
+import { isError } from '../support/is-error.js';
 import { isDeliberate, RpcError } from '../support/rpc-error.js';
 
 export const scopeName = 'amqp-remoting';
@@ -95,7 +96,7 @@ function qualifiedMethod({ service, method }: InterceptedCall): string {
 export function describeFailure(kind: SpanKind, error: unknown): Attributes {
   if (!(error instanceof RpcError)) {
     // The class, since `name` is often just "Error", and a peer can send any.
-    return { 'error.type': (error instanceof Error && error.constructor.name) || '_OTHER' };
+    return { 'error.type': (isError(error) && error.constructor.name) || '_OTHER' };
   }
   // Of what a handler throws, only an error made on purpose has the code that its caller is sent.
   const isSent = kind === SpanKind.CLIENT || (kind === SpanKind.SERVER && isDeliberate(error));

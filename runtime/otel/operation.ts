@@ -9,6 +9,7 @@ import {
   type Span,
 } from '@opentelemetry/api';
 import type { InterceptedCall } from '../execution/types.js';
+import { isError } from '../support/is-error.js';
 import { describe, describeFailure, type Description } from './conventions.js';
 import { instrumentsFor, tracerOf, type Instruments } from './instruments.js';
 import type { TelemetryOptions } from './types.js';
@@ -50,8 +51,7 @@ export class Operation {
   fail(error: unknown): void {
     if (this.#ended) return;
     // Node's own APIs throw an AbortError in place of the signal's reason, which says more.
-    const gaveUp =
-      error instanceof Error && error.name === 'AbortError' && this.#call.signal.aborted;
+    const gaveUp = isError(error) && error.name === 'AbortError' && this.#call.signal.aborted;
     const failure = describeFailure(
       this.#description.kind,
       gaveUp ? this.#call.signal.reason : error,

@@ -1,3 +1,4 @@
+import { otherOwnerOf } from '../owner.js';
 import type { Rpc } from '../types.js';
 import type { Listener } from '../listener/types.js';
 import { endpointOf } from '../endpoint.js';
@@ -12,6 +13,8 @@ const maxHeldElements = 1_000_000;
 
 /** Asks everyone who responds to a term. `Element` must be plain JSON data, and is not checked. */
 export function queryFor<Element = unknown>(rpc: Rpc, term: string): Query<Element> {
+  const owner = otherOwnerOf(rpc);
+  if (owner) return owner.queryFor(rpc, term);
   checkTerm(term);
   return buildQuery({ endpoint: endpointOf(rpc), term, args: [] });
 }
@@ -22,6 +25,8 @@ export function respondTo(
   term: string,
   options: Omit<RespondOptions, 'batchSize'> = {},
 ): ResponseSize {
+  const owner = otherOwnerOf(rpc);
+  if (owner) return owner.respondTo(rpc, term, options);
   checkTerm(term);
   const endpoint = endpointOf(rpc);
 

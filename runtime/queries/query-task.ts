@@ -1,3 +1,4 @@
+import { isSet } from 'node:util/types';
 import type { Endpoint } from '../endpoint.js';
 import type { IncomingCall } from '../execution/incoming-call.js';
 import { iteratorOf, pump } from '../execution/iterables.js';
@@ -63,7 +64,7 @@ export class QueryTask implements Task {
     const iterator = iteratorOf(supplied);
     if (iterator === undefined) throw new TypeError(notElements);
     if (Array.isArray(supplied)) this.#total = supplied.length;
-    else if (supplied instanceof Set) this.#total = supplied.size;
+    else if (isSet(supplied)) this.#total = supplied.size;
     await pump(iterator, call, (element, index) => {
       this.#add(this.#supply.encode(element, `elements[${index}]`, limits));
       return this.#sending;

@@ -1,4 +1,5 @@
 import type { BatchSource } from '../batch/types.js';
+import { offerSource, otherOwnerOf, portable } from '../owner.js';
 import type { Rpc } from '../types.js';
 import { groupSource } from '../events/source.js';
 import { startSubscriber } from '../events/subscriber.js';
@@ -13,6 +14,8 @@ export async function subscribe(
   handlers: object,
   options: SubscribeOptions,
 ): Promise<Listener> {
+  const owner = otherOwnerOf(rpc);
+  if (owner) return owner.subscribe(rpc, portable(service), handlers, options);
   const endpoint = endpointOf(rpc);
   return startSubscriber(endpoint, service, handlers, options ?? {});
 }
@@ -21,5 +24,7 @@ export function createSource<Events>(
   service: ServiceDefinition,
   options: SourceOptions,
 ): BatchSource<EventMessage<Events>> {
-  return groupSource(service, options);
+  const source = groupSource<EventMessage<Events>>(service, options);
+  offerSource(source, service, { ...options });
+  return source;
 }

@@ -1,3 +1,4 @@
+import { otherOwnerOf, portable } from '../owner.js';
 import type { Rpc } from '../types.js';
 import type { Listener } from '../listener/types.js';
 import { buildQuery } from '../queries/query.js';
@@ -12,6 +13,8 @@ import { decodeArguments, takeArguments } from '../rpc/wire/arguments.js';
 import { convert } from '../values/convert.js';
 
 export function createQueries<Contract>(rpc: Rpc, service: ServiceDefinition): Queries<Contract> {
+  const owner = otherOwnerOf(rpc);
+  if (owner) return owner.createQueries(rpc, portable(service)) as Queries<Contract>;
   const endpoint = endpointOf(rpc);
   const queries = service.methods.map((method) => [
     method.name,
@@ -32,6 +35,8 @@ export async function respond(
   responders: object,
   options: RespondOptions = {},
 ): Promise<Listener> {
+  const owner = otherOwnerOf(rpc);
+  if (owner) return owner.respond(rpc, portable(service), responders, options);
   const supplies = new Map<string, Supply>();
   const dispatcher = new Dispatcher(service, responders);
   for (const method of dispatcher.implemented()) {

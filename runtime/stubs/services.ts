@@ -1,3 +1,4 @@
+import { otherOwnerOf, portable } from '../owner.js';
 import type { Rpc } from '../types.js';
 import type { Listener } from '../listener/types.js';
 import { endpointOf } from '../endpoint.js';
@@ -11,6 +12,8 @@ export function createProxy<Contract>(
   service: ServiceDefinition,
   options: ProxyOptions = {},
 ): Remote<Contract> {
+  const owner = otherOwnerOf(rpc);
+  if (owner) return owner.createProxy(rpc, portable(service), options) as Remote<Contract>;
   return buildProxy(endpointOf(rpc), service, options) as Remote<Contract>;
 }
 
@@ -20,6 +23,8 @@ export async function exportService(
   implementation: object,
   options: ExportOptions = {},
 ): Promise<Listener> {
+  const owner = otherOwnerOf(rpc);
+  if (owner) return owner.exportService(rpc, portable(service), implementation, options);
   const endpoint = endpointOf(rpc);
   return startExporter(endpoint, service, implementation, options);
 }

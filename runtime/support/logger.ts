@@ -1,4 +1,5 @@
 import { inspect } from 'node:util';
+import { isError } from './is-error.js';
 
 /** Fields come first, as pino takes them. A failure's cause is the field `err`. */
 export type LogMethod = (fields: Record<string, unknown>, message: string) => void;
@@ -19,7 +20,7 @@ export const defaultLogger: Logger = {
   warn: toStderr,
   error: (fields, message) => {
     toStderr(fields, message);
-    if (fields['err'] instanceof Error) console.error(fields['err']);
+    if (isError(fields['err'])) console.error(fields['err']);
   },
 };
 
@@ -58,7 +59,7 @@ export function oncePerMessage(
 /** One line about anything that can be thrown. */
 export function describeThrown(thrown: unknown): string {
   try {
-    return thrown instanceof Error
+    return isError(thrown)
       ? `${thrown.name}: ${thrown.message}`
       : inspect(thrown, { breakLength: Infinity, depth: 1, maxStringLength: 500 });
   } catch {

@@ -1,3 +1,5 @@
+import { recogniseAcrossCopies, sharedByCopies } from './copies.js';
+
 export const rpcErrorCodes = [
   'invalid_argument',
   'invalid_result',
@@ -52,10 +54,11 @@ export class RpcError extends Error {
       writable: true,
       configurable: true,
     });
+    recogniseAcrossCopies(this, 'RpcError');
   }
 }
 
-const raisedByLibrary = new WeakSet<RpcError>();
+const raisedByLibrary = sharedByCopies('libraryErrors', () => new WeakSet<RpcError>());
 
 /** An error of the library's own, which a handler that lets it escape did not mean to send. */
 export function libraryError(

@@ -1,4 +1,5 @@
 import type { Limits } from '../limits.js';
+import { recogniseAcrossCopies } from '../support/copies.js';
 import { explainFailure } from './failure.js';
 import { Walk, type Converter } from './walk.js';
 
@@ -21,6 +22,10 @@ export class ValueError extends Error {
     problem: string,
   ) {
     super(`${path}: ${problem}`);
+  }
+
+  static {
+    recogniseAcrossCopies(this, 'ValueError');
   }
 }
 

@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { isError } from '../support/is-error.js';
 
 /** An object, seen as the fields that may be read from it. */
 export interface Fields {
@@ -47,7 +48,7 @@ function kindOfInstance(value: object): Kind {
   if (tag === 'URL') return 'url';
   // Promise, WeakMap, Headers and the like hide their contents, and would pass for empty objects.
   const isBuiltIn = tag in globalThis || /(?:Iterator|Generator)$/.test(tag);
-  return isBuiltIn && !(value instanceof Error) ? 'other' : 'object';
+  return isBuiltIn && !isError(value) ? 'other' : 'object';
 }
 
 export function isObject(value: unknown): value is Fields {
@@ -85,7 +86,7 @@ export function hiddenMemberOf(
 ): string | undefined {
   let prototype = Object.getPrototypeOf(value) as object | null;
   if (prototype === Object.prototype) return undefined;
-  if (value instanceof Error || types.isNativeError(value)) {
+  if (isError(value)) {
     const isListed = Object.prototype.propertyIsEnumerable.call(value, 'message');
     return isListed || declared.includes('message') ? undefined : 'message';
   }

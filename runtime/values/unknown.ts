@@ -29,7 +29,10 @@ export function checkUnknown(value: unknown, walk: Walk, key: Key): unknown {
   if (typeof value !== 'object' || value === null) return value;
 
   const binaryClass = kind === 'binary' ? binaryClassOf(value) : undefined;
-  if (classNameOf(value) !== (binaryClass ?? builtInClasses[kind])) {
+  const className = classNameOf(value);
+  // The subclass that the fake timers of Jest, Vitest and sinon put in the place of `Date`.
+  const isFakeDate = kind === 'date' && className === 'ClockDate';
+  if (className !== (binaryClass ?? builtInClasses[kind]) && !isFakeDate) {
     return walk.refuseFlaw(value, key, expected);
   }
   if (binaryClass !== undefined) return checkBinary(value, walk, key, binaryClass);

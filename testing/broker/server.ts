@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { asMicrotask } from '../../runtime/support/waiting.js';
 import type { BrokerConditions } from './conditions.js';
 import { MemoryUsage } from './model/memory.js';
 import { Vhost } from './model/vhost.js';
@@ -13,7 +14,7 @@ export class Server implements ConnectionHost {
   readonly credentials: Credentials;
   readonly #connections = new Set<ServerConnection>();
   // Later, because memory is freed in the middle of queue operations.
-  readonly #memory = new MemoryUsage(() => queueMicrotask(() => this.#unblockIfClear()));
+  readonly #memory = new MemoryUsage(() => asMicrotask(() => this.#unblockIfClear()));
   #vhost: Vhost;
   #blockedBy: string | undefined;
 

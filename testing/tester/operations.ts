@@ -4,6 +4,7 @@ import type { Channel, Message, Publication, Receipt } from '../../runtime/conne
 import { refusalOf } from '../../runtime/connection/refusal.js';
 import { receivedMessage } from '../../runtime/listener/message.js';
 import type { ReceivedMessage } from '../../runtime/listener/types.js';
+import { isError } from '../../runtime/support/is-error.js';
 import { settlesBy } from '../../runtime/support/waiting.js';
 
 const confirmTimeoutMs = 5000;
@@ -11,7 +12,7 @@ const confirmTimeoutMs = 5000;
 export const maxCount = 65_535;
 
 export function causeOf(error: unknown): string {
-  return refusalOf(error)?.text ?? (error instanceof Error ? error.message : String(error));
+  return refusalOf(error)?.text ?? (isError(error) ? error.message : String(error));
 }
 
 /** Takes a passive declare. */

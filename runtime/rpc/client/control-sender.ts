@@ -1,6 +1,7 @@
 import type { Publication } from '../../connection/channel.js';
 import type { Endpoint } from '../../endpoint.js';
 import type { Outgoing, Publisher } from '../../publisher/publisher.js';
+import { afterTick } from '../../support/waiting.js';
 import { controlExchange } from '../topology.js';
 import {
   controlBody,
@@ -32,7 +33,7 @@ export class ControlSender {
 
   /** The cancellations of one turn of the event loop share a message. */
   cancel(service: string, cancellation: Cancellation): void {
-    if (this.#unsent.size === 0) process.nextTick(() => this.flush());
+    if (this.#unsent.size === 0) afterTick(() => this.flush());
     const unsent = this.#unsent.get(service);
     if (unsent === undefined) this.#unsent.set(service, [cancellation]);
     else unsent.push(cancellation);

@@ -1,4 +1,5 @@
 import { intercept, type CallWatch } from '../../execution/interceptors.js';
+import { afterTurn } from '../../support/waiting.js';
 import { areHeaders } from '../wire/request.js';
 import type { OutgoingCall } from './outgoing-call.js';
 import type { Settle } from './outgoing-message.js';
@@ -40,7 +41,7 @@ export function sendIntercepted(
   };
 
   // The deadline holds if an interceptor hangs, but it first gets to see its request fail.
-  call.onAbort({ aborted: (reason) => setImmediate(end, 'reject', reason) });
+  call.onAbort({ aborted: (reason) => afterTurn(() => end('reject', reason)) });
   intercept(call.settings.interceptors, call, innermost).then(
     (result) => end('resolve', result),
     (error) => end('reject', error),

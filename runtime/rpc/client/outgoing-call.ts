@@ -5,7 +5,7 @@ import type { RpcError } from '../../support/rpc-error.js';
 import type { Conditions } from '../../support/waiting.js';
 import { CallState, type AbortObserver, type CallFacts } from '../../execution/call-state.js';
 import type { Deadlines, DeadlineWatch } from '../../execution/deadlines.js';
-import type { IncomingCall } from '../../execution/incoming-call.js';
+import type { ServedCall } from '../../execution/incoming-call.js';
 import type { Watcher } from '../../execution/interceptors.js';
 import type { Interceptor } from '../../execution/types.js';
 import type { TakenArguments } from '../wire/arguments.js';
@@ -68,7 +68,7 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
   /** What the broker made of the latest copy. */
   lastOutcome: PublishOutcome | undefined;
   readonly #settings: CallSettings;
-  readonly #parent: IncomingCall | undefined;
+  readonly #parent: ServedCall | undefined;
   readonly #open: OpenCalls;
   #node: ListNode<OutgoingCall> | undefined;
   #timeoutMs = 0;
@@ -78,7 +78,7 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
   constructor(
     facts: CallFacts,
     settings: CallSettings,
-    parent: IncomingCall | undefined,
+    parent: ServedCall | undefined,
     open: OpenCalls,
   ) {
     super(facts, Infinity);

@@ -1,5 +1,6 @@
 import type { Endpoint } from '../../endpoint.js';
 import { watchers } from '../../execution/interceptors.js';
+import { sharedByCopies } from '../../support/copies.js';
 import { shallowCopy } from '../../support/copy.js';
 import {
   aBoolean,
@@ -21,6 +22,8 @@ import { Caller } from './caller.js';
 import type { CallSettings } from './outgoing-call.js';
 
 interface ProxyParts {
+  /** Of the installed copy that made the proxy. No other copy reads more than this. */
+  readonly copyProxy: (proxy: object, options: CallOptions) => object;
   readonly caller: Caller;
   readonly methods: readonly MethodDefinition[];
   readonly settings: CallSettings;
@@ -34,7 +37,7 @@ class Borrowing {
 }
 
 /** Marks a proxy and its methods. A `WeakMap` would cost more than a call, for a copy that is made for each. */
-class ProxyMark extends Borrowing {
+class Mark extends Borrowing {
   readonly #parts: ProxyParts;
 
   constructor(marked: object, parts: ProxyParts) {
@@ -46,6 +49,8 @@ class ProxyMark extends Borrowing {
     return #parts in value ? value.#parts : undefined;
   }
 }
+
+const ProxyMark = sharedByCopies('proxyMark', () => Mark);
 
 /** Registered, since a fake may come from another copy of the package. */
 const fakeMark = Symbol.for('amqp-remoting.fake');
@@ -92,7 +97,12 @@ export function buildProxy(
   const caller = Caller.of(endpoint);
   caller.expectCallsOf(methods);
   const blank = Object.fromEntries(methods.map((method) => [method.name, undefined]));
-  return proxyLike(blank, { caller, methods, settings: applyOptions(defaults, options) });
+  return proxyLike(blank, {
+    copyProxy,
+    caller,
+    methods,
+    settings: applyOptions(defaults, options),
+  });
 }
 
 export function copyProxy(proxy: object, options: CallOptions): object {
@@ -102,10 +112,16 @@ export function copyProxy(proxy: object, options: CallOptions): object {
       'withOptions() takes a proxy made by a generated create…Proxy function, or by fakeProxy().',
     );
   }
+  if (parts !== undefined && parts.copyProxy !== copyProxy) return parts.copyProxy(proxy, options);
   checkOptions('withOptions()', options, callOptionChecks);
   if (parts === undefined) return markAsFake({ ...proxy });
   const { caller, methods, settings } = parts;
-  return proxyLike(proxy, { caller, methods, settings: applyOptions(settings, options) });
+  return proxyLike(proxy, {
+    copyProxy,
+    caller,
+    methods,
+    settings: applyOptions(settings, options),
+  });
 }
 
 /** `withOptions` takes such an object, and its options do nothing. */

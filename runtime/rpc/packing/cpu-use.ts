@@ -53,9 +53,17 @@ export class CpuUse {
 
   #sample(now: number): void {
     if (now - this.#sampledAt < sampleEveryMs) return;
-    const { active } = performance.eventLoopUtilization();
+    const active = activeMs();
     // The rest of the process has work too, and a call cannot have used more time than it took.
     this.#overall.charge(this.#calls, Math.min(active - this.#activeMs, this.#callsMs));
     [this.#sampledAt, this.#activeMs, this.#calls, this.#callsMs] = [now, active, 0, 0];
   }
+}
+
+/** Bun does not measure its event loop, and fake timers answer with nothing. */
+function activeMs(): number {
+  const loop = (performance as Partial<typeof performance>).eventLoopUtilization?.();
+  if (loop !== undefined) return loop.active;
+  const { user, system } = process.cpuUsage();
+  return (user + system) / 1000;
 }

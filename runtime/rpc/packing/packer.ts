@@ -1,6 +1,6 @@
 import type { Publisher } from '../../publisher/publisher.js';
 import { isRecord } from '../../support/options.js';
-import { afterTurn } from '../../support/waiting.js';
+import { afterTick, afterTurn } from '../../support/waiting.js';
 import type { OutgoingMessage } from '../client/outgoing-message.js';
 import type { PendingTable } from '../client/pending-table.js';
 import { PendingRequest } from '../client/request.js';
@@ -45,7 +45,7 @@ export class Packer {
     if (this.#flushIsDue) return;
     this.#flushIsDue = true;
     // Nothing is written before the tick is over anyway, so a lone call does not wait for this.
-    if (this.#pending.size === 1) process.nextTick(this.#flush);
+    if (this.#pending.size === 1) afterTick(this.#flush);
     else afterTurn(this.#flush);
   }
 

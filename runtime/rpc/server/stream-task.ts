@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Delivery } from '../../listener/delivery.js';
 import type { RpcErrorCode } from '../../support/rpc-error.js';
-import { Conditions } from '../../support/waiting.js';
+import { afterTurn, Conditions } from '../../support/waiting.js';
 import { RequestError } from '../request-task.js';
 import { checkSize, stringify } from '../wire/json.js';
 import { replyPublication } from '../wire/reply-address.js';
@@ -131,7 +131,7 @@ export class StreamTask extends CallTask {
     checkSize(bytes + this.#overheadBytes, 'an item', limits);
     const room = Math.min(frameBytes, limits.maxMessageBytes) - this.#overheadBytes;
     if (this.#unsentBytes + bytes > room) this.#flushItems();
-    if (this.#unsent.push(text) === 1) setImmediate(() => this.#flushItems());
+    if (this.#unsent.push(text) === 1) afterTurn(() => this.#flushItems());
     this.#unsentBytes += bytes;
   }
 

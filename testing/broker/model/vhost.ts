@@ -1,3 +1,4 @@
+import { asMicrotask } from '../../../runtime/support/waiting.js';
 import type { BrokerConditions } from '../conditions.js';
 import { limits } from '../limits.js';
 import { notImplemented, ProtocolError, resource } from '../wire/protocol-error.js';
@@ -141,7 +142,7 @@ export class Vhost implements QueueHost {
     const exchange = from.settings.deadLetterExchange;
     if (exchange === undefined) return;
     // Later, since the route may lead back to a queue that is in the middle of an operation.
-    if (this.#deadLetters.length === 0) queueMicrotask(() => this.#routeDeadLetters());
+    if (this.#deadLetters.length === 0) asMicrotask(() => this.#routeDeadLetters());
     this.#deadLetters.push(toDeadLetter(message, from, exchange, reason));
   }
 

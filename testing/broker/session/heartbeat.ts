@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { setRealInterval } from '../../../runtime/support/waiting.js';
 
 export interface HeartbeatOwner {
   /** False while the broker itself is not reading, when silence says nothing of the client. */
@@ -27,5 +28,5 @@ export function startHeartbeat(
     if (socket.bytesWritten === bytesWritten) owner.beat();
     ({ bytesRead, bytesWritten } = socket);
   };
-  return setInterval(check, (seconds * 1000) / checksPerInterval);
+  return setRealInterval(check, (seconds * 1000) / checksPerInterval);
 }

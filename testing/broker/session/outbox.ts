@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { asMicrotask } from '../../../runtime/support/waiting.js';
 import { limits } from '../limits.js';
 import type { MessageContent } from '../model/message.js';
 import { ByteWriter } from '../wire/bytes.js';
@@ -83,7 +84,7 @@ export class FrameWriter {
     if (this.#writer.length >= batchBytes) return this.flush();
     if (this.#flushScheduled) return;
     this.#flushScheduled = true;
-    queueMicrotask(() => {
+    asMicrotask(() => {
       this.#flushScheduled = false;
       this.flush();
     });

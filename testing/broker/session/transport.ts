@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { clearRealInterval } from '../../../runtime/support/waiting.js';
 import { limits } from '../limits.js';
 import { FrameParser, protocolHeader, type Frame } from '../wire/frames.js';
 import { startHeartbeat } from './heartbeat.js';
@@ -92,7 +93,7 @@ export class FrameSocket {
 
   destroy(): void {
     clearTimeout(this.#timeout);
-    clearInterval(this.#heartbeat);
+    clearRealInterval(this.#heartbeat);
     this.#socket.destroy();
     this.#owner.lost();
   }
