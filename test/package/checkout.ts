@@ -1,4 +1,13 @@
-import { cpSync, existsSync, mkdtempSync, rmSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { root, run } from '../support/processes.js';
@@ -24,5 +33,34 @@ export async function copyCheckout(target) {
   ]);
   for (const file of listing.split('\0')) {
     if (file !== '' && existsSync(join(root, file))) cpSync(join(root, file), join(target, file));
+  }
+}
+
+let tarball;
+
+/** The path of what `npm pack` makes of the checkout, once for the whole run. */
+export function packedTarball() {
+  return (tarball ??= pack());
+}
+
+async function pack() {
+  const cwd = mkdtempSync(join(tmpdir(), 'amqp-remoting-'));
+  process.once('exit', () => rmSync(cwd, { recursive: true, force: true }));
+  await copyCheckout(cwd);
+  symlinkSync(join(root, 'node_modules'), join(cwd, 'node_modules'), 'junction');
+  await run('npm', ['pack'], { cwd });
+  return join(
+    cwd,
+    readdirSync(cwd).find((file) => file.endsWith('.tgz')),
+  );
+}
+
+export function writeFiles(folder, files) {
+  mkdirSync(folder, { recursive: true });
+  for (const [name, content] of Object.entries(files)) {
+    writeFileSync(
+      join(folder, name),
+      typeof content === 'string' ? content : JSON.stringify(content),
+    );
   }
 }

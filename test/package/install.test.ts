@@ -1,28 +1,18 @@
 import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
-import { cpSync, mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { uniqueQueue } from '../support/broker.js';
 import { snippets } from '../support/docs.js';
 import { root, run, start } from '../support/processes.js';
 import { skipWithout } from '../support/skips.js';
-import { copyCheckout, npmFlags, outsideFolder } from './checkout.js';
+import { copyCheckout, npmFlags, outsideFolder, packedTarball, writeFiles } from './checkout.js';
 
 const tsc = (compiler, cwd, ...args) =>
   run(process.execPath, [join(root, 'node_modules', compiler, 'bin/tsc'), ...args], { cwd });
 const generate = (cwd, ...inputs) =>
   run('npx', ['--no-install', 'amqp-remoting', 'generate', ...inputs], { cwd });
-
-function writeFiles(folder, files) {
-  mkdirSync(folder, { recursive: true });
-  for (const [name, content] of Object.entries(files)) {
-    writeFileSync(
-      join(folder, name),
-      typeof content === 'string' ? content : JSON.stringify(content),
-    );
-  }
-}
 
 /** Follows the README in a package of this module type, and leaves its server running. */
 async function followReadme(project, type) {
@@ -73,14 +63,7 @@ describe('the package, installed in an empty project', function () {
     let tarball;
 
     before(async () => {
-      const cwd = outside('source');
-      await copyCheckout(cwd);
-      symlinkSync(join(root, 'node_modules'), join(cwd, 'node_modules'), 'junction');
-      await run('npm', ['pack'], { cwd });
-      tarball = join(
-        cwd,
-        readdirSync(cwd).find((file) => file.endsWith('.tgz')),
-      );
+      tarball = await packedTarball();
       await install('from-pack', tarball);
     });
 
@@ -97,15 +80,25 @@ describe('the package, installed in an empty project', function () {
       assert.equal(await run(python, ['-c', script], { cwd }), 'Hello, Ada!\n');
     });
 
-    it('gives import and require the same modules, and loads no compiler', async () => {
-      const script = `
-        const entries = ['', '/admin', '/testing', '/stubs/v1'].map((entry) => 'amqp-remoting' + entry);
-        Promise.all(entries.map((entry) => import(entry))).then((imported) => console.log(JSON.stringify({
-          same: entries.every((entry, index) => Object.entries(imported[index]).every(([name, value]) => require(entry)[name] === value)),
-          compiler: Object.keys(require.cache).some((file) => file.includes('ts-morph')),
-        })));`;
-      const output = await run(process.execPath, ['-e', script], { cwd: project() });
-      assert.deepEqual(JSON.parse(output), { same: true, compiler: false });
+    for (const flags of [[], ['--no-experimental-require-module']]) {
+      it(`gives import and require the same values: ${['node', ...flags].join(' ')}`, async () => {
+        const script = `
+          const assert = require('node:assert/strict');
+          async function compare(...entries) {
+            for (const entry of entries.map((path) => 'amqp-remoting' + path)) {
+              assert.deepEqual({ ...(await import(entry)) }, { ...require(entry) });
+            }
+            console.log(Object.keys(require.cache).some((file) => file.includes('ts-morph')));
+          }
+          compare('', '/admin', '/testing', '/stubs/v1').then(() => compare('/codegen'));`;
+        const output = await run(process.execPath, [...flags, '-e', script], { cwd: project() });
+        assert.equal(output, 'false\ntrue\n', 'Only codegen loads the compiler.');
+      });
+    }
+
+    it('ships the licence of the superjson that it converted', () => {
+      const vendor = join(project(), 'node_modules/amqp-remoting/dist/require/vendor');
+      assert.match(readFileSync(join(vendor, 'superjson/LICENSE'), 'utf8'), /Copyright/);
     });
 
     it('passes publint and @arethetypeswrong/cli', async () => {
