@@ -114,7 +114,11 @@ describe('a namespace', () => {
     const rpc = await open({ namespace });
     const [started, held] = [gate(), gate()];
     const lab = createLabProxy(rpc);
-    const work = async () => [started.open(), await held.opened] && lab.echo('inner');
+    async function work() {
+      started.open();
+      await held.opened;
+      return lab.echo('inner');
+    }
     await exportLab(rpc, labService({ work }));
     const result = createLabProxy(await open({ namespace })).work('');
     await started.opened;
