@@ -81,6 +81,16 @@ const thisCopy: Owner = {
 
 /** Connects to the broker, or rejects with the cause. A connection lost later is replaced. */
 export async function connect(options: ConnectOptions = {}): Promise<Rpc> {
+  const { rpc, open } = prepareToConnect(options);
+  await open();
+  return rpc;
+}
+
+/** For a framework, which needs an `Rpc` to hand out before it may connect. Calls wait for `open`. */
+export function prepareToConnect(options: ConnectOptions): {
+  readonly rpc: Rpc;
+  readonly open: () => Promise<void>;
+} {
   checkConnectOptions(options);
   const { connectTimeoutMs = 5000, waitForBroker = false } = options;
   const endpoint = new Endpoint({
@@ -97,7 +107,6 @@ export async function connect(options: ConnectOptions = {}): Promise<Rpc> {
     connectTimeoutMs,
     closeTimeoutMs: options.closeTimeoutMs ?? 10_000,
   });
-  await endpoint.open(waitForBroker === true ? Infinity : Number(waitForBroker));
   const rpc: Rpc = {
     name: endpoint.name,
     get state() {
@@ -115,7 +124,8 @@ export async function connect(options: ConnectOptions = {}): Promise<Rpc> {
   claim(rpc, thisCopy);
   const agent = new Agent(endpoint, options.remoteControl ?? true);
   endpoint.onListen = (timeoutMs) => agent.start(timeoutMs);
-  return rpc;
+  const waitMs = waitForBroker === true ? Infinity : Number(waitForBroker);
+  return { rpc, open: () => endpoint.open(waitMs) };
 }
 
 function loginOf({ url, tls = {}, refreshSecret }: ConnectOptions, timeoutMs: number): Login {

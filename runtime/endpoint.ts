@@ -9,7 +9,12 @@ import type { MethodDefinition } from './definition.js';
 import { Executor } from './execution/executor.js';
 import type { Interceptor, ListenerOptions } from './execution/types.js';
 import type { Limits } from './limits.js';
-import { closeDeadlines, closeListeners, type CloseDeadlines } from './listener/closing.js';
+import {
+  closeDeadlines,
+  closeListeners,
+  type Closable,
+  type CloseDeadlines,
+} from './listener/closing.js';
 import { QueueListener } from './listener/queue-listener.js';
 import type { Consumption } from './listener/settings.js';
 import type { Listener } from './listener/types.js';
@@ -96,6 +101,7 @@ export class Endpoint {
   #limits: Limits;
   #closing: Promise<void> | undefined;
   #closeBy = Infinity;
+  #hasStoppedServing = false;
   #closed = false;
 
   constructor(settings: EndpointSettings) {
@@ -126,7 +132,8 @@ export class Endpoint {
   }
 
   get state(): RpcState {
-    if (this.closing) return this.#closed ? 'closed' : 'closing';
+    if (this.closing || this.#hasStoppedServing) return this.#closed ? 'closed' : 'closing';
+    if (!this.#connections.has(this.connection)) return 'reconnecting';
     const connections = [...this.#connections];
     if (connections.some(({ connected }) => !connected)) return 'reconnecting';
     if (connections.some(({ blocked }) => blocked)) return 'blocked';
@@ -170,9 +177,10 @@ export class Endpoint {
 
   /** Resolves once the listener consumes. */
   async listen(request: ListenerRequest): Promise<Listener> {
-    if (this.closing) {
+    if (this.closing || this.#hasStoppedServing) {
       throw libraryError('closed', `${this.name} is closed. Call connect() again to serve.`);
     }
+    this.connection.onNeeded?.();
     const name = this.#listenerName(request);
     const { options, hasContract, kind, createWorker } = request;
     const interceptors = [
@@ -205,6 +213,15 @@ export class Endpoint {
     return listener;
   }
 
+  /** The first half of `close`, after which calls can still be made. `work` may call the listeners until it ends. */
+  stopServing(work: Promise<unknown>): Promise<void> {
+    this.#hasStoppedServing = true;
+    this.stateWatch.update();
+    return this.#closeListeners(closeDeadlines(this.#settings.closeTimeoutMs), {
+      closeBy: ({ drain }) => settlesBy(drain, work),
+    });
+  }
+
   close(timeoutMs = this.#settings.closeTimeoutMs): Promise<void> {
     const deadlines = closeDeadlines(timeoutMs);
     // A second close with a shorter limit, as on a second signal, hurries the first along.
@@ -217,16 +234,7 @@ export class Endpoint {
   }
 
   async #drain(deadlines: CloseDeadlines): Promise<void> {
-    const listeners = [...this.#listeners.values()];
-    const answering = listeners.filter((each) =>
-      /service|responder/.test(this.requestOf(each).kind),
-    );
-    const others = listeners.filter((each) => !answering.includes(each));
-    const awaited = (): ((queue: QueueSpec) => boolean) => {
-      const tests = this.#parts.map((part) => part.awaited?.());
-      return (queue) => tests.some((test) => test?.(queue));
-    };
-    await closeListeners({ answering, others }, awaited, deadlines);
+    await this.#closeListeners(deadlines);
     await Promise.all(this.#parts.map((part) => part.closeBy(deadlines)));
     await settlesBy(deadlines.end, this.publisher.stop());
     const connections = [this.connection, ...this.#consuming.values()];
@@ -235,6 +243,19 @@ export class Endpoint {
     await Promise.all(closing);
     this.#closed = true;
     this.stateWatch.update();
+  }
+
+  async #closeListeners(deadlines: CloseDeadlines, ...otherWork: Closable[]): Promise<void> {
+    const listeners = [...this.#listeners.values()];
+    const answering = listeners.filter((each) =>
+      /service|responder/.test(this.requestOf(each).kind),
+    );
+    const others = [...listeners.filter((each) => !answering.includes(each)), ...otherWork];
+    const awaited = (): ((queue: QueueSpec) => boolean) => {
+      const tests = this.#parts.map((part) => part.awaited?.());
+      return (queue) => tests.some((test) => test?.(queue));
+    };
+    await closeListeners({ answering, others }, awaited, deadlines);
   }
 
   #listenerName({ options: { name }, defaultName }: ListenerRequest): string {

@@ -19,6 +19,8 @@ type Serve<Options> = (
   options: Options,
 ) => Promise<Listener>;
 
+type Portable = ServiceDefinition & { readonly original?: ServiceDefinition };
+
 export interface Owner {
   createProxy(rpc: Rpc, service: ServiceDefinition, options: ProxyOptions): object;
   exportService: Serve<ExportOptions>;
@@ -55,6 +57,24 @@ export function otherOwnerOf(rpc: Rpc): Owner | undefined {
   return owner === thisCopy ? undefined : owner;
 }
 
+/** What a generated function would do with an `Rpc`, and for which contract. Nothing is started. */
+export function contractBehind(
+  stub: (rpc: Rpc, ...rest: never[]) => unknown,
+): { readonly use: keyof Owner; readonly service: ServiceDefinition } | undefined {
+  let found: ReturnType<typeof contractBehind>;
+  const uses = ['createProxy', 'createQueries', 'exportService', 'subscribe', 'respond'] as const;
+  const notes = uses.map((use) => [
+    use,
+    (_rpc: Rpc, service: Portable) =>
+      void (found ??= { use, service: service.original ?? service }),
+  ]);
+  const probe = {} as Rpc;
+  owners.set(probe, Object.fromEntries(notes) as Owner);
+  // Whatever is no stub may fail in any way.
+  new Promise((resolve) => resolve(stub(probe))).catch(() => {});
+  return found;
+}
+
 export function offerSource(
   source: object,
   service: ServiceDefinition,
@@ -69,14 +89,14 @@ export function adoptSource(source: object): BatchSource<unknown> | undefined {
 }
 
 /** For another copy: its codecs take only the limits from that copy's `Walk`, and throw `ValueError`. */
-export function portable(service: ServiceDefinition): ServiceDefinition {
+export function portable(service: ServiceDefinition): Portable {
   const methods = service.methods.map((method) => ({
     ...method,
     params: method.params.map(portableCodec),
     ...(method.result && { result: portableCodec(method.result) }),
     ...(method.throws && { throws: method.throws.map(portableCodec) }),
   }));
-  return { ...service, methods };
+  return { ...service, methods, original: service };
 }
 
 function portableCodec<Part extends Codec>(part: Part): Part {

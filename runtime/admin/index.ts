@@ -4,6 +4,7 @@ import type { Rpc } from '../types.js';
 import { endpointOf } from '../endpoint.js';
 import { checkOptions, expecting } from '../support/options.js';
 import { settlesBy } from '../support/waiting.js';
+import { isReady } from './readiness.js';
 import { statusOf } from './reports.js';
 
 export interface AdminHandlerOptions {
@@ -101,11 +102,7 @@ function routeOf(rpc: Rpc, path: string): Route | undefined {
     answer: () => [isWell ? 200 : 503, { status: isWell ? 'up' : 'down', state: rpc.state }],
   });
   if (path === '/health/live') return health(rpc.state !== 'closed');
-  if (path === '/health/ready') {
-    return health(
-      rpc.state === 'connected' && listeners.every(({ state }) => state !== 'recovering'),
-    );
-  }
+  if (path === '/health/ready') return health(isReady(rpc));
   if (path === '/listeners') return { method: 'GET', answer: () => [200, listeners.map(statusOf)] };
   const [, name, action] = /^\/listeners\/(.+)\/(pause|resume)$/.exec(path) ?? [];
   if (name === undefined) return undefined;

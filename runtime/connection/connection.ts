@@ -26,6 +26,8 @@ const maxPooledChannels = 8;
 export class Connection {
   /** Signalled whenever `connected`, `blocked` or `closed` changes. */
   readonly changes = new Conditions();
+  /** Told when something is about to wait for it, for an owner that puts off `open` until then. */
+  onNeeded: (() => void) | undefined;
   readonly #settings: ConnectionSettings;
   readonly #observers = new Set<() => void>();
   readonly #quota = new ChannelQuota();
@@ -95,6 +97,7 @@ export class Connection {
         return await this.#tryEachAddress(waitMs === 0 ? Infinity : deadline);
       } catch (error) {
         const isAway = error instanceof RpcError && error.code === 'unavailable';
+        if (this.#closed) throw libraryError('closed', 'It was closed before it had connected.');
         if (!isAway || waitMs === 0) throw error;
         // An attempt that the deadline cut short says less than the one before it.
         if (attempt === 0 || performance.now() < deadline) this.#report(error, ' Waiting for it.');

@@ -13,13 +13,16 @@ export function closeDeadlines(timeoutMs: number): CloseDeadlines {
   return { drain: end - Math.min(500, timeoutMs / 5), end };
 }
 
+export interface Closable {
+  closeBy(deadlines: CloseDeadlines): Promise<unknown>;
+}
+
 /** A listener of a process that is closing. */
-export interface Draining {
+export interface Draining extends Closable {
   readonly spec: QueueSpec;
   readonly isIdle: boolean;
   /** With `isCalledFromHere`, it goes on or starts again if its queue has no other consumer. */
   stopTaking(isCalledFromHere?: boolean): Promise<void>;
-  closeBy(deadlines: CloseDeadlines): Promise<void>;
 }
 
 const lookEveryMs = 20;
@@ -29,7 +32,7 @@ const lookEveryMs = 20;
  * since one may yet call them. `awaited` says which queues the process is waiting for just now.
  */
 export async function closeListeners(
-  listeners: { readonly answering: readonly Draining[]; readonly others: readonly Draining[] },
+  listeners: { readonly answering: readonly Draining[]; readonly others: readonly Closable[] },
   awaited: () => (queue: QueueSpec) => boolean,
   deadlines: CloseDeadlines,
 ): Promise<void> {

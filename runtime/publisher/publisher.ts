@@ -112,8 +112,9 @@ export class Publisher implements Carrier {
   send(outgoing: Outgoing, isAhead = false): void {
     const channel = this.waiting === 0 ? this.#writableChannel() : undefined;
     outgoing.carrier = this;
-    if (channel !== undefined) this.#write(channel, outgoing);
-    else outgoing.node = (isAhead ? this.#again : this.#waiting).add(outgoing);
+    if (channel !== undefined) return this.#write(channel, outgoing);
+    outgoing.node = (isAhead ? this.#again : this.#waiting).add(outgoing);
+    this.#settings.declarer.connection.onNeeded?.();
   }
 
   /** False if it is not waiting. */

@@ -45,6 +45,7 @@ export class PendingQuery {
 
   /** Never rejects, and ends on time whatever the broker does. */
   async run(): Promise<unknown[]> {
+    this.#endpoint.connection.onNeeded?.();
     void this.#keepAsking();
     const endedEarly = await this.#changes.until(() => this.#over, this.#question.waitMs);
     const { trouble } = this.#endpoint.connection;
