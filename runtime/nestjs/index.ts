@@ -1,1 +1,5 @@
-export {};
+export { Arg, Exported, InjectProxy, InjectRpc, Subscribed } from './decorators.js';
+export { RemotingHealthIndicator } from './health.js';
+export { RpcErrorFilter } from './http-filter.js';
+export { RemotingModule, type ProxyRegistration, type RemotingAsyncOptions } from './module.js';
+export { getProxyToken, getRpcToken } from './tokens.js';

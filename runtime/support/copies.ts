@@ -9,6 +9,8 @@ type SharedName =
   | 'servedCalls'
   | 'libraryErrors'
   | 'undecodableErrors'
+  | 'nestDeclaringClasses'
+  | 'nestHealthIndicator'
   | 'suspects';
 
 /** One value for the process, made by the copy that asks first. */
