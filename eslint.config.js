@@ -44,12 +44,12 @@ const forbid = (files, patterns) => ({
 });
 
 export default defineConfig(
-  { ignores: ['dist', 'bench/build', 'test/.scratch', 'test/nestjs/*/build'] },
+  { ignores: ['**/dist', 'bench/build', 'test/.scratch', 'test/nestjs/*/build'] },
   js.configs.recommended,
   tseslint.configs.recommended,
   {
     files: ['**/*.ts'],
-    ignores: ['test/**', 'bench/**', '**/*.test.ts', '**/*.rpc.ts'],
+    ignores: ['test/**', 'bench/**', 'examples/nestjs/**', '**/*.test.ts', '**/*.rpc.ts'],
     extends: [tseslint.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { project: './tsconfig.check.json' } },
     rules: {
