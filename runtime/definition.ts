@@ -19,6 +19,8 @@ export interface MethodDefinition {
   readonly term?: string;
   readonly atMostOnce?: boolean;
   readonly params: readonly ParamDefinition[];
+  /** For a handler without a contract: its one parameter takes a request's `params` whole. */
+  readonly takesParamsWhole?: boolean;
   /** Absent for `void`: what the handler returns is dropped, and what arrives is ignored. */
   readonly result?: Codec;
   readonly throws?: readonly ErrorDefinition[];

@@ -168,7 +168,7 @@ export class Host {
   }
 }
 
-function nestLogger(): Logger {
+export function nestLogger(): Logger {
   const logger = new NestLogger('Remoting');
   return {
     debug: (_fields, message) => logger.debug(message),

@@ -80,6 +80,7 @@ export function decodeArguments(
   strict: boolean,
   limits: Limits,
 ): unknown[] {
+  if (method.takesParamsWhole) given = [given];
   if (strict) refuseSurplus(method, given);
   const args: unknown[] = [];
   let passed = 0;

@@ -120,7 +120,9 @@ export function useApps() {
 }
 
 export async function until(holds) {
-  for (const end = Date.now() + 45_000; !(await holds()); await sleep(10)) {
+  for (const end = Date.now() + 45_000; ; await sleep(10)) {
+    const value = await holds();
+    if (value) return value;
     if (Date.now() > end) throw new Error(`Never true: ${holds}`);
   }
 }
