@@ -2,6 +2,7 @@
 // in the same read would go unheard, or be thrown from the socket's callback and end the process.
 
 import { Socket } from 'node:net';
+import { afterTurn } from '../support/waiting.js';
 import { brokerRefusal, type Refusal } from './refusal.js';
 
 /** The whole frame of `connection.open-ok`, and how the method `connection.close` starts. */
@@ -20,6 +21,7 @@ export function watchHandshake(connect: () => void): Handshake {
   const socket = socketOpenedBy(connect);
   let seen = Buffer.alloc(0);
   if (socket !== undefined) {
+    forgetListenersOnClose(socket);
     const read = socket.read.bind(socket);
     socket.read = (size?: number): unknown => {
       // Only the stream's own machinery names a size.
@@ -49,6 +51,11 @@ export function watchHandshake(connect: () => void): Handshake {
       );
     },
   };
+}
+
+/** From Node 22 they hold an async resource, which Jest would call an open handle while a test keeps its `rpc`. */
+function forgetListenersOnClose(socket: Socket): void {
+  socket.once('close', () => afterTurn(() => socket.removeAllListeners().on('error', () => {})));
 }
 
 /** amqplib neither takes a socket nor shows its own, and Node 20 announces none that uses TLS. */

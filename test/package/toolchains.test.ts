@@ -10,7 +10,8 @@ import { npmFlags, outsideFolder, packedTarball, writeFiles } from './checkout.j
 
 const tools = join(root, 'test/package/tools');
 const tool = (path) => join(tools, 'node_modules', path);
-const node = (cwd, ...args) => run(process.execPath, args, { cwd, env: { NO_COLOR: '1' } });
+const env = { NO_COLOR: '1', FORCE_COLOR: undefined };
+const node = (cwd, ...args) => run(process.execPath, args, { cwd, env });
 const appFile = (name) => readFileSync(join(root, 'test/package/app', name), 'utf8');
 const lineOfGuide = (pattern) =>
   pattern.exec(readFileSync(join(root, 'docs/testing.md'), 'utf8'))[0];
@@ -29,8 +30,8 @@ async function writeApp(cwd, { ending, files, installedIn }) {
 }
 
 async function assertCalls(cwd, command, ...args) {
-  const env = { QUEUE: uniqueQueue('Shop', ['.dead', '.retry']), NODE_NO_WARNINGS: '1' };
-  assert.equal(await run(command, args, { cwd, env }), 'tea for acme\n');
+  const settings = { QUEUE: uniqueQueue('Shop', ['.dead', '.retry']), NODE_NO_WARNINGS: '1' };
+  assert.equal(await run(command, args, { cwd, env: settings }), 'tea for acme\n');
 }
 
 describe('the package, under the toolchain', function () {
@@ -71,9 +72,9 @@ describe('the package, under the toolchain', function () {
 
     const fakeTimers = JSON.parse(`{ ${lineOfGuide(/^"fakeTimers".*$/m)} }`);
 
-    for (const [name, tsconfig, config] of [
+    for (const [name, tsconfig, config, binary = process.execPath] of [
       ['commonjs', classic, jest],
-      ['nodenext', nodeNext, jest],
+      ['nodenext on Node 24', nodeNext, jest, tool('node-24/bin/node')],
       ['nodenext and global fake timers', nodeNext, { ...jest, ...fakeTimers }],
     ]) {
       it(`passes with ${name}, and leaves nothing open`, async () => {
@@ -84,7 +85,7 @@ describe('the package, under the toolchain', function () {
         };
         const cwd = await app(`jest ${name}`, '', files);
         const flags = ['--detectOpenHandles', '--testTimeout=60000', '--cacheDirectory=cache'];
-        const output = await node(cwd, tool('jest/bin/jest.js'), ...flags);
+        const output = await run(binary, [tool('jest/bin/jest.js'), ...flags], { cwd, env });
         assert.match(output, /Tests: +(\d+) passed, \1 total/);
         assert.doesNotMatch(output, /open handle|did not exit|warn/i);
       });
@@ -94,7 +95,8 @@ describe('the package, under the toolchain', function () {
   it('Vitest, without globals', async () => {
     const runner = "export { afterEach, describe, expect, it, vi as mocks } from 'vitest';";
     const cwd = await app('vitest', '.js', { ...asModule, 'runner.ts': runner });
-    const output = await node(cwd, tool('vitest/vitest.mjs'), 'run', '--testTimeout=60000');
+    const flags = ['--testTimeout=60000', '--hookTimeout=60000'];
+    const output = await node(cwd, tool('vitest/vitest.mjs'), 'run', ...flags);
     assert.match(output, /Tests +(\d+) passed \(\1\)/);
   });
 
