@@ -30,7 +30,10 @@ async function writeApp(cwd, { ending, files, installedIn }) {
 }
 
 async function assertCalls(cwd, command, ...args) {
-  const settings = { QUEUE: uniqueQueue('Shop', ['.dead', '.retry']), NODE_NO_WARNINGS: '1' };
+  const settings = {
+    QUEUE: uniqueQueue('Shop', ['.dead', '.retry', '.suspect']),
+    NODE_NO_WARNINGS: '1',
+  };
   assert.equal(await run(command, args, { cwd, env: settings }), 'tea for acme\n');
 }
 
