@@ -72,12 +72,12 @@ export async function runGeneration(
   }
 
   const stubs = targets.map(({ contract, output, existing }) => {
-    const text = emitStubs(
-      { ...contract, importEnding: importEnding ?? contract.importEnding },
-      output,
-    );
+    // So that the flag is needed only once.
+    const keepsTs = contract.isEndingGuessed && /from ['"]\..*\.[cm]?ts['"]/.test(existing ?? '');
+    const ending = importEnding ?? (keepsTs ? 'ts' : undefined);
+    const text = emitStubs({ ...contract, importEnding: ending ?? contract.importEnding }, output);
     const isCurrent = existing !== undefined && stillServes(existing, normalize(text), check);
-    const isInDoubt = importEnding === undefined && contract.isEndingGuessed && loadsOwnFiles(text);
+    const isInDoubt = ending === undefined && contract.isEndingGuessed && loadsOwnFiles(text);
     return { source: contract.file, output, text, isCurrent, isInDoubt };
   });
 

@@ -1,9 +1,9 @@
 import { isPromise } from 'node:util/types';
+import { asFromNestedCall } from '../runtime/execution/escaped-error.js';
 import { isLazy } from '../runtime/execution/iterables.js';
 import { markAsFake } from '../runtime/rpc/client/proxy.js';
 import type { Implementation, Remote } from '../runtime/rpc/types.js';
 import { isRecord } from '../runtime/support/options.js';
-import { asLibraryError, RpcError } from '../runtime/support/rpc-error.js';
 
 type Method = (...args: unknown[]) => unknown;
 
@@ -50,5 +50,5 @@ async function* itemsOf(stream: Promise<unknown>): AsyncGenerator<unknown> {
 
 /** As from a real proxy, so that a handler which lets it through fails with `internal`. */
 function escape(error: unknown): never {
-  throw error instanceof RpcError ? asLibraryError(error) : error;
+  throw asFromNestedCall(error);
 }

@@ -59,6 +59,6 @@ function hook(name: 'before' | 'after'): Hook {
   const found = globals[name] ?? globals[`${name}All`] ?? globals.__vitest_index__?.[`${name}All`];
   if (typeof found === 'function') return found;
   throw new Error(
-    `useBrokers() needs Vitest, or a test runner with a global ${name}() hook, such as mocha or Jest. Elsewhere, call startBroker() from the runner's own hooks.`,
+    `useBrokers() needs Vitest, or a test runner with a global ${name}() hook, as mocha and Jest have by default. Elsewhere, call startBroker() from the runner's own hooks.`,
   );
 }

@@ -1,5 +1,5 @@
 import { LinkedList, type ListNode } from '../support/linked-list.js';
-import { afterTick } from '../support/waiting.js';
+import { afterTick } from '../support/real-timers.js';
 
 /** A delivery's tag, which a consumer gets with each message and acknowledges it by. */
 export type Receipt = ListNode<number>;

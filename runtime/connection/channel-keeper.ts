@@ -1,4 +1,5 @@
 import { describeThrown, type Logger } from '../support/logger.js';
+import { clearRealInterval, setRealInterval } from '../support/real-timers.js';
 import { backoffMs } from '../support/waiting.js';
 import type { Channel } from './channel.js';
 import { Refusal } from './refusal.js';
@@ -104,7 +105,7 @@ export class ChannelKeeper {
     if (channel.open) this.#owner.ready(channel);
     const restoring = this.#owner.restores ? keepRestoring(setup) : undefined;
     await channel.ended;
-    clearInterval(restoring);
+    clearRealInterval(restoring);
     const problem = channel.open ? 'the broker cancelled its consumer.' : 'its channel closed.';
     this.#ready = false;
     this.#owner.ended?.(channel);
@@ -133,5 +134,5 @@ function keepRestoring(setup: Setup): NodeJS.Timeout {
     await setup.restore().catch(() => setup.channel.close());
     isRestoring = false;
   };
-  return setInterval(() => void restore(), restoreEveryMs * (1 + Math.random() / 2)).unref();
+  return setRealInterval(() => void restore(), restoreEveryMs * (1 + Math.random() / 2)).unref();
 }

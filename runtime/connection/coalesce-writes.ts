@@ -1,6 +1,6 @@
 import { Socket } from 'node:net';
 import type { Connection } from 'amqplib/callback_api';
-import { afterTick } from '../support/waiting.js';
+import { afterTick } from '../support/real-timers.js';
 
 /** This much goes at once, so that the broker works on it while the rest of the tick runs. */
 const writeAtBytes = 32 * 1024;

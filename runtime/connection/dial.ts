@@ -1,7 +1,7 @@
 import { connect, credentials, type SocketOptions } from 'amqplib/callback_api';
 import { AsyncScope } from '../support/async-scope.js';
 import { libraryError, type RpcError } from '../support/rpc-error.js';
-import { afterTick } from '../support/waiting.js';
+import { afterTick } from '../support/real-timers.js';
 import type { Address } from './address.js';
 import { watchHandshake, type Handshake } from './handshake.js';
 import type { Refusal } from './refusal.js';

@@ -12,8 +12,8 @@ interface Heartbeats {
  */
 export function takeOverFakedHeartbeats({ connection }: Connection): (() => void) | undefined {
   const parts = connection as Heartbeats;
-  const isFaked = 'clock' in setInterval;
-  if (!isFaked || !parts.heartbeater?.clear || !parts.sendHeartbeat) return undefined;
+  if (!('clock' in setInterval) || !parts.heartbeater?.clear || !parts.sendHeartbeat)
+    return undefined;
   parts.heartbeater.clear();
   return parts.sendHeartbeat.bind(parts);
 }

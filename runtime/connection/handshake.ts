@@ -2,7 +2,7 @@
 // in the same read would go unheard, or be thrown from the socket's callback and end the process.
 
 import { Socket } from 'node:net';
-import { afterTurn } from '../support/waiting.js';
+import { afterTurn } from '../support/real-timers.js';
 import { brokerRefusal, type Refusal } from './refusal.js';
 
 /** The whole frame of `connection.open-ok`, and how the method `connection.close` starts. */

@@ -1,5 +1,6 @@
 import type * as amqp from 'amqplib/callback_api';
-import { afterTurn, clearRealInterval, setRealInterval, settlesBy } from '../support/waiting.js';
+import { afterTurn, clearRealInterval, setRealInterval } from '../support/real-timers.js';
+import { settlesBy } from '../support/waiting.js';
 import { AwaitedAnswers } from './awaited-answers.js';
 import { answerSeconds, Channel, type BrokerInfo } from './channel.js';
 import { coalesceWrites } from './coalesce-writes.js';

@@ -1,3 +1,5 @@
+import { clearRealInterval, setRealInterval } from '../support/real-timers.js';
+
 /** A connection that the broker dropped without a word is noticed within this many heartbeats. */
 const recentHeartbeats = 3;
 
@@ -11,12 +13,12 @@ export class StallWatch {
   constructor(heartbeatMs: number) {
     this.#heartbeatMs = heartbeatMs;
     // A stall is measured from the tick before it, so this bounds the error.
-    this.#timer = setInterval(() => this.#tick(), Math.min(1000, heartbeatMs / 10)).unref();
+    this.#timer = setRealInterval(() => this.#tick(), Math.min(1000, heartbeatMs / 10)).unref();
   }
 
   /** Stops watching, and gives the length in milliseconds of a recent stall, if there was one. */
   stop(): number | undefined {
-    clearInterval(this.#timer);
+    clearRealInterval(this.#timer);
     // After a stall, the socket's news may come before the timer.
     this.#tick();
     if (this.#latest === undefined) return undefined;

@@ -1,4 +1,5 @@
 import { LinkedList, type ListNode } from '../support/linked-list.js';
+import { clearRealTimeout, setRealTimeout, timersAreFaked } from '../support/real-timers.js';
 import { longestTimerMs } from '../support/waiting.js';
 
 const sweepMs = 100;
@@ -24,10 +25,11 @@ export class Deadlines<Subject> {
   /** With no time left, it expires before this returns. */
   watch(subject: Subject, deadline: number, remainingMs: number): DeadlineWatch<Subject> {
     const watch: DeadlineWatch<Subject> = { subject, deadline, node: undefined, timer: undefined };
-    if (remainingMs < 2 * sweepMs) {
+    // A test may move a fake clock past the deadline at any moment.
+    if (remainingMs < 2 * sweepMs || timersAreFaked()) {
       this.#arm(watch);
     } else {
-      this.#sweepTimer ??= setTimeout(this.#sweep, sweepMs).unref();
+      this.#sweepTimer ??= setRealTimeout(this.#sweep, sweepMs).unref();
       watch.node = this.#unarmed.add(watch);
     }
     return watch;
@@ -39,7 +41,7 @@ export class Deadlines<Subject> {
 
   /** Cancel the watches first. */
   stop(): void {
-    clearTimeout(this.#sweepTimer);
+    clearRealTimeout(this.#sweepTimer);
     this.#sweepTimer = undefined;
   }
 

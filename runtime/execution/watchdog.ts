@@ -1,6 +1,6 @@
 import type { ListNode } from '../support/linked-list.js';
 import type { RpcError } from '../support/rpc-error.js';
-import { afterTurn } from '../support/waiting.js';
+import { afterTurn } from '../support/real-timers.js';
 import { Deadlines, type DeadlineWatch } from './deadlines.js';
 import type { OverdueLog } from './handler-log.js';
 import { RunIndex } from './run-index.js';

@@ -1,7 +1,8 @@
 import { Observable } from 'rxjs';
 import { iteratorOf } from '../execution/iterables.js';
 import { LinkedList } from '../support/linked-list.js';
-import { afterTurn, Conditions } from '../support/waiting.js';
+import { afterTurn } from '../support/real-timers.js';
+import { Conditions } from '../support/waiting.js';
 
 /** Only an `Observable` of the user's can get ahead, since nothing can hold one back. */
 const maxItemsAhead = 10_000;

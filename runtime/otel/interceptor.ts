@@ -8,7 +8,7 @@ import {
 import { watchers, type Watcher } from '../execution/interceptors.js';
 import { isLazy } from '../execution/iterables.js';
 import type { Interceptor } from '../execution/types.js';
-import { shallowCopy } from '../support/copy.js';
+import { shallowCopy } from '../support/shallow-copy.js';
 import { checkOptions } from '../support/options.js';
 import { Operation } from './operation.js';
 import { aMeterProvider, aPropagator, aTracerProvider } from './options.js';

@@ -1,3 +1,4 @@
+import { clearRealInterval, setRealInterval } from '../support/real-timers.js';
 import { Publisher, type Outgoing, type PublisherSettings } from './publisher.js';
 
 type Settings = Omit<PublisherSettings, 'mayPublish' | 'onChange'>;
@@ -49,7 +50,7 @@ export class PublisherPool {
 
   async stop(): Promise<void> {
     this.#stopped = true;
-    clearInterval(this.#timer);
+    clearRealInterval(this.#timer);
     await Promise.all([...this.#publishers.values()].map((publisher) => publisher.stop()));
   }
 
@@ -91,7 +92,7 @@ export class PublisherPool {
     const { written } = publisher;
     const turn = { written, reviews: 0, idleReviews: 0, yielding: false, stopping: false };
     this.#turns.set(exchange, { ...turn, writtenAtStart: written });
-    this.#timer ??= setInterval(() => this.#review(), reviewMs).unref();
+    this.#timer ??= setRealInterval(() => this.#review(), reviewMs).unref();
     publisher.start();
   }
 
@@ -118,7 +119,7 @@ export class PublisherPool {
     }
     this.#schedule();
     if (this.#turns.size > 0) return;
-    clearInterval(this.#timer);
+    clearRealInterval(this.#timer);
     this.#timer = undefined;
   }
 

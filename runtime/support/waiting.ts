@@ -1,14 +1,3 @@
-import timers from 'node:timers';
-
-// These are taken at load, so that a test's fake timers hold up no call.
-
-/** Calls back once this turn of the event loop has had its I/O. */
-export const afterTurn: (callback: () => void) => unknown = timers.setImmediate;
-export const afterTick: (callback: () => void) => void = process.nextTick.bind(process);
-export const asMicrotask: (callback: () => void) => void = queueMicrotask;
-/** For watching a peer, to which no time passes when a test moves its clock. */
-export const { setInterval: setRealInterval, clearInterval: clearRealInterval } = timers;
-
 /** The longest delay that Node's timers take. */
 export const longestTimerMs = 2 ** 31 - 1;
 

@@ -51,6 +51,23 @@ describe('an error that is made on purpose', () => {
       assert.doesNotMatch((await failure(inner.lab.work(code), 'internal')).message, /thing/);
   });
 
+  it("stays internal if it escaped from a nested call's interceptor, and can still be sent", async () => {
+    const expired = new RpcError('unauthenticated', 'Our token has expired.');
+    const proxy = { interceptors: [() => Promise.reject(expired)] };
+    const [inner, { feed }] = [await startLab({}, { proxy }), await startFeed({}, { proxy })];
+    const { lab } = await startLab({
+      touch: inner.lab.touch,
+      keep: () => feed.ticks().next(),
+      echo: () => inner.lab.echo('').catch(({ code, message }) => `${code}: ${message}`),
+      work: () => Promise.reject(expired),
+    });
+    await failure(lab.touch(), 'internal');
+    await failure(lab.keep(0), 'internal');
+    assert.equal(await lab.echo(''), 'unauthenticated: Our token has expired.');
+    await failure(lab.work(''), 'unauthenticated');
+    assert.equal(await failure(inner.lab.touch(), 'unauthenticated'), expired);
+  });
+
   for (const count of [0, 2]) {
     it(`ends a stream after ${count} items, which is not started over`, async () => {
       const left = [...codes];

@@ -155,6 +155,8 @@ describe('generate: projects', () => {
     assert.match(project.read('deno/d.rpc.ts'), /\{ No \} from '\.\/d\.ts'/);
     assert.deepEqual(await notesOf({ importEnding: 'ts' }), []);
     assert.match(project.read('a.rpc.ts'), /\{ No \} from '\.\/a\.ts'/);
+    assert.deepEqual(await notesOf({}), []);
+    assert.match(project.read('a.rpc.ts'), /\{ No \} from '\.\/a\.ts'/);
     await assert.rejects(notesOf({ importEnding: 'mjs' }), /importEnding must be/);
   });
 

@@ -104,7 +104,7 @@ describe('the package, under the toolchain', function () {
   });
 
   it("sinon's fake timers, as the testing guide starts them", async () => {
-    const line = lineOfGuide(/^const clock = sinon\.useFakeTimers.*$/m);
+    const line = lineOfGuide(/^const clock = sinon\.useFakeTimers[^;]*;/m);
     const main = `import sinon from 'sinon';\n${appFile('main.ts')}`.replace(
       'void main();',
       `${line}\n$&`,

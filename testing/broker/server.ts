@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { asMicrotask } from '../../runtime/support/waiting.js';
+import { asMicrotask } from '../../runtime/support/real-timers.js';
 import type { BrokerConditions } from './conditions.js';
 import { MemoryUsage } from './model/memory.js';
 import { Vhost } from './model/vhost.js';

@@ -1,7 +1,7 @@
 import type { Publication } from '../../connection/channel.js';
 import type { Endpoint } from '../../endpoint.js';
 import type { Outgoing, Publisher } from '../../publisher/publisher.js';
-import { afterTick } from '../../support/waiting.js';
+import { afterTick } from '../../support/real-timers.js';
 import { controlExchange } from '../topology.js';
 import {
   controlBody,

@@ -1,5 +1,5 @@
 import { intercept, type CallWatch } from '../../execution/interceptors.js';
-import { afterTurn } from '../../support/waiting.js';
+import { afterTurn } from '../../support/real-timers.js';
 import { areHeaders } from '../wire/request.js';
 import type { OutgoingCall } from './outgoing-call.js';
 import type { Settle } from './outgoing-message.js';

@@ -1,7 +1,7 @@
 import type { Endpoint } from '../../endpoint.js';
 import { watchers } from '../../execution/interceptors.js';
 import { sharedByCopies } from '../../support/copies.js';
-import { shallowCopy } from '../../support/copy.js';
+import { shallowCopy } from '../../support/shallow-copy.js';
 import {
   aBoolean,
   aDuration,

@@ -1,3 +1,4 @@
+import { asFromNestedCall } from '../../execution/escaped-error.js';
 import type { OutgoingCall } from './outgoing-call.js';
 
 export interface OpenedStream {
@@ -57,7 +58,7 @@ export class RemoteStream implements AsyncGenerator<unknown, unknown> {
     } catch (error) {
       if (this.#over) return finished;
       this.#close();
-      throw error;
+      throw asFromNestedCall(error);
     }
   }
 

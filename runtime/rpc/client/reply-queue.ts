@@ -3,6 +3,7 @@ import { answerSeconds, type Channel, type Message } from '../../connection/chan
 import { Refusal } from '../../connection/refusal.js';
 import type { Declarer, Setup } from '../../connection/setup.js';
 import type { Endpoint } from '../../endpoint.js';
+import { clearRealInterval, setRealInterval } from '../../support/real-timers.js';
 import { settlesBy } from '../../support/waiting.js';
 import { callersKey, controlExchange, replyQueue } from '../topology.js';
 
@@ -64,7 +65,7 @@ export class ReplyQueue {
         owner.refused(refusal);
       },
     });
-    this.#markerTimer = setInterval(() => {
+    this.#markerTimer = setRealInterval(() => {
       if (!endpoint.connection.blocked) this.#sendMarker(this.#keeper.current, 'idle');
     }, markerIntervalMs).unref();
   }
@@ -83,7 +84,7 @@ export class ReplyQueue {
 
   /** If the broker cannot be reached, the queue expires by itself. */
   async delete(): Promise<void> {
-    clearInterval(this.#markerTimer);
+    clearRealInterval(this.#markerTimer);
     await this.#keeper.stop();
     await this.#endpoint.connection.deleteQueue(this.#name);
   }

@@ -1,5 +1,6 @@
 import { crashedError, maxCrashes } from '../../listener/crash-guard.js';
 import { routingLagMs } from '../../publisher/shared-publisher.js';
+import { clearRealInterval, setRealInterval } from '../../support/real-timers.js';
 import { backoffMs, Conditions } from '../../support/waiting.js';
 import { isCut } from '../wire/response.js';
 import { missedKeepAlives, readFrame, type FrameHeader } from '../wire/stream.js';
@@ -64,7 +65,7 @@ export class StreamRequest extends PendingRequest {
   }
 
   protected override finish(): void {
-    clearInterval(this.#keepAlive);
+    clearRealInterval(this.#keepAlive);
     clearTimeout(this.#regrant);
     super.finish();
   }
@@ -96,7 +97,10 @@ export class StreamRequest extends PendingRequest {
     this.#source = source;
     this.#followedAt = performance.now();
     this.taken();
-    this.#keepAlive = setInterval(() => this.#tick(), this.call.settings.streamKeepAliveMs).unref();
+    this.#keepAlive = setRealInterval(
+      () => this.#tick(),
+      this.call.settings.streamKeepAliveMs,
+    ).unref();
     this.#grant();
   }
 
@@ -136,7 +140,7 @@ export class StreamRequest extends PendingRequest {
    * acknowledged before the handler began, so only this end can count the crashes.
    */
   #startOver(mayHaveCrashed: boolean): void {
-    clearInterval(this.#keepAlive);
+    clearRealInterval(this.#keepAlive);
     this.#endedRuns.set(this.#source?.run ?? '', mayHaveCrashed);
     this.#source = undefined;
     if ([...this.#endedRuns.values()].filter(Boolean).length < maxCrashes)

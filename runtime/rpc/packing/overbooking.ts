@@ -1,7 +1,7 @@
 import type { QueueCounts } from '../../connection/channel.js';
 import type { Executor } from '../../execution/executor.js';
 import type { WorkerContext } from '../../listener/worker.js';
-import { afterTurn } from '../../support/waiting.js';
+import { afterTurn } from '../../support/real-timers.js';
 
 /** How long a call waits here for its start, since another node may have room. */
 export const patienceMs = 10;

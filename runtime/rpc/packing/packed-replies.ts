@@ -1,5 +1,5 @@
 import type { Delivery } from '../../listener/delivery.js';
-import { afterTurn } from '../../support/waiting.js';
+import { afterTurn } from '../../support/real-timers.js';
 import { replyPublication } from '../wire/reply-address.js';
 import { maxPackBytes, sharedReplyId, sharesReplies } from './wire.js';
 

@@ -1,6 +1,6 @@
 import type { Publisher } from '../../publisher/publisher.js';
 import { isRecord } from '../../support/options.js';
-import { afterTick, afterTurn } from '../../support/waiting.js';
+import { afterTick, afterTurn } from '../../support/real-timers.js';
 import type { OutgoingMessage } from '../client/outgoing-message.js';
 import type { PendingTable } from '../client/pending-table.js';
 import { PendingRequest } from '../client/request.js';

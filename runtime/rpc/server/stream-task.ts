@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import type { Delivery } from '../../listener/delivery.js';
 import type { RpcErrorCode } from '../../support/rpc-error.js';
-import { afterTurn, Conditions } from '../../support/waiting.js';
+import { afterTurn, clearRealInterval, setRealInterval } from '../../support/real-timers.js';
+import { Conditions } from '../../support/waiting.js';
 import { RequestError } from '../request-task.js';
 import { checkSize, stringify } from '../wire/json.js';
 import { replyPublication } from '../wire/reply-address.js';
@@ -107,7 +108,7 @@ export class StreamTask extends CallTask {
 
   async #stream(handle: () => unknown): Promise<null> {
     if (this.call.abortReason !== undefined) throw this.call.abortReason;
-    this.#keepAlive = setInterval(() => this.#tick(), this.#keepAliveMs).unref();
+    this.#keepAlive = setRealInterval(() => this.#tick(), this.#keepAliveMs).unref();
     this.#flush();
     await this.#room();
     await this.sendItems(handle, (json) => {
@@ -164,7 +165,7 @@ export class StreamTask extends CallTask {
       } else this.#publish(withFrameHeader(response, this.#header));
     }
     this.#closed = true;
-    clearInterval(this.#keepAlive);
+    clearRealInterval(this.#keepAlive);
     this.#settings.onClosed();
   }
 

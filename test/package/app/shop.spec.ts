@@ -141,6 +141,36 @@ describe('a shop', () => {
       await broker.close();
     });
 
+    it('keeps deadlines after the clock is real again, and under the next one', async () => {
+      const { proxy } = await open({
+        order: () => sleep(60_000, '', { signal: currentCall()!.signal }),
+      });
+      const outcomeAfter = (timeoutMs: number) =>
+        withOptions(proxy, { timeoutMs })
+          .order('tea')
+          .catch((error: unknown) => error);
+      mocks.useFakeTimers();
+      await proxy.keep(1);
+      mocks.useRealTimers();
+      expect(await outcomeAfter(300)).toMatchObject({ code: 'deadline_exceeded' });
+      mocks.useFakeTimers();
+      const outcome = outcomeAfter(30_000);
+      mocks.advanceTimersByTime(30_001);
+      expect(await outcome).toMatchObject({ code: 'deadline_exceeded' });
+    });
+
+    it('cuts no stream when the clock moves, and has no timer that runs for ever', async () => {
+      mocks.useFakeTimers();
+      const { proxy } = await open();
+      let sum = 0;
+      for await (const n of proxy.count(200)) {
+        if (n === 3) mocks.advanceTimersByTime(60_000);
+        sum += n;
+      }
+      expect(sum).toBe(20_100);
+      mocks.runAllTimers();
+    });
+
     it('lets a test move the clock to a deadline', async () => {
       let started!: () => void;
       const running = new Promise<void>((resolve) => (started = resolve));

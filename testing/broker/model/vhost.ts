@@ -1,4 +1,4 @@
-import { asMicrotask } from '../../../runtime/support/waiting.js';
+import { asMicrotask } from '../../../runtime/support/real-timers.js';
 import type { BrokerConditions } from '../conditions.js';
 import { limits } from '../limits.js';
 import { notImplemented, ProtocolError, resource } from '../wire/protocol-error.js';

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { setRealInterval } from '../../../runtime/support/waiting.js';
+import { setRealInterval } from '../../../runtime/support/real-timers.js';
 
 export interface HeartbeatOwner {
   /** False while the broker itself is not reading, when silence says nothing of the client. */

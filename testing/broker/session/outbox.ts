@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { asMicrotask } from '../../../runtime/support/waiting.js';
+import { asMicrotask } from '../../../runtime/support/real-timers.js';
 import { limits } from '../limits.js';
 import type { MessageContent } from '../model/message.js';
 import { ByteWriter } from '../wire/bytes.js';

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { clearRealInterval } from '../../../runtime/support/waiting.js';
+import { clearRealInterval } from '../../../runtime/support/real-timers.js';
 import { limits } from '../limits.js';
 import { FrameParser, protocolHeader, type Frame } from '../wire/frames.js';
 import { startHeartbeat } from './heartbeat.js';
