@@ -9,6 +9,7 @@ import { aRetry } from '../listener/retries.js';
 import type { Listener, RetryOptions } from '../listener/types.js';
 import type { Worker, WorkerContext } from '../listener/worker.js';
 import { Dispatcher } from '../rpc/dispatcher.js';
+import { warnOfIgnoredGuards } from '../rpc/ignored-guards.js';
 import { NotificationTask } from '../rpc/request-task.js';
 import { eventExchange } from '../rpc/topology.js';
 import type { ParsedRequest, Request } from '../rpc/wire/request.js';
@@ -46,6 +47,7 @@ export function startSubscriber(
     const names = service.methods.map(({ name }) => name).join(', ');
     throw new TypeError(`${owner} needs an object with a handler for at least one of ${names}.`);
   }
+  warnOfIgnoredGuards(endpoint.logger, service.name, dispatcher);
 
   const { namespace } = endpoint;
   const exchange = eventExchange(namespace, events);

@@ -99,7 +99,8 @@ async function targetOf(wrapper: Wrapper, type: Type, classes: Type[]): Promise<
   const source = await sourceOf<object>(wrapper);
   if (!source.isScoped && source.sample !== undefined) markAsServed(source.sample);
   const sample = source.sample ?? (type.prototype as object);
-  return { ...source, sample, wrapper, type, classes };
+  const mayBeOtherClass = source.isScoped && wrapper.isNotMetatype;
+  return { ...source, sample, wrapper, type, classes, mayBeOtherClass };
 }
 
 async function serviceOf(

@@ -38,6 +38,8 @@ export interface Target extends Source<object> {
   readonly type: Type;
   /** Those whose decorators count. */
   readonly classes: readonly Type[];
+  /** A factory makes it for each call, and may give a class with further decorators. */
+  readonly mayBeOtherClass: boolean;
 }
 
 type Next = () => Observable<unknown>;
@@ -85,6 +87,9 @@ export class Handler {
   readonly #warnOnce: (message: string) => void;
   /** Those on the prototypes, since one that a constructor has bound has lost its metadata. */
   readonly #functions: object[];
+  readonly #logger: Logger;
+  /** For the classes that a request-scoped factory turns out to make. */
+  readonly #byClass = new WeakMap<Type, Promise<Handler>>();
   #pipeline!: Pipeline;
 
   /** Throws if anything on the method cannot apply. */
@@ -108,6 +113,7 @@ export class Handler {
     this.#target = target;
     this.#method = method;
     this.#enhancers = enhancers;
+    this.#logger = logger;
     this.#warnOnce = oncePerMessage(logger, {});
     const holders = [target.type, ...target.classes].map(({ prototype }) => prototype as object);
     const members = [...holders, target.sample].map((each): unknown =>
@@ -117,6 +123,7 @@ export class Handler {
   }
 
   run(call: InterceptedCall, start: Run['start']): unknown {
+    if (this.#target.mayBeOtherClass) return this.#runAsItsClass(call, start);
     if (this.#pipeline.globalCount !== this.#enhancers.globalCount) {
       return this.#assemble().then(() => this.run(call, start));
     }
@@ -133,6 +140,32 @@ export class Handler {
       catchError((error) => later(() => this.#filter(error, run))),
     );
     return stream?.read(outcome) ?? lastValueFrom(outcome, { defaultValue: undefined });
+  }
+
+  async #runAsItsClass(call: InterceptedCall, start: Run['start']): Promise<unknown> {
+    const target = this.#target;
+    let instance: object;
+    try {
+      instance = await target.get(this.#openScope(call));
+    } catch (error) {
+      throw this.#outgoing(error);
+    }
+    const type = (instance.constructor as Type | undefined) ?? Object;
+    let handler = this.#byClass.get(type);
+    if (handler === undefined) {
+      const classes = [type, ...target.classes.filter((each) => !(instance instanceof each))];
+      const isHeir = instance instanceof target.type;
+      const sample = (isHeir ? type : target.type).prototype as object;
+      const actual = { type: isHeir ? type : target.type, classes, sample, mayBeOtherClass: false };
+      handler = Handler.create(
+        { ...target, ...actual },
+        this.#method,
+        this.#enhancers,
+        this.#logger,
+      );
+      this.#byClass.set(type, handler);
+    }
+    return (await handler).run(call, start);
   }
 
   async #assemble(): Promise<void> {
@@ -176,6 +209,13 @@ export class Handler {
       // That is where Nest's decorators put what they find on a property.
       if (Reflect.getMetadata(key, this.#target.sample) === undefined) continue;
       throw new TypeError(`its class has a ${kind} on a property. Make that property a method.`);
+    }
+    const { prototype } = this.#target.type as { prototype: object };
+    // Likewise for `@SetMetadata`, whose roles a guard would then not find.
+    if (!(this.#method.name in prototype) && Reflect.getMetadataKeys(prototype).length > 0) {
+      throw new TypeError(
+        'it is a property, and metadata on a property is lost. Make it a method.',
+      );
     }
     const has = (key: string): boolean =>
       this.#functions.some((each) => Reflect.getMetadata(key, each) !== undefined);

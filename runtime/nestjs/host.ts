@@ -10,10 +10,13 @@ import { describeThrown, type Logger } from '../support/logger.js';
 import { Conditions, settlesBy } from '../support/waiting.js';
 import type { Rpc } from '../types.js';
 import { findServices, type Service } from './discovery.js';
-import { hostToken, type CreateProxy } from './tokens.js';
+import { hostToken, stopServing, type CreateProxy } from './tokens.js';
 
 export const servingToken = 'the listeners of RemotingModule.forRoot()';
 export const proxiesToken = 'the proxies of RemotingModule.forProxies()';
+
+type Microservice = { [stopServing]?(): Promise<void> };
+type Registry = { subscribe(next: (server: Microservice) => void): { unsubscribe(): void } };
 
 /** How long the reply queue may take after connecting, before the start goes on without it. */
 const settlingMs = 1000;
@@ -160,11 +163,23 @@ export class Host {
   }
 
   /** HTTP requests in flight may yet call a service of this process, which so stays at hand for them. */
-  #drain(): Promise<void> {
+  async #drain(): Promise<void> {
     const answered = [...this.#responses].map(
       (response) => new Promise((resolve) => response.once('close', resolve)),
     );
-    return this.#endpoint.stopServing(Promise.all(answered));
+    const migrating = this.#microservices().map(async (server) => await server[stopServing]?.());
+    await Promise.all([this.#endpoint.stopServing(Promise.all(answered)), ...migrating]);
+  }
+
+  /** Nest closes their servers only after its providers. Early releases of Nest 11 do not list them. */
+  #microservices(): Microservice[] {
+    const servers: Microservice[] = [];
+    const modules = this.#modules as { getRpcTargetRegistry?(): Registry };
+    modules
+      .getRpcTargetRegistry?.()
+      .subscribe((server) => servers.push(server))
+      .unsubscribe();
+    return servers;
   }
 }
 

@@ -3,6 +3,7 @@
 
 declare namespace Reflect {
   function getMetadata(key: string, target: object, member?: string): unknown;
+  function getMetadataKeys(target: object): unknown[];
   function getOwnMetadata(key: string, target: object): unknown;
   function defineMetadata(key: string, value: unknown, target: object, member?: string): void;
 }

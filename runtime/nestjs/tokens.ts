@@ -8,6 +8,9 @@ export type CreateProxy = (rpc: Rpc, options?: never) => object;
 
 export const hostToken = 'RemotingModule.forRoot()';
 
+/** The method by which the module has a server of `nestServerOptions` drain. */
+export const stopServing = Symbol.for('amqp-remoting.v1.stopServing');
+
 const namedTokensKey = 'amqp-remoting:proxy-tokens';
 
 /** What `InjectRpc()` injects. */

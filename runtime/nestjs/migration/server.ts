@@ -9,6 +9,7 @@ import { quote } from '../../support/logger.js';
 import { expecting, isRecord, type Check } from '../../support/options.js';
 import type { Rpc } from '../../types.js';
 import { nestLogger } from '../host.js';
+import { stopServing } from '../tokens.js';
 import { serviceOf, type NestHandler } from './handlers.js';
 import { readOptions } from './options.js';
 import { rmqTransport, type NestServerOptions, type StrategyConfig } from './types.js';
@@ -64,6 +65,10 @@ class PatternServer {
 
   listen(callback: (error?: unknown) => void): void {
     this.#start().then(() => callback(), callback);
+  }
+
+  async [stopServing](): Promise<void> {
+    if (this.#rpc !== undefined) await endpointOf(this.#rpc).stopServing(Promise.resolve());
   }
 
   async close(): Promise<void> {

@@ -6,6 +6,7 @@ import { aRetry } from '../../listener/retries.js';
 import type { Listener } from '../../listener/types.js';
 import { aBoolean, aQueueName, checkOptions, integerBetween } from '../../support/options.js';
 import { Dispatcher } from '../dispatcher.js';
+import { warnOfIgnoredGuards } from '../ignored-guards.js';
 import { serviceQueue } from '../topology.js';
 import type { ExportOptions } from '../types.js';
 import { RequestWorker } from './request-worker.js';
@@ -30,6 +31,7 @@ export function startExporter(
     service,
     methods.map(({ name }) => name),
   );
+  warnOfIgnoredGuards(endpoint.logger, service.name, dispatcher);
   const { queue = service.name, maxStreams = 1000, exposeErrors = false } = options;
   const spec = serviceQueue(endpoint.namespace, queue, options.queueType ?? endpoint.queueType);
   const hasOneway = service.methods.some(({ kind }) => kind === 'oneway');

@@ -24,7 +24,7 @@ import {
   Transport,
 } from '@nestjs/microservices';
 import { currentCall, RpcError, withOptions } from 'amqp-remoting';
-import { nestServerOptions } from 'amqp-remoting/nestjs';
+import { nestServerOptions, RemotingModule } from 'amqp-remoting/nestjs';
 import amqplib from 'amqplib';
 import { IsInt } from 'class-validator';
 import { concat, delay, EMPTY, NEVER, finalize, lastValueFrom, of, range, throwError } from 'rxjs';
@@ -408,6 +408,29 @@ describe('a Nest microservice with nestServerOptions', () => {
       await until(() => lines.some((line) => line.includes(new URL(relay.url).host)));
       await app.close();
       assert.equal((await listening) instanceof RpcError, true);
+    });
+
+    it('drains before the providers of a hybrid application are destroyed, given forRoot', async () => {
+      let [release, isOpen] = [undefined, true];
+      class Database {
+        onModuleDestroy = () => (isOpen = false);
+      }
+      const get = () => new Promise((resolve) => (release = resolve)).then(() => `open: ${isOpen}`);
+      const module = moduleOf({
+        imports: [RemotingModule.forRoot({ ...stage.where(), logger: stage.logger })],
+        controllers: [controllerOf({ get })],
+        providers: [Database],
+      });
+      const app = await NestFactory.create(module, { logger: false });
+      const microservice = app.connectMicroservice(stage.serverOptions());
+      await (await app.init()).startAllMicroservices();
+      const result = (await stage.ourProxy()).get('ada');
+      await until(() => release);
+      const closed = app.close();
+      await until(() => microservice.unwrap().state === 'closing');
+      release();
+      assert.equal(await result, 'open: true');
+      await closed;
     });
 
     it('finishes its calls when it closes', async () => {

@@ -127,6 +127,52 @@ describe('serving', () => {
     }
   });
 
+  it('applies the guards of whichever class a request-scoped factory makes', async () => {
+    const refusing = { canActivate: () => false };
+    @Exported(exportShop)
+    class Base {
+      echo(text) {
+        return text;
+      }
+    }
+    @UseGuards(refusing)
+    class Locked extends Base {}
+    class LockedMethod extends Base {
+      @UseGuards(refusing)
+      echo() {
+        return 'ran';
+      }
+    }
+    class Stranger {
+      @UseGuards(refusing)
+      echo() {
+        return 'ran';
+      }
+    }
+    const classes = { Base, Locked, LockedMethod, Stranger };
+    const useFactory = ({ args }) => new classes[args[0]]();
+    const provider = { provide: Base, scope: Scope.REQUEST, inject: [REQUEST], useFactory };
+    const { shop } = await apps.serve({ providers: [provider] });
+    for (const name of ['Locked', 'LockedMethod', 'Stranger']) {
+      await failure(shop.echo(name), 'permission_denied');
+      assert.equal(await shop.echo('Base'), 'Base');
+    }
+  });
+
+  it('warns of guards on a provider that is exported by hand', async () => {
+    class ByHand {
+      @UseGuards({ canActivate: () => false })
+      echo(text) {
+        return text;
+      }
+    }
+    const rpc = (await apps.start({})).app.get(getRpcToken());
+    await exportShop(rpc, { echo: String });
+    assert.doesNotMatch(apps.logged('warn').join(), /guards/);
+    await exportShop(rpc, new ByHand());
+    assert.match(apps.logged('warn').join(), /guards.* do not run here.*@Exported/);
+  });
+
   it('lets a subclass export its contract under another queue', async () => {
     @Exported(exportShop)
     class Base {

@@ -61,6 +61,11 @@ describe('a start', () => {
       @UseGuards({ canActivate: () => false })
       echo = (text) => text;
     }
+    @Exported(exportShop)
+    class PropertyWithRole {
+      @nest.applyDecorators(nest.SetMetadata('role', 'admin'))
+      echo = (text) => text;
+    }
     class NeedsCall {
       constructor(@Inject(REQUEST) readonly call) {}
       canActivate = () => true;
@@ -147,6 +152,7 @@ describe('a start', () => {
         [service(), { provide: 'x', useValue: { [hook]: () => assert.fail('no database') } }],
         /no database/,
       ]),
+      ['metadata on a property', [PropertyWithRole], /metadata on a property is lost/],
     ];
     for (const [name, providers, cause] of cases) {
       it(name, async () => {
