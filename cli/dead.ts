@@ -30,7 +30,7 @@ export function runDead(action: DeadAction, name: string, flags: DeadFlags): Pro
     if (action === 'drop' && !flags.all && !flags.id && !flags.limit) {
       throw usageFailure('Say which messages to drop for good: --id, --limit or --all.');
     }
-    const queue = name.replace(/\.dead$/, '');
+    const queue = await resolve(endpoint, name.replace(/\.dead$/, ''));
     const dead = deadQueueOf(endpoint, queue);
     const parked = await queueDepth(endpoint, dead);
     if (parked === undefined && !(await exists(endpoint, queue))) {
@@ -44,6 +44,13 @@ export function runDead(action: DeadAction, name: string, flags: DeadFlags): Pro
       throw new CommandFailure(exitCodes.failed, `No message in ${dead} has such an id.`);
     }
   });
+}
+
+/** A name may have the namespace before it already, or only seem to. */
+async function resolve(endpoint: Endpoint, name: string): Promise<string> {
+  const { prefix } = endpoint.namespace;
+  if (prefix === '' || !name.startsWith(prefix)) return name;
+  return (await queueDepth(endpoint, `${prefix}${name}.dead`)) === undefined ? name : prefix + name;
 }
 
 /** In the namespace, or as another application's. */

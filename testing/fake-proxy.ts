@@ -1,9 +1,10 @@
 import { isPromise } from 'node:util/types';
-import { asFromNestedCall } from '../runtime/execution/escaped-error.js';
+import { servedCall } from '../runtime/execution/incoming-call.js';
 import { isLazy } from '../runtime/execution/iterables.js';
 import { markAsFake } from '../runtime/rpc/client/proxy.js';
 import type { Implementation, Remote } from '../runtime/rpc/types.js';
 import { isRecord } from '../runtime/support/options.js';
+import { asEscapedInto } from '../runtime/support/rpc-error.js';
 
 type Method = (...args: unknown[]) => unknown;
 
@@ -50,5 +51,5 @@ async function* itemsOf(stream: Promise<unknown>): AsyncGenerator<unknown> {
 
 /** As from a real proxy, so that a handler which lets it through fails with `internal`. */
 function escape(error: unknown): never {
-  throw asFromNestedCall(error);
+  throw asEscapedInto(servedCall(), error);
 }

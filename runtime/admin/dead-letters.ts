@@ -101,14 +101,20 @@ export async function replayParked(
 
 /**
  * Tells which queue a message was parked from. Another application's queue is outside the namespace,
- * but what was sent within the namespace must never be replayed to its namesake outside.
+ * but what was sent to a service or a group must never be replayed to its namesake outside.
  */
 async function homes(endpoint: Endpoint, queue: string): Promise<(message: Message) => string> {
   const { prefix } = endpoint.namespace;
   const inside = endpoint.namespace.including(queue);
   if (prefix === '' || (await queueDepth(endpoint, inside)) !== undefined) return () => inside;
-  return ({ fields: { exchange, routingKey } }) =>
-    (exchange || routingKey).startsWith(prefix) ? inside : inside.slice(prefix.length);
+  const plain = inside.slice(prefix.length);
+  const events = `${prefix}events.`;
+  return ({ fields: { exchange, routingKey } }) => {
+    const isCall = exchange === requestExchange(endpoint.namespace).name && routingKey === plain;
+    const isEvent =
+      exchange.startsWith(events) && plain.startsWith(`${exchange.slice(events.length)}.`);
+    return isCall || isEvent || routingKey === inside ? inside : plain;
+  };
 }
 
 export function dropParked(

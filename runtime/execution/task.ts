@@ -78,7 +78,7 @@ export function classify(
         reason: 'failed',
         error: `${name}: ${(thrown as Error).message}`,
       };
-    const blame = blameOf(thrown);
+    const blame = blameOf(thrown, task.call);
     if (blame === 'caller' || (blame !== undefined && task.tellsCaller)) {
       return {
         fault: blame === 'service' ? 'declared' : 'message',

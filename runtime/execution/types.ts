@@ -4,7 +4,7 @@ import type { QueueType } from '../connection/types.js';
 export interface Call {
   /** The same on both sides, and for every run of one call. */
   readonly id: string;
-  /** The service's name on the broker. */
+  /** The service's name on the broker, without the namespace. */
   readonly service: string;
   readonly method: string;
   /** The name that the caller gave to `connect`. Nothing verifies it. */
@@ -41,7 +41,7 @@ export type Interceptor = (
 ) => unknown;
 
 export interface ListenerOptions {
-  /** The listener's key in `rpc.listeners`. Default: its queue's name. */
+  /** The listener's key in `rpc.listeners`. Default: its queue's name, without the namespace. */
   name?: string | undefined;
   /** The most handlers that run at once on this listener. Default 128. */
   concurrency?: number | undefined;

@@ -1,6 +1,5 @@
 // One call through Nest: hooks, guards, interceptors, pipes, the method, and filters for what it throws.
 
-import { AsyncResource } from 'node:async_hooks';
 import { ForbiddenException, type Type } from '@nestjs/common';
 import { BaseExceptionFilter, ContextIdFactory, type ContextId } from '@nestjs/core';
 import { REQUEST_CONTEXT_ID } from '@nestjs/core/router/request/request-constants.js';
@@ -16,6 +15,7 @@ import {
 import type { MethodDefinition } from '../definition.js';
 import type { InterceptedCall } from '../execution/types.js';
 import { declarationOf } from '../rpc/wire/declared-errors.js';
+import { AsyncScope } from '../support/async-scope.js';
 import { oncePerMessage, type Logger } from '../support/logger.js';
 import { CallContext, WrongTransportError } from './context.js';
 import {
@@ -316,7 +316,7 @@ export class Handler {
 
 /** Runs `create` for each subscriber, in the present async context, which an interceptor may have set up. */
 function later(create: () => Promise<unknown>): Observable<unknown> {
-  const context = new AsyncResource('amqp-remoting');
+  const context = new AsyncScope();
   const created = defer(() => context.runInAsyncScope(create) as Promise<Observable<unknown>>);
   return created.pipe(mergeAll());
 }

@@ -1,3 +1,4 @@
+import * as common from '@nestjs/common';
 import type { DynamicModule, FactoryProvider, Provider, Type } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import type { ConnectOptions } from '../connect.js';
@@ -42,6 +43,9 @@ export class RemotingModule {
   }
 
   static forRootAsync(options: RemotingAsyncOptions): DynamicModule {
+    // A range of peer versions would keep projects that never use this entry from installing the package.
+    if (!('IntrinsicException' in common))
+      throw new Error('RemotingModule needs Nest 11 or later.');
     const providers = optionsProviders(options);
     const serving: DynamicModule = {
       module: RemotingServingModule,

@@ -93,13 +93,14 @@ function qualifiedMethod({ service, method }: InterceptedCall): string {
 }
 
 /** Leaves out the message, which may quote an argument. */
-export function describeFailure(kind: SpanKind, error: unknown): Attributes {
+export function describeFailure(kind: SpanKind, call: InterceptedCall, error: unknown): Attributes {
   if (!(error instanceof RpcError)) {
     // The class, since `name` is often just "Error", and a peer can send any.
     return { 'error.type': (isError(error) && error.constructor.name) || '_OTHER' };
   }
   // Of what a handler throws, only an error made on purpose has the code that its caller is sent.
-  const isSent = kind === SpanKind.CLIENT || (kind === SpanKind.SERVER && isDeliberate(error));
+  const isSent =
+    kind === SpanKind.CLIENT || (kind === SpanKind.SERVER && isDeliberate(error, call));
   const status = isSent ? { 'rpc.status_code': error.code } : {};
   return { 'error.type': error.code, ...status };
 }

@@ -54,6 +54,7 @@ export class Operation {
     const gaveUp = isError(error) && error.name === 'AbortError' && this.#call.signal.aborted;
     const failure = describeFailure(
       this.#description.kind,
+      this.#call,
       gaveUp ? this.#call.signal.reason : error,
     );
     this.#span.setAttributes(failure).setStatus({ code: SpanStatusCode.ERROR });

@@ -8,6 +8,7 @@ type SharedName =
   | 'proxyMark'
   | 'servedCalls'
   | 'libraryErrors'
+  | 'escapedErrors'
   | 'undecodableErrors'
   | 'nestDeclaringClasses'
   | 'nestHealthIndicator'

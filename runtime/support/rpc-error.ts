@@ -66,10 +66,7 @@ export function libraryError(
   message: string,
   details: RpcErrorDetails = { mayHaveRun: false },
 ): RpcError {
-  return asLibraryError(new RpcError(code, message, details));
-}
-
-export function asLibraryError(error: RpcError): RpcError {
+  const error = new RpcError(code, message, details);
   raisedByLibrary.add(error);
   return error;
 }
@@ -92,12 +89,23 @@ const blameByCode: Partial<Record<RpcErrorCode, Blame>> = {
 
 export type Blame = 'caller' | 'request' | 'service';
 
-/** Undefined unless user code made the error itself, with a code that it may send. */
-export function blameOf(error: unknown): Blame | undefined {
+/** By error, the served calls in which a nested call has failed with it. Elsewhere it may be thrown on purpose. */
+const escapes = sharedByCopies('escapedErrors', () => new WeakMap<object, WeakSet<object>>());
+
+/** For what user code raised on a nested call's way out, as a client's interceptor may. Returns it. */
+export function asEscapedInto(served: object | undefined, error: unknown): unknown {
+  if (served !== undefined && error instanceof RpcError)
+    escapes.set(error, (escapes.get(error) ?? new WeakSet()).add(served));
+  return error;
+}
+
+/** Undefined unless the code that serves `call` made the error itself, with a code that it may send. */
+export function blameOf(error: unknown, call?: object): Blame | undefined {
   if (!(error instanceof RpcError) || isLibraryError(error)) return undefined;
+  if (call !== undefined && escapes.get(error)?.has(call)) return undefined;
   return Object.hasOwn(blameByCode, error.code) ? blameByCode[error.code] : undefined;
 }
 
-export function isDeliberate(error: unknown): error is RpcError {
-  return blameOf(error) !== undefined;
+export function isDeliberate(error: unknown, call?: object): error is RpcError {
+  return blameOf(error, call) !== undefined;
 }

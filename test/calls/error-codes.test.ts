@@ -58,12 +58,12 @@ describe('an error that is made on purpose', () => {
     const { lab } = await startLab({
       touch: inner.lab.touch,
       keep: () => feed.ticks().next(),
-      echo: () => inner.lab.echo('').catch(({ code, message }) => `${code}: ${message}`),
+      echo: () => inner.lab.echo('').catch((error) => String(error === expired)),
       work: () => Promise.reject(expired),
     });
     await failure(lab.touch(), 'internal');
     await failure(lab.keep(0), 'internal');
-    assert.equal(await lab.echo(''), 'unauthenticated: Our token has expired.');
+    assert.equal(await lab.echo(''), 'true');
     await failure(lab.work(''), 'unauthenticated');
     assert.equal(await failure(inner.lab.touch(), 'unauthenticated'), expired);
   });
@@ -108,6 +108,17 @@ describe('an error that is made on purpose', () => {
     const expected = (code) => [code, ofTheCaller.includes(code) ? 'refused 1' : 'failed 3'];
     assert.deepEqual(Object.fromEntries(outcomes), Object.fromEntries(codes.map(expected)));
     await until(() => logger.lines.filter(({ level }) => level === 'error').length === 3 * 6);
+  });
+
+  it('is among the errors of the AsyncAPI document', async () => {
+    const { schemas } = JSON.parse(
+      (await cli(['asyncapi', 'test/contracts/lab.ts'])).stdout,
+    ).components;
+    const known = schemas['rpc.Error'].properties.data.properties.code.enum;
+    assert.deepEqual(
+      codes.filter((code) => !known.includes(code)),
+      [],
+    );
   });
 
   it('reaches a plain client, the command line and Gherkin', async () => {

@@ -219,6 +219,22 @@ describe('a namespace', () => {
       assert.match(await run('dead', 'drop', `${own.queue}.dead`, '--all'), /Dropped 1 message/);
     });
 
+    it('finds a service whose name starts with it, and a queue that is bound within it', async () => {
+      const [namespace] = (await watchNamespaces()).names;
+      const [rpc, run] = [await open({ namespace }), inside(namespace)];
+      const [audit, queue] = [uniqueQueue('audit'), `${namespace}.v2`];
+      const bind = { exchange: `${namespace}.events.Sales`, type: 'fanout' };
+      const listeners = [
+        await listen(rpc, { queue: audit, bind, retry }, refuse),
+        await shop.exportArchive(rpc, { store: refuse, size: () => 0 }, { queue, retry }),
+      ];
+      await shop.createSalesPublisher(rpc).made(sale(1));
+      await shop.createArchiveProxy(rpc, { queue }).store(sale(1));
+      await until(() => listeners.every((each) => each.stats().parked === 1));
+      for (const name of [audit, queue]) await run('dead', 'replay', name);
+      await until(() => listeners.every((each) => each.stats().parked === 2));
+    });
+
     it('is in the topology and the AsyncAPI document', async () => {
       const run = inside('staging');
       const flags = ['--group', 'Sales=mail', '--listen', 'invoices', '--queue-type', 'quorum'];

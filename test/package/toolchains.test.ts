@@ -157,6 +157,29 @@ describe('the package, under the toolchain', function () {
     });
   });
 
+  it('Biome, over stubs', async () => {
+    const cwd = await app('biome', '.js', asModule);
+    const stub = readFileSync(join(cwd, 'contract.rpc.ts'), 'utf8');
+    const biome = () => node(cwd, tool('@biomejs/biome/bin/biome'), 'ci', 'contract.rpc.ts');
+    await biome();
+    writeFiles(cwd, { 'contract.rpc.ts': stub.replace(/^\/\/ biome.*\n/gm, '') });
+    await assert.rejects(biome());
+  });
+
+  it('npm, beside releases of the optional peers that the NestJS entry cannot use', async () => {
+    const cwd = outside('old-peers');
+    const old = { '@nestjs/common': '10.0.0', '@nestjs/core': '10.0.0', rxjs: '6.0.0' };
+    const dependencies = { 'amqp-remoting': `file:${await packedTarball()}` };
+    for (const [name, version] of Object.entries(old)) {
+      writeFiles(join(cwd, 'old', name), { 'package.json': { name, version } });
+      dependencies[name] = `file:old/${name}`;
+    }
+    writeFiles(cwd, { 'package.json': { private: true, dependencies } });
+    await run('npm', ['install', '--package-lock-only', '--install-links', ...npmFlags], { cwd });
+    const { packages } = JSON.parse(readFileSync(join(cwd, 'package-lock.json'), 'utf8'));
+    assert.equal(packages['node_modules/rxjs'].version, '6.0.0');
+  });
+
   it('a pnpm workspace, whose apps load a copy each', async () => {
     const cwd = outside('pnpm');
     const apps = { one: '1.9.0', two: '1.9.1' };

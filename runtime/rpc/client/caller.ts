@@ -2,12 +2,11 @@ import type { QueueSpec } from '../../connection/topology.js';
 import type { MethodDefinition } from '../../definition.js';
 import type { Endpoint, EndpointPart } from '../../endpoint.js';
 import { Deadlines } from '../../execution/deadlines.js';
-import { asFromNestedCall } from '../../execution/escaped-error.js';
 import { servedCall } from '../../execution/incoming-call.js';
 import type { CloseDeadlines } from '../../listener/closing.js';
 import { shallowCopy } from '../../support/shallow-copy.js';
 import { LinkedList } from '../../support/linked-list.js';
-import type { RpcError } from '../../support/rpc-error.js';
+import { asEscapedInto, type RpcError } from '../../support/rpc-error.js';
 import { Conditions, settlesBy } from '../../support/waiting.js';
 import { encodeArguments, takeArguments } from '../wire/arguments.js';
 import { stringify } from '../wire/json.js';
@@ -75,7 +74,7 @@ export class Caller implements EndpointPart {
           call.end();
           // What an interceptor throws is the user's, and keeps its stack.
           // eslint-disable-next-line @typescript-eslint/prefer-promise-reject-errors
-          if (isIntercepted) reject(asFromNestedCall(error));
+          if (isIntercepted) reject(asEscapedInto(servedCall(), error));
           else resolve(rejectionWithStack(error));
         },
       });

@@ -1,4 +1,5 @@
-import { asFromNestedCall } from '../../execution/escaped-error.js';
+import { servedCall } from '../../execution/incoming-call.js';
+import { asEscapedInto } from '../../support/rpc-error.js';
 import type { OutgoingCall } from './outgoing-call.js';
 
 export interface OpenedStream {
@@ -58,7 +59,7 @@ export class RemoteStream implements AsyncGenerator<unknown, unknown> {
     } catch (error) {
       if (this.#over) return finished;
       this.#close();
-      throw asFromNestedCall(error);
+      throw asEscapedInto(servedCall(), error);
     }
   }
 

@@ -3,7 +3,7 @@ import { settlesBy } from '../../support/waiting.js';
 import { requestExchange } from '../topology.js';
 
 /** A look for a missing queue costs a channel, and a line in the broker's log. */
-const lookEveryMs = 5000;
+const lookEveryMs = 1000;
 const maxRemembered = 1000;
 const longestLookMs = 500;
 

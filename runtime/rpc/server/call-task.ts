@@ -147,7 +147,8 @@ export class CallTask extends RequestTask<ServiceTarget> {
     const { call } = this;
     const mayHaveRun = call.started || call.redelivered;
     if (thrown instanceof RequestError) return { ...thrown.details, mayHaveRun };
-    if (isDeliberate(thrown)) return { code: thrown.code, message: thrown.message, mayHaveRun };
+    if (isDeliberate(thrown, call))
+      return { code: thrown.code, message: thrown.message, mayHaveRun };
     const code = call.abortReason?.code;
     if (code) return { code, message: 'the call was given up before it finished.', mayHaveRun };
     const { endpoint, exposeErrors } = this.target;
