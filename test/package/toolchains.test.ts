@@ -167,17 +167,15 @@ describe('the package, under the toolchain', function () {
   });
 
   it('npm, beside releases of the optional peers that the NestJS entry cannot use', async () => {
-    const cwd = outside('old-peers');
-    const old = { '@nestjs/common': '10.0.0', '@nestjs/core': '10.0.0', rxjs: '6.0.0' };
-    const dependencies = { 'amqp-remoting': `file:${await packedTarball()}` };
-    for (const [name, version] of Object.entries(old)) {
-      writeFiles(join(cwd, 'old', name), { 'package.json': { name, version } });
-      dependencies[name] = `file:old/${name}`;
+    const amqpRemoting = { 'amqp-remoting': `file:${await packedTarball()}` };
+    for (const [name, version] of Object.entries({ '@nestjs/core': '10.4.0', rxjs: '6.6.7' })) {
+      const cwd = outside(`beside-${version}`);
+      const dependencies = { ...amqpRemoting, [name]: version };
+      writeFiles(cwd, { 'package.json': { private: true, dependencies } });
+      await run('npm', ['install', '--package-lock-only', ...npmFlags], { cwd });
+      const { packages } = JSON.parse(readFileSync(join(cwd, 'package-lock.json'), 'utf8'));
+      assert.equal(packages[`node_modules/${name}`].version, version);
     }
-    writeFiles(cwd, { 'package.json': { private: true, dependencies } });
-    await run('npm', ['install', '--package-lock-only', '--install-links', ...npmFlags], { cwd });
-    const { packages } = JSON.parse(readFileSync(join(cwd, 'package-lock.json'), 'utf8'));
-    assert.equal(packages['node_modules/rxjs'].version, '6.0.0');
   });
 
   it('a pnpm workspace, whose apps load a copy each', async () => {
