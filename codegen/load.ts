@@ -3,8 +3,9 @@ import { ContractError } from './contract-error.js';
 import { findInputs } from './inputs.js';
 import type { Contract } from './model.js';
 import { readContracts } from './read/index.js';
+import type { TypeOptions } from './types.js';
 
-export interface LoadOptions {
+export interface LoadOptions extends TypeOptions {
   /** Files, folders and globs. */
   readonly inputs: readonly string[];
   readonly cwd?: string | undefined;
@@ -18,6 +19,7 @@ export async function loadContracts(options: LoadOptions): Promise<Contract[]> {
   const { contracts, problems } = readContracts(sources, {
     cwd,
     tsconfig: options.tsconfig,
+    types: options,
     // Read as if each stub lay beside its source, where no package boundary is in the way.
     outputOf: (source) => source,
   });

@@ -76,8 +76,10 @@ export interface Param {
   readonly name: string;
   /** Only the last parameter is `rest`; its type is then an array or a tuple. */
   readonly presence: 'required' | 'optional' | 'rest';
-  /** Includes `undefined` when optional. */
+  /** Includes `undefined` when optional. Of an upload, the type of one item. */
   readonly type: Type;
+  /** Declared as an `AsyncIterable`: its items stream from the caller to the handler. */
+  readonly isUpload?: true;
 }
 
 export interface DeclaredError {

@@ -46,6 +46,7 @@ export async function runGeneration(
   const reading = readContracts(inputs.sources, {
     cwd,
     tsconfig: options.tsconfig,
+    types: options,
     observer,
     outputOf,
   });

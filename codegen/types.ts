@@ -1,4 +1,14 @@
-export interface GenerateOptions {
+/** How the types of contracts are read. Every command that reads contracts takes these. */
+export interface TypeOptions {
+  /** The file whose exports are codecs, each of which lets one type of your own travel. */
+  readonly codecs?: string | undefined;
+  /** With `plain`, a data class arrives as a plain object, and stubs do not import it. Default `instances`. */
+  readonly classes?: 'instances' | 'plain' | undefined;
+  /** Lets an optional or alternative part that cannot travel pass, and refuses the call that holds one. */
+  readonly lenient?: boolean | undefined;
+}
+
+export interface GenerateOptions extends TypeOptions {
   /** Files, folders and globs. Folders and globs skip `node_modules` and generated stubs. */
   readonly inputs: readonly string[];
   /** The folder for the stubs. By default each goes beside its contract. */

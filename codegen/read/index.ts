@@ -1,6 +1,7 @@
 import type { Contract, Problem, Service } from '../model.js';
 import type { PathObserver } from '../paths.js';
 import { compareText, shownPath } from '../paths.js';
+import type { TypeOptions } from '../types.js';
 import { PackageBoundaries } from './project/package-boundary.js';
 import { Project } from './project/project.js';
 import { ConfigFinder } from './project/tsconfig.js';
@@ -12,6 +13,7 @@ import { findNearServices } from './services/near-services.js';
 export interface ReadOptions {
   readonly cwd: string;
   readonly tsconfig?: string | undefined;
+  readonly types: TypeOptions;
   readonly observer?: PathObserver | undefined;
   /** Where the stub of a source goes. */
   readonly outputOf: (source: string) => string;
@@ -59,6 +61,7 @@ export function readContracts(sources: readonly string[], options: ReadOptions):
         project,
         file,
         (source) => crossings.get(file) && boundaries.between(outputOf(file), source),
+        options.types,
       );
       problems.push(...reading.problems);
       baseOnly.push(...reading.baseOnly);

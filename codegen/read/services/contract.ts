@@ -1,5 +1,6 @@
 import type { ts } from 'ts-morph';
 import type { Contract, Problem, Service } from '../../model.js';
+import type { TypeOptions } from '../../types.js';
 import { locate, reportTo } from '../problems.js';
 import { ClassLocator } from '../project/class-locator.js';
 import type { CrossingTo } from '../project/class-locator.js';
@@ -33,13 +34,15 @@ export function readContract(
   project: Project,
   path: string,
   crossingTo: CrossingTo,
+  options: TypeOptions,
 ): ContractReading {
   const file = project.sourceFile(path);
   const syntaxProblems = project.syntaxProblemsOf(file);
   if (syntaxProblems.length > 0) return { problems: syntaxProblems, baseOnly: [], bases: [] };
 
   const problems: Problem[] = [];
-  const context = createContext(project, new ClassLocator(project, file, crossingTo), problems);
+  const classes = new ClassLocator(project, file, crossingTo);
+  const context = createContext(project, classes, options, problems);
   const { checker, types, unresolved, report } = context;
   const services: Service[] = [];
   const baseOnly: BaseOnly[] = [];
@@ -100,10 +103,15 @@ export function readContract(
   return { contract, problems, baseOnly, bases };
 }
 
-function createContext(project: Project, classes: ClassLocator, problems: Problem[]): Context {
+function createContext(
+  project: Project,
+  classes: ClassLocator,
+  options: TypeOptions,
+  problems: Problem[],
+): Context {
   const report = reportTo(problems);
   const unresolved = new UnresolvedFinder(project, report);
-  const types = new TypeReader(project, classes, unresolved, report);
+  const types = new TypeReader(project, classes, options, unresolved, report);
   return { project, checker: project.checker, types, unresolved, report };
 }
 

@@ -1,5 +1,6 @@
 import type { ts } from 'ts-morph';
 import type { Type } from '../../model.js';
+import type { TypeOptions } from '../../types.js';
 import type { ProblemText } from '../problems.js';
 import type { ClassLocator } from '../project/class-locator.js';
 import type { Project } from '../project/project.js';
@@ -10,6 +11,7 @@ export interface PartReader {
   readonly checker: ts.TypeChecker;
   readonly project: Project;
   readonly classes: ClassLocator;
+  readonly options: TypeOptions;
   read(type: ts.Type, site: TypeSite): Type;
   /** Reads the type of a field, a parameter or a result, which `declaration` declares. */
   readDeclared(type: ts.Type, declaration: ts.Node | undefined, outer: TypeSite): Type;

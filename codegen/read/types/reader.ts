@@ -1,5 +1,6 @@
 import { ts } from 'ts-morph';
 import type { NamedType, Type } from '../../model.js';
+import type { TypeOptions } from '../../types.js';
 import type { ProblemText, Report } from '../problems.js';
 import type { ClassLocator } from '../project/class-locator.js';
 import type { Project } from '../project/project.js';
@@ -7,6 +8,7 @@ import { displayOf, isErrorType } from '../symbols.js';
 import type { UnresolvedFinder } from '../unresolved.js';
 import { withoutBrands } from './brands.js';
 import { builtInBehind, readBuiltIn } from './built-ins.js';
+import { readCodecType } from './codec-types.js';
 import { isGenericInstance, TypeNames } from './names.js';
 import type { TypeName } from './names.js';
 import { readObject, refuseBehaviour } from './objects.js';
@@ -42,6 +44,7 @@ export class TypeReader implements PartReader {
   constructor(
     readonly project: Project,
     readonly classes: ClassLocator,
+    readonly options: TypeOptions,
     private readonly unresolved: UnresolvedFinder,
     readonly report: Report,
   ) {
@@ -80,6 +83,8 @@ export class TypeReader implements PartReader {
       this.errorSites.push(site);
       return REFUSED;
     }
+    const taught = readCodecType(this, branded, site);
+    if (taught) return taught;
     const type = withoutBrands(this.project, branded);
     return readScalar(this, type, site) ?? this.readComposite(type, site);
   }
