@@ -2,12 +2,11 @@ import { mkdir, writeFile } from 'node:fs/promises';
 import path from 'node:path';
 import { emitAsyncApi } from '../codegen/asyncapi/index.js';
 import { InputError, noServiceIn } from '../codegen/input-error.js';
-import { loadContracts } from '../codegen/load.js';
+import { loadContracts, loadOptionsOf, type ReadingFlags } from '../codegen/load.js';
 import { Namespace } from '../runtime/connection/namespace.js';
 import { printContractFailure } from './support/explain.js';
 
-export interface AsyncApiFlags {
-  readonly tsconfig?: string;
+export interface AsyncApiFlags extends ReadingFlags {
   readonly title?: string;
   readonly apiVersion?: string;
   readonly out?: string;
@@ -17,8 +16,9 @@ export interface AsyncApiFlags {
 /** Resolves to the exit code. */
 export async function runAsyncApi(inputs: string[], flags: AsyncApiFlags): Promise<number> {
   try {
-    const contracts = await loadContracts({ inputs, tsconfig: flags.tsconfig });
-    if (contracts.length === 0) throw new InputError(noServiceIn(inputs));
+    const options = loadOptionsOf(inputs, flags);
+    const contracts = await loadContracts(options);
+    if (contracts.length === 0) throw new InputError(noServiceIn(options.inputs));
     const namespace = Namespace.of(flags.namespace, '--namespace');
     const document = emitAsyncApi(contracts, { ...flags, namespace });
     if (flags.out === undefined) {

@@ -1,19 +1,19 @@
 import type { Change } from '../codegen/breaking/change.js';
 import { findChanges } from '../codegen/breaking/index.js';
+import type { ReadingFlags } from '../codegen/load.js';
 import { printContractFailure } from './support/explain.js';
 
-export interface BreakingFlags {
+export interface BreakingFlags extends ReadingFlags {
   readonly against: string;
-  readonly tsconfig?: string;
   readonly json?: boolean;
 }
 
 /** Resolves to the exit code: 1 for breaking changes, 0 for none, 2 if it could not compare. */
 export async function runBreaking(inputs: string[], flags: BreakingFlags): Promise<number> {
-  const { against, tsconfig } = flags;
+  const { against } = flags;
   let changes: Change[];
   try {
-    changes = await findChanges({ inputs, against, tsconfig });
+    changes = await findChanges({ ...flags, inputs });
   } catch (error) {
     printContractFailure(error);
     return 2;

@@ -8,20 +8,26 @@ import type { TestFlags } from './test.js';
 import type { TopologyFlags } from './topology.js';
 
 /** Starts a command that reads contracts. */
-export function readingContracts(
-  program: Command,
-  name: string,
-  description: string,
-  inputs = '<inputs...>',
-): Command {
+export function readingContracts(program: Command, name: string, description: string): Command {
   return program
     .command(name)
     .description(description)
-    .argument(inputs, 'files, folders or globs')
+    .argument('[inputs...]', 'files, folders or globs (default: "inputs" in package.json)')
     .option(
       '-p, --tsconfig <file>',
       'the tsconfig to use (default: the nearest that covers each input)',
-    );
+    )
+    .option('--codecs <file>', 'the file whose exports are codecs for your own types')
+    .option('--no-codecs', 'use no codecs, whatever package.json says')
+    .addOption(
+      new Option('--classes <form>', 'how data classes arrive (default: instances)').choices([
+        'instances',
+        'plain',
+      ]),
+    )
+    .option('--lenient', 'leave optional parts that cannot travel for the call to refuse')
+    .option('--no-lenient', 'refuse such parts now, whatever package.json says')
+    .option('--no-defaults', 'ignore the "amqp-remoting" key of package.json');
 }
 
 export function addContractCommands(program: Command): void {
@@ -56,7 +62,6 @@ export function addContractCommands(program: Command): void {
     program,
     'topology',
     'print the durable queues and exchanges as RabbitMQ definitions, for declare: false',
-    '[inputs...]',
   )
     .option('--group <Interface=group>', 'a group of subscribers; may be repeated', repeatable)
     .option(

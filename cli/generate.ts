@@ -4,12 +4,8 @@ import { shownPath } from '../codegen/paths.js';
 import { watchContracts } from '../codegen/watch.js';
 import { printContractFailure } from './support/explain.js';
 
-export interface GenerateFlags {
-  readonly out?: string;
-  readonly tsconfig?: string;
-  readonly importEnding?: GenerateOptions['importEnding'];
+export interface GenerateFlags extends Omit<GenerateOptions, 'inputs' | 'cwd'> {
   readonly watch?: boolean;
-  readonly check?: boolean;
 }
 
 /** Resolves to the exit code. */

@@ -20,6 +20,7 @@ readingContracts(
   'write a stub (orders.rpc.ts) for each file that exports a service interface',
 )
   .option('-o, --out <folder>', 'where to write the stubs (default: beside each contract)')
+  .option('--no-out', 'write them beside their contracts, whatever package.json says')
   .addOption(
     new Option(
       '--import-ending <ending>',

@@ -1,5 +1,5 @@
 import { InputError, noServiceIn } from '../codegen/input-error.js';
-import { loadContracts } from '../codegen/load.js';
+import { loadContracts, loadOptionsOf, type ReadingFlags } from '../codegen/load.js';
 import type { Service } from '../codegen/model.js';
 import { adminExchange } from '../runtime/admin/reports.js';
 import { Namespace } from '../runtime/connection/namespace.js';
@@ -14,8 +14,7 @@ import { aQueueName } from '../runtime/support/options.js';
 import { printContractFailure } from './support/explain.js';
 import { printJson, warn } from './support/output.js';
 
-export interface TopologyFlags {
-  readonly tsconfig?: string;
+export interface TopologyFlags extends ReadingFlags {
   readonly group?: readonly string[];
   readonly queue?: readonly string[];
   readonly listen?: readonly string[];
@@ -32,10 +31,11 @@ interface Topology {
 const allSides: readonly Side[] = ['retry', 'suspect', 'dead'];
 
 /** Resolves to the exit code. */
-export async function runTopology(inputs: string[], flags: TopologyFlags): Promise<number> {
+export async function runTopology(named: string[], flags: TopologyFlags): Promise<number> {
   try {
-    const contracts =
-      inputs.length > 0 ? await loadContracts({ inputs, tsconfig: flags.tsconfig }) : [];
+    const options = loadOptionsOf(named, flags);
+    const { inputs } = options;
+    const contracts = inputs.length > 0 ? await loadContracts(options) : [];
     if (inputs.length > 0 && contracts.length === 0) throw new InputError(noServiceIn(inputs));
     if (inputs.length === 0 && !flags.listen) throw new InputError('Name contracts, or --listen.');
     const topology = topologyOf(

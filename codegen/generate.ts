@@ -6,6 +6,6 @@ import type { GenerateOptions, GenerateResult } from './types.js';
  *
  * @throws {ContractError} with every problem in the contracts, before any output is touched.
  */
-export function generate(options: GenerateOptions): Promise<GenerateResult> {
+export function generate(options: GenerateOptions = {}): Promise<GenerateResult> {
   return runGeneration(options);
 }

@@ -31,7 +31,11 @@ export async function findInputs(
   cwd: string,
   observer?: PathObserver,
 ): Promise<Inputs> {
-  if (inputs.length === 0) throw new InputError('Name at least one file, folder or glob to read.');
+  if (inputs.length === 0) {
+    throw new InputError(
+      'Name at least one file, folder or glob to read, or list them in the nearest package.json: "amqp-remoting": { "inputs": ["src/contracts"] }.',
+    );
+  }
   const matches = await Promise.all(inputs.map((input) => expand(input, cwd, observer)));
   const empty = inputs.filter((_, index) => !matches[index]?.files.some(isSourceFile));
   if (empty.length > 0) {
@@ -47,6 +51,17 @@ export async function findInputs(
     folders: matches.filter(({ isSearch }) => isSearch).map(({ base }) => base),
     root: commonFolder(matches.map((match) => match.base)),
   };
+}
+
+/** `inputs` with the root of `all`, if they lie in it, so that a run over a part moves no stub. */
+export async function asPartOf(
+  inputs: Inputs,
+  all: readonly string[],
+  cwd: string,
+): Promise<Inputs> {
+  const matches = await Promise.all(all.map((input) => expand(input, cwd)));
+  const root = commonFolder(matches.map((match) => match.base));
+  return all.length > 0 && isWithin(root, inputs.root) ? { ...inputs, root } : inputs;
 }
 
 export async function findStubs(folder: string): Promise<string[]> {

@@ -1,15 +1,29 @@
 import path from 'node:path';
 import { ContractError } from './contract-error.js';
+import { defaultsFor, withDefaults } from './defaults.js';
 import { findInputs } from './inputs.js';
 import type { Contract } from './model.js';
 import { readContracts } from './read/index.js';
-import type { TypeOptions } from './types.js';
+import type { GenerateOptions, TypeOptions } from './types.js';
 
 export interface LoadOptions extends TypeOptions {
   /** Files, folders and globs. */
   readonly inputs: readonly string[];
   readonly cwd?: string | undefined;
   readonly tsconfig?: string | undefined;
+}
+
+/** What every command that reads contracts may be told, in place of the defaults in package.json. */
+export type ReadingFlags = Pick<GenerateOptions, 'tsconfig' | 'defaults' | keyof TypeOptions>;
+
+export function loadOptionsOf(
+  inputs: readonly string[],
+  flags: ReadingFlags,
+  cwd = process.cwd(),
+): LoadOptions & { readonly cwd: string } {
+  const settings = withDefaults({ ...flags, inputs }, defaultsFor(flags, cwd));
+  const { tsconfig, codecs, classes, lenient } = settings;
+  return { cwd, inputs: settings.inputs, tsconfig, codecs, classes, lenient };
 }
 
 /** Finds and reads contracts, for commands that write no stubs. Empty when there is no service. */

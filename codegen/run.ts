@@ -2,9 +2,10 @@ import { existsSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import path from 'node:path';
 import { ContractError } from './contract-error.js';
+import { defaultsFor, withDefaults } from './defaults.js';
 import { emitStubs } from './emit/index.js';
 import { InputError, noServiceIn } from './input-error.js';
-import { findInputs } from './inputs.js';
+import { asPartOf, findInputs } from './inputs.js';
 import { findLeftovers } from './leftovers.js';
 import type { Contract, Problem } from './model.js';
 import {
@@ -36,17 +37,21 @@ export async function runGeneration(
   options: GenerateOptions,
   observer?: PathObserver,
 ): Promise<GenerateResult> {
-  const { importEnding, check = false } = options;
-  if (importEnding !== undefined && !['js', 'ts', 'none'].includes(importEnding))
-    throw new InputError('importEnding must be "js", "ts" or "none".');
+  const { check = false } = options;
   const cwd = path.resolve(options.cwd ?? '');
-  const out = options.out === undefined ? undefined : path.resolve(cwd, options.out);
-  const inputs = await findInputs(options.inputs, cwd, observer);
+  const defaults = defaultsFor(options, cwd, observer);
+  const settings = withDefaults(options, defaults);
+  const { importEnding } = settings;
+  const out = settings.out === undefined ? undefined : path.resolve(cwd, settings.out);
+  const found = await findInputs(settings.inputs, cwd, observer);
+  const isDefaultOut = defaults.out !== undefined && out === path.resolve(cwd, defaults.out);
+  const isPart = isDefaultOut && settings.inputs !== defaults.inputs;
+  const inputs = isPart ? await asPartOf(found, defaults.inputs ?? [], cwd) : found;
   const outputOf = (source: string): string => outputPathOf(source, inputs.root, out);
   const reading = readContracts(inputs.sources, {
     cwd,
-    tsconfig: options.tsconfig,
-    types: options,
+    tsconfig: settings.tsconfig,
+    types: settings,
     observer,
     outputOf,
   });
@@ -63,7 +68,7 @@ export async function runGeneration(
   if (targets.length === 0) {
     if (reading.nearServices.length > 0) throw new ContractError(reading.nearServices, cwd);
     const lines = [
-      noServiceIn(options.inputs),
+      noServiceIn(settings.inputs),
       ...leftovers.map(
         ({ output }) =>
           `${shownPath(output, cwd)} is left from an earlier run, and can be deleted.`,

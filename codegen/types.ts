@@ -8,11 +8,16 @@ export interface TypeOptions {
   readonly lenient?: boolean | undefined;
 }
 
-export interface GenerateOptions extends TypeOptions {
+/** What is not set here comes from the `amqp-remoting` key of the nearest package.json. */
+export interface GenerateOptions extends Omit<TypeOptions, 'codecs'> {
   /** Files, folders and globs. Folders and globs skip `node_modules` and generated stubs. */
-  readonly inputs: readonly string[];
-  /** The folder for the stubs. By default each goes beside its contract. */
-  readonly out?: string | undefined;
+  readonly inputs?: readonly string[] | undefined;
+  /** The folder for the stubs. With none, or with `false`, each goes beside its contract. */
+  readonly out?: string | false | undefined;
+  /** The file whose exports are codecs, or `false` for none. */
+  readonly codecs?: string | false | undefined;
+  /** With `false`, package.json is not read. */
+  readonly defaults?: boolean | undefined;
   /** A tsconfig file, or its folder. By default each input uses the nearest that covers it. */
   readonly tsconfig?: string | undefined;
   /** How the stubs' relative imports end. Default: as the project can run them. */

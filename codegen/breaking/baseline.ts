@@ -1,6 +1,6 @@
 // Finds the old version of the inputs, in a commit or in a folder.
 
-import { existsSync, mkdtempSync, realpathSync, rmSync, statSync } from 'node:fs';
+import { mkdtempSync, realpathSync, rmSync, statSync } from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { InputError } from '../input-error.js';
@@ -8,14 +8,9 @@ import { findInputs } from '../inputs.js';
 import { isWithin } from '../paths.js';
 import { findCommit } from './git.js';
 import type { Commit } from './git.js';
+import { oldSettingsIn } from './old-settings.js';
+import type { ContractSources, Given } from './old-settings.js';
 import { createSnapshot } from './snapshot.js';
-
-export interface ContractSources {
-  readonly cwd: string;
-  /** Relative to `cwd`. */
-  readonly inputs: readonly string[];
-  readonly tsconfig?: string | undefined;
-}
 
 export interface Baseline extends ContractSources {
   readonly kind: 'commit' | 'folder';
@@ -26,13 +21,17 @@ export interface Baseline extends ContractSources {
   remove(): void;
 }
 
-export async function openBaseline(against: string, current: ContractSources): Promise<Baseline> {
+export async function openBaseline(
+  against: string,
+  current: ContractSources,
+  given: Given,
+): Promise<Baseline> {
   const folder = path.resolve(current.cwd, against);
   const isFolder =
     against !== '' && statSync(folder, { throwIfNoEntry: false })?.isDirectory() === true;
   const commit = findCommit(against, current.cwd);
   if ('reason' in commit) {
-    if (isFolder) return inFolder(folder, current);
+    if (isFolder) return inFolder(folder, current, given);
     throw new InputError(
       `--against ${against} is not a folder, and ${commit.reason}.`.replace(/\.+$/, '.'),
     );
@@ -42,7 +41,7 @@ export async function openBaseline(against: string, current: ContractSources): P
       `--against ${against} is both a folder and a git ref. Write ./${against} or ${against}~0.`,
     );
   }
-  return inCommit(commit, current);
+  return inCommit(commit, current, given);
 }
 
 /** The inputs that match a source in `cwd`. */
@@ -59,7 +58,7 @@ export async function existingInputs(inputs: readonly string[], cwd: string): Pr
   return existing;
 }
 
-async function inCommit(commit: Commit, current: ContractSources): Promise<Baseline> {
+async function inCommit(commit: Commit, current: ContractSources, given: Given): Promise<Baseline> {
   const outside = current.inputs.find(
     (input) => !isWithin(commit.root, path.resolve(current.cwd, input)),
   );
@@ -70,22 +69,28 @@ async function inCommit(commit: Commit, current: ContractSources): Promise<Basel
   const remove = (): void => rmSync(scratch, { recursive: true, force: true });
   try {
     const cwd = createSnapshot(commit, scratch)(current.cwd);
-    const inputs = await existingInputs(current.inputs, cwd);
-    const tsconfig = tsconfigIn(cwd, current);
-    return { kind: 'commit', cwd, inputs, covered: inputs, tsconfig, shownFrom: cwd, remove };
+    const old = oldSettingsIn(cwd, 'commit', current, given);
+    const inputs = await existingInputs(old.inputs ?? current.inputs, cwd);
+    return { ...old, kind: 'commit', cwd, inputs, covered: inputs, shownFrom: cwd, remove };
   } catch (error) {
     remove();
     throw error;
   }
 }
 
-async function inFolder(cwd: string, current: ContractSources): Promise<Baseline> {
-  const common = { kind: 'folder', cwd, shownFrom: current.cwd, remove(): void {} } as const;
+async function inFolder(cwd: string, current: ContractSources, given: Given): Promise<Baseline> {
+  const old = oldSettingsIn(cwd, 'folder', current, given);
+  const common = {
+    ...old,
+    kind: 'folder',
+    cwd,
+    shownFrom: current.cwd,
+    remove(): void {},
+  } as const;
   // `../contracts` could lead from the folder back to the current files.
   const inner = current.inputs.filter((input) => isWithin(cwd, path.resolve(cwd, input)));
-  const inputs = await existingInputs(inner, cwd);
-  const tsconfig = tsconfigIn(cwd, current);
-  if (inputs.length > 0) return { ...common, inputs, covered: inputs, tsconfig };
+  const inputs = await existingInputs(old.inputs ?? inner, cwd);
+  if (inputs.length > 0) return { ...common, inputs, covered: inputs };
 
   const [input, ...more] = current.inputs;
   if (input === undefined || more.length > 0) {
@@ -96,11 +101,5 @@ async function inFolder(cwd: string, current: ContractSources): Promise<Baseline
     ...common,
     inputs: [isOneFile ? path.basename(input) : '.'],
     covered: [input],
-    tsconfig,
   };
-}
-
-/** Without an old copy of the named tsconfig, each old source uses its nearest one. */
-function tsconfigIn(cwd: string, { tsconfig }: ContractSources): string | undefined {
-  return tsconfig !== undefined && existsSync(path.resolve(cwd, tsconfig)) ? tsconfig : undefined;
 }

@@ -3,19 +3,20 @@ import path from 'node:path';
 import { ContractError } from '../contract-error.js';
 import { InputError } from '../input-error.js';
 import { findInputs } from '../inputs.js';
-import { loadContracts } from '../load.js';
+import { loadContracts, loadOptionsOf } from '../load.js';
+import type { ReadingFlags } from '../load.js';
 import type { Contract } from '../model.js';
 import { shownPath } from '../paths.js';
 import { existingInputs, openBaseline } from './baseline.js';
-import type { Baseline, ContractSources } from './baseline.js';
+import type { Baseline } from './baseline.js';
 import type { Change } from './change.js';
 import { compareContracts } from './compare.js';
+import type { ContractSources } from './old-settings.js';
 
-export interface BreakingOptions {
+export interface BreakingOptions extends ReadingFlags {
   readonly inputs: readonly string[];
   /** A git ref or a folder. */
   readonly against: string;
-  readonly tsconfig?: string | undefined;
   readonly cwd?: string | undefined;
 }
 
@@ -25,13 +26,17 @@ export async function findChanges(options: BreakingOptions): Promise<Change[]> {
   const cwd = realpathSync(options.cwd ?? '.');
   // An absolute path would name the current file in both versions.
   const relative = (file: string): string => (path.isAbsolute(file) ? shownPath(file, cwd) : file);
-  const current = {
-    cwd,
+  const given = {
+    ...options,
     inputs: options.inputs.map(relative),
     tsconfig: options.tsconfig && relative(options.tsconfig),
+    codecs: options.codecs && relative(options.codecs),
   };
+  const current = loadOptionsOf(given.inputs, given, cwd);
+  // This explains that there is nothing to compare.
+  if (current.inputs.length === 0) await findInputs([], cwd);
 
-  const baseline = await openBaseline(against, current);
+  const baseline = await openBaseline(against, current, given);
   try {
     const inputs = await existingInputs(current.inputs, cwd);
     const unknown = current.inputs.filter(

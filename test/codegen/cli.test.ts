@@ -137,5 +137,13 @@ describe('amqp-remoting generate', () => {
       await until(stubHas('src/orders.rpc.ts', "from './orders.ts'"));
       assert.doesNotMatch(project.read('src/orders.rpc.ts'), /from '\.\/orders'/);
     });
+
+    it('follows the defaults in package.json, through a mistake', async () => {
+      project.write({ 'package.json': { 'amqp-remoting': { output: 'gen' } } });
+      await until(() => watcher.output.stderr.includes('unknown key "output"'));
+      project.write({ 'package.json': { 'amqp-remoting': { out: 'gen' } } });
+      await until(stubHas('gen/orders.rpc.ts', 'fourth'));
+      assert.equal(watcher.child.exitCode, null);
+    });
   });
 });
