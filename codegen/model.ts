@@ -15,6 +15,8 @@ export interface Contract {
   readonly importEnding: 'js' | 'none' | 'ts';
   /** Nothing in the project says so. */
   readonly isEndingGuessed?: boolean;
+  /** The parts that cannot travel, and that `lenient` let pass. */
+  readonly tolerated: readonly Problem[];
 }
 
 /** A place in a source file. Line and column count from 1. */
@@ -53,22 +55,30 @@ export interface Service {
   readonly location: Location;
 }
 
-export interface Method {
+/** With `overloads`, its own signature takes and gives whatever any of them does. */
+export interface Method extends Signature {
   readonly name: string;
-  /** For people: `place(lines: Line[], note?: string): Promise<Order>`. */
-  readonly signature: string;
   readonly doc?: string;
   readonly kind: 'call' | 'stream' | 'oneway' | 'event' | 'query';
   /** A query's `@term`. */
   readonly term?: string;
   readonly atMostOnce: boolean;
+  /** An implementation may lack it. */
+  readonly optional?: true;
+  /** Two or more, in the order in which they are tried. */
+  readonly overloads?: readonly Signature[];
+  readonly throws: readonly DeclaredError[];
+  readonly location: Location;
+}
+
+export interface Signature {
+  /** For people: `place(lines: Line[], note?: string): Promise<Order>`. */
+  readonly signature: string;
   readonly params: readonly Param[];
   /** The awaited result, a stream's item or a query's element; `void` is `undefined`. */
   readonly result: Type;
   /** Set when the result was written as `void`, so whatever a handler returns is dropped. */
   readonly returnsVoid: boolean;
-  readonly throws: readonly DeclaredError[];
-  readonly location: Location;
 }
 
 export interface Param {
@@ -112,6 +122,7 @@ export type Type =
   | TupleType
   | ObjectType
   | UnionType
+  | RefusedType
   | { readonly kind: 'ref'; readonly id: string };
 
 export type SimpleKind =
@@ -132,6 +143,16 @@ export type SimpleKind =
   | 'non-primitive'
   /** No value fits, as in `never[]` or `Record<string, never>`. */
   | 'never';
+
+/** In the place of a type that cannot travel. No value fits, and one of that type fails its call. */
+export interface RefusedType {
+  readonly kind: 'never';
+  readonly refusal: {
+    readonly display: string;
+    /** Names that each of its values has, by which a union knows one. */
+    readonly members: readonly string[];
+  };
+}
 
 /** `texts` has one entry more than `holes`. `Uppercase<string>` is one hole between empty texts. */
 export interface TemplateType {
@@ -160,6 +181,8 @@ export interface ObjectType {
   readonly indexes: readonly IndexSignature[];
   /** An importable data-only class: the value arrives with its prototype. */
   readonly instanceOf?: ExportedSymbol;
+  /** Within the constraint of a type parameter. A `string` index was added if it had none. */
+  readonly keepsAllFields?: true;
 }
 
 export interface Field {
@@ -175,7 +198,7 @@ export interface IndexSignature {
   readonly value: Type;
 }
 
-/** Two or more members, none a union or a `ref` to one. `true | false` is `boolean`. */
+/** Two or more members, none a union, and a `ref` to one only for a type parameter. `true | false` is `boolean`. */
 export interface UnionType {
   readonly kind: 'union';
   readonly members: readonly Type[];

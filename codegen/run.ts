@@ -79,7 +79,11 @@ export async function runGeneration(
     const text = emitStubs({ ...contract, importEnding: ending ?? contract.importEnding }, output);
     const isCurrent = existing !== undefined && stillServes(existing, normalize(text), check);
     const isInDoubt = ending === undefined && contract.isEndingGuessed && loadsOwnFiles(text);
-    return { source: contract.file, output, text, isCurrent, isInDoubt };
+    const notes = [
+      ...contract.tolerated.map((problem) => toleratedNote(problem, cwd)),
+      ...(isInDoubt ? [guessedEndingNote] : []),
+    ];
+    return { source: contract.file, output, text, isCurrent, notes };
   });
 
   if (!check) {
@@ -90,9 +94,9 @@ export async function runGeneration(
   const left = check ? 'stale' : 'removed';
   return {
     files: [
-      ...stubs.map(({ source, output, isCurrent, isInDoubt }): GeneratedFile => {
-        const notes = isInDoubt ? { notes: [guessedEndingNote] } : {};
-        return { source, output, status: isCurrent ? 'unchanged' : changed, ...notes };
+      ...stubs.map(({ source, output, isCurrent, notes }): GeneratedFile => {
+        const status = isCurrent ? 'unchanged' : changed;
+        return { source, output, status, ...(notes.length > 0 && { notes }) };
       }),
       ...leftovers.map((leftover): GeneratedFile => ({ ...leftover, status: left })),
     ],
@@ -104,6 +108,10 @@ function stillServes(existing: string, text: string, isCheck: boolean): boolean 
   const [had, wanted] = [headerOf(existing), headerOf(text)];
   const hasHeader = isCheck ? had[0] === wanted[0] : had.join() === wanted.join();
   return hasHeader && isSameCode(existing, text);
+}
+
+function toleratedNote({ file, line, column, message }: Problem, cwd: string): string {
+  return `${shownPath(file, cwd)}:${line}:${column} - ${message} A call that holds one is refused.`;
 }
 
 function loadsOwnFiles(stub: string): boolean {

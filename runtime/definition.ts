@@ -18,13 +18,20 @@ export interface MethodDefinition {
   /** A query's routing key, where that is not its name. */
   readonly term?: string;
   readonly atMostOnce?: boolean;
+  /** An implementation may lack it. */
+  readonly optional?: boolean;
+  /** With `overloads`, each takes whatever any of them does at its position. */
   readonly params: readonly ParamDefinition[];
+  /** In the order in which they are tried. They hold the results, in place of the method. */
+  readonly overloads?: readonly OverloadDefinition[];
   /** For a handler without a contract: its one parameter takes a request's `params` whole. */
   readonly takesParamsWhole?: boolean;
   /** Absent for `void`: what the handler returns is dropped, and what arrives is ignored. */
   readonly result?: Codec;
   readonly throws?: readonly ErrorDefinition[];
 }
+
+export type OverloadDefinition = Pick<MethodDefinition, 'signature' | 'params' | 'result'>;
 
 export interface ParamDefinition extends Codec {
   readonly name: string;

@@ -2,7 +2,7 @@
 // that one, through functions whose signatures are released, so that no internal class crosses over.
 
 import type { BatchOptions, BatchSource, BatchSummary } from './batch/types.js';
-import type { ServiceDefinition } from './definition.js';
+import type { OverloadDefinition, ServiceDefinition } from './definition.js';
 import type { SourceOptions, SubscribeOptions } from './events/types.js';
 import type { Listener, ReceivedMessage } from './listener/types.js';
 import type { ListenOptions } from './messages/types.js';
@@ -91,12 +91,20 @@ export function adoptSource(source: object): BatchSource<unknown> | undefined {
 /** For another copy: its codecs take only the limits from that copy's `Walk`, and throw `ValueError`. */
 export function portable(service: ServiceDefinition): Portable {
   const methods = service.methods.map((method) => ({
-    ...method,
-    params: method.params.map(portableCodec),
-    ...(method.result && { result: portableCodec(method.result) }),
+    ...portableSignature(method),
+    ...(method.overloads && { overloads: method.overloads.map(portableSignature) }),
     ...(method.throws && { throws: method.throws.map(portableCodec) }),
   }));
   return { ...service, methods, original: service };
+}
+
+function portableSignature<Part extends OverloadDefinition>(part: Part): Part {
+  const { params, result } = part;
+  return {
+    ...part,
+    params: params.map(portableCodec),
+    ...(result && { result: portableCodec(result) }),
+  };
 }
 
 function portableCodec<Part extends Codec>(part: Part): Part {

@@ -8,7 +8,7 @@ import type { Scope } from './scope.js';
 import { templateCode } from './templates.js';
 import { docComment, literalCode, stringLiteral } from './text.js';
 import { TypeTable } from './type-table.js';
-import { unionBody } from './unions.js';
+import { refusalCode, unionBody } from './unions.js';
 
 interface EmittedCodec {
   readonly name: string;
@@ -59,7 +59,7 @@ export class Codecs implements CodecContext {
 
   converter(type: Type, site: CodecSite): string {
     const builtIn = builtIns[type.kind];
-    if (builtIn !== undefined) return this.helper(site, builtIn);
+    if (builtIn !== undefined && !('refusal' in type)) return this.helper(site, builtIn);
 
     const key = this.table.keyOf(type);
     const codec = this.codecs.get(key) ?? { name: this.nameFor(type, site), type, functions: {} };
@@ -77,6 +77,7 @@ export class Codecs implements CodecContext {
     const part = (inner: Type, suffix: string): string =>
       this.converter(inner, { ...site, name: site.name + suffix });
     const expected = (): string => stringLiteral(this.table.display(shown));
+    if ('refusal' in type) return helper('untravellable', ...refusalCode(type));
     switch (type.kind) {
       case 'null':
         return helper('literal', 'null');
@@ -145,9 +146,11 @@ export class Codecs implements CodecContext {
 }
 
 function typesUsedBy({ methods }: Service): Type[] {
-  return methods.flatMap(({ params, result, throws }) => [
-    ...params.map(({ type }) => type),
-    result,
+  return methods.flatMap(({ params, result, overloads = [], throws }) => [
+    ...[{ params, result }, ...overloads].flatMap((each) => [
+      ...each.params.map(({ type }) => type),
+      each.result,
+    ]),
     ...throws.map(({ fields }) => fields),
   ]);
 }

@@ -1,4 +1,4 @@
-import type { DeclaredError, Method, Param, Service, Type } from '../model.js';
+import type { DeclaredError, Method, Param, Service, Signature, Type } from '../model.js';
 import type { Codecs } from './codecs.js';
 import { STUB_FUNCTIONS, type StubFunction } from './functions.js';
 import { arrayLiteral, block, call, chain, objectLiteral, type Code, type Line } from './layout.js';
@@ -73,14 +73,12 @@ function methodCode(method: Method, codecs: Codecs): Code {
       : [`kind: ${stringLiteral(method.kind)}`]),
     ...(method.term === undefined ? [] : [`term: ${stringLiteral(method.term)}`]),
     ...(method.atMostOnce ? ['atMostOnce: true'] : []),
-    ['params: ', arrayLiteral(method.params.map((param) => paramCode(param, prefix, codecs)))],
+    ...(method.optional ? ['optional: true'] : []),
+    paramsCode(method, prefix, codecs),
   ];
-  if (!method.returnsVoid) {
-    properties.push([
-      'result: ',
-      objectLiteral(codecPair(method.result, `${prefix}Result`, codecs)),
-    ]);
-  }
+  const overloads = method.overloads?.map((each) => overloadCode(each, prefix, codecs));
+  if (overloads) properties.push(['overloads: ', arrayLiteral(overloads)]);
+  else properties.push(...resultCode(method, prefix, codecs));
   if (method.throws.length > 0) {
     properties.push([
       'throws: ',
@@ -88,6 +86,21 @@ function methodCode(method: Method, codecs: Codecs): Code {
     ]);
   }
   return objectLiteral(properties, true);
+}
+
+function overloadCode(overload: Signature, prefix: string, codecs: Codecs): Code {
+  const text = chain('signature:', stringLiteral(overload.signature));
+  const params = paramsCode(overload, prefix, codecs);
+  return objectLiteral([text, params, ...resultCode(overload, prefix, codecs)], true);
+}
+
+function paramsCode({ params }: Signature, prefix: string, codecs: Codecs): Code {
+  return ['params: ', arrayLiteral(params.map((param) => paramCode(param, prefix, codecs)))];
+}
+
+function resultCode({ result, returnsVoid }: Signature, prefix: string, codecs: Codecs): Code[] {
+  if (returnsVoid) return [];
+  return [['result: ', objectLiteral(codecPair(result, `${prefix}Result`, codecs))]];
 }
 
 function paramCode({ name, presence, type }: Param, prefix: string, codecs: Codecs): Code {

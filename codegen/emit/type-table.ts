@@ -1,5 +1,5 @@
 import { displayTemplate } from '../../runtime/values/templates.js';
-import type { NamedType, ObjectType, Type } from '../model.js';
+import type { NamedType, ObjectType, RefusedType, Type } from '../model.js';
 import { partsOf, type Shape } from './shape.js';
 import { literalCode } from './text.js';
 
@@ -61,6 +61,13 @@ export class TypeTable {
     return shape.kind === 'never' ? [] : [type];
   }
 
+  /** The members that cannot travel, which `membersOf` leaves out. */
+  refusedMembersOf(type: Type): readonly RefusedType[] {
+    const shape = this.shapeOf(type);
+    if (shape.kind === 'union') return shape.members.flatMap((each) => this.refusedMembersOf(each));
+    return 'refusal' in shape ? [shape] : [];
+  }
+
   allows(type: Type, kind: 'null' | 'undefined'): boolean {
     return this.membersOf(type).some((member) =>
       [kind, 'unknown'].includes(this.shapeOf(member).kind),
@@ -69,8 +76,9 @@ export class TypeTable {
 
   withoutUndefined(type: Type): Type {
     const all = this.membersOf(type);
-    const members = all.filter((member) => this.shapeOf(member).kind !== 'undefined');
-    if (members.length === all.length) return type;
+    const defined = all.filter((member) => this.shapeOf(member).kind !== 'undefined');
+    if (defined.length === all.length) return type;
+    const members = [...defined, ...this.refusedMembersOf(type)];
     if (members.length < 2) return members[0] ?? { kind: 'never' };
     // The compiler flattens `Status | undefined`, and this finds `Status` again.
     const id = this.unionIds.get(this.keyOfMembers(members));
@@ -171,8 +179,9 @@ export class TypeTable {
     const id = others.every((type) => this.unitOf(type))
       ? undefined
       : this.unionIds.get(this.keyOfMembers(others));
-    const names = id ? [this.lookUp(id).display] : others.map((member) => this.spell(member));
-    return [...names, ...nullish].join(' | ');
+    const usable = others.filter(({ kind }) => kind !== 'never');
+    const names = id ? [this.lookUp(id).display] : usable.map((member) => this.spell(member));
+    return [...names, ...nullish].join(' | ') || 'never';
   }
 
   private spellOperand(type: Type): string {

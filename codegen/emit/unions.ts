@@ -1,4 +1,4 @@
-import type { Type } from '../model.js';
+import type { RefusedType, Type } from '../model.js';
 import { isAmbiguous } from './ambiguity.js';
 import type { CodecContext, CodecDirection, CodecSite } from './codec-context.js';
 import { findDiscriminant } from './discriminants.js';
@@ -17,6 +17,10 @@ const maxNestedDiscriminants = 2;
 /** The statements that convert a union, by the cheapest test that finds the right members. */
 export function unionBody(codecs: CodecContext, union: Type, site: CodecSite): Line[] {
   return new UnionWriter(codecs, union, site).body();
+}
+
+export function refusalCode({ refusal }: RefusedType): Code[] {
+  return [stringLiteral(refusal.display), arrayLiteral(refusal.members.map(stringLiteral))];
 }
 
 class UnionWriter {
@@ -49,7 +53,20 @@ class UnionWriter {
         return [this.returning('nullish', codecs.converter(defined, { ...site, name }))];
       }
     }
-    return [...lines, ...this.dispatch(table.membersOf(isNullish ? union : defined))];
+    const members = table.membersOf(isNullish ? union : defined);
+    return [...lines, ...this.refusedMembers(), ...this.dispatch(members)];
+  }
+
+  /** They come first, so that no looser member takes a part of such a value. JSON holds none. */
+  private refusedMembers(): Line[] {
+    const { codecs, site } = this;
+    if (site.direction === 'decode') return [];
+    const holds = codecs.helper(site, 'holdsUntravellable');
+    return codecs.table
+      .refusedMembersOf(this.union)
+      .flatMap((member) =>
+        when(call(holds, 'value', 'walk', 'key', ...refusalCode(member)), 'return undefined;'),
+      );
   }
 
   private undefinedAsNull(): Line[] {

@@ -5,6 +5,7 @@ import { receivedMessage } from '../listener/message.js';
 import type { ServiceDefinition } from '../definition.js';
 import { requestCall } from '../rpc/request-task.js';
 import { decodeArguments } from '../rpc/wire/arguments.js';
+import { resolveOverload } from '../rpc/wire/overloads.js';
 import { aQueueName, checkOptions } from '../support/options.js';
 import { aGroup, groupName, groupQueue, readEvent } from './group.js';
 import type { SourceOptions } from './types.js';
@@ -36,6 +37,7 @@ export function groupSource<Message>(
       // An item waits for its chunk, so the time that a sender gave it is no deadline.
       call.limitTo(Infinity);
       call.args = decoding(() => decodeArguments(method, event.params, strict, limits));
+      decoding(() => resolveOverload(method, call.args, limits));
       const message = receivedMessage(delivery.message);
       return { call, message: () => ({ ...message, name: method.name, args: call.args }) };
     },

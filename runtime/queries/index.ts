@@ -3,6 +3,7 @@ import type { Rpc } from '../types.js';
 import type { Listener } from '../listener/types.js';
 import { endpointOf } from '../endpoint.js';
 import { checkPlainJson } from './plain-json.js';
+import type { Supply } from './query-task.js';
 import { buildQuery } from './query.js';
 import { aBatchSize, startResponder } from './responder.js';
 import { notElements } from './query-task.js';
@@ -33,7 +34,11 @@ export function respondTo(
   function source(batchSize: number | undefined): ResponseSource {
     const suppliedBy = async (supplier: () => unknown): Promise<Listener> => {
       if (typeof supplier !== 'function') throw new TypeError('suppliedBy() takes a function.');
-      const supply = { decode: () => [], supplier: () => supplier(), encode: checkPlainJson };
+      const supply: Supply = {
+        decode: () => [],
+        supplier: () => supplier(),
+        encoderFor: (_args, limits) => (element, root) => checkPlainJson(element, root, limits),
+      };
       return startResponder(endpoint, `query.${term}`, new Map([[term, supply]]), {
         ...options,
         batchSize,

@@ -17,9 +17,11 @@ export interface Supply {
   readonly decode: (body: Buffer, limits: Limits) => unknown[];
   /** Returns the elements, or a promise of them. */
   readonly supplier: (args: unknown[]) => unknown;
-  /** Throws `ValueError`. */
-  readonly encode: (element: unknown, root: string, limits: Limits) => unknown;
+  /** How the elements that answer those arguments are encoded. Both throw `ValueError`. */
+  readonly encoderFor: (args: unknown[], limits: Limits) => ElementEncoder;
 }
+
+type ElementEncoder = (element: unknown, root: string) => unknown;
 
 export interface QueryTarget {
   readonly endpoint: Endpoint;
@@ -60,13 +62,14 @@ export class QueryTask implements Task {
     const { call, delivery } = this;
     const { limits } = this.#target.endpoint;
     call.args = decoding(() => this.#supply.decode(delivery.message.content, limits));
+    const encode = decoding(() => this.#supply.encoderFor(call.args, limits));
     const supplied = await handle();
     const iterator = iteratorOf(supplied);
     if (iterator === undefined) throw new TypeError(notElements);
     if (Array.isArray(supplied)) this.#total = supplied.length;
     else if (isSet(supplied)) this.#total = supplied.size;
     await pump(iterator, call, (element, index) => {
-      this.#add(this.#supply.encode(element, `elements[${index}]`, limits));
+      this.#add(encode(element, `elements[${index}]`));
       return this.#sending;
     });
     if (this.#unsent.length > 0 || this.#sent === 0) {

@@ -2,11 +2,12 @@ import type { Endpoint } from '../endpoint.js';
 import type { MethodDefinition } from '../definition.js';
 import { encodeArguments } from '../rpc/wire/arguments.js';
 import { checkSize, stringify, WireError } from '../rpc/wire/json.js';
+import { resolveOverload } from '../rpc/wire/overloads.js';
 import { codeOf } from '../rpc/wire/refused-values.js';
 import { describeThrown } from '../support/logger.js';
 import { libraryError } from '../support/rpc-error.js';
 import { longestTimerMs } from '../support/waiting.js';
-import { convert, ValueError } from '../values/convert.js';
+import { convert, ValueError, type Codec } from '../values/convert.js';
 import { QueryClient } from './query-client.js';
 import { checkPlainJson } from './plain-json.js';
 import type { Query, TimedQuery } from './types.js';
@@ -51,15 +52,15 @@ function checked(step: string, value: number, min: number): number {
 }
 
 function run(settings: QuerySettings): Promise<unknown[]> {
-  const { endpoint, term, method, waitMs, atLeast = 1, atMost = Infinity, onError } = settings;
+  const { endpoint, term, waitMs, atLeast = 1, atMost = Infinity, onError } = settings;
   if (waitMs === undefined) throw new TypeError('A query needs waitingFor() before its fallback.');
   if (atLeast > atMost)
     throw new TypeError('takingAtLeast() must not be more than takingAtMost().');
   const { logger, limits } = endpoint;
-  const result = method?.result;
+  const { body, result } = encodeQuery(settings);
   return QueryClient.of(endpoint).ask({
     term,
-    body: encodeBody(settings),
+    body,
     waitMs,
     atMost,
     decode: (json, root) =>
@@ -73,12 +74,17 @@ function run(settings: QuerySettings): Promise<unknown[]> {
   });
 }
 
-function encodeBody({ endpoint: { limits }, term, method, args }: QuerySettings): Buffer {
+/** `result` is the codec of the elements that answer it. */
+function encodeQuery({ endpoint: { limits }, term, method, args }: QuerySettings): {
+  body: Buffer;
+  result: Codec | undefined;
+} {
   try {
+    const result = method && resolveOverload(method, args, limits).result;
     const params = method ? encodeArguments(method, args, limits) : [];
     const body = Buffer.from(stringify(queryBody(params), 'the query', limits));
     checkSize(body.length, 'the query', limits);
-    return body;
+    return { body, result };
   } catch (error) {
     if (!(error instanceof ValueError || error instanceof WireError)) throw error;
     throw libraryError(

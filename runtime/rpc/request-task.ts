@@ -11,6 +11,7 @@ import { ValueError } from '../values/convert.js';
 import type { Dispatcher, Handler } from './dispatcher.js';
 import { decodeArguments } from './wire/arguments.js';
 import { declarationOf } from './wire/declared-errors.js';
+import { resolveOverload } from './wire/overloads.js';
 import { codeOf } from './wire/refused-values.js';
 import type { ParsedRequest, Request } from './wire/request.js';
 import type { ErrorDetails } from './wire/response.js';
@@ -42,7 +43,7 @@ export abstract class RequestTask<Target extends RequestTarget = RequestTarget> 
   /** The request's place in a JSON-RPC batch. */
   readonly index: number | undefined;
   protected readonly target: Target;
-  protected readonly method: MethodDefinition | undefined;
+  protected method: MethodDefinition | undefined;
   #handler: Handler | undefined;
 
   constructor(target: Target, request: ParsedRequest, delivery: Delivery, index?: number) {
@@ -99,6 +100,7 @@ export abstract class RequestTask<Target extends RequestTarget = RequestTarget> 
     try {
       const strict = request.meta === undefined;
       call.args = decodeArguments(method, request.params, strict, endpoint.limits);
+      if (method.overloads) this.method = resolveOverload(method, call.args, endpoint.limits);
     } catch (error) {
       if (!(error instanceof ValueError)) throw error;
       throw new RequestError(codeOf(error, 'invalid_argument'), `${error.message}.`);

@@ -10,7 +10,8 @@ import { endpointOf } from '../endpoint.js';
 import type { ServiceDefinition } from '../definition.js';
 import { Dispatcher } from '../rpc/dispatcher.js';
 import { decodeArguments, takeArguments } from '../rpc/wire/arguments.js';
-import { convert } from '../values/convert.js';
+import { resolveOverload } from '../rpc/wire/overloads.js';
+import { convert, type Codec } from '../values/convert.js';
 
 export function createQueries<Contract>(rpc: Rpc, service: ServiceDefinition): Queries<Contract> {
   const owner = otherOwnerOf(rpc);
@@ -40,12 +41,14 @@ export async function respond(
   const supplies = new Map<string, Supply>();
   const dispatcher = new Dispatcher(service, responders);
   for (const method of dispatcher.implemented()) {
-    const { name, term = name, result } = method;
-    if (result === undefined) continue;
+    const { name, term = name } = method;
     supplies.set(term, {
       decode: (body, limits) => decodeArguments(method, readParams(body, limits), false, limits),
       supplier: (args) => dispatcher.handlerOf(method)?.apply(responders, args),
-      encode: (element, root, limits) => convert(result.encode, element, root, limits),
+      encoderFor(args, limits) {
+        const { encode } = resolveOverload(method, args, limits).result as Codec;
+        return (element, root) => convert(encode, element, root, limits);
+      },
     });
   }
   if (supplies.size === 0) {

@@ -12,6 +12,7 @@ import * as scalars from './scalars.js';
 import { convertTemplate } from './templates.js';
 import { convertAnyOf, refuse, refuseTag } from './unions.js';
 import { checkNonNullish, checkNonPrimitive, checkUnknown } from './unknown.js';
+import { holdsUntravellable, refuseUntravellable } from './untravellable.js';
 
 const shared = {
   string: scalars.convertString,
@@ -28,6 +29,8 @@ const shared = {
   anyOf: convertAnyOf,
   refuse,
   refuseTag,
+  untravellable: refuseUntravellable,
+  holdsUntravellable,
 };
 
 /** From a value to fresh data for `JSON.stringify`. */

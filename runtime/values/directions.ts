@@ -82,6 +82,10 @@ export interface ConverterSet {
     name: string,
     expected: string,
   ) => unknown;
+  /** A type that cannot travel, whose values have all of `members`. */
+  readonly untravellable: ConverterWith<[display: string, members: readonly string[]]>;
+  /** Refuses a value of such a type, and says whether it was one. */
+  readonly holdsUntravellable: ConverterWith<[display: string, members: readonly string[]]>;
 }
 
 /** `encode` and `decode`, which also deal with the `$superjson` form. */

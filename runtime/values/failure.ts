@@ -12,6 +12,7 @@ export type ValueProblem =
       /** The value is of the expected type, but cannot travel or has no single meaning. */
       readonly isFlaw?: true;
     }
+  | { readonly kind: 'untravellable'; readonly display: string }
   | { readonly kind: 'depth' | 'size' | 'digits' };
 
 /** One step of the path to a problem. Immutable, so that a union can remember it. */
@@ -44,6 +45,10 @@ export function explainFailure(failure: ValueFailure, limits: Limits): Explanati
     const found = problem.found ?? describeKind(last.value);
     const outcome = last.value === undefined ? 'but it is missing' : `got ${found}`;
     const text = `expected ${problem.expected}, ${outcome}`;
+    return { kind: 'mismatch', path: formatPath(steps), problem: text };
+  }
+  if (problem.kind === 'untravellable') {
+    const text = `${problem.display} cannot travel, so leave it out`;
     return { kind: 'mismatch', path: formatPath(steps), problem: text };
   }
   if (problem.kind === 'digits') {

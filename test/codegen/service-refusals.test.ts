@@ -11,13 +11,18 @@ describe('generate: services and methods', () => {
     'a method named then': [service('»then(): void'), /Svc\.then .*promise/],
     'a method named toJSON': [service('»toJSON(): string'), /logging the proxy/],
     'a name that JSON-RPC reserves': [service("»'rpc.discover'(): void"), /JSON-RPC reserves/],
-    'an overload': [service('»get(id: string): void;\nget(id: number): void'), /overloaded/],
-    'an overload made by merging': [
-      `${service('»get(id: string): void')}${service('get(id: number): void')}`,
-      /overloaded/,
+    'overloads of which only some stream': [
+      service('»get(all: true): AsyncIterable<string>;\nget(): string'),
+      /overloads that return a stream.*names of their own/,
     ],
-    'a generic method': [service('»echo<T>(value: T): T'), /Svc\.echo is generic/],
-    'an optional method': [service('»ping?(): void'), /optional.*unimplemented/],
+    'an overload that cannot travel': [
+      service('get(id: string): void;\nget(id: string, »done: () => void): void'),
+      /at done: a function cannot travel.*--lenient/,
+    ],
+    'a constraint that cannot travel': [
+      service('run<T extends () => void>(»task: T): void'),
+      /at task: a function cannot travel/,
+    ],
     'a symbol key': [
       service('a(): void; »[Symbol.dispose](): void'),
       /Svc\[Symbol\.dispose\] has a symbol/,

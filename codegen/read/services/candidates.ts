@@ -1,6 +1,6 @@
 import { ts } from 'ts-morph';
 import type { Project } from '../project/project.js';
-import { callSignaturesOf, declaredName, resolveAlias } from '../symbols.js';
+import { callSignaturesOf, declaredName, isOptional, resolveAlias } from '../symbols.js';
 import { isInternal } from './tags.js';
 
 export interface ExportedInterface {
@@ -47,16 +47,16 @@ export function exportedInterfacesOf(project: Project, file: ts.SourceFile): Exp
   return [...found.values()].sort((a, b) => a.declarations[0].pos - b.declarations[0].pos);
 }
 
-/** Those of a built-in do not count: `interface Lines extends Array<Line> {}` is data. */
+/**
+ * Those of a built-in do not count: `interface Lines extends Array<Line> {}` is data. So is an
+ * interface of fields whose only functions are optional, as the callbacks among options are.
+ */
 export function hasMethods(project: Project, type: ts.Type): boolean {
-  return type
+  const members = type
     .getProperties()
-    .some(
-      (member) =>
-        !project.isPlatformSymbol(member) &&
-        !isInternal(member) &&
-        callSignaturesOf(project.checker, member).length > 0,
-    );
+    .filter((member) => !project.isPlatformSymbol(member) && !isInternal(member));
+  const methods = members.filter((member) => callSignaturesOf(project.checker, member).length > 0);
+  return methods.length > 0 && (methods.length === members.length || !methods.every(isOptional));
 }
 
 function isUsableName(exportName: string): boolean {

@@ -94,12 +94,14 @@ export function readContract(
       });
     }
   }
+  const tolerated: Problem[] = [];
+  types.refusals.settle(namedTypes, options.lenient ?? false, report, reportTo(tolerated));
   checkNamesDiffer(services, report);
 
   if (services.length === 0) return { problems, baseOnly, bases };
   const known = importEndingOf(project, file);
   const ending = { importEnding: known ?? 'js', isEndingGuessed: known === undefined };
-  const contract = { file: path, services, types: namedTypes, ...ending };
+  const contract = { file: path, services, types: namedTypes, tolerated, ...ending };
   return { contract, problems, baseOnly, bases };
 }
 

@@ -1,5 +1,5 @@
 import { ts } from 'ts-morph';
-import type { Method } from '../../model.js';
+import type { Method, Signature } from '../../model.js';
 import { locate } from '../problems.js';
 import type { ProblemText } from '../problems.js';
 import {
@@ -14,6 +14,7 @@ import { toPascalCase } from '../types/names.js';
 import { REFUSED } from '../types/reader.js';
 import type { TypeSite } from '../types/site.js';
 import type { Context } from './context.js';
+import { mergeOverloads, withResultsOfTwins } from './overloads.js';
 import { readParameters } from './parameters.js';
 import { elementOf } from './queries.js';
 import { signatureTextOf } from './signature-text.js';
@@ -29,6 +30,12 @@ export interface Owner {
   readonly declaration: ts.InterfaceDeclaration;
 }
 
+interface Place {
+  readonly label: string;
+  readonly anchor: ts.Node;
+  readonly siteOf: (path: string) => TypeSite;
+}
+
 const RESERVED_NAMES = new Map([
   ['then', 'await would take the proxy for a promise, and call it'],
   ['toJSON', 'logging the proxy as JSON would call it'],
@@ -41,7 +48,6 @@ export function readMethod(context: Context, owner: Owner, member: ts.Symbol): M
   const anchor = project.userDeclarationOf(member) ?? owner.declaration;
   const declarations = member.declarations ?? [];
   const signatures = callSignaturesOf(checker, member);
-  const [signature] = signatures;
 
   if (isErrorType(checker, checker.getTypeOfSymbol(member))) {
     for (const declaration of declarations) unresolved.checkInDepth(declaration, label, anchor);
@@ -50,20 +56,9 @@ export function readMethod(context: Context, owner: Owner, member: ts.Symbol): M
   const refusals = refusalsOf(member, signatures);
   for (const { message, hint } of refusals)
     report(anchor, { message: `${label} ${message}.`, hint });
-  if (!signature || signatures.length > 1 || signature.typeParameters) return undefined;
+  if (signatures.length === 0) return undefined;
 
-  const returned = checker.getReturnTypeOfSignature(signature);
-  const awaited = checker.getAwaitedType(returned) ?? returned;
-  const returnsVoid = (awaited.flags & ts.TypeFlags.Void) !== 0;
   const tags = declarations.flatMap(tagsOf);
-  checkMethodTags(report, { label, kind: owner.kind, returnsVoid }, declarations, tags);
-  if (owner.kind === 'events' && !returnsVoid) {
-    report(anchor, {
-      message: `${label} is an event, so its publisher would never get the result.`,
-      hint: 'Return void, or move the method to a service or a @queries interface.',
-    });
-  }
-
   const siteOf = (path: string): TypeSite => ({
     method: label,
     path,
@@ -72,36 +67,75 @@ export function readMethod(context: Context, owner: Owner, member: ts.Symbol): M
     name: toPascalCase(`${owner.name} ${member.name} ${path}`),
     trail: [],
   });
-  const params = readParameters(context, signature, siteOf);
-  const item =
-    owner.kind === 'queries'
-      ? elementOf(context, label, awaited, anchor)
-      : streamItemOf(context, label, returned, anchor);
+  const readings = signatures.map((declared) => {
+    const at = { label, anchor, siteOf };
+    return { declared, ...readSignature(context, owner, member, declared, at) };
+  });
+  const hasItems = readings.some((each) => each.hasItems);
+  const overloads = withResultsOfTwins(
+    context,
+    readings.map(({ declared, read }) => [declared, read]),
+  );
+  const signature = overloads.length > 1 ? mergeOverloads(context, overloads) : overloads[0];
+  if (!signature) return undefined;
+
+  const { returnsVoid } = signature;
+  checkMethodTags(report, { label, kind: owner.kind, returnsVoid }, declarations, tags);
+  if (owner.kind === 'events' && !returnsVoid) {
+    report(anchor, {
+      message: `${label} is an event, so its publisher would never get the result.`,
+      hint: 'Return void, or move the method to a service or a @queries interface.',
+    });
+  }
+  const hasUpload = overloads.some(({ params }) => params.some(({ isUpload }) => isUpload));
+  if (overloads.length > 1 && (hasUpload || readings.some((each) => each.hasItems !== hasItems))) {
+    report(anchor, {
+      message: `${label} has ${hasUpload ? 'overloads and takes an upload' : 'overloads that return a stream and others that do not'}, and a node must know how a call travels before it reads the arguments.`,
+      hint: `Give the overloads that ${hasUpload ? 'take an upload' : 'return a stream'} names of their own.`,
+    });
+  }
   const term = tags.find(({ name }) => name === 'term')?.text;
-  const result =
-    item === 'refused'
-      ? REFUSED
-      : types.readDeclared(
-          item ?? awaited,
-          signature.declaration,
-          siteOf(item ? 'item' : 'result'),
-        );
   const throws = readThrows(context, tags, siteOf('error'));
+  const errors = throws.map(({ name, fields }) => [name, fields] as const);
+  types.refusals.require(overloads, errors, siteOf, hasItems ? 'item' : 'result');
   for (const declaration of declarations) unresolved.checkInDepth(declaration, label, anchor);
 
   return {
     name: member.name,
-    signature: signatureTextOf(checker, member.name, signature, params),
+    ...signature,
     ...docOf(checker, member),
-    kind: methodKindOf(owner.kind, item !== undefined, tags),
+    kind: methodKindOf(owner.kind, hasItems, tags),
     ...(term !== undefined && { term }),
     atMostOnce: tags.some(({ name }) => name === 'atMostOnce'),
-    params,
-    result,
-    returnsVoid,
+    ...(isOptional(member) && { optional: true }),
+    ...(overloads.length > 1 && { overloads }),
     throws,
     location: locate(anchor),
   };
+}
+
+function readSignature(
+  context: Context,
+  owner: Owner,
+  member: ts.Symbol,
+  declared: ts.Signature,
+  { label, anchor, siteOf }: Place,
+): { read: Signature; hasItems: boolean } {
+  const { checker, types } = context;
+  const returned = checker.getReturnTypeOfSignature(declared);
+  const awaited = checker.getAwaitedType(returned) ?? returned;
+  const params = readParameters(context, declared, siteOf);
+  const item =
+    owner.kind === 'queries'
+      ? elementOf(context, label, awaited, anchor)
+      : streamItemOf(context, label, returned, anchor);
+  const result =
+    item === 'refused'
+      ? REFUSED
+      : types.readDeclared(item ?? awaited, declared.declaration, siteOf(item ? 'item' : 'result'));
+  const signature = signatureTextOf(checker, member.name, declared, params);
+  const returnsVoid = (awaited.flags & ts.TypeFlags.Void) !== 0;
+  return { read: { signature, params, result, returnsVoid }, hasItems: item !== undefined };
 }
 
 function methodKindOf(owner: ServiceKind, hasItems: boolean, tags: readonly Tag[]): Method['kind'] {
@@ -127,23 +161,6 @@ function refusalsOf(member: ts.Symbol, signatures: readonly ts.Signature[]): Pro
     refuse(
       'has a symbol for a key, and a remote method needs a name',
       'Give it a string name, mark it /** @internal */, or move it to the implementing class.',
-    );
-  }
-  if (isOptional(member)) {
-    refuse(
-      'is optional, but a proxy cannot know whether the serving node has it',
-      'Make it required: a call to a node that lacks it fails with the code "unimplemented". Or mark it /** @internal */.',
-    );
-  }
-  if (signatures.length > 1) {
-    refuse(
-      'is overloaded, and a call carries only the name of its method',
-      'Give each overload its own name, or merge them into one signature with union or optional parameters.',
-    );
-  } else if (signatures[0]?.typeParameters) {
-    refuse(
-      'is generic, so the types of its values are not known',
-      'Replace each type parameter with a concrete type, a union or unknown.',
     );
   }
   return refusals;

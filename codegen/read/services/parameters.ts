@@ -1,6 +1,5 @@
 import { ts } from 'ts-morph';
 import type { Param } from '../../model.js';
-import { REFUSED } from '../types/reader.js';
 import type { TypeSite } from '../types/site.js';
 import type { Context } from './context.js';
 
@@ -24,7 +23,7 @@ export function readParameters(
       if (type.kind === 'unknown') {
         return { name, presence: 'rest', type: { kind: 'array', element: type } };
       }
-      if (type.kind !== 'array' && type.kind !== 'tuple' && type !== REFUSED) {
+      if (type.kind !== 'array' && type.kind !== 'tuple' && type.kind !== 'never') {
         const message = 'a rest parameter must be one array or tuple, written in place';
         const hint = 'Take one ordinary parameter of this type instead.';
         types.refuse(site, { message, hint }, project.userDeclarationOf(parameter));

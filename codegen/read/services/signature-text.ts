@@ -20,7 +20,7 @@ export function signatureTextOf(
       (isOptional &&
         writtenType !== undefined &&
         checker.getNonNullableType(writtenType) === checker.getNonNullableType(type));
-    if (written && isAsWritten) return printTypeNode(written);
+    if (written && isAsWritten) return printNode(written);
     const text = displayOf(checker, type);
     return isOptional ? text.replace(/ \| undefined$/, '') : text;
   };
@@ -33,7 +33,8 @@ export function signatureTextOf(
     return `${parameter}${presence === 'optional' ? '?' : ''}: ${text}`;
   });
   const result = textOf(checker.getReturnTypeOfSignature(signature), signature.declaration);
-  return `${name}(${list.join(', ')}): ${result}`;
+  const typeParameters = signature.declaration?.typeParameters?.map(printNode).join(', ');
+  return `${name}${typeParameters ? `<${typeParameters}>` : ''}(${list.join(', ')}): ${result}`;
 }
 
 function hasTypeParameters(node: ts.Node): boolean {
@@ -41,7 +42,7 @@ function hasTypeParameters(node: ts.Node): boolean {
 }
 
 /** The printer evens out spacing and drops comments, so reformatting a contract changes no stub. */
-function printTypeNode(node: ts.TypeNode): string {
+function printNode(node: ts.Node): string {
   return printer
     .printNode(ts.EmitHint.Unspecified, node, node.getSourceFile())
     .replace(/(?<=\[)[\r\n]\s*|[\r\n]\s*(?=\])/g, '')

@@ -56,7 +56,8 @@ export function refuseBehaviour(reader: PartReader, type: ts.Type, site: TypeSit
   }
   for (const property of realPropertiesOf(project, type)) {
     const flaw = flawOf(property);
-    if (!flaw) continue;
+    // An optional method is refused as a field is, which `lenient` can let pass.
+    if (!flaw || (flaw === 'method' && isOptional(property))) continue;
     const message = `${reader.display(type)} has the ${flaw} ${writtenName(property)}, which cannot travel`;
     const hint = isKeyedBySymbol(property)
       ? 'Use a string key, or leave the member out with Omit.'

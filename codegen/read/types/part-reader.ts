@@ -4,6 +4,7 @@ import type { TypeOptions } from '../../types.js';
 import type { ProblemText } from '../problems.js';
 import type { ClassLocator } from '../project/class-locator.js';
 import type { Project } from '../project/project.js';
+import type { TypeName } from './names.js';
 import type { TypeSite } from './site.js';
 
 /** How the code for one family of types reads the types inside them, and refuses what cannot travel. */
@@ -15,6 +16,8 @@ export interface PartReader {
   read(type: ts.Type, site: TypeSite): Type;
   /** Reads the type of a field, a parameter or a result, which `declaration` declares. */
   readDeclared(type: ts.Type, declaration: ts.Node | undefined, outer: TypeSite): Type;
+  /** Adds a named type that is read in a way of its own, once for each `owner`. */
+  define(owner: ts.Type, name: TypeName | TypeSite, readBody: () => Type): Type;
   withUndefined(type: ts.Type): ts.Type;
   /** `message` continues a sentence that names the method and the path. */
   refuse(site: TypeSite, refusal: ProblemText, at?: ts.Node): Type;

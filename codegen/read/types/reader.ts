@@ -13,11 +13,13 @@ import { isGenericInstance, TypeNames } from './names.js';
 import type { TypeName } from './names.js';
 import { readObject, refuseBehaviour } from './objects.js';
 import type { PartReader } from './part-reader.js';
+import { Refusals } from './refusals.js';
 import { readScalar } from './scalars.js';
 import { describeSite } from './site.js';
 import type { TypeSite } from './site.js';
 import { readTuple } from './tuples.js';
-import { readUnion } from './unions.js';
+import { dependsOnTypeParameter, TypeParameters } from './type-parameters.js';
+import { readUnion, unionOf } from './unions.js';
 
 /** How often one declaration may nest in itself, with new type arguments each time. */
 const MAX_GENERIC_NESTING = 24;
@@ -33,7 +35,9 @@ export class TypeReader implements PartReader {
   readonly checker: ts.TypeChecker;
   /** Where the checker gave up. Worth reporting only if no unresolved name explains it. */
   readonly errorSites: TypeSite[] = [];
+  readonly refusals: Refusals;
   private readonly names: TypeNames;
+  private readonly typeParameters = new TypeParameters(this, (id) => this.reserveCopyOf(id));
   private readonly ids = new Map<ts.Type, string>();
   private readonly definedIds = new Map<ts.Type, string>();
   private readonly definitions = new Map<string, NamedType>();
@@ -49,12 +53,15 @@ export class TypeReader implements PartReader {
     readonly report: Report,
   ) {
     this.checker = project.checker;
+    this.refusals = new Refusals(project);
     this.names = new TypeNames(project);
   }
 
   /** Reads what was postponed, and gives every named type in order of first use. */
   finish(): NamedType[] {
     for (let next; (next = this.postponed.shift());) next();
+    for (const [id, type] of this.typeParameters.finish((id) => this.lookUp(id)))
+      this.complete(id, type);
     // A union of one object under two brands is just that object, and a name is never for a `ref`.
     const bodyOf = (type: Type): Type =>
       type.kind === 'ref' ? (this.definitions.get(type.id)?.type ?? type) : type;
@@ -78,15 +85,19 @@ export class TypeReader implements PartReader {
     return this.read(type, site);
   }
 
-  read(branded: ts.Type, site: TypeSite): Type {
-    if (isErrorType(this.checker, branded)) {
-      this.errorSites.push(site);
-      return REFUSED;
-    }
-    const taught = readCodecType(this, branded, site);
-    if (taught) return taught;
-    const type = withoutBrands(this.project, branded);
-    return readScalar(this, type, site) ?? this.readComposite(type, site);
+  read(type: ts.Type, site: TypeSite): Type {
+    const { count } = this.refusals;
+    const read = this.readWhole(type, site);
+    return read === REFUSED && this.refusals.count > count ? this.refusals.standInFor(type) : read;
+  }
+
+  /** Of types that have been read whole, which it may take apart. */
+  unionOf(types: readonly Type[]): Type {
+    const [first] = types;
+    const key = JSON.stringify(first);
+    if (first && types.every((type) => JSON.stringify(type) === key)) return first;
+    const shapeOf = (type: Type): Type => (type.kind === 'ref' ? this.lookUp(type.id).type : type);
+    return unionOf(types.map((type) => (shapeOf(type).kind === 'union' ? shapeOf(type) : type)));
   }
 
   withUndefined(type: ts.Type): ts.Type {
@@ -95,22 +106,33 @@ export class TypeReader implements PartReader {
     return this.checker.getNullableType(type, ts.TypeFlags.Undefined);
   }
 
-  /** Adds a named type that the checker does not have, once for each `owner`. */
-  define(owner: ts.Type, name: TypeName, readBody: () => Type): Type {
+  define(owner: ts.Type, name: TypeName | TypeSite, readBody: () => Type): Type {
     const known = this.definedIds.get(owner);
     if (known !== undefined) return { kind: 'ref', id: known };
-    const id = this.reserve(name);
+    const id = this.reserve('id' in name ? name : this.names.nameOf(owner, name));
     this.definedIds.set(owner, id);
     return this.complete(id, readBody());
   }
 
-  refuse(site: TypeSite, { message, hint }: ProblemText, at: ts.Node = site.anchor): Type {
-    this.report(at, { message: `${describeSite(site)}: ${message}.`, hint });
+  refuse(site: TypeSite, refusal: ProblemText, at: ts.Node = site.anchor): Type {
+    this.refusals.add({ ...refusal, site, at });
     return REFUSED;
   }
 
   display(type: ts.Type): string {
     return displayOf(this.checker, type);
+  }
+
+  private readWhole(branded: ts.Type, site: TypeSite): Type {
+    if (isErrorType(this.checker, branded)) {
+      this.errorSites.push(site);
+      return REFUSED;
+    }
+    if (dependsOnTypeParameter(branded)) return this.typeParameters.read(branded, site);
+    const taught = readCodecType(this, branded, site);
+    if (taught) return taught;
+    const type = withoutBrands(this.project, branded);
+    return readScalar(this, type, site) ?? this.readComposite(type, site);
   }
 
   private readComposite(type: ts.Type, outer: TypeSite): Type {
@@ -156,13 +178,11 @@ export class TypeReader implements PartReader {
       return false;
     this.growing.add(declaration);
     const firstSteps = site.path.split('.').slice(0, 3).join('.').slice(0, 60);
-    this.refuse(
-      { ...site, path: `${firstSteps}…` },
-      {
-        message: 'this generic type has new type arguments at each level, so it never ends',
-        hint: 'Make it refer to itself with the same type arguments, or write out the levels you need.',
-      },
-    );
+    // Not a refusal that `lenient` could let pass: its other levels are left unread.
+    this.report(site.anchor, {
+      message: `${describeSite({ ...site, path: `${firstSteps}…` })}: this generic type has new type arguments at each level, so it never ends.`,
+      hint: 'Make it refer to itself with the same type arguments, or write out the levels you need.',
+    });
     return true;
   }
 
@@ -177,6 +197,14 @@ export class TypeReader implements PartReader {
     for (let count = 2; this.definitions.has(id); count++) id = `${name.id}${count}`;
     this.definitions.set(id, { ...name, id, type: REFUSED });
     return id;
+  }
+
+  private reserveCopyOf(id: string): string {
+    return this.reserve({ ...this.lookUp(id), id: `${id}OrMore` });
+  }
+
+  private lookUp(id: string): NamedType {
+    return this.definitions.get(id) as NamedType;
   }
 
   private complete(id: string, type: Type): Type {

@@ -55,7 +55,7 @@ export function readScalar(reader: PartReader, type: ts.Type, site: TypeSite): T
     });
   }
   return reader.refuse(site, {
-    message: `${reader.display(type)} depends on a type parameter, so its values cannot be checked`,
+    message: `the values of ${reader.display(type)} cannot be checked`,
     hint: 'Use a concrete type, or unknown.',
   });
 }

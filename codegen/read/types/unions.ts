@@ -35,7 +35,8 @@ export function readUnion(reader: PartReader, union: ts.UnionType, site: TypeSit
   return unionOf(members.sort((a, b) => nullishRank(a) - nullishRank(b)));
 }
 
-function unionOf(all: readonly Type[]): Type {
+export function unionOf(parts: readonly Type[]): Type {
+  const all = parts.flatMap((type) => (type.kind === 'union' ? type.members : [type]));
   const isLiteral = (type: Type, value: boolean): boolean =>
     type.kind === 'literal' && type.value === value;
   const hasBoth = [true, false].every((value) => all.some((type) => isLiteral(type, value)));
@@ -47,7 +48,8 @@ function unionOf(all: readonly Type[]): Type {
   // Without their brands, members can repeat or cover each other: `'a' | (string & {})`.
   const kinds = new Set<string>(widened.map((type) => type.kind));
   const isCovered = (type: Type): boolean =>
-    type.kind === 'never' || (type.kind === 'literal' && kinds.has(typeof type.value));
+    (type.kind === 'never' && !('refusal' in type)) ||
+    (type.kind === 'literal' && kinds.has(typeof type.value));
   const distinct = new Map(widened.map((type) => [JSON.stringify(type), type]));
   const members = [...distinct.values()].filter((type) => !isCovered(type));
   return members.length > 1 ? { kind: 'union', members } : (members[0] ?? { kind: 'never' });

@@ -10,6 +10,7 @@ import { asEscapedInto, type RpcError } from '../../support/rpc-error.js';
 import { Conditions, settlesBy } from '../../support/waiting.js';
 import { encodeArguments, takeArguments } from '../wire/arguments.js';
 import { stringify } from '../wire/json.js';
+import { resolveOverload } from '../wire/overloads.js';
 import { asCallError } from '../wire/refused-values.js';
 import { RequestBody } from '../wire/request.js';
 import { rejectionWithStack, sendIntercepted, watchedBy } from './interception.js';
@@ -175,6 +176,7 @@ export class Caller implements EndpointPart {
 
   /** Throws if it cannot be sent. */
   #send(id: string, call: OutgoingCall, method: MethodDefinition, settle: Settle): void {
+    if (method.overloads) method = this.#overloadOf(call, method);
     const body = this.#encode(id, call, method);
     const { bytes } = this.#open;
     if (bytes > 0 && bytes + body.bytes > this.#endpoint.limits.maxPendingBytes) {
@@ -190,6 +192,14 @@ export class Caller implements EndpointPart {
     }
     const transport = (this.#transport ??= new Transport(this.#endpoint));
     new (method.kind === 'stream' ? StreamRequest : PendingRequest)(parts, transport).start();
+  }
+
+  #overloadOf(call: OutgoingCall, method: MethodDefinition): MethodDefinition {
+    try {
+      return resolveOverload(method, call.args, this.#endpoint.limits);
+    } catch (error) {
+      throw asCallError(error, call, 'invalid_argument', call.mayHaveRun);
+    }
   }
 
   #encode(id: string, call: OutgoingCall, method: MethodDefinition): RequestBody {

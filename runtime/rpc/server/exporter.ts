@@ -1,10 +1,16 @@
 import { mayBeQuorum } from '../../connection/topology.js';
-import type { ServiceDefinition } from '../../definition.js';
+import type { MethodDefinition, ServiceDefinition } from '../../definition.js';
 import type { Endpoint } from '../../endpoint.js';
 import { listenerChecks } from '../../execution/options.js';
 import { aRetry } from '../../listener/retries.js';
 import type { Listener } from '../../listener/types.js';
-import { aBoolean, aQueueName, checkOptions, integerBetween } from '../../support/options.js';
+import {
+  aBoolean,
+  aQueueName,
+  checkOptions,
+  integerBetween,
+  isRecord,
+} from '../../support/options.js';
 import { Dispatcher } from '../dispatcher.js';
 import { warnOfIgnoredGuards } from '../ignored-guards.js';
 import { serviceQueue } from '../topology.js';
@@ -26,11 +32,7 @@ export function startExporter(
   });
   const dispatcher = new Dispatcher(service, implementation);
   const methods = dispatcher.implemented();
-  checkImplementation(
-    endpoint,
-    service,
-    methods.map(({ name }) => name),
-  );
+  checkImplementation(endpoint, service, methods, implementation);
   warnOfIgnoredGuards(endpoint.logger, service.name, dispatcher);
   const { queue = service.name, maxStreams = 1000, exposeErrors = false } = options;
   const spec = serviceQueue(endpoint.namespace, queue, options.queueType ?? endpoint.queueType);
@@ -60,12 +62,17 @@ export function startExporter(
 function checkImplementation(
   { logger }: Endpoint,
   { name: service, methods }: ServiceDefinition,
-  implemented: readonly string[],
+  implemented: readonly MethodDefinition[],
+  implementation: object,
 ): void {
-  const missing = methods.map(({ name }) => name).filter((name) => !implemented.includes(name));
+  const isEmpty = implemented.length === 0;
+  const isMistaken = isEmpty && (!isRecord(implementation) || 'then' in implementation);
+  const missing = methods
+    .filter((method) => !implemented.includes(method) && (isMistaken || !method.optional))
+    .map(({ name }) => name);
   if (missing.length === 0) return;
   const lack = `The implementation of ${service} lacks ${missing.join(', ')}.`;
-  if (implemented.length === 0) {
+  if (isEmpty) {
     throw new TypeError(`${lack} Pass an object with those methods, not a class or a promise.`);
   }
   logger.warn({ service }, `${lack} Calls to them fail with "unimplemented".`);

@@ -2,6 +2,7 @@ import type { Limits } from '../../limits.js';
 import { quote } from '../../support/logger.js';
 import { convert, ValueError } from '../../values/convert.js';
 import type { MethodDefinition, ParamDefinition } from '../../definition.js';
+import { byPositionOfOverload, resolveOverload } from './overloads.js';
 
 /** Arguments as they were at the call, for when they are sent later: the caller may change them meanwhile. */
 export interface TakenArguments {
@@ -18,6 +19,7 @@ export function takeArguments(
 ): TakenArguments | undefined {
   const jsonNow = (): string | undefined => {
     try {
+      resolveOverload(method, args, limits);
       return JSON.stringify(encodeArguments(method, args, limits));
     } catch {
       return undefined;
@@ -81,6 +83,8 @@ export function decodeArguments(
   limits: Limits,
 ): unknown[] {
   if (method.takesParamsWhole) given = [given];
+  if (method.overloads && !isList(given))
+    given = byPositionOfOverload(method.overloads, given) ?? given;
   if (strict) refuseSurplus(method, given);
   const args: unknown[] = [];
   let passed = 0;
