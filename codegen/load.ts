@@ -34,8 +34,6 @@ export async function loadContracts(options: LoadOptions): Promise<Contract[]> {
     cwd,
     tsconfig: options.tsconfig,
     types: options,
-    // Read as if each stub lay beside its source, where no package boundary is in the way.
-    outputOf: (source) => source,
   });
   if (problems.length > 0) throw new ContractError(problems, cwd);
   return [...contracts];

@@ -123,6 +123,7 @@ export type Type =
   | ObjectType
   | UnionType
   | RefusedType
+  | CodecType
   | { readonly kind: 'ref'; readonly id: string };
 
 export type SimpleKind =
@@ -152,6 +153,19 @@ export interface RefusedType {
     /** Names that each of its values has, by which a union knows one. */
     readonly members: readonly string[];
   };
+}
+
+/** A type of the user's, which their codec turns into `wire` and back. `wire` never leads back to it. */
+export interface CodecType {
+  readonly kind: 'codec';
+  /** Its export's name in the codecs file, which stands for it in the `$superjson` form. */
+  readonly name: string;
+  readonly symbol: ExportedSymbol;
+  /** The type as a user would write it. */
+  readonly display: string;
+  /** How many other codecs are for a wider type. A union asks the highest first. */
+  readonly rank: number;
+  readonly wire: Type;
 }
 
 /** `texts` has one entry more than `holes`. `Uppercase<string>` is one hole between empty texts. */

@@ -22,6 +22,7 @@ export type {
 } from './rpc/types.js';
 export type { Logger } from './support/logger.js';
 export { RpcError, type RpcErrorCode } from './support/rpc-error.js';
+export { defineCodec, type TypeCodec } from './values/define-codec.js';
 export { runBatch } from './batch/index.js';
 export {
   BatchError,

@@ -24,6 +24,7 @@ const neverPlain: ReadonlySet<Type['kind']> = new Set([
   'binary',
   'set',
   'map',
+  'codec',
 ]);
 
 const standardNames = {
@@ -91,6 +92,8 @@ export class ValueSchemas {
         return this.object(type, form);
       case 'union':
         return form === 'plain' ? this.members(type, form) : this.union(type);
+      case 'codec':
+        return this.of(type.wire);
       case 'ref':
         return this.named(type.id, form);
       case 'unknown':
@@ -189,6 +192,11 @@ export class ValueSchemas {
   private mayLookMarked(type: Type): boolean {
     return this.table.membersOf(type).some((member) => {
       const shape = this.table.shapeOf(member);
+      if (shape.kind === 'codec') {
+        const { wire } = shape;
+        const isNullish = this.table.allows(wire, 'null') && this.table.allows(wire, 'undefined');
+        return isNullish || isAmbiguous(this.table, wire) || this.mayLookMarked(wire);
+      }
       if (shape.kind !== 'object') return false;
       return shape.indexes.length > 0 || shape.fields.some(({ name }) => name === '$superjson');
     });

@@ -58,6 +58,9 @@ export function mayRead(written: Shape, read: Shape, form: WireForm): boolean {
         typeof written.value === 'string' &&
         matchesTemplate(written.value, read)
       );
+    case 'codec':
+      // The marker names the codec.
+      return written.kind === 'codec' && (form !== 'value' || written.name === read.name);
     case 'binary':
       return written.kind === 'binary' && mayReadBinary(written.class, read.class, form);
     default:
@@ -81,6 +84,9 @@ export function demandsOfMembers(route: VersionPair, goal: Goal): Demand[] {
     return demandsOfObjects(route, written, read, form);
   }
   if (isListShape(written) && isListShape(read)) return demandsOfLists(route, written, read, form);
+  if (written.kind === 'codec' && read.kind === 'codec') {
+    return [demand('', { written: written.wire, read: read.wire, form: 'typed' })];
+  }
   if (written.kind === 'set' && read.kind === 'set') {
     return [demand('[]', { written: written.element, read: read.element, form })];
   }
@@ -93,7 +99,8 @@ export function demandsOfMembers(route: VersionPair, goal: Goal): Demand[] {
 
 function demandsOfOpenReader(route: VersionPair, written: Shape, form: WireForm): Demand[] {
   if (form === 'value') {
-    if (!route.writer.contentsOf(written).some(isDataClass)) return [];
+    const isInstance = (shape: Shape): boolean => isDataClass(shape) || shape.kind === 'codec';
+    if (!route.writer.contentsOf(written).some(isInstance)) return [];
     return [
       unmet(
         '',

@@ -77,7 +77,9 @@ export function refusal({ writer, reader }: VersionPair, written: Type, read: Ty
   const shape = reader.table.shapeOf(read);
   const expected = reader.table.display(shape.kind === 'union' ? shape : read);
   const sent = writer.table.display(written);
-  return `the ${writer.age} contract may send ${sent}, and the ${reader.age} one expects ${expected}`;
+  const sentShape = writer.table.shapeOf(written);
+  const codec = sentShape.kind === 'codec' ? ` by the codec ${sentShape.name}` : '';
+  return `the ${writer.age} contract may send ${sent}${codec}, and the ${reader.age} one expects ${expected}`;
 }
 
 /** Leaves out a member that could pass only by dropping a field which another one reads. */

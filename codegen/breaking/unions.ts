@@ -7,8 +7,9 @@ import type { Demand, WireForm, Goal, VersionPair } from './goal.js';
 import { Readers, refusal } from './readers.js';
 import { isDataClass, isPlainJsonShape, splitBoolean } from './shapes.js';
 
-export function demandsOfUnions(route: VersionPair, goal: Goal): Demand[] {
+export function demandsOfUnions(route: VersionPair, declared: Goal): Demand[] {
   const { writer, reader } = route;
+  const goal = onWire(route, declared);
   const written = writer.table.withoutUndefined(goal.written);
   const read = reader.table.withoutUndefined(goal.read);
   const isMarked = goal.form !== 'value' && writer.usesMarker(written);
@@ -32,6 +33,13 @@ export function demandsOfUnions(route: VersionPair, goal: Goal): Demand[] {
     ...demands,
     unmet('', refusal(route, isAll ? written : typeOfMembers(refused), goal.read)),
   ];
+}
+
+/** Outside the `$superjson` form, nothing shows that a codec made the JSON. */
+function onWire({ writer, reader }: VersionPair, goal: Goal): Goal {
+  const { written, read, form } = goal;
+  if (form !== 'typed' || writer.usesMarker(written) || reader.usesMarker(read)) return goal;
+  return { ...goal, written: writer.onWire(written), read: reader.onWire(read) };
 }
 
 function demandsOfUndefined(route: VersionPair, goal: Goal): Demand[] {

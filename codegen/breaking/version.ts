@@ -26,6 +26,25 @@ export class Version {
     return answer;
   }
 
+  /** `type`, with the wire types in the place of its codecs, as far as that is written alike. */
+  onWire(type: Type): Type {
+    const { table } = this;
+    const members = table.membersOf(type);
+    const isAlone = members.filter((member) => !table.unitOf(member)).length === 1;
+    const unwrapped = members.flatMap((member) => {
+      const shape = table.shapeOf(member);
+      if (shape.kind !== 'codec' || (table.allows(shape.wire, 'undefined') && members.length > 1))
+        return [member];
+      return isAlone || !this.usesMarker(shape.wire)
+        ? table.membersOf(this.onWire(shape.wire))
+        : [member];
+    });
+    if (unwrapped.every((member, index) => member === members[index])) return type;
+    return unwrapped.length === 1 && unwrapped[0]
+      ? unwrapped[0]
+      : { kind: 'union', members: unwrapped };
+  }
+
   /** One shape of each kind that a value of `type` may hold. A field's `undefined` is left out. */
   contentsOf(type: Type): readonly Shape[] {
     const { table } = this;

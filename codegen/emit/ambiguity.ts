@@ -25,9 +25,16 @@ class ConflictSearch {
     if (members.length < 2 || !this.isNew(union)) return false;
     // Literals never conflict with each other, and there may be thousands.
     const others = members.filter((member) => table.unitOf(member) === undefined);
-    return others.some((a) =>
-      members.some((b) => !this.isNumberAndBigint(a, b) && this.betweenMembers(a, b)),
-    );
+    return others.some((a) => members.some((b) => this.betweenOwnMembers(a, b)));
+  }
+
+  private betweenOwnMembers(a: Type, b: Type): boolean {
+    const { table } = this;
+    if ([a, b].every((member) => table.shapeOf(member).kind !== 'codec')) {
+      return !this.isNumberAndBigint(a, b) && this.betweenMembers(a, b);
+    }
+    // The union asks its own codecs first, so only their JSON can be mistaken.
+    return table.keyOf(a) !== table.keyOf(b) && !areApart(table, table.wireOf(a), table.wireOf(b));
   }
 
   /** Within one union a JSON number goes to `number`, and to `bigint` only if that is absent. */
@@ -55,7 +62,7 @@ class ConflictSearch {
     if (table.keyOf(first) === table.keyOf(second) || !this.isNew(first, second)) return false;
     if (areApart(table, first, second)) return false;
     const [a, b] = [table.shapeOf(first), table.shapeOf(second)];
-    if (familyOf(a) !== familyOf(b)) return true;
+    if (familyOf(a) !== familyOf(b) || a.kind === 'codec') return true;
     if (a.kind === 'object' && b.kind === 'object') return this.betweenObjects(a, b);
     if (a.kind === 'set' && b.kind === 'set') return this.between(a.element, b.element);
     if (a.kind === 'map' && b.kind === 'map') {

@@ -13,6 +13,8 @@ function spell(type: Type): string | undefined {
   switch (type.kind) {
     case 'ref':
       return /\d$/.test(type.id) ? undefined : type.id;
+    case 'codec':
+      return pascalCase(type.display).replace(/^(?=\d|$)/, 'Own');
     case 'binary':
       return type.class;
     case 'array':

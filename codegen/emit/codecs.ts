@@ -9,6 +9,7 @@ import { templateCode } from './templates.js';
 import { docComment, literalCode, stringLiteral } from './text.js';
 import { TypeTable } from './type-table.js';
 import { refusalCode, unionBody } from './unions.js';
+import { userCodecBody } from './user-codecs.js';
 
 interface EmittedCodec {
   readonly name: string;
@@ -140,6 +141,7 @@ export class Codecs implements CodecContext {
   private bodyOf(type: Type, site: CodecSite): Line[] {
     const shape = this.table.shapeOf(type);
     if (shape.kind === 'object') return objectBody(this, type, shape, site);
+    if (shape.kind === 'codec') return userCodecBody(this, shape, site);
     if (shape.kind === 'union') return unionBody(this, type, site);
     return [['return ', this.convert(shape, site, 'value', 'key', type), ';']];
   }

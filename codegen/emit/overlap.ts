@@ -45,6 +45,14 @@ export function jsonKindsOf(shape: Shape): readonly JsonKind[] {
   }
 }
 
+/** As `jsonKindsOf`, for any member of a union. */
+export function jsonKindsOfMember(table: TypeTable, member: Type): readonly JsonKind[] {
+  const shape = table.shapeOf(member);
+  if (shape.kind !== 'codec') return jsonKindsOf(shape);
+  const kinds = table.membersOf(shape.wire).flatMap((each) => jsonKindsOfMember(table, each));
+  return [...new Set<JsonKind>(mayBeMarked(table, shape.wire) ? [...kinds, 'object'] : kinds)];
+}
+
 export function areApart(table: TypeTable, a: Type, b: Type, depth = searchDepth): boolean {
   if (table.keyOf(a) === table.keyOf(b)) return false;
   if (mayBeMarked(table, a) && mayBeJsonObject(table, b)) return false;
@@ -74,6 +82,11 @@ function mayBeJsonObject(table: TypeTable, type: Type): boolean {
 
 function shapesApart(table: TypeTable, a: Shape, b: Shape, depth: number): boolean {
   if (table.isOpen(a) || table.isOpen(b)) return false;
+  if (a.kind === 'codec' || b.kind === 'codec') {
+    // Whatever its JSON, a codec's value may fit any type but these.
+    const isNullish = [a, b].some(({ kind }) => kind === 'null' || kind === 'undefined');
+    return isNullish && areApart(table, table.wireOf(a), table.wireOf(b), depth);
+  }
   const shared = jsonKindsOf(a).filter((kind) => jsonKindsOf(b).includes(kind));
   if (shared.length === 0) return true;
   if (a.kind === 'literal' && b.kind === 'literal') return String(a.value) !== String(b.value);

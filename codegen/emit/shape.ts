@@ -15,6 +15,7 @@ export function asTuple(list: Shape): TupleType {
 }
 
 export function partsOf(shape: Shape): readonly Type[] {
+  if (shape.kind === 'codec') return [shape.wire];
   if (shape.kind === 'set') return [shape.element];
   if (shape.kind === 'map') return [shape.key, shape.value];
   if (shape.kind === 'union') return shape.members;

@@ -68,10 +68,20 @@ export class TypeTable {
     return 'refusal' in shape ? [shape] : [];
   }
 
+  /** A codec counts for `null` if its JSON may be that, which then cannot stand for `undefined`. */
   allows(type: Type, kind: 'null' | 'undefined'): boolean {
-    return this.membersOf(type).some((member) =>
-      [kind, 'unknown'].includes(this.shapeOf(member).kind),
-    );
+    return this.membersOf(type).some((member) => {
+      const shape = this.shapeOf(member);
+      if (shape.kind !== 'codec') return shape.kind === kind || shape.kind === 'unknown';
+      const { wire } = shape;
+      return kind === 'null' && (this.allows(wire, 'null') || this.allows(wire, 'undefined'));
+    });
+  }
+
+  /** What a codec's values travel as, in the end. Any other type travels as itself. */
+  wireOf(type: Type): Type {
+    const shape = this.shapeOf(type);
+    return shape.kind === 'codec' ? this.wireOf(shape.wire) : type;
   }
 
   withoutUndefined(type: Type): Type {
@@ -139,6 +149,8 @@ export class TypeTable {
     switch (type.kind) {
       case 'ref':
         return this.lookUp(type.id).display;
+      case 'codec':
+        return type.display;
       case 'literal':
         return literalCode(type.value);
       case 'bigint-literal':

@@ -1,13 +1,13 @@
-import type { RefusedType, Type } from '../model.js';
+import type { CodecType, RefusedType, Type } from '../model.js';
 import { isAmbiguous } from './ambiguity.js';
 import type { CodecContext, CodecDirection, CodecSite } from './codec-context.js';
 import { findDiscriminant } from './discriminants.js';
 import { arrayLiteral, block, call, when, type Code, type Line } from './layout.js';
 import { fieldAccess } from './objects.js';
-import { jsonKindsOf } from './overlap.js';
+import { jsonKindsOfMember } from './overlap.js';
 import { literalCode, pascalCase, stringLiteral } from './text.js';
-import type { Shape } from './shape.js';
-import type { Unit } from './type-table.js';
+import type { TypeTable, Unit } from './type-table.js';
+import { userCodecTest } from './user-codecs.js';
 
 const typeofKinds = ['string', 'number', 'boolean', 'bigint'];
 const maxInlineComparisons = 3;
@@ -78,21 +78,29 @@ class UnionWriter {
   private dispatch(members: readonly Type[]): Line[] {
     const { table } = this.codecs;
     const units = members.flatMap((member) => table.unitOf(member) ?? []);
-    const others = members.filter((member) => table.unitOf(member) === undefined);
-    const lines = passUnits(units);
+    const asked = this.site.direction === 'decode' ? [] : codecsAmong(table, members);
+    const others = members.filter(
+      (member) => !table.unitOf(member) && !asked.some((codec) => codec === table.shapeOf(member)),
+    );
+    // A codec's value may look like that of any other member.
+    const lines = [...passUnits(units), ...asked.flatMap((codec) => this.ask(codec))];
     if (others.some((member) => table.isOpen(member))) return [...lines, this.tryAll(others)];
 
     const byKind = new Map<string, Type[]>();
     const hasNumber = others.some((member) => table.shapeOf(member).kind === 'number');
     for (const member of others) {
       const shape = table.shapeOf(member);
-      for (const kind of kindsOf(shape, this.site.direction)) {
+      for (const kind of kindsOf(table, member, this.site.direction)) {
         if (kind === 'number' && hasNumber && shape.kind !== 'number') continue;
         byKind.set(kind, [...(byKind.get(kind) ?? []), member]);
       }
     }
     for (const [kind, candidates] of byKind) lines.push(...this.branch(kind, candidates));
     return [...lines, this.returning('refuse', this.expected)];
+  }
+
+  private ask(codec: CodecType): Line[] {
+    return when(userCodecTest(this.codecs, codec, this.site), this.choose([codec]));
   }
 
   private branch(kind: string, candidates: readonly Type[]): Line[] {
@@ -109,7 +117,7 @@ class UnionWriter {
       : `${codecs.helper(site, 'kindOf')}(value) === '${kind}'`;
     // A string that is not "NaN" was hardly meant for `number`, so the refusal names the union.
     const isUsualKind = candidates.every(
-      (member) => kindsOf(codecs.table.shapeOf(member), site.direction)[0] === kind,
+      (member) => kindsOf(codecs.table, member, site.direction)[0] === kind,
     );
     return when(test, isUsualKind ? this.choose(candidates) : this.tryAll(candidates));
   }
@@ -162,6 +170,14 @@ class UnionWriter {
   }
 }
 
+/** Those for narrower types first. */
+function codecsAmong(table: TypeTable, members: readonly Type[]): CodecType[] {
+  return members
+    .map((member) => table.shapeOf(member))
+    .filter((shape) => shape.kind === 'codec')
+    .sort((a, b) => b.rank - a.rank);
+}
+
 function passUnits(units: readonly Unit[]): Line[] {
   const literals = [...new Set(units.map(({ value }) => literalCode(value)))];
   if (literals.length === 0) return [];
@@ -183,8 +199,9 @@ function typeOfUnit(value: Unit['value']): Type {
 }
 
 /** The answers of the runtime's `kindOf` that a member may accept, its usual one first. */
-function kindsOf(shape: Shape, direction: CodecDirection): readonly string[] {
-  if (direction === 'decode') return jsonKindsOf(shape);
+function kindsOf(table: TypeTable, member: Type, direction: CodecDirection): readonly string[] {
+  if (direction === 'decode') return jsonKindsOfMember(table, member);
+  const shape = table.shapeOf(member);
   switch (shape.kind) {
     case 'literal':
       return [typeof shape.value];

@@ -2,7 +2,10 @@ import type { Contract, Problem, Service } from '../model.js';
 import type { PathObserver } from '../paths.js';
 import { compareText, shownPath } from '../paths.js';
 import type { TypeOptions } from '../types.js';
+import { findCodecFile, readCodecFile } from './codecs/codec-file.js';
+import { CodecMatcher } from './codecs/matcher.js';
 import { PackageBoundaries } from './project/package-boundary.js';
+import type { Crossing } from './project/package-boundary.js';
 import { Project } from './project/project.js';
 import { ConfigFinder } from './project/tsconfig.js';
 import type { ProjectConfig } from './project/tsconfig.js';
@@ -15,8 +18,8 @@ export interface ReadOptions {
   readonly tsconfig?: string | undefined;
   readonly types: TypeOptions;
   readonly observer?: PathObserver | undefined;
-  /** Where the stub of a source goes. */
-  readonly outputOf: (source: string) => string;
+  /** Where the stub of a source goes. With no stubs, no package boundary is in the way. */
+  readonly outputOf?: (source: string) => string;
 }
 
 export interface ContractsRead {
@@ -38,6 +41,11 @@ export function readContracts(sources: readonly string[], options: ReadOptions):
   const { cwd, tsconfig, observer, outputOf } = options;
   const finder = new ConfigFinder(cwd, tsconfig, observer);
   const boundaries = new PackageBoundaries(finder, cwd, observer);
+  const crossingOf = (contract: string, source: string | undefined): Crossing | undefined =>
+    outputOf && source !== undefined ? boundaries.between(outputOf(contract), source) : undefined;
+  const { codecs: codecsOption } = options.types;
+  const codecFile =
+    codecsOption === undefined ? undefined : findCodecFile(codecsOption, cwd, observer);
 
   for (const [config, files] of groupByProject(sources, finder)) {
     // With half of its options, a project would only add problems that are not there.
@@ -45,23 +53,41 @@ export function readContracts(sources: readonly string[], options: ReadOptions):
       problems.push(...config.problems);
       continue;
     }
-    const crossings = new Map(
-      files.map((file) => [file, boundaries.between(outputOf(file), file)]),
+    const crossings = new Map(files.map((file) => [file, crossingOf(file, file)]));
+    const codecCrossings = new Map(files.map((file) => [file, crossingOf(file, codecFile)]));
+    const entries = new Set(
+      [...crossings.values(), ...codecCrossings.values()].flatMap((each) => each?.entries ?? []),
     );
-    const entries = new Set([...crossings.values()].flatMap((crossing) => crossing?.entries ?? []));
     const project = new Project(
       config,
       files,
       observer,
       [...entries].map(({ source }) => source),
+      codecFile === undefined
+        ? undefined
+        : { file: codecFile, config: finder.configFor(codecFile) },
     );
+    const taught = codecFile === undefined ? undefined : readCodecFile(project, codecFile);
+    // Every use of a codec's type would be refused as well.
+    if (taught && taught.problems.length > 0) {
+      problems.push(...taught.problems);
+      continue;
+    }
+    const matcher = new CodecMatcher(project, taught?.codecs ?? []);
     for (const file of files) {
       // A stub in its contract's own package can import whatever the contract does.
       const reading = readContract(
         project,
         file,
-        (source) => crossings.get(file) && boundaries.between(outputOf(file), source),
+        (source) => crossings.get(file) && crossingOf(file, source),
         options.types,
+        {
+          checker: project.checker,
+          matcher,
+          cwd,
+          file: codecFile,
+          crossing: codecCrossings.get(file),
+        },
       );
       problems.push(...reading.problems);
       baseOnly.push(...reading.baseOnly);

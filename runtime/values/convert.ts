@@ -20,8 +20,9 @@ export class ValueError extends Error {
     /** Such as `lines[2].sku`. */
     readonly path: string,
     problem: string,
+    cause?: unknown,
   ) {
-    super(`${path}: ${problem}`);
+    super(`${path}: ${problem}`, cause === undefined ? undefined : { cause });
   }
 
   static {
@@ -47,5 +48,6 @@ export function convert(
   }
   if (walk.failure === undefined) return result;
   const { kind, path, problem } = explainFailure(walk.failure, limits);
-  throw new ValueError(kind, path, problem);
+  const cause = 'cause' in walk.failure.problem ? walk.failure.problem.cause : undefined;
+  throw new ValueError(kind, path, problem, cause);
 }

@@ -3,7 +3,7 @@ import { checkBigint, decodeBigint, encodeBigint } from './bigints.js';
 import { checkBinary, decodeBinary, encodeBinary } from './binary.js';
 import * as collections from './collections.js';
 import { checkDate, decodeDate, encodeDate } from './dates.js';
-import type { ConverterSet, WireDirection } from './directions.js';
+import type { CheckDirection, WireDirection } from './directions.js';
 import { isObject, kindOf } from './kinds.js';
 import { noteWeak } from './losses.js';
 import { decodeAmbiguous, decodeNullish, encodeAmbiguous, encodeNullish } from './marker.js';
@@ -13,6 +13,7 @@ import { convertTemplate } from './templates.js';
 import { convertAnyOf, refuse, refuseTag } from './unions.js';
 import { checkNonNullish, checkNonPrimitive, checkUnknown } from './unknown.js';
 import { holdsUntravellable, refuseUntravellable } from './untravellable.js';
+import { checkByCodec, decodeByCodec, encodeByCodec, isOfCodec } from './user-codecs.js';
 
 const shared = {
   string: scalars.convertString,
@@ -31,6 +32,7 @@ const shared = {
   refuseTag,
   untravellable: refuseUntravellable,
   holdsUntravellable,
+  isOfCodec,
 };
 
 /** From a value to fresh data for `JSON.stringify`. */
@@ -56,6 +58,7 @@ export const encode: WireDirection = {
   isObject,
   ambiguous: encodeAmbiguous,
   nullish: encodeNullish,
+  codec: encodeByCodec,
   ...shared,
 };
 
@@ -82,11 +85,12 @@ export const decode: WireDirection = {
   isObject: isRecord,
   ambiguous: decodeAmbiguous,
   nullish: decodeNullish,
+  codec: decodeByCodec,
   ...shared,
 };
 
 /** From a value to a copy with only its declared fields, on both sides of the `$superjson` form. */
-export const check: ConverterSet = {
+export const check: CheckDirection = {
   number: scalars.checkNumber,
   bigint: checkBigint,
   undefined: scalars.checkUndefined,
@@ -106,6 +110,7 @@ export const check: ConverterSet = {
   isPresent: (field, walk) =>
     field !== undefined && (field !== null || walk.checking !== 'lenient'),
   instance: objects.checkInstance,
+  codec: checkByCodec,
   isObject,
   ...shared,
 };

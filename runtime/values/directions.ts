@@ -7,6 +7,7 @@ import type { Fields, Kind } from './kinds.js';
 import type { DataClass, IndexConverter } from './objects.js';
 import type { Literal } from './scalars.js';
 import type { Template } from './templates.js';
+import type { CodecUse } from './user-codecs.js';
 import type { Converter, Walk } from './walk.js';
 
 /** A converter that needs to be told more about its type. */
@@ -86,6 +87,13 @@ export interface ConverterSet {
   readonly untravellable: ConverterWith<[display: string, members: readonly string[]]>;
   /** Refuses a value of such a type, and says whether it was one. */
   readonly holdsUntravellable: ConverterWith<[display: string, members: readonly string[]]>;
+  /** Whether a union leaves a value to a user's codec. Not for JSON. */
+  readonly isOfCodec: (value: unknown, walk: Walk, use: CodecUse) => boolean;
+}
+
+export interface CheckDirection extends ConverterSet {
+  /** A type with a codec of the user's. */
+  readonly codec: ConverterWith<[use: CodecUse, encodeWire: Converter, decodeWire: Converter]>;
 }
 
 /** `encode` and `decode`, which also deal with the `$superjson` form. */
@@ -94,4 +102,6 @@ export interface WireDirection extends ConverterSet {
   readonly ambiguous: ConverterWith<[check: Converter]>;
   /** A union with both `null` and `undefined`. `defined` converts all but `undefined`. */
   readonly nullish: ConverterWith<[defined: Converter]>;
+  /** A type with a codec of the user's. `wire` converts what that codec makes or takes. */
+  readonly codec: ConverterWith<[use: CodecUse, wire: Converter]>;
 }

@@ -11,6 +11,8 @@ export type ValueProblem =
       readonly found: string | undefined;
       /** The value is of the expected type, but cannot travel or has no single meaning. */
       readonly isFlaw?: true;
+      /** What a user's codec threw. */
+      readonly cause?: unknown;
     }
   | { readonly kind: 'untravellable'; readonly display: string }
   | { readonly kind: 'depth' | 'size' | 'digits' };

@@ -1,5 +1,6 @@
 import { types } from 'node:util';
 import { isError } from '../support/is-error.js';
+import { CodedValue } from './coded-value.js';
 
 /** An object, seen as the fields that may be read from it. */
 export interface Fields {
@@ -38,6 +39,7 @@ export function kindOf(value: unknown): Kind {
 }
 
 function kindOfInstance(value: object): Kind {
+  if (value instanceof CodedValue) return 'other';
   const tag = tagOf(value);
   if (tag === 'Object' || tag === 'Error') return 'object';
   if (ArrayBuffer.isView(value) || types.isArrayBuffer(value)) return 'binary';
@@ -67,13 +69,22 @@ export function classNameOf(value: object): string {
   const name = Object.hasOwn(prototype, 'constructor') ? prototype.constructor?.name : undefined;
   if (typeof name === 'string' && name !== '') return name;
   const inheritsNothing = Object.getPrototypeOf(prototype) === null;
-  return inheritsNothing && Reflect.ownKeys(prototype).length === 0 ? 'Object' : 'an unnamed class';
+  return inheritsNothing && Reflect.ownKeys(prototype).length === 0
+    ? 'Object'
+    : unnamedClass(value);
+}
+
+/** decimal.js, for one, names its values only by their tag. */
+function unnamedClass(value: object): string {
+  const tag = tagOf(value);
+  return tag in globalThis ? 'an unnamed class' : tag;
 }
 
 /** Says what sort of thing a value is, and nothing of its contents. */
 export function describeKind(value: unknown): string {
   if (value === null || value === undefined) return String(value);
   if (typeof value !== 'object') return `a ${typeof value}`;
+  if (value instanceof CodedValue) return 'the value of a codec that is not expected here';
   const name = classNameOf(value);
   if (name === 'Object') return 'an object';
   return name === 'Array' ? 'an array' : `an instance of ${name.slice(0, 48)}`;

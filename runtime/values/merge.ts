@@ -10,6 +10,9 @@ import type { ClassTag, Walk } from './walk.js';
 export function merge(first: unknown, second: unknown, walk: Walk): unknown {
   if (first === second || second === undefined) return first;
   if (first === undefined) return second;
+  if (walk.wholes?.has(first) || walk.wholes?.has(second)) {
+    return (walk.wholes.get(second) ?? -1) > (walk.wholes.get(first) ?? -1) ? second : first;
+  }
   const kind = kindOf(first);
   if (kind !== kindOf(second)) return first;
   switch (kind) {

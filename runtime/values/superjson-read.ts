@@ -4,6 +4,7 @@
 import { isRecord } from '../support/options.js';
 import { decodeBigint } from './bigints.js';
 import { decodeBinary, isBinaryClass } from './binary.js';
+import { CodedValue } from './coded-value.js';
 import { convertArray, decodeMap, decodeSet } from './collections.js';
 import { decodeDate } from './dates.js';
 import type { Key } from './failure.js';
@@ -70,6 +71,7 @@ function read(json: unknown, walk: Walk, key: Key, annotation: Annotation | unde
 
   const [family, name] = Array.isArray(type) ? (type as unknown[]) : [];
   if (family === 'custom' && isBinaryClass(name)) return decodeBinary(json, walk, key, name);
+  if (family === 'custom' && name === 'Codec') return readCoded(json, walk, key);
   if (family === 'typed-array') return readTypedArray(json, walk, key, name);
   if (family === 'class' && name === 'Entries') return readEntries(json, walk, key, annotation);
   if (family === 'class' && name === 'Instance') return readInstance(json, walk, key, annotation);
@@ -129,6 +131,12 @@ function readInstance(json: unknown, walk: Walk, key: Key, { children }: Annotat
   }
   walk.tagClass(result, { name });
   return result;
+}
+
+function readCoded(json: unknown, walk: Walk, key: Key): unknown {
+  const { name, value } = isRecord(json) ? json : ({} as Fields);
+  if (typeof name === 'string' && value !== undefined) return new CodedValue(name, value);
+  return walk.refuse(json, key, expected, 'a malformed Codec');
 }
 
 /** We send base64, but superjson with nothing registered writes a list of numbers. */

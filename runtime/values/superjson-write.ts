@@ -1,5 +1,6 @@
 import { SuperJSON } from 'superjson';
 import { binaryClasses, binaryClassOf, toBase64 } from './binary.js';
+import { CodedValue } from './coded-value.js';
 import type { Key } from './failure.js';
 import { kindOf, type Fields } from './kinds.js';
 import { isJsonNumber } from './scalars.js';
@@ -32,12 +33,22 @@ for (const name of binaryClasses) {
     {
       isApplicable: (value): value is unknown => binaryClassOf(value) === name,
       serialize: (value) => toBase64(value, name),
-      deserialize: () => {
-        throw new Error('This instance only writes: see readSuperjson.');
-      },
+      deserialize,
     },
     name,
   );
+}
+superjson.registerCustom(
+  {
+    isApplicable: (value): value is CodedValue => value instanceof CodedValue,
+    serialize: ({ name, json }) => ({ name, value: json as null }),
+    deserialize,
+  },
+  'Codec',
+);
+
+function deserialize(): never {
+  throw new Error('This instance only writes: see readSuperjson.');
 }
 
 /** Makes superjson's `{ json, meta }` from a checked copy. */

@@ -75,6 +75,7 @@ function tryMembers(
   let fits = false;
   let result: unknown;
   let size = 0;
+  walk.mayMerge = true;
   for (const member of members) {
     const converted = member(value, walk, key);
     const { failure } = walk;

@@ -3,7 +3,7 @@ import { binaryClassOf, checkBinary } from './binary.js';
 import { checkMap, checkSet, convertArray } from './collections.js';
 import { checkDate } from './dates.js';
 import type { Key } from './failure.js';
-import { classNameOf, kindOf, type Fields, type Kind } from './kinds.js';
+import { classNameOf, describeKind, kindOf, type Fields, type Kind } from './kinds.js';
 import { leaveObject, setOwnField } from './objects.js';
 import { checkRegExp, checkUrl, convertString } from './scalars.js';
 import type { Walk } from './walk.js';
@@ -33,7 +33,8 @@ export function checkUnknown(value: unknown, walk: Walk, key: Key): unknown {
   // The subclass that the fake timers of Jest, Vitest and sinon put in the place of `Date`.
   const isFakeDate = kind === 'date' && className === 'ClockDate';
   if (className !== (binaryClass ?? builtInClasses[kind]) && !isFakeDate) {
-    return walk.refuseFlaw(value, key, expected);
+    const advice = kind === 'object' ? ' (a class travels only where its type is declared)' : '';
+    return walk.refuseFlaw(value, key, expected, describeKind(value) + advice);
   }
   if (binaryClass !== undefined) return checkBinary(value, walk, key, binaryClass);
   switch (kind) {

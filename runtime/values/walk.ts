@@ -47,6 +47,10 @@ export class Walk {
   overlooksFlaws = false;
   /** Inside a union, the results of all-optional types that found none of their fields. */
   blanks: WeakSet<object> | undefined = undefined;
+  /** Set once a union has tried several members, whose results it may join. */
+  mayMerge = false;
+  /** The objects that users' codecs made, which are never joined, each with its codec's rank. */
+  wholes: Map<unknown, number> | undefined = undefined;
 
   constructor(readonly limits: Limits) {}
 
@@ -93,6 +97,11 @@ export class Walk {
     if (inner === undefined) return;
     const length = inner.length + 1;
     this.failure = { problem: inner.problem, key, value: container, inner, length };
+  }
+
+  keepWhole(result: unknown, rank = 0): unknown {
+    if (this.mayMerge && typeof result === 'object') (this.wholes ??= new Map()).set(result, rank);
+    return result;
   }
 
   tagClass(object: unknown, tag: ClassTag): void {

@@ -145,5 +145,18 @@ describe('amqp-remoting generate', () => {
       await until(stubHas('gen/orders.rpc.ts', 'fourth'));
       assert.equal(watcher.child.exitCode, null);
     });
+
+    it('sees a codecs file arrive and change', async () => {
+      project.write({ 'package.json': { 'amqp-remoting': { codecs: 'lib/codecs.ts' } } });
+      await until(() => /codecs\.ts does not exist/.test(watcher.output.stderr));
+      for (const field of ['fifth', 'sixth']) {
+        project.write({
+          'lib/codecs.ts': `import type { Order } from '../later/order';
+            export const order = defineCodec<Order, { ${field}: 1 }>(null!);`,
+        });
+        await until(stubHas('src/orders.rpc.ts', field));
+      }
+      assert.doesNotMatch(project.read('src/orders.rpc.ts'), /fourth|fifth/);
+    });
   });
 });

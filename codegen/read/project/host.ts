@@ -3,6 +3,7 @@ import { ts } from 'ts-morph';
 import type { PathObserver } from '../../paths.js';
 import { isInNodeModules } from '../../paths.js';
 import { isLibPath, isPlatformPath, LIB_FOLDER, readLibFile } from './platform.js';
+import type { ProjectConfig } from './tsconfig.js';
 
 export interface ResolvedImport {
   readonly specifier: ts.StringLiteralLike;
@@ -24,6 +25,8 @@ export function createHost(
   folder: string,
   options: ts.CompilerOptions,
   observer: PathObserver | undefined,
+  /** Another project whose files take part, and may import by its own `paths`. */
+  guest?: ProjectConfig,
 ): Host {
   const projectFiles = new Map<string, ts.SourceFile>();
   const imports = new Map<string, ResolvedImport[]>();
@@ -84,6 +87,10 @@ export function createHost(
           reference,
           mode,
         );
+        if (!result.resolvedModule && guest?.sources.has(path.resolve(importer))) {
+          const asGuest = ts.resolveModuleName(text, importer, guest.options, host);
+          if (asGuest.resolvedModule) return asGuest;
+        }
         if (result.resolvedModule || own.moduleResolution !== undefined) return result;
         // Before TypeScript 6 the default ignored a package's "exports", and deep imports rely on it.
         const legacy = { ...own, moduleResolution: ts.ModuleResolutionKind.Node10 };

@@ -22,9 +22,16 @@ export class Project {
     observer: PathObserver | undefined,
     /** Files that no input may import, but whose exports matter. */
     entryPoints: readonly string[],
+    /** The codecs file, which may belong to another project. */
+    readonly codecs?: { readonly file: string; readonly config: ProjectConfig },
   ) {
     const options = readingOptions(config.options);
-    this.host = createHost(config.folder, options, observer);
+    this.host = createHost(
+      config.folder,
+      options,
+      observer,
+      codecs?.config === config ? undefined : codecs?.config,
+    );
     const build = (rootNames: readonly string[]): ts.Program =>
       ts.createProgram({
         rootNames,
@@ -34,8 +41,9 @@ export class Project {
       });
 
     // Global declarations come first, so that they merge in one order whatever the inputs are.
+    const globals = [...config.sources].filter(declaresGlobals);
     const roots = [
-      ...new Set([...[...config.sources].filter(declaresGlobals), ...inputs, ...entryPoints]),
+      ...new Set([...globals, ...inputs, ...entryPoints, ...(codecs ? [codecs.file] : [])]),
     ];
     const program = build(roots);
     const standIns = missingStandIns(program.getTypeChecker());

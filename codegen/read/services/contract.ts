@@ -1,12 +1,14 @@
 import type { ts } from 'ts-morph';
 import type { Contract, Problem, Service } from '../../model.js';
 import type { TypeOptions } from '../../types.js';
+import type { CodecSetting } from '../codecs/contract-codecs.js';
 import { locate, reportTo } from '../problems.js';
 import { ClassLocator } from '../project/class-locator.js';
 import type { CrossingTo } from '../project/class-locator.js';
 import { importEndingOf } from '../project/import-ending.js';
 import type { Project } from '../project/project.js';
 import { lineageOf } from '../symbols.js';
+import { teachCodecs } from '../types/codec-types.js';
 import { TypeReader } from '../types/reader.js';
 import { UnresolvedFinder } from '../unresolved.js';
 import { exportedInterfacesOf, hasMethods } from './candidates.js';
@@ -35,6 +37,7 @@ export function readContract(
   path: string,
   crossingTo: CrossingTo,
   options: TypeOptions,
+  codecSetting: CodecSetting,
 ): ContractReading {
   const file = project.sourceFile(path);
   const syntaxProblems = project.syntaxProblemsOf(file);
@@ -44,6 +47,7 @@ export function readContract(
   const classes = new ClassLocator(project, file, crossingTo);
   const context = createContext(project, classes, options, problems);
   const { checker, types, unresolved, report } = context;
+  const codecs = teachCodecs(types, codecSetting, report);
   const services: Service[] = [];
   const baseOnly: BaseOnly[] = [];
   const bases: string[] = [];
@@ -57,7 +61,8 @@ export function readContract(
     for (const clause of declarations.flatMap((each) => each.heritageClauses ?? [])) {
       unresolved.checkSurface(clause, name);
     }
-    if (!hasMethods(project, type)) continue;
+    // An interface with a codec is that of a value, whatever methods it has.
+    if (!hasMethods(project, type) || codecSetting.matcher.isOfCodec(symbol)) continue;
     serviceSymbols.add(symbol);
 
     if (declaration.typeParameters) {
@@ -83,6 +88,7 @@ export function readContract(
   }
 
   const namedTypes = types.finish();
+  codecs.checkCycles(namedTypes);
   checkStrayTags(context, file, serviceSymbols);
   for (const reached of unresolved.filesReached)
     problems.push(...project.syntaxProblemsOf(reached));

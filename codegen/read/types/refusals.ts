@@ -135,6 +135,8 @@ export class Refusals {
     switch (type.kind) {
       case 'ref':
         return [['', this.named.get(type.id) ?? { kind: 'never' }]];
+      case 'codec':
+        return [['', type.wire]];
       case 'union':
         return type.members.map((member) => ['', member]);
       case 'array':
