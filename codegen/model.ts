@@ -50,7 +50,7 @@ export interface Service {
   /** The doc comment's text, without tags. */
   readonly doc?: string;
   readonly methods: readonly Method[];
-  /** The interface also has `@internal` members, which are no part of the service. */
+  /** The interface also has members that are no part of the service, such as `@internal` ones. */
   readonly hasInternalMembers: boolean;
   readonly location: Location;
 }

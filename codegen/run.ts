@@ -110,8 +110,8 @@ function stillServes(existing: string, text: string, isCheck: boolean): boolean 
   return hasHeader && isSameCode(existing, text);
 }
 
-function toleratedNote({ file, line, column, message }: Problem, cwd: string): string {
-  return `${shownPath(file, cwd)}:${line}:${column} - ${message} A call that holds one is refused.`;
+function toleratedNote({ file, line, column, message, hint }: Problem, cwd: string): string {
+  return `${shownPath(file, cwd)}:${line}:${column} - ${message} ${hint}`;
 }
 
 function loadsOwnFiles(stub: string): boolean {

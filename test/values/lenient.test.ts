@@ -14,6 +14,7 @@ export interface Options { limit?: number; onProgress?: (done: number) => void }
 interface Context { manager: { query(): void }; id: string }
 
 export interface Jobs {
+  hooks?: { onStart(): void };
   run(options: Options, context?: Context, signal?: AbortSignal): void;
   price(value: number | Amount | { id: string }): void;
   seal(value: Sealed | { id: string } | Error): void;
@@ -57,7 +58,10 @@ describe('--lenient', () => {
   const assertHolds = (call, text) => assertRefused(call, 'invalid_argument', text);
 
   it('lists each part that cannot travel, with its place', () => {
-    const paths = project.notes.map((note) => /^contract\.ts:\d+:\d+ - Jobs\.(.*?):/.exec(note)[1]);
+    const [spare, ...parts] = project.notes;
+    assert.match(spare, /Jobs\.hooks is not a method.* It is left out\.$/);
+    assert.equal('hooks' in jobs, false);
+    const paths = parts.map((note) => /^contract\.ts:\d+:\d+ - Jobs\.(.*?):/.exec(note)[1]);
     for (const path of [
       'run, at options.onProgress',
       'run, at context.manager',

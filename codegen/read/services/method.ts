@@ -54,8 +54,12 @@ export function readMethod(context: Context, owner: Owner, member: ts.Symbol): M
     if (unresolved.foundAny) return undefined;
   }
   const refusals = refusalsOf(member, signatures);
-  for (const { message, hint } of refusals)
-    report(anchor, { message: `${label} ${message}.`, hint });
+  for (const { message, hint } of refusals) {
+    const problem = { message: `${label} ${message}.`, hint };
+    if (signatures.length === 0 && isOptional(member))
+      types.refusals.addSpareMember(anchor, problem);
+    else report(anchor, problem);
+  }
   if (signatures.length === 0) return undefined;
 
   const tags = declarations.flatMap(tagsOf);

@@ -48,7 +48,7 @@ export function readService(context: Context, exported: ExportedInterface, file:
     symbol: { from: { file }, exportName },
     ...docOf(checker, symbol),
     methods,
-    hasInternalMembers: type.getProperties().some(isInternal),
+    hasInternalMembers: methods.length < type.getProperties().length,
     location: locate(declaration),
   };
 }

@@ -33,6 +33,7 @@ export class Refusals {
   private readonly placed = new Map<Type, Refusal>();
   /** Each is the signatures of one method, as their parameters and the rest of their values. */
   private readonly methods: (readonly [taken: Root[], given: Root[]])[][] = [];
+  private readonly spareMembers: (readonly [at: ts.Node, ProblemText])[] = [];
   private named = new Map<string, Type>();
   private readonly unusable = new Set<string>();
 
@@ -40,6 +41,11 @@ export class Refusals {
 
   add(refusal: Refusal): void {
     this.unplaced.push(refusal);
+  }
+
+  /** An optional member of a service that is no method. */
+  addSpareMember(at: ts.Node, problem: ProblemText): void {
+    this.spareMembers.push([at, problem]);
   }
 
   get count(): number {
@@ -82,13 +88,17 @@ export class Refusals {
     const tell = (to: Report, { site, at, message, hint }: Refusal): void =>
       to(at, { message: `${describeSite(site)}: ${message}.`, hint });
     for (const refusal of this.unplaced) tell(report, refusal);
+    for (const [at, { message, hint }] of this.spareMembers) {
+      if (isLenient) tolerate(at, { message, hint: 'It is left out.' });
+      else report(at, { message, hint: `${hint} Or pass --lenient, which leaves it out.` });
+    }
     if (this.placed.size === 0) return;
 
     const needed = this.findNeeded(types);
     for (const [standIn, refusal] of this.placed) {
       const site = needed.get(standIn);
       if (site) tell(report, isLenient ? { ...refusal, site } : refusal);
-      else if (isLenient) tell(tolerate, refusal);
+      else if (isLenient) tell(tolerate, { ...refusal, hint: 'A call that holds one is refused.' });
       else tell(report, { ...refusal, hint: `${refusal.hint} ${LENIENT_HINT}` });
     }
   }
