@@ -44,6 +44,11 @@ export function lineageOf(checker: ts.TypeChecker, type: ts.Type): ts.Type[] {
   return [...lineage];
 }
 
+/** A type that is no union is its own only member. */
+export function membersOf(type: ts.Type): readonly ts.Type[] {
+  return type.isUnion() ? type.types : [type];
+}
+
 export function isOptional(property: ts.Symbol): boolean {
   return (property.flags & ts.SymbolFlags.Optional) !== 0;
 }
@@ -55,6 +60,8 @@ export function isKeyedBySymbol(property: ts.Symbol): boolean {
 
 export function isNonPublic(property: ts.Symbol): boolean {
   return (property.declarations ?? []).some((declaration) => {
+    // A private setter does not hide its getter.
+    if (ts.isSetAccessor(declaration) && property.flags & ts.SymbolFlags.GetAccessor) return false;
     const name = ts.getNameOfDeclaration(declaration);
     const modifiers = ts.getCombinedModifierFlags(declaration);
     return (
@@ -79,6 +86,13 @@ export function writtenName(property: ts.Symbol): string {
   const name = ts.getNameOfDeclaration(property.declarations?.[0]);
   if (!isKeyedBySymbol(property)) return property.name;
   return name?.getText() ?? `[${property.name.split('@')[1]}]`;
+}
+
+/** For a message: the installed package that holds `node`. */
+export function packageNameOf(node: ts.Node): string {
+  const inside = node.getSourceFile().fileName.split('/node_modules/').at(-1) ?? '';
+  const name = /^(?:@[^/]+\/)?[^/]+/.exec(inside)?.[0];
+  return name === 'typescript' ? 'the standard library' : `the package ${name}`;
 }
 
 export function callSignaturesOf(

@@ -55,7 +55,10 @@ describe('generate: what a contract comes to', () => {
         interface Order { address: { city: string } }
         interface Date { era: string }
         namespace Old { export interface Order { code: number } }
-        export interface Names { get(a: Page<User>, b: Shape, c: Order, d: Old.Order, e: Date): void }`,
+        export interface Names { get(a: Page<User>, b: Shape, c: Order, d: Old.Order, e: Date): void }
+        export interface Long {
+          put(a: { firstName: string; lastName: string; street: string; city: string }): void
+        }`,
       'exports.ts': `
         interface Crud<T> { find(this: Crud<T>, id: string, like?: Partial<T>): Promise<T> }
         interface Local extends Crud<{ id: string }> { first(): void }
@@ -73,6 +76,7 @@ describe('generate: what a contract comes to', () => {
         export default class Fifth extends RangeError {}
         export type Either = Third | Fourth;`,
       'node_modules/vendor/index.d.ts': "export { Remote as VendorError } from './lib/remote.js';",
+      'node_modules/vendor/index.js': "export { Remote as VendorError } from './lib/remote.js';",
       'node_modules/vendor/lib/remote.d.ts':
         'export declare class Remote extends Error { status: number }',
       'throwing.ts': `
@@ -120,6 +124,10 @@ describe('generate: what a contract comes to', () => {
     // A second Order and a user's own Date are each read by their fields.
     assert.match(stub, /'code'/);
     assert.match(stub, /'era'/);
+  });
+
+  it('shows a long unnamed type in messages by its first fields', () => {
+    assert.match(project.read('names.rpc.ts'), /'\{ firstName, lastName, street, … \}'/);
   });
 
   it('finds services however they are exported, with merged and inherited methods', () => {

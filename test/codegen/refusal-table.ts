@@ -10,7 +10,7 @@ export type Case = readonly [source: string, ...expected: RegExp[]];
  * Declares one test per case, all from a single run. `Svc` in a source becomes a name of its own, so
  * that the cases do not share a queue, and reads as `Svc` again in the messages.
  */
-export function itReports(cases: Record<string, Case>, otherFiles: Files = {}): void {
+export function itReports(cases: Record<string, Case>, otherFiles: Files = {}, options = {}): void {
   const entries = Object.entries(cases);
   let project: ScratchProject;
   let problems: Problem[];
@@ -21,7 +21,7 @@ export function itReports(cases: Record<string, Case>, otherFiles: Files = {}): 
       const text = source.replaceAll('»', '').replaceAll('Svc', `Svc${index}`);
       project.write({ [`case${index}.ts`]: text });
     }
-    problems = await project.problems(['case*.ts']);
+    problems = await project.problems(['case*.ts'], options);
   });
 
   for (const [index, [title, [source, ...expected]]] of entries.entries()) {

@@ -11,7 +11,11 @@ const scratch = fileURLToPath(new URL('../.scratch', import.meta.url));
 const quiet = { debug() {}, info() {}, warn() {}, error() {} };
 
 /** Writes a project inside the checkout, where its stubs can import the library, and generates. */
-export async function generateProject(files: Record<string, string>, inputs = ['contract.ts']) {
+export async function generateProject(
+  files: Record<string, string>,
+  inputs = ['contract.ts'],
+  options = {},
+) {
   fs.mkdirSync(scratch, { recursive: true });
   const root = fs.mkdtempSync(path.join(scratch, 'values-'));
   const compilerOptions = { strict: true, target: 'es2023', module: 'nodenext', types: ['node'] };
@@ -20,9 +24,10 @@ export async function generateProject(files: Record<string, string>, inputs = ['
     fs.mkdirSync(path.dirname(path.join(root, file)), { recursive: true });
     fs.writeFileSync(path.join(root, file), content);
   }
-  await generate({ inputs, cwd: root });
+  const { files: stubs } = await generate({ inputs, cwd: root, ...options });
   return {
     root,
+    notes: stubs.flatMap(({ notes = [] }) => notes),
     read: (file: string) => fs.readFileSync(path.join(root, file), 'utf8'),
     load: (file: string) => import(pathToFileURL(path.join(root, file)).href),
     remove: () => fs.rmSync(root, { recursive: true, force: true }),
@@ -45,7 +50,7 @@ export async function assertRefused(call: Promise<unknown>, code: string, text: 
 }
 
 /** A caller with no library. It takes `params` as text, so that it can send what JSON.stringify cannot. */
-async function openBareCaller(queue: string) {
+export async function openBareCaller(queue: string) {
   const connection = await amqp.connect(brokerUrl(), { noDelay: true });
   const channel = await connection.createChannel();
   const { queue: replyTo } = await channel.assertQueue('', { exclusive: true, durable: false });

@@ -3,15 +3,21 @@ import { ts } from 'ts-morph';
 import type { ExportedSymbol } from '../../model.js';
 import type { ProblemText } from '../problems.js';
 import { declaredName, isAmbient, resolveAlias } from '../symbols.js';
+import { fileMayExport, packageMayExport } from './javascript.js';
 import type { Crossing } from './package-boundary.js';
 import type { Project } from './project.js';
 
 /** What lies between a contract's stub and a source file. */
 export type CrossingTo = (source: string) => Crossing | undefined;
 
+interface ImportedPackage {
+  readonly specifier: ts.StringLiteralLike;
+  readonly module: ts.Symbol;
+}
+
 interface Reachable {
   readonly files: ReadonlySet<ts.SourceFile>;
-  readonly packages: ReadonlyMap<string, ts.Symbol>;
+  readonly packages: ReadonlyMap<string, ImportedPackage>;
 }
 
 /** Finds where the stub of one contract can import a class from, as a run-time value. */
@@ -23,6 +29,11 @@ export class ClassLocator {
     private readonly contractFile: ts.SourceFile,
     private readonly crossingTo: CrossingTo,
   ) {}
+
+  /** The contract's file, and every file of the project that it imports. */
+  importedFiles(): ReadonlySet<ts.SourceFile> {
+    return (this.reachable ??= this.followImports()).files;
+  }
 
   locate(symbol: ts.Symbol): ExportedSymbol | undefined {
     const declaration = symbol.valueDeclaration;
@@ -39,13 +50,16 @@ export class ClassLocator {
       }
       if (crossing?.relativeImportRuns === false) return undefined;
       const exportName = this.exportNameIn(this.project.checker.getSymbolAtLocation(file), symbol);
-      return exportName ? { from: { file: path.resolve(file.fileName) }, exportName } : undefined;
+      if (!exportName || !fileMayExport(this.project, file, exportName)) return undefined;
+      return { from: { file: path.resolve(file.fileName) }, exportName };
     }
     // A package is entered the way the user's code enters it: a path into it may not be exported,
     // or may load a second copy of the class.
-    for (const [name, module] of packages) {
+    for (const [name, { specifier, module }] of packages) {
       const exportName = this.exportNameIn(module, symbol);
-      if (exportName) return { from: { package: name }, exportName };
+      if (exportName && packageMayExport(this.project, specifier, module, exportName)) {
+        return { from: { package: name }, exportName };
+      }
     }
     return undefined;
   }
@@ -53,7 +67,7 @@ export class ClassLocator {
   /** Why a class that its own module exports cannot be located. */
   barrierTo(symbol: ts.Symbol): ProblemText | undefined {
     const file = symbol.valueDeclaration?.getSourceFile();
-    if (!file || !(this.reachable ??= this.followImports()).files.has(file)) return undefined;
+    if (!file || !this.importedFiles().has(file)) return undefined;
     const crossing = this.crossingTo(path.resolve(file.fileName));
     if (!crossing || crossing.relativeImportRuns) return undefined;
     if (!this.exportNameIn(this.project.checker.getSymbolAtLocation(file), symbol))
@@ -67,7 +81,7 @@ export class ClassLocator {
 
   private followImports(): Reachable {
     const files = new Set([this.contractFile]);
-    const packages = new Map<string, ts.Symbol>();
+    const packages = new Map<string, ImportedPackage>();
     for (const file of files) {
       for (const { specifier, isPackage } of this.project.importsOf(file)) {
         // The compiler adds imports of its own, such as `tslib`, which have no place in the text.
@@ -75,7 +89,7 @@ export class ClassLocator {
         if (!module) continue;
         const imported = module.declarations?.find(ts.isSourceFile);
         if (imported && !isPackage) files.add(imported);
-        else if (!packages.has(specifier.text)) packages.set(specifier.text, module);
+        else if (!packages.has(specifier.text)) packages.set(specifier.text, { specifier, module });
       }
     }
     return { files, packages };
@@ -83,11 +97,20 @@ export class ClassLocator {
 
   private exportNameIn(module: ts.Symbol | undefined, symbol: ts.Symbol): string | undefined {
     const { checker } = this.project;
-    const names = (module ? checker.getExportsOfModule(module) : [])
+    if (!module) return undefined;
+    const names = checker
+      .getExportsOfModule(module)
       .filter((exported) => resolveAlias(checker, exported) === symbol)
-      .filter((exported) => !this.isTypeOnly(exported))
+      .filter((exported) => !this.isTypeOnly(exported) && !this.isBehindTypeStar(module, exported))
       .map((exported) => exported.name);
     return names.find((name) => name === symbol.name) ?? names[0];
+  }
+
+  /** `export type * from` leaves no mark on the symbols that it passes on. */
+  private isBehindTypeStar(module: ts.Symbol, { name }: ts.Symbol): boolean {
+    const { checker } = this.project;
+    if (!module.exports?.has(ts.InternalSymbolName.ExportStar)) return false;
+    return checker.getPropertyOfType(checker.getTypeOfSymbol(module), name) === undefined;
   }
 
   private isTypeOnly(exported: ts.Symbol): boolean {

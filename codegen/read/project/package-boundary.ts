@@ -81,6 +81,14 @@ export class PackageBoundaries {
   }
 }
 
+/** Whether the package.json in `folder` leads to anything but declarations. */
+export function namesCode(folder: string): boolean {
+  const { main, exports } = readManifest(folder);
+  const isCode = (target: string): boolean =>
+    target !== '' && !target.endsWith('.json') && !isDeclarationFile(target);
+  return stringsIn([main, exports]).some(isCode);
+}
+
 function emitsJavaScript({ file, options }: ProjectConfig): boolean {
   return file !== undefined && !options.noEmit && !options.emitDeclarationOnly;
 }

@@ -1,7 +1,7 @@
 import { ts } from 'ts-morph';
 import type { Project } from '../project/project.js';
-import { callSignaturesOf, declaredName, resolveAlias } from '../symbols.js';
-import { isInternal } from './tags.js';
+import { callSignaturesOf, declaredName, isNonPublic, resolveAlias } from '../symbols.js';
+import { isInternal } from '../tags.js';
 
 export interface ExportedInterface {
   /** What its users import it as; for a default export, its declared name. */
@@ -55,6 +55,7 @@ export function hasMethods(project: Project, type: ts.Type): boolean {
       (member) =>
         !project.isPlatformSymbol(member) &&
         !isInternal(member) &&
+        !isNonPublic(member) &&
         callSignaturesOf(project.checker, member).length > 0,
     );
 }

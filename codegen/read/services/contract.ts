@@ -12,7 +12,7 @@ import { UnresolvedFinder } from '../unresolved.js';
 import { exportedInterfacesOf, hasMethods } from './candidates.js';
 import type { Context } from './context.js';
 import { readService } from './service.js';
-import { checkStrayTags } from './tag-rules.js';
+import { checkStrayTags } from './stray-tags.js';
 
 /** An interface that cannot be a service itself. That is a problem unless a service extends it. */
 export interface BaseOnly {

@@ -20,7 +20,7 @@ import { signatureTextOf } from './signature-text.js';
 import { streamItemOf } from './stream.js';
 import { checkMethodTags } from './tag-rules.js';
 import type { ServiceKind } from './tag-rules.js';
-import { tagsOf, type Tag } from './tags.js';
+import { tagsOf, type Tag } from '../tags.js';
 import { readThrows } from './throws.js';
 
 export interface Owner {

@@ -5,7 +5,7 @@ import { reportTo } from '../problems.js';
 import type { Project } from '../project/project.js';
 import { resolveAlias } from '../symbols.js';
 import { hasMethods } from './candidates.js';
-import { isInternal } from './tags.js';
+import { isInternal } from '../tags.js';
 
 /** What may have been meant as a service, in a file that has none. */
 export function findNearServices(project: Project, path: string, cwd: string): Problem[] {

@@ -1,6 +1,6 @@
 import type { ts } from 'ts-morph';
 import type { Report } from '../problems.js';
-import type { Tag } from './tags.js';
+import type { Tag } from '../tags.js';
 
 /** AMQP allows 255, and the names derived from a service's add suffixes. */
 const MAX_QUEUE_BYTES = 200;

@@ -1,11 +1,10 @@
-import { ts } from 'ts-morph';
+import type { ts } from 'ts-morph';
 import type { Service } from '../../model.js';
-import type { Report } from '../problems.js';
-import type { Context } from './context.js';
+import type { ProblemText, Report } from '../problems.js';
 import { intendedTag, isTagName } from './tag-spelling.js';
 import type { TagName } from './tag-spelling.js';
-import { detachedTagsOf, hasInternalTag, tagsOf } from './tags.js';
-import type { Tag } from './tags.js';
+import { detachedTagsOf } from '../tags.js';
+import type { Tag } from '../tags.js';
 
 export type ServiceKind = Service['kind'];
 
@@ -18,7 +17,7 @@ export interface TaggedMethod {
 const ON_INTERFACE = 'an exported interface that has methods';
 const ON_CALL = 'a method of a service that is neither @events nor @queries';
 
-const PLACES: Record<TagName, string> = {
+const PLACES: Record<TagName | 'flags', string> = {
   internal: 'an interface or a method',
   name: ON_INTERFACE,
   events: ON_INTERFACE,
@@ -27,14 +26,16 @@ const PLACES: Record<TagName, string> = {
   atMostOnce: ON_CALL,
   oneway: ON_CALL,
   term: 'a method of a @queries interface',
+  unchecked: 'a field or a method',
+  flags: 'an enum of numbers, or a type alias of one',
 };
 
 const SERVICE_TAGS: readonly TagName[] = ['internal', 'name', 'events', 'queries'];
 
 const METHOD_TAGS: Record<ServiceKind, readonly TagName[]> = {
-  calls: ['internal', 'throws', 'atMostOnce', 'oneway'],
-  events: ['internal'],
-  queries: ['internal', 'term'],
+  calls: ['internal', 'throws', 'atMostOnce', 'oneway', 'unchecked'],
+  events: ['internal', 'unchecked'],
+  queries: ['internal', 'term', 'unchecked'],
 };
 
 /** Ordinary on a member, but on the interface itself one letter or so from changing its kind. */
@@ -53,7 +54,7 @@ export function checkServiceTags(
   checkPlacement(report, service, [...declarations, ...closingBraces], tags, SERVICE_TAGS);
   for (const tag of tags) {
     const plural = SINGULARS.get(tag.name);
-    if (plural) refuseSpelling(report, service, tag, plural);
+    if (plural) report(tag.location, refusalOfSpelling(service, tag.name, plural));
   }
   const events = find(tags, 'events');
   const queries = find(tags, 'queries');
@@ -95,45 +96,6 @@ export function checkMethodTags(
   }
 }
 
-/** Finds our tags on declarations that are neither services nor methods, where nothing reads them. */
-export function checkStrayTags(
-  { checker, report }: Context,
-  file: ts.SourceFile,
-  services: ReadonlySet<ts.Symbol>,
-): void {
-  const isService = (node: ts.Node): boolean => {
-    const symbol = ts.isInterfaceDeclaration(node) && checker.getSymbolAtLocation(node.name);
-    return !!symbol && services.has(symbol);
-  };
-  // Any of these may be inherited by a service, here or in another file.
-  const isMethod = (node: ts.Node): boolean =>
-    ts.isMethodSignature(node) ||
-    (ts.isPropertySignature(node) &&
-      checker.getTypeAtLocation(node).getCallSignatures().length > 0);
-
-  const visit = (node: ts.Node): void => {
-    // A comment is about the largest thing that starts after it.
-    const ownsComments = ts.isSourceFile(node.parent) || node.pos !== node.parent.pos;
-    if (ownsComments && hasInternalTag(node)) return;
-    for (const tag of ownsComments ? tagsOf(node) : []) {
-      if (!isTagName(tag.name) || isOrdinaryUse(tag, node)) continue;
-      if (isService(node) || isMethod(node)) continue;
-      const name = ts.getNameOfDeclaration(node as ts.Declaration)?.getText();
-      refusePlace(report, name ?? 'this declaration', tag, tag.name);
-    }
-    ts.forEachChild(node, visit);
-  };
-  file.statements.forEach(visit);
-}
-
-/** JSDoc has `@throws` and `@name` too. `@name` is ours only on what looks like a service. */
-function isOrdinaryUse({ name }: Tag, node: ts.Node): boolean {
-  if (name !== 'name') return name === 'throws';
-  const body = ts.isTypeAliasDeclaration(node) ? node.type : node;
-  const hasMembers = ts.isInterfaceDeclaration(body) || ts.isTypeLiteralNode(body);
-  return !hasMembers || !body.members.some(ts.isMethodSignature);
-}
-
 function checkPlacement(
   report: Report,
   label: string,
@@ -143,31 +105,34 @@ function checkPlacement(
 ): void {
   for (const tag of tags) {
     const intended = intendedTag(tag.name);
-    if (intended) refuseSpelling(report, label, tag, intended);
+    if (intended) report(tag.location, refusalOfSpelling(label, tag.name, intended));
     if (isTagName(tag.name) && !allowed.includes(tag.name))
-      refusePlace(report, label, tag, tag.name);
+      report(tag.location, refusalOfPlace(label, tag.name));
   }
   for (const { name, location } of declarations.flatMap(detachedTagsOf)) {
-    if (!isTagName(name)) continue;
-    report(location, {
-      message: `@${name} has no effect in a plain comment, or after a declaration.`,
-      hint: `Put it in a doc comment before what it applies to: /** @${name} */.`,
-    });
+    if (isTagName(name)) report(location, refusalOfDetached(name));
   }
 }
 
-function refuseSpelling(report: Report, label: string, tag: Tag, intended: TagName): void {
-  report(tag.location, {
-    message: `@${tag.name} on ${label} looks like a misspelling of @${intended}.`,
-    hint: `Write @${intended}, or give your own tag a name that is less alike.`,
-  });
+export function refusalOfDetached(name: string): ProblemText {
+  return {
+    message: `@${name} has no effect in a plain comment, or after a declaration.`,
+    hint: `Put it in a doc comment before what it applies to: /** @${name} */.`,
+  };
 }
 
-function refusePlace(report: Report, label: string, tag: Tag, name: TagName): void {
-  report(tag.location, {
+export function refusalOfSpelling(label: string, written: string, intended: string): ProblemText {
+  return {
+    message: `@${written} on ${label} looks like a misspelling of @${intended}.`,
+    hint: `Write @${intended}, or give your own tag a name that is less alike.`,
+  };
+}
+
+export function refusalOfPlace(label: string, name: keyof typeof PLACES): ProblemText {
+  return {
     message: `@${name} has no meaning on ${label}.`,
     hint: `Move it to ${PLACES[name]}, or remove it.`,
-  });
+  };
 }
 
 function find(tags: readonly Tag[], name: TagName): Tag | undefined {

@@ -7,12 +7,21 @@ export const TAG_NAMES = [
   'events',
   'queries',
   'term',
+  'unchecked',
 ] as const;
 
 export type TagName = (typeof TAG_NAMES)[number];
 
 /** Words that are close to one of our tags, but are tags in their own right. */
-const OTHER_TAGS = new Set(['event', 'external', 'interval', 'integral', 'terms', 'names']);
+const OTHER_TAGS = new Set([
+  'event',
+  'external',
+  'interval',
+  'integral',
+  'terms',
+  'names',
+  'checked',
+]);
 
 export function isTagName(name: string): name is TagName {
   return (TAG_NAMES as readonly string[]).includes(name);

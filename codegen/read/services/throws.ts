@@ -1,12 +1,12 @@
 import { ts } from 'ts-morph';
 import type { DeclaredError } from '../../model.js';
-import { declaredName, isClassInstance, resolveAlias } from '../symbols.js';
-import { extendsError } from '../types/platform-refusals.js';
+import { declaredName, isAmbient, isClassInstance, resolveAlias } from '../symbols.js';
+import { extendsError } from '../types/errors.js';
 import type { TypeSite } from '../types/site.js';
 import type { Context } from './context.js';
 import { readErrorFields } from './error-fields.js';
 import { editDistance } from './tag-spelling.js';
-import type { Tag } from './tags.js';
+import type { Tag } from '../tags.js';
 
 const NAME = /^[\p{ID_Start}$_][\p{ID_Continue}$]*(?:\.[\p{ID_Start}$_][\p{ID_Continue}$]*)*/u;
 
@@ -31,6 +31,11 @@ export function readThrows(
       const barrier = !exported && context.types.classes.barrierTo(symbol);
       if (barrier) {
         refuse(barrier.message, barrier.hint);
+      } else if (!exported && symbol.valueDeclaration && isAmbient(symbol.valueDeclaration)) {
+        refuse(
+          `@throws names ${name}, which is declared, but which no JavaScript that the stub can import exports`,
+          `Install or build the code that exports ${name}, and import it from there. Or declare an error class of your own, and throw that instead.`,
+        );
       } else if (!exported) {
         refuse(
           `@throws names ${name}, which the stub cannot import`,
@@ -84,7 +89,7 @@ function classesNamedBy(
         unresolved.checkSurface(declaration, written, tag.owner);
       refuse(
         `@throws names ${written}, which is not a class that extends Error`,
-        `Declare it as "export class ${written} extends Error", or describe the failure without braces.`,
+        `${project.userDeclarationOf(symbol) ? `Declare it as "export class ${written} extends Error"` : 'Name a class that does'}, or describe the failure without braces.`,
       );
     } else {
       refuse(

@@ -9,7 +9,8 @@ import {
   targetOf,
   writtenName,
 } from '../symbols.js';
-import { realPropertiesOf } from './brands.js';
+import { isWrittenAsData, mayBeBrand, realPropertiesOf } from './brands.js';
+import { codecHintFor } from './codec-types.js';
 import type { PartReader } from './part-reader.js';
 import { within } from './site.js';
 import type { TypeSite } from './site.js';
@@ -76,12 +77,20 @@ export function readBuiltIn(
   const leading = shape === 'array' ? leadingElements(added) : [];
   const extra = added.find((property) => !leading.includes(property));
   const isSubclass = isClassInstance(type) && type !== builtIn.type;
-  if (extra || isSubclass) {
+  const addsEntries = reader.checker
+    .getIndexInfosOfType(type)
+    .some(
+      (index) =>
+        index.keyType.flags & ts.TypeFlags.StringLike && !(index.type.flags & ts.TypeFlags.Never),
+    );
+  if (extra || isSubclass || addsEntries) {
     const base = builtIn.type.symbol.name;
-    const loss = extra ? `adds ${writtenName(extra)} to ${base}` : `is a subclass of ${base}`;
+    const addition = extra ? writtenName(extra) : addsEntries && 'an index signature';
+    const loss = addition ? `adds ${addition} to ${base}` : `is a subclass of ${base}`;
     return reader.refuse(site, {
       message: `${reader.display(type)} ${loss}, which would be lost on the way`,
       hint: `Use a plain ${base}, or an object that holds one beside the other data.`,
+      anywhere: isSubclass ? codecHintFor(reader, type) : undefined,
     });
   }
 
@@ -123,7 +132,11 @@ function readArray(reader: PartReader, type: ts.Type, leading: ts.Symbol[], site
 
 function addedProperties(project: Project, type: ts.Type, base: ts.Type): ts.Symbol[] {
   const inherited = new Set(base.getProperties().map((property) => property.escapedName));
-  return realPropertiesOf(project, type).filter(({ escapedName }) => !inherited.has(escapedName));
+  return realPropertiesOf(project, type).filter(
+    (property) =>
+      !inherited.has(property.escapedName) &&
+      (!mayBeBrand(project, property) || isWrittenAsData(project, property)),
+  );
 }
 
 function leadingElements(properties: readonly ts.Symbol[]): ts.Symbol[] {

@@ -1,12 +1,21 @@
 import { ts } from 'ts-morph';
 import type { NamedType } from '../../model.js';
 import type { Project } from '../project/project.js';
-import { declaredName, displayOf, docOf, objectFlagsOf, resolveAlias } from '../symbols.js';
+import {
+  declaredName,
+  displayOf,
+  docOf,
+  objectFlagsOf,
+  resolveAlias,
+  writtenName,
+} from '../symbols.js';
+import { isObjectLike } from './parts.js';
 import type { TypeSite } from './site.js';
 
 export type TypeName = Omit<NamedType, 'type'>;
 
 const MAX_NAME_LENGTH = 60;
+const MAX_OUTLINED = 3;
 const MAX_ARGUMENT_DEPTH = 4;
 
 const NAMING_SYMBOLS = ts.SymbolFlags.Class | ts.SymbolFlags.Interface | ts.SymbolFlags.Enum;
@@ -51,12 +60,42 @@ export class TypeNames {
     const id = toIdentifier(isSpelled ? spelled : site.name);
     const isUsers = this.project.userDeclarationOf(symbol) !== undefined;
     // A package's helper type, with its arguments, means nothing to the contract's reader.
-    const text = isSpelled || isUsers || !symbol ? displayOf(this.checker, type) : id;
+    const text = isSpelled || isUsers || !symbol ? displayOf(this.checker, type) : undefined;
+    const isShort = text !== undefined && text.length <= MAX_NAME_LENGTH && !text.includes('...');
     return {
       id,
-      display: text.length <= MAX_NAME_LENGTH && !text.includes('...') ? text : id,
+      display: isShort ? text : this.outline(type, 0),
       ...docOf(this.checker, isUsers ? symbol : undefined),
     };
+  }
+
+  /** For a problem's message. */
+  displayOf(type: ts.Type): string {
+    const alias = namingSymbolOf(type) ? undefined : this.aliases.get(type);
+    const text = alias ? declaredName(alias) : displayOf(this.checker, type);
+    return text.length <= 2 * MAX_NAME_LENGTH && !text.includes('...')
+      ? text
+      : this.outline(type, 0);
+  }
+
+  /** The start of a type that is too long to show, in words that its source has: `{ id, name, … }`. */
+  private outline(type: ts.Type, depth: number): string {
+    const plain = this.plainSymbolOf(type);
+    if (plain) return declaredName(plain);
+    const symbol = namingSymbolOf(type);
+    if (symbol && this.project.userDeclarationOf(symbol)) return `${declaredName(symbol)}<…>`;
+    const firstOf = (parts: readonly string[], separator: string): string =>
+      [...parts.slice(0, MAX_OUTLINED), ...(parts.length > MAX_OUTLINED ? ['…'] : [])].join(
+        separator,
+      );
+    if (type.isUnion() && depth === 0) {
+      return firstOf(type.types.map((member) => this.outline(member, 1)).sort(), ' | ');
+    }
+    if (this.checker.isArrayType(type) || this.checker.isTupleType(type)) return '[…]';
+    if (!isObjectLike(type)) return displayOf(this.checker, type);
+    if (symbol && !type.aliasSymbol) return `${declaredName(symbol)}<…>`;
+    const fields = type.getProperties().map(writtenName);
+    return `{ ${firstOf(fields, ', ') || '…'} }`;
   }
 
   /** The symbol that names `type` with no type arguments. */

@@ -1,29 +1,41 @@
 import { ts } from 'ts-morph';
-import type { Field, IndexSignature, ObjectType } from '../../model.js';
-import type { ProblemText } from '../problems.js';
-import {
-  docOf,
-  isKeyedBySymbol,
-  isClassInstance,
-  isNonPublic,
-  isOptional,
-  writtenName,
-} from '../symbols.js';
-import { realPropertiesOf } from './brands.js';
+import type { Field, IndexSignature, ObjectType, Type } from '../../model.js';
+import type { Project } from '../project/project.js';
+import { docOf, isClassInstance, isOptional } from '../symbols.js';
+import { isUnchecked } from '../tags.js';
+import { behaviourOf, dataPropertiesOf } from './behaviour.js';
+import { mayBeBrand, possibleBrandsOf, withoutBrands } from './brands.js';
+import { builtInBehind } from './built-ins.js';
+import { readCodecType } from './codec-types.js';
 import { toPascalCase } from './names.js';
-import { platformRefusalOf } from './platform-refusals.js';
 import type { PartReader } from './part-reader.js';
+import { everyPart, isObjectLike, valueTypesOf } from './parts.js';
+import { readScalar } from './scalars.js';
 import { stepTo, within } from './site.js';
 import type { TypeSite } from './site.js';
 
+/** `type` without its brands, but an object keeps those that its values could have as fields. */
+export function typeOfValues(project: Project, type: ts.Type): ts.Type {
+  const inner = withoutBrands(project, type);
+  if (inner === type || !type.isIntersection()) return inner;
+  const hasFields = isObjectLike(inner) && !builtInBehind(project, inner);
+  return hasFields && possibleBrandsOf(project, type).length > 0 ? type : inner;
+}
+
 export function readObject(reader: PartReader, type: ts.Type, site: TypeSite): ObjectType {
-  const instanceOf = isClassInstance(type) ? reader.classes.locate(type.symbol) : undefined;
-  const barrier = isClassInstance(type) && !instanceOf && reader.classes.barrierTo(type.symbol);
-  if (barrier) reader.refuse(site, barrier);
+  const inner = withoutBrands(reader.project, type);
+  const keepsClass = isClassInstance(inner) && reader.options.classes !== 'plain';
+  const instanceOf = keepsClass ? reader.classes.locate(inner.symbol) : undefined;
+  const barrier = keepsClass && !instanceOf && reader.classes.barrierTo(inner.symbol);
+  if (barrier)
+    reader.refuse(site, {
+      ...barrier,
+      anywhere: 'With --classes plain, stubs import no data class.',
+    });
   return {
     kind: 'object',
-    fields: readFields(reader, realPropertiesOf(reader.project, type), site),
-    indexes: readIndexes(reader, type, site),
+    fields: readFields(reader, dataPropertiesOf(reader, type), site, type),
+    indexes: readIndexes(reader, type, { ...site, entry: site.entry ?? { type } }),
     ...(instanceOf && { instanceOf }),
   };
 }
@@ -32,58 +44,62 @@ export function readFields(
   reader: PartReader,
   properties: readonly ts.Symbol[],
   site: TypeSite,
+  owner: ts.Type,
 ): Field[] {
   return properties.map((property) => {
     const { name } = property;
-    const optional = isOptional(property);
+    const isBrandLike = mayBeBrand(reader.project, property);
+    const optional = isOptional(property) || isBrandLike;
     const declared = reader.checker.getTypeOfSymbol(property);
-    const type = reader.readDeclared(
-      optional ? reader.withUndefined(declared) : declared,
-      property.declarations?.[0],
-      within(site, stepTo(name), toPascalCase(name)),
-    );
+    const inner = {
+      ...within(site, stepTo(name), toPascalCase(name)),
+      entry: site.entry ?? { type: owner, field: property },
+    };
+    const isUnknown =
+      isUnchecked(property) || (isBrandLike && !canBeChecked(reader, property, inner));
+    const type: Type = isUnknown
+      ? { kind: 'unknown' }
+      : reader.readDeclared(
+          optional ? reader.withUndefined(declared) : declared,
+          property.declarations?.[0],
+          inner,
+        );
     return { name, optional, type, ...docOf(reader.checker, property) };
   });
 }
 
 /** Reports an object that is more than data, and says whether it was. */
 export function refuseBehaviour(reader: PartReader, type: ts.Type, site: TypeSite): boolean {
-  const { project } = reader;
-  const refusal = platformRefusalOf(reader, type) ?? functionRefusalOf(type);
-  if (refusal) {
-    reader.refuse(site, refusal);
-    return true;
-  }
-  for (const property of realPropertiesOf(project, type)) {
-    const flaw = flawOf(property);
-    if (!flaw) continue;
-    const message = `${reader.display(type)} has the ${flaw} ${writtenName(property)}, which cannot travel`;
-    const hint = isKeyedBySymbol(property)
-      ? 'Use a string key, or leave the member out with Omit.'
-      : 'Send plain data: an interface, or a class with only public fields. Build the richer object from it on arrival.';
-    reader.refuse(site, { message, hint }, project.userDeclarationOf(property));
-    return true;
-  }
-  return false;
+  const found = behaviourOf(reader, type, site);
+  if (found) reader.refuse(site, found.refusal, found.at);
+  return found !== undefined;
 }
 
-/** What keeps a member from being a field. */
-export function flawOf(property: ts.Symbol): string | undefined {
-  if (property.flags & ts.SymbolFlags.Method) return 'method';
-  if (isNonPublic(property)) return 'non-public member';
-  if (isKeyedBySymbol(property)) return 'symbol key';
-  // In an interface, `get id(): string` says no more than `readonly id: string`.
-  const isInClass = property.declarations?.some((node) => ts.isClassLike(node.parent));
-  return property.flags & ts.SymbolFlags.Accessor && isInClass ? 'accessor' : undefined;
-}
-
-function functionRefusalOf(type: ts.Type): ProblemText | undefined {
-  if (type.getCallSignatures().length + type.getConstructSignatures().length === 0)
-    return undefined;
-  return {
-    message: 'a function cannot travel',
-    hint: 'Send data instead. For a callback, have the caller export a service of its own.',
-  };
+/** A brand may have any type at all, and must not stop generation. */
+function canBeChecked(reader: PartReader, brand: ts.Symbol, site: TypeSite): boolean {
+  const { checker, project } = reader;
+  const declaration = brand.declarations?.[0];
+  const declared = checker.getTypeOfSymbol(brand);
+  // The `User` of `Id<User>` is no reason for a stub to hold its checks, or to import its class.
+  const isArgument = !declaration || checker.getTypeAtLocation(declaration).isTypeParameter();
+  if (isArgument && isObjectLike(checker.getNonNullableType(declared))) return false;
+  return everyPart(declared, (branded) => {
+    if (branded.flags & ts.TypeFlags.Any) return branded !== declared;
+    if (readCodecType(reader, branded, site)) return true;
+    const type = withoutBrands(project, branded);
+    if (!isObjectLike(type))
+      return !type.isIntersection() && !(type.flags & ts.TypeFlags.ESSymbolLike);
+    const builtIn = builtInBehind(project, type);
+    if (builtIn && builtIn.type !== type && !checker.isTupleType(type)) return false;
+    if (builtIn)
+      return (
+        typeof builtIn.shape === 'object' || checker.getTypeArguments(type as ts.TypeReference)
+      );
+    return (
+      !behaviourOf(reader, type, site) &&
+      valueTypesOf(checker, type, dataPropertiesOf(reader, type))
+    );
+  });
 }
 
 function readIndexes(reader: PartReader, type: ts.Type, site: TypeSite): IndexSignature[] {
@@ -91,10 +107,12 @@ function readIndexes(reader: PartReader, type: ts.Type, site: TypeSite): IndexSi
   // `Record<PropertyKey, T>` allows symbol keys in passing; its string keys are what is meant.
   const usable = infos.filter(({ keyType }) => !(keyType.flags & ts.TypeFlags.ESSymbolLike));
   return (usable.length > 0 ? usable : infos).flatMap((info): IndexSignature[] => {
-    const key = reader.read(info.keyType, within(site, '[key]', 'Key'));
+    // A key is a string on the wire too, so no codec has a say in it.
+    const keyType = withoutBrands(reader.project, info.keyType);
+    const key = readScalar(reader, keyType, within(site, '[key]', 'Key'));
     const value = reader.readDeclared(info.type, info.declaration, within(site, '[key]', 'Value'));
-    if (key.kind === 'template') return [{ key, value }];
-    return key.kind === 'string' || key.kind === 'number'
+    if (key?.kind === 'template') return [{ key, value }];
+    return key?.kind === 'string' || key?.kind === 'number'
       ? [{ key: { kind: key.kind }, value }]
       : [];
   });

@@ -1,9 +1,10 @@
 import type { ts } from 'ts-morph';
 import type { Type } from '../../model.js';
 import type { TypeOptions } from '../../types.js';
-import type { ProblemText } from '../problems.js';
 import type { ClassLocator } from '../project/class-locator.js';
 import type { Project } from '../project/project.js';
+import type { BitFlags } from './bit-flags.js';
+import type { Refusal } from './hints.js';
 import type { TypeSite } from './site.js';
 
 /** How the code for one family of types reads the types inside them, and refuses what cannot travel. */
@@ -11,12 +12,15 @@ export interface PartReader {
   readonly checker: ts.TypeChecker;
   readonly project: Project;
   readonly classes: ClassLocator;
+  readonly bitFlags: BitFlags;
   readonly options: TypeOptions;
   read(type: ts.Type, site: TypeSite): Type;
   /** Reads the type of a field, a parameter or a result, which `declaration` declares. */
   readDeclared(type: ts.Type, declaration: ts.Node | undefined, outer: TypeSite): Type;
   withUndefined(type: ts.Type): ts.Type;
   /** `message` continues a sentence that names the method and the path. */
-  refuse(site: TypeSite, refusal: ProblemText, at?: ts.Node): Type;
+  refuse(site: TypeSite, refusal: Refusal, at?: ts.Node): Type;
+  /** The named type for an object that has no fields, and may not be given any. */
+  closedEmpty(type: ts.Type, site: TypeSite): Type;
   display(type: ts.Type): string;
 }

@@ -1,16 +1,15 @@
 // The types of JavaScript and Node that cannot travel, each with its own way out.
 
 import type { ts } from 'ts-morph';
-import type { ProblemText } from '../problems.js';
-import type { Project } from '../project/project.js';
-import { lineageOf } from '../symbols.js';
+import { extendsError } from './errors.js';
+import type { Refusal } from './hints.js';
 import type { PartReader } from './part-reader.js';
 
 const REFUSALS: readonly (readonly [names: RegExp, reason: string, hint: string])[] = [
   [
     /^Promise(Like)?$/,
     'is a promise, which can only be the whole result of a method',
-    'Await it before the call, or before returning, and send its value.',
+    'Await it before the call, or before returning, and send its value. Leave a lazy relation out with Omit.',
   ],
   [
     /^Weak(Map|Set|Ref)$/,
@@ -23,12 +22,12 @@ const REFUSALS: readonly (readonly [names: RegExp, reason: string, hint: string]
     'Send data instead. For a callback, have the caller export a service of its own.',
   ],
   [
-    /^(String|Number|Boolean|BigInt|Symbol|Object)$/,
+    /^(String|Number|Boolean|BigInt|Symbol)$/,
     'is the type of a wrapper object',
-    'Write it in lower case: string, number, boolean, bigint or object.',
+    'Write it in lower case: string, number, boolean or bigint.',
   ],
   [
-    /^(Async)?(Iterable|Iterator|IterableIterator|Generator)$/,
+    /^(Iterable|Iterator|IterableIterator|Generator)$/,
     'produces its items on demand, so it cannot travel as a value',
     'Collect the items into an array.',
   ],
@@ -44,7 +43,7 @@ const REFUSALS: readonly (readonly [names: RegExp, reason: string, hint: string]
   ],
 ];
 
-export function platformRefusalOf(reader: PartReader, type: ts.Type): ProblemText | undefined {
+export function platformRefusalOf(reader: PartReader, type: ts.Type): Refusal | undefined {
   if (extendsError(reader.project, type)) {
     return {
       message: `${reader.display(type)} is an error, which cannot travel as data`,
@@ -55,10 +54,4 @@ export function platformRefusalOf(reader: PartReader, type: ts.Type): ProblemTex
   if (!symbol || !reader.project.isPlatformSymbol(symbol)) return undefined;
   const found = REFUSALS.find(([names]) => names.test(symbol.name));
   return found && { message: `${reader.display(type)} ${found[1]}`, hint: found[2] };
-}
-
-export function extendsError(project: Project, type: ts.Type): boolean {
-  return lineageOf(project.checker, type).some(
-    (base) => base.getSymbol()?.name === 'Error' && project.isPlatformSymbol(base.symbol),
-  );
 }

@@ -1,17 +1,20 @@
 import { ts } from 'ts-morph';
 import type { NamedType, Type } from '../../model.js';
 import type { TypeOptions } from '../../types.js';
-import type { ProblemText, Report } from '../problems.js';
+import type { Report } from '../problems.js';
 import type { ClassLocator } from '../project/class-locator.js';
 import type { Project } from '../project/project.js';
-import { displayOf, isErrorType } from '../symbols.js';
+import { isErrorType } from '../symbols.js';
+import { hasTag } from '../tags.js';
 import type { UnresolvedFinder } from '../unresolved.js';
-import { withoutBrands } from './brands.js';
+import { BitFlags } from './bit-flags.js';
 import { builtInBehind, readBuiltIn } from './built-ins.js';
 import { readCodecType } from './codec-types.js';
+import { withWayOut } from './hints.js';
+import type { Refusal } from './hints.js';
 import { isGenericInstance, TypeNames } from './names.js';
 import type { TypeName } from './names.js';
-import { readObject, refuseBehaviour } from './objects.js';
+import { readObject, refuseBehaviour, typeOfValues } from './objects.js';
 import type { PartReader } from './part-reader.js';
 import { readScalar } from './scalars.js';
 import { describeSite } from './site.js';
@@ -31,6 +34,7 @@ export const REFUSED: Type = { kind: 'never' };
 /** Turns the checker's types into the model's, for one contract. */
 export class TypeReader implements PartReader {
   readonly checker: ts.TypeChecker;
+  readonly bitFlags: BitFlags;
   /** Where the checker gave up. Worth reporting only if no unresolved name explains it. */
   readonly errorSites: TypeSite[] = [];
   private readonly names: TypeNames;
@@ -40,6 +44,7 @@ export class TypeReader implements PartReader {
   private readonly open = new Set<ts.Type>();
   private readonly growing = new Set<ts.Node>();
   private readonly postponed: (() => void)[] = [];
+  private uncheckedSignatures: readonly (ts.Node | undefined)[] = [];
 
   constructor(
     readonly project: Project,
@@ -49,6 +54,7 @@ export class TypeReader implements PartReader {
     readonly report: Report,
   ) {
     this.checker = project.checker;
+    this.bitFlags = new BitFlags(project, () => classes.importedFiles());
     this.names = new TypeNames(project);
   }
 
@@ -61,18 +67,30 @@ export class TypeReader implements PartReader {
     return [...this.definitions.values()].map((named) => ({ ...named, type: bodyOf(named.type) }));
   }
 
+  /** Within `read`, the parameters and results of these signatures are `unknown`. */
+  withUnchecked<Result>(signatures: readonly ts.Signature[], read: () => Result): Result {
+    this.uncheckedSignatures = signatures.map(({ declaration }) => declaration);
+    const result = read();
+    this.uncheckedSignatures = [];
+    return result;
+  }
+
   readDeclared(type: ts.Type, declaration: ts.Node | undefined, outer: TypeSite): Type {
     if (!declaration) return this.read(type, outer);
+    if (this.isUnchecked(declaration) && !(type.flags & ts.TypeFlags.Void))
+      return { kind: 'unknown' };
     const isUsers = this.project.isUserFile(declaration.getSourceFile());
     const site = { ...outer, declaration, anchor: isUsers ? declaration : outer.anchor };
     const { type: written, initializer } = declaration as Partial<ts.VariableDeclaration>;
     const source = written ?? initializer;
+    if (isUsers) site.entry = undefined;
     if (source) this.unresolved.checkSurface(source, describeSite(site), site.anchor);
     if (written) this.names.noteAliasesIn(written);
     if (!source && type === this.checker.getAnyType() && !ts.isExpression(declaration.parent)) {
       return this.refuse(site, {
         message: 'no type is written, so it is implicitly any',
         hint: 'Write its type. Use unknown for a value that may be anything.',
+        isOnlyUncheckable: true,
       });
     }
     return this.read(type, site);
@@ -85,7 +103,7 @@ export class TypeReader implements PartReader {
     }
     const taught = readCodecType(this, branded, site);
     if (taught) return taught;
-    const type = withoutBrands(this.project, branded);
+    const type = typeOfValues(this.project, branded);
     return readScalar(this, type, site) ?? this.readComposite(type, site);
   }
 
@@ -104,13 +122,27 @@ export class TypeReader implements PartReader {
     return this.complete(id, readBody());
   }
 
-  refuse(site: TypeSite, { message, hint }: ProblemText, at: ts.Node = site.anchor): Type {
+  closedEmpty(type: ts.Type, site: TypeSite): Type {
+    const indexes = [{ key: { kind: 'string' }, value: { kind: 'never' } }] as const;
+    const name = this.names.nameOf(type, { ...site, name: `${site.name}Empty` });
+    return this.define(type, name, () => ({ ...readObject(this, type, site), indexes }));
+  }
+
+  refuse(site: TypeSite, refusal: Refusal, at: ts.Node = site.anchor): Type {
+    const { message, hint } = withWayOut(this, site, refusal);
     this.report(at, { message: `${describeSite(site)}: ${message}.`, hint });
     return REFUSED;
   }
 
   display(type: ts.Type): string {
-    return displayOf(this.checker, type);
+    return this.names.displayOf(type);
+  }
+
+  private isUnchecked(declaration: ts.Node): boolean {
+    if (ts.isIndexSignatureDeclaration(declaration)) return hasTag(declaration, 'unchecked');
+    return this.uncheckedSignatures.includes(
+      ts.isParameter(declaration) ? declaration.parent : declaration,
+    );
   }
 
   private readComposite(type: ts.Type, outer: TypeSite): Type {
@@ -161,6 +193,7 @@ export class TypeReader implements PartReader {
       {
         message: 'this generic type has new type arguments at each level, so it never ends',
         hint: 'Make it refer to itself with the same type arguments, or write out the levels you need.',
+        isOnlyUncheckable: true,
       },
     );
     return true;

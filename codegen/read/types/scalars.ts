@@ -1,8 +1,9 @@
 import { ts } from 'ts-morph';
 import type { SimpleKind, TemplateHole, Type } from '../../model.js';
-import { objectFlagsOf } from '../symbols.js';
 import { withoutBrands } from './brands.js';
+import { isEmptyObject, readEmptyObject } from './empty.js';
 import type { PartReader } from './part-reader.js';
+import { isObjectLike } from './parts.js';
 import type { TypeSite } from './site.js';
 
 const { TypeFlags } = ts;
@@ -34,16 +35,15 @@ export function readScalar(reader: PartReader, type: ts.Type, site: TypeSite): T
   if (type.isUnion() && !(type.flags & TypeFlags.Boolean)) return undefined;
   const simple = SIMPLE_KINDS.find(([flags]) => type.flags & flags);
   if (simple) return { kind: simple[1] };
-  if (isEmptyTypeLiteral(reader.checker, type)) return { kind: 'non-nullish' };
-  if (type.flags & TypeFlags.Object) return undefined;
+  const readIfEmpty = (): Type | undefined =>
+    isEmptyObject(reader.project, type) ? readEmptyObject(type) : undefined;
+  if (type.flags & TypeFlags.Object) return readIfEmpty();
 
   if (type.isIntersection()) {
-    const isObject = (part: ts.Type): boolean =>
-      (part.flags & (TypeFlags.Object | TypeFlags.NonPrimitive)) !== 0;
-    if (!type.types.every(isObject)) return refusePattern(reader, type, site);
+    if (!isObjectLike(type)) return refusePattern(reader, type, site);
     // Members that contradict each other, as in `{ kind: 'a' } & { kind: 'b' }`.
     const isEmpty = reader.checker.isTypeAssignableTo(type, reader.checker.getNeverType());
-    return isEmpty ? { kind: 'never' } : undefined;
+    return isEmpty ? { kind: 'never' } : readIfEmpty();
   }
   if (type.flags & (TypeFlags.TemplateLiteral | TypeFlags.StringMapping)) {
     return readTemplate(reader, type, site);
@@ -74,19 +74,6 @@ function literalOf(checker: ts.TypeChecker, type: ts.Type): Type | undefined {
   return undefined;
 }
 
-/** `{}`. An empty interface or mapped type is instead an object with no fields. */
-function isEmptyTypeLiteral(checker: ts.TypeChecker, type: ts.Type): boolean {
-  const flags = objectFlagsOf(type);
-  return (
-    (flags & ts.ObjectFlags.Anonymous) !== 0 &&
-    !(flags & ts.ObjectFlags.ObjectLiteral) &&
-    type.getProperties().length === 0 &&
-    type.getCallSignatures().length === 0 &&
-    type.getConstructSignatures().length === 0 &&
-    checker.getIndexInfosOfType(type).length === 0
-  );
-}
-
 function readTemplate(reader: PartReader, type: ts.Type, site: TypeSite): Type {
   const { texts, types } =
     type.flags & TypeFlags.TemplateLiteral
@@ -110,5 +97,6 @@ function refusePattern(reader: PartReader, type: ts.Type, site: TypeSite): Type 
   return reader.refuse(site, {
     message: `${reader.display(type)} combines patterns in a way that cannot be checked`,
     hint: 'Write it as one template literal type, or use string.',
+    isOnlyUncheckable: true,
   });
 }

@@ -9,6 +9,8 @@ export interface TypeSite {
   readonly anchor: ts.Node;
   /** The nearest declaration anywhere. */
   readonly declaration: ts.Node;
+  /** Where the way here left the user's declarations for a package's. */
+  readonly entry?: { readonly type: ts.Type; readonly field?: ts.Symbol } | undefined;
   /** What an anonymous type here is called: `OrderAddress`. */
   readonly name: string;
   /** The declarations passed since the last type that is not generic. */

@@ -3,9 +3,11 @@ import { ts } from 'ts-morph';
 import type { Type } from '../../model.js';
 import { compareText, isInNodeModules } from '../../paths.js';
 import { displayOf } from '../symbols.js';
-import { bitFlagsIn } from './bit-flags.js';
+import { readCodecType } from './codec-types.js';
+import { closedEmptiesIn } from './empty.js';
 import { toPascalCase, typeArgumentsOf } from './names.js';
 import type { PartReader } from './part-reader.js';
+import { twinClassesIn } from './plain-classes.js';
 import type { TypeSite } from './site.js';
 
 const MAX_PLACE_DEPTH = 5;
@@ -14,10 +16,28 @@ export function readUnion(reader: PartReader, union: ts.UnionType, site: TypeSit
   const isObject = (type: ts.Type): boolean =>
     (type.flags & (ts.TypeFlags.Object | ts.TypeFlags.Intersection)) !== 0;
   const objects = union.types.filter(isObject);
+  const twins =
+    reader.options.classes === 'plain' &&
+    twinClassesIn(
+      reader.project,
+      objects,
+      (type) => readCodecType(reader, type, site) !== undefined,
+    );
+  if (twins) {
+    return reader.refuse(site, {
+      message: `${twins
+        .map((twin) => reader.display(twin))
+        .sort()
+        .join(' and ')} have the same fields, so as plain objects they could not be told apart`,
+      hint: "Give each a field that says which it is, such as readonly kind = 'created', or name only one of them.",
+    });
+  }
   const tag = objects.length > 1 ? discriminantOf(reader.checker, objects) : undefined;
-  const bitFlags = bitFlagsIn(reader.checker, union);
+  const bitFlags = reader.bitFlags.membersIn(union);
+  const closedEmpties = closedEmptiesIn(reader.project, union);
   const read = (type: ts.Type): Type => {
     if (bitFlags.has(type)) return { kind: 'number' };
+    if (closedEmpties.has(type)) return reader.closedEmpty(type, site);
     const variant = tag === undefined ? undefined : tagValueOf(reader.checker, type, tag);
     // The union itself has taken the plain name.
     const fallback = union.aliasSymbol && !reader.checker.isArrayLikeType(type) ? 'Object' : '';

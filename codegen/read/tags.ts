@@ -1,11 +1,11 @@
-// Finds the tags in comments. What they mean, and where they may stand, is in tag-rules.ts.
+// Finds the tags in comments. What they mean, and where they may stand, is in services/tag-rules.ts.
 //
 // The compiler's own accessors would lose some without a word: they see only the last of several doc
 // comments, and none that shares its line with the code before it, as in a one-line interface.
 
 import { ts } from 'ts-morph';
-import type { Location } from '../../model.js';
-import { locateOffset } from '../problems.js';
+import type { Location } from '../model.js';
+import { locateOffset } from './problems.js';
 
 export interface Tag {
   /** Without the `@`. */
@@ -49,11 +49,15 @@ export function isInternal(symbol: ts.Symbol): boolean {
   // A constant that shares an interface's name has tags of its own.
   return (symbol.declarations ?? [])
     .filter((declaration) => !ts.isVariableDeclaration(declaration))
-    .some(hasInternalTag);
+    .some((declaration) => hasTag(declaration, 'internal'));
 }
 
-export function hasInternalTag(node: ts.Node): boolean {
-  return tagsOf(node).some(({ name }) => name === 'internal');
+export function isUnchecked(member: ts.Symbol): boolean {
+  return (member.declarations ?? []).some((declaration) => hasTag(declaration, 'unchecked'));
+}
+
+export function hasTag(node: ts.Node, name: string): boolean {
+  return tagsOf(node).some((tag) => tag.name === name);
 }
 
 function commentsBefore(node: ts.Node): Comment[] {
