@@ -57,7 +57,9 @@ export function isUnchecked(member: ts.Symbol): boolean {
 }
 
 export function hasTag(node: ts.Node, name: string): boolean {
-  return tagsOf(node).some((tag) => tag.name === name);
+  // Asked of every field, and few have it.
+  const before = node.getSourceFile().text.slice(node.pos, node.getStart());
+  return before.includes(`@${name}`) && tagsOf(node).some((tag) => tag.name === name);
 }
 
 function commentsBefore(node: ts.Node): Comment[] {

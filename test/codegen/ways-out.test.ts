@@ -31,6 +31,8 @@ const files = {
     export declare class Phantom extends Error {}
     export interface Options { size: number; hooks: { onDone: () => void } }
     export interface Grow<T> { next?: Grow<T[]> }
+    export type Where<T> = { [K in keyof T]?: T[K] | { sql: () => string } };
+    export interface Box<T> { item: T }
     export interface Client { ping(): void; version: string }
     export interface Files { put(body: Readable): void }`,
   'data.ts': 'export interface Data { /** @unchecked */ extra: () => void }',
@@ -59,9 +61,15 @@ describe('generate: the way out of a refusal', () => {
         taking('Options[]', vendor('Options')),
         /travel\. This comes from the package vendor\. Leave it out with Omit<Options, 'hooks'>\.$/,
       ],
-      'nothing once that advice is followed': [
-        reaching("Omit<Options, 'hooks'>", vendor('Options')),
+      "what a package's mapped type adds to a field of the user's": [
+        reaching('Where<User>', `${vendor('Where')} interface User { »id: number }`),
+        /travel\. This comes from the package vendor\. Declare a type of your own in place of Where<User>\.$/,
       ],
+      "a field of the user's inside a package's type": [
+        reaching('Box<Job>', `${vendor('Box')} interface Job { »run: () => void }`),
+        /travel\. Send data instead/,
+      ],
+      'nothing once the field is left out': [reaching("Omit<Options, 'hooks'>", vendor('Options'))],
       "a package's type that cannot be checked": [
         taking('Grow<1>', vendor('Grow')),
         /ends\. This comes from .*@unchecked/,

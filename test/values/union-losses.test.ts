@@ -67,12 +67,15 @@ describe('values that could lose data silently', () => {
     await nestedWeak.assertSenderRefuses({ list: [{ a: 'oops' }] }, 'value.list[0].a');
   });
 
-  const notWeak = echo.type('Empty | { a: Date }');
   it('passes what TypeScript or a newer peer takes for the all-optional member', async () => {
     assert.deepEqual(await weak.send({}), {});
     assert.deepEqual(await weak.send({ a: 'oops', b: 1 }), { b: 1 });
     assert.deepEqual(await halfWeak.fromWire({ added: 1 }), {});
-    assert.deepEqual(await notWeak.send({ a: 'oops' }), {});
+  });
+
+  const empty = echo.type('Empty | { a: Date }');
+  it("does not let an empty member swallow another's fields", async () => {
+    await empty.assertSenderRefuses({ a: 'oops' }, 'expected Empty | { a: Date }');
   });
 
   const record = echo.type('Record<string, unknown>');

@@ -4,6 +4,7 @@ import { isKeyedBySymbol, isNonPublic, writtenName } from '../symbols.js';
 import { hasTag, isInternal } from '../tags.js';
 import { flawOf } from '../types/behaviour.js';
 import { isWrittenAsData, realPropertiesOf } from '../types/brands.js';
+import { entryThrough } from '../types/hints.js';
 import { toIdentifier, toPascalCase } from '../types/names.js';
 import { readFields } from '../types/objects.js';
 import { extendsError } from '../types/errors.js';
@@ -35,7 +36,8 @@ export function readErrorFields(context: Context, type: ts.Type, outer: TypeSite
     );
     const fields = readFields(types, properties, site, type);
     for (const [name, getter] of state.typedByGetter) {
-      const inner = { ...within(site, stepTo(name), toPascalCase(name)), entry: { type } };
+      const entry = entryThrough(project, site, type, getter.declaration);
+      const inner = { ...within(site, stepTo(name), toPascalCase(name)), entry };
       const fieldType = types.readDeclared(getter.getReturnType(), getter.declaration, inner);
       fields.push({ name, optional: false, type: fieldType });
     }

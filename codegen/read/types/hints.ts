@@ -3,9 +3,9 @@
 import { ts } from 'ts-morph';
 import type { ProblemText } from '../problems.js';
 import type { Project } from '../project/project.js';
-import { isKeyedBySymbol, packageNameOf } from '../symbols.js';
+import { isKeyedBySymbol, objectFlagsOf, packageNameOf } from '../symbols.js';
 import { extendsError } from './errors.js';
-import type { TypeSite } from './site.js';
+import type { PackageEntry, TypeSite } from './site.js';
 
 /** Its `hint` is for a declaration of the user's. */
 export interface Refusal extends ProblemText {
@@ -21,7 +21,7 @@ interface Naming {
 }
 
 export function withWayOut(reader: Naming, site: TypeSite, refusal: Refusal): ProblemText {
-  const isEditable = reader.project.isUserFile(site.declaration.getSourceFile());
+  const isEditable = !site.entry && reader.project.isUserFile(site.declaration.getSourceFile());
   const hints = isEditable
     ? [refusal.hint, refusal.anywhere]
     : [wayAroundPackage(reader, site), refusal.anywhere];
@@ -29,6 +29,30 @@ export function withWayOut(reader: Naming, site: TypeSite, refusal: Refusal): Pr
     hints.push('To send it without a check, mark your field or method /** @unchecked */.');
   }
   return { message: refusal.message, hint: hints.filter(Boolean).join(' ') };
+}
+
+/** The `entry` of a site one step into `owner`: a `field`, or else an index signature. */
+export function entryThrough(
+  project: Project,
+  { entry }: TypeSite,
+  owner: ts.Type,
+  declaration: ts.Node | undefined,
+  field?: ts.Symbol,
+): PackageEntry | undefined {
+  if (!declaration) return entry;
+  if (!project.isUserFile(declaration.getSourceFile())) {
+    return entry ?? { type: owner, field, at: declaration };
+  }
+  // TypeORM's `FindOptionsWhere<User>` keeps the user's declarations, but gives them other types.
+  const mapping =
+    objectFlagsOf(owner) & ts.ObjectFlags.Mapped ? owner.symbol.declarations?.[0] : undefined;
+  const file = mapping?.getSourceFile();
+  if (!field || !mapping || !file || project.isUserFile(file) || project.isPlatformFile(file))
+    return undefined;
+  const { checker } = project;
+  const [written, given] = [checker.getTypeAtLocation(declaration), checker.getTypeOfSymbol(field)];
+  if (checker.getNonNullableType(written) === checker.getNonNullableType(given)) return undefined;
+  return entry ?? { type: owner, at: mapping };
 }
 
 /** For a member that a service inherits from a package. */
@@ -45,7 +69,7 @@ export function wayAroundMethod(declaration: ts.Node): string {
 
 function wayAroundPackage(reader: Naming, { entry, declaration }: TypeSite): string {
   if (!entry) return wayAroundMethod(declaration);
-  const start = `This comes from ${packageNameOf(declaration)}.`;
+  const start = `This comes from ${packageNameOf(entry.at)}.`;
   if (extendsError(reader.project, entry.type)) {
     return `${start} Declare an error class of your own with public fields, and throw that instead.`;
   }

@@ -7,6 +7,7 @@ import { behaviourOf, dataPropertiesOf } from './behaviour.js';
 import { mayBeBrand, possibleBrandsOf, withoutBrands } from './brands.js';
 import { builtInBehind } from './built-ins.js';
 import { readCodecType } from './codec-types.js';
+import { entryThrough } from './hints.js';
 import { toPascalCase } from './names.js';
 import type { PartReader } from './part-reader.js';
 import { everyPart, isObjectLike, valueTypesOf } from './parts.js';
@@ -35,7 +36,7 @@ export function readObject(reader: PartReader, type: ts.Type, site: TypeSite): O
   return {
     kind: 'object',
     fields: readFields(reader, dataPropertiesOf(reader, type), site, type),
-    indexes: readIndexes(reader, type, { ...site, entry: site.entry ?? { type } }),
+    indexes: readIndexes(reader, type, site),
     ...(instanceOf && { instanceOf }),
   };
 }
@@ -53,7 +54,7 @@ export function readFields(
     const declared = reader.checker.getTypeOfSymbol(property);
     const inner = {
       ...within(site, stepTo(name), toPascalCase(name)),
-      entry: site.entry ?? { type: owner, field: property },
+      entry: entryThrough(reader.project, site, owner, property.declarations?.[0], property),
     };
     const isUnknown =
       isUnchecked(property) || (isBrandLike && !canBeChecked(reader, property, inner));
@@ -110,7 +111,9 @@ function readIndexes(reader: PartReader, type: ts.Type, site: TypeSite): IndexSi
     // A key is a string on the wire too, so no codec has a say in it.
     const keyType = withoutBrands(reader.project, info.keyType);
     const key = readScalar(reader, keyType, within(site, '[key]', 'Key'));
-    const value = reader.readDeclared(info.type, info.declaration, within(site, '[key]', 'Value'));
+    const entry = entryThrough(reader.project, site, type, info.declaration);
+    const inner = { ...within(site, '[key]', 'Value'), entry };
+    const value = reader.readDeclared(info.type, info.declaration, inner);
     if (key?.kind === 'template') return [{ key, value }];
     return key?.kind === 'string' || key?.kind === 'number'
       ? [{ key: { kind: key.kind }, value }]

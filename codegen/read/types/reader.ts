@@ -83,7 +83,6 @@ export class TypeReader implements PartReader {
     const site = { ...outer, declaration, anchor: isUsers ? declaration : outer.anchor };
     const { type: written, initializer } = declaration as Partial<ts.VariableDeclaration>;
     const source = written ?? initializer;
-    if (isUsers) site.entry = undefined;
     if (source) this.unresolved.checkSurface(source, describeSite(site), site.anchor);
     if (written) this.names.noteAliasesIn(written);
     if (!source && type === this.checker.getAnyType() && !ts.isExpression(declaration.parent)) {

@@ -10,11 +10,20 @@ export interface TypeSite {
   /** The nearest declaration anywhere. */
   readonly declaration: ts.Node;
   /** Where the way here left the user's declarations for a package's. */
-  readonly entry?: { readonly type: ts.Type; readonly field?: ts.Symbol } | undefined;
+  readonly entry?: PackageEntry | undefined;
   /** What an anonymous type here is called: `OrderAddress`. */
   readonly name: string;
   /** The declarations passed since the last type that is not generic. */
   readonly trail: readonly ts.Node[];
+}
+
+export interface PackageEntry {
+  /** The last type that the user wrote. */
+  readonly type: ts.Type;
+  /** Its field that leads here, if leaving that out would do. */
+  readonly field?: ts.Symbol | undefined;
+  /** A declaration in the package. */
+  readonly at: ts.Node;
 }
 
 export function describeSite({ method, path }: TypeSite): string {

@@ -29,7 +29,7 @@ export function streamRefusalOf(
   const item = isTyped ? reader.display(argument) : isReadable ? 'Uint8Array' : 'Item';
   const hint = isWritable
     ? 'Return AsyncIterable<Uint8Array> instead, and have the caller pipe that into it.'
-    : hintFor(site, item, isObservable ? undefined : name);
+    : hintFor(site, item, isObservable ? undefined : name.replace(/<any>$/, ''));
   // A method that is declared again can follow it, so it is not lost on a package's.
   const anywhere =
     project.isUserFile(site.declaration.getSourceFile()) || site.entry ? undefined : hint;
