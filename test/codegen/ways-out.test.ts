@@ -33,6 +33,9 @@ const files = {
     export interface Grow<T> { next?: Grow<T[]> }
     export type Where<T> = { [K in keyof T]?: T[K] | { sql: () => string } };
     export interface Box<T> { item: T }
+    declare class AmountImpl { add(): void }
+    export type Amount = AmountImpl & { readonly __brand: 'Amount' };
+    export interface Price { amount: Amount }
     export interface Client { ping(): void; version: string }
     export interface Files { put(body: Readable): void }`,
   'data.ts': 'export interface Data { /** @unchecked */ extra: () => void }',
@@ -92,6 +95,10 @@ describe('generate: the way out of a refusal', () => {
       'an error class with no JavaScript': [
         service('/** »@throws {Phantom} */ a(): void', vendor('Phantom')),
         /Phantom, which is declared, but which no JavaScript/,
+      ],
+      'a class that its package shows only under an alias': [
+        taking('Price', vendor('Price')),
+        /^(?![^]*AmountImpl).*: Amount has the method add/,
       ],
       'an entity, which can be plain': [taking('Entity', vendor('Entity')), /--classes plain/],
       'a value class, which cannot': [

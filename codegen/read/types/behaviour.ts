@@ -27,7 +27,10 @@ export interface Behaviour {
 }
 
 /** The members of an object that travel. */
-export function dataPropertiesOf({ project, options }: PartReader, type: ts.Type): ts.Symbol[] {
+export function dataPropertiesOf(
+  { project, options }: PartReader,
+  type: ts.Type,
+): readonly ts.Symbol[] {
   const properties = realPropertiesOf(project, type);
   if (options.classes !== 'plain') return properties;
   return properties.filter((property) => !staysBehind(project, property));

@@ -13,6 +13,9 @@ const BRAND_NAME = /^_+(?:\w*brand|flavou?r|opaque|nominal|phantom)_*$|^__(?:typ
 const NO_DATA = TypeFlags.Never | TypeFlags.VoidLike | TypeFlags.ESSymbolLike;
 const OPEN_DATA = TypeFlags.String | TypeFlags.Number | TypeFlags.BigInt;
 
+/** Several checks ask for each object's, and the contracts of one run share many types. */
+const realProperties = new WeakMap<ts.Type, readonly ts.Symbol[]>();
+
 /** The type under the brands. Of an object, `possibleBrandsOf` gives what that leaves out. */
 export function withoutBrands(project: Project, type: ts.Type): ts.Type {
   // `NoInfer<T>` outlives instantiation.
@@ -30,7 +33,13 @@ export function withoutBrands(project: Project, type: ts.Type): ts.Type {
 }
 
 /** The properties of `type` that values may really have. */
-export function realPropertiesOf(project: Project, type: ts.Type): ts.Symbol[] {
+export function realPropertiesOf(project: Project, type: ts.Type): readonly ts.Symbol[] {
+  const properties = realProperties.get(type) ?? findRealProperties(project, type);
+  realProperties.set(type, properties);
+  return properties;
+}
+
+function findRealProperties(project: Project, type: ts.Type): ts.Symbol[] {
   const brands = type.isIntersection() ? type.types.filter((part) => isBrand(project, part)) : [];
   const brandKeys = new Set(brands.flatMap((brand) => brand.getProperties().map(keyOf)));
   return project.checker.getPropertiesOfType(type).filter((property) => {

@@ -5,10 +5,12 @@ import {
   declaredName,
   displayOf,
   docOf,
+  isClassInstance,
   objectFlagsOf,
   resolveAlias,
   writtenName,
 } from '../symbols.js';
+import { withoutBrands } from './brands.js';
 import { isObjectLike } from './parts.js';
 import type { TypeSite } from './site.js';
 
@@ -25,6 +27,8 @@ export class TypeNames {
   private readonly checker: ts.TypeChecker;
   /** The checker forgets the alias of a computed type, such as `type User = z.infer<…>`. */
   private readonly aliases = new Map<ts.Type, ts.Symbol>();
+  /** For a class, the alias that puts a brand on it. */
+  private readonly brandedAliases = new Map<ts.Type, ts.Symbol>();
 
   constructor(private readonly project: Project) {
     this.checker = project.checker;
@@ -41,6 +45,8 @@ export class TypeNames {
     const type = this.checker.getDeclaredTypeOfSymbol(symbol);
     if (this.aliases.has(type)) return;
     this.aliases.set(type, symbol);
+    const inner = withoutBrands(this.project, type);
+    if (inner !== type && isClassInstance(inner)) this.brandedAliases.set(inner, symbol);
     this.noteAliasesIn(declaration.type);
   }
 
@@ -71,7 +77,11 @@ export class TypeNames {
 
   /** For a problem's message. */
   displayOf(type: ts.Type): string {
-    const alias = namingSymbolOf(type) ? undefined : this.aliases.get(type);
+    // A package's class may be known to its users only by an alias, as Stripe's `DecimalImpl` is.
+    const isOwnNameKnown = this.project.userDeclarationOf(namingSymbolOf(type)) !== undefined;
+    const alias = isOwnNameKnown
+      ? undefined
+      : (this.aliases.get(type) ?? this.brandedAliases.get(type));
     const text = alias ? declaredName(alias) : displayOf(this.checker, type);
     return text.length <= 2 * MAX_NAME_LENGTH && !text.includes('...')
       ? text
