@@ -1,17 +1,20 @@
 import { ts } from 'ts-morph';
 import type { NamedType, Type } from '../../model.js';
 import type { TypeOptions } from '../../types.js';
-import type { ProblemText, Report } from '../problems.js';
+import type { Report } from '../problems.js';
 import type { ClassLocator } from '../project/class-locator.js';
 import type { Project } from '../project/project.js';
-import { displayOf, isErrorType } from '../symbols.js';
+import { isErrorType } from '../symbols.js';
+import { hasTag } from '../tags.js';
 import type { UnresolvedFinder } from '../unresolved.js';
-import { withoutBrands } from './brands.js';
+import { BitFlags } from './bit-flags.js';
 import { builtInBehind, readBuiltIn } from './built-ins.js';
 import { readCodecType } from './codec-types.js';
+import { withWayOut } from './hints.js';
+import type { Refusal } from './hints.js';
 import { isGenericInstance, TypeNames } from './names.js';
 import type { TypeName } from './names.js';
-import { readObject, refuseBehaviour } from './objects.js';
+import { readObject, refuseBehaviour, typeOfValues } from './objects.js';
 import type { PartReader } from './part-reader.js';
 import { Refusals } from './refusals.js';
 import { readScalar } from './scalars.js';
@@ -33,6 +36,7 @@ export const REFUSED: Type = { kind: 'never' };
 /** Turns the checker's types into the model's, for one contract. */
 export class TypeReader implements PartReader {
   readonly checker: ts.TypeChecker;
+  readonly bitFlags: BitFlags;
   /** Where the checker gave up. Worth reporting only if no unresolved name explains it. */
   readonly errorSites: TypeSite[] = [];
   readonly refusals: Refusals;
@@ -44,6 +48,7 @@ export class TypeReader implements PartReader {
   private readonly open = new Set<ts.Type>();
   private readonly growing = new Set<ts.Node>();
   private readonly postponed: (() => void)[] = [];
+  private uncheckedSignatures: readonly (ts.Node | undefined)[] = [];
 
   constructor(
     readonly project: Project,
@@ -54,6 +59,7 @@ export class TypeReader implements PartReader {
   ) {
     this.checker = project.checker;
     this.refusals = new Refusals(project);
+    this.bitFlags = new BitFlags(project, () => classes.importedFiles());
     this.names = new TypeNames(project);
   }
 
@@ -68,8 +74,18 @@ export class TypeReader implements PartReader {
     return [...this.definitions.values()].map((named) => ({ ...named, type: bodyOf(named.type) }));
   }
 
+  /** Within `read`, the parameters and results of these signatures are `unknown`. */
+  withUnchecked<Result>(signatures: readonly ts.Signature[], read: () => Result): Result {
+    this.uncheckedSignatures = signatures.map(({ declaration }) => declaration);
+    const result = read();
+    this.uncheckedSignatures = [];
+    return result;
+  }
+
   readDeclared(type: ts.Type, declaration: ts.Node | undefined, outer: TypeSite): Type {
     if (!declaration) return this.read(type, outer);
+    if (this.isUnchecked(declaration) && !(type.flags & ts.TypeFlags.Void))
+      return { kind: 'unknown' };
     const isUsers = this.project.isUserFile(declaration.getSourceFile());
     const site = { ...outer, declaration, anchor: isUsers ? declaration : outer.anchor };
     const { type: written, initializer } = declaration as Partial<ts.VariableDeclaration>;
@@ -80,6 +96,7 @@ export class TypeReader implements PartReader {
       return this.refuse(site, {
         message: 'no type is written, so it is implicitly any',
         hint: 'Write its type. Use unknown for a value that may be anything.',
+        isOnlyUncheckable: true,
       });
     }
     return this.read(type, site);
@@ -88,7 +105,11 @@ export class TypeReader implements PartReader {
   read(type: ts.Type, site: TypeSite): Type {
     const { count } = this.refusals;
     const read = this.readWhole(type, site);
-    return read === REFUSED && this.refusals.count > count ? this.refusals.standInFor(type) : read;
+    // The other levels of a generic that grows are left unread, so `lenient` cannot let it pass.
+    const isReplaceable = this.refusals.count > count && !this.growing.has(site.declaration);
+    return read === REFUSED && isReplaceable
+      ? this.refusals.standInFor(type, this.display(type))
+      : read;
   }
 
   /** Of types that have been read whole, which it may take apart. */
@@ -114,13 +135,26 @@ export class TypeReader implements PartReader {
     return this.complete(id, readBody());
   }
 
-  refuse(site: TypeSite, refusal: ProblemText, at: ts.Node = site.anchor): Type {
-    this.refusals.add({ ...refusal, site, at });
+  closedEmpty(type: ts.Type, site: TypeSite): Type {
+    const indexes = [{ key: { kind: 'string' }, value: { kind: 'never' } }] as const;
+    const name = this.names.nameOf(type, { ...site, name: `${site.name}Empty` });
+    return this.define(type, name, () => ({ ...readObject(this, type, site), indexes }));
+  }
+
+  refuse(site: TypeSite, refusal: Refusal, at: ts.Node = site.anchor): Type {
+    this.refusals.add({ ...withWayOut(this, site, refusal), site, at });
     return REFUSED;
   }
 
   display(type: ts.Type): string {
-    return displayOf(this.checker, type);
+    return this.names.displayOf(type);
+  }
+
+  private isUnchecked(declaration: ts.Node): boolean {
+    if (ts.isIndexSignatureDeclaration(declaration)) return hasTag(declaration, 'unchecked');
+    return this.uncheckedSignatures.includes(
+      ts.isParameter(declaration) ? declaration.parent : declaration,
+    );
   }
 
   private readWhole(branded: ts.Type, site: TypeSite): Type {
@@ -131,7 +165,7 @@ export class TypeReader implements PartReader {
     if (dependsOnTypeParameter(branded)) return this.typeParameters.read(branded, site);
     const taught = readCodecType(this, branded, site);
     if (taught) return taught;
-    const type = withoutBrands(this.project, branded);
+    const type = typeOfValues(this.project, branded);
     return readScalar(this, type, site) ?? this.readComposite(type, site);
   }
 
@@ -178,11 +212,14 @@ export class TypeReader implements PartReader {
       return false;
     this.growing.add(declaration);
     const firstSteps = site.path.split('.').slice(0, 3).join('.').slice(0, 60);
-    // Not a refusal that `lenient` could let pass: its other levels are left unread.
-    this.report(site.anchor, {
-      message: `${describeSite({ ...site, path: `${firstSteps}…` })}: this generic type has new type arguments at each level, so it never ends.`,
-      hint: 'Make it refer to itself with the same type arguments, or write out the levels you need.',
-    });
+    this.refuse(
+      { ...site, path: `${firstSteps}…` },
+      {
+        message: 'this generic type has new type arguments at each level, so it never ends',
+        hint: 'Make it refer to itself with the same type arguments, or write out the levels you need.',
+        isOnlyUncheckable: true,
+      },
+    );
     return true;
   }
 
