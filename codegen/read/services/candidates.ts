@@ -1,7 +1,13 @@
 import { ts } from 'ts-morph';
 import type { Project } from '../project/project.js';
-import { callSignaturesOf, declaredName, isOptional, resolveAlias } from '../symbols.js';
-import { isInternal } from './tags.js';
+import {
+  callSignaturesOf,
+  declaredName,
+  isNonPublic,
+  isOptional,
+  resolveAlias,
+} from '../symbols.js';
+import { isInternal } from '../tags.js';
 
 export interface ExportedInterface {
   /** What its users import it as; for a default export, its declared name. */
@@ -54,7 +60,9 @@ export function exportedInterfacesOf(project: Project, file: ts.SourceFile): Exp
 export function hasMethods(project: Project, type: ts.Type): boolean {
   const members = type
     .getProperties()
-    .filter((member) => !project.isPlatformSymbol(member) && !isInternal(member));
+    .filter(
+      (member) => !project.isPlatformSymbol(member) && !isInternal(member) && !isNonPublic(member),
+    );
   const methods = members.filter((member) => callSignaturesOf(project.checker, member).length > 0);
   return methods.length > 0 && (methods.length === members.length || !methods.every(isOptional));
 }

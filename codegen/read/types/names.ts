@@ -1,12 +1,23 @@
 import { ts } from 'ts-morph';
 import type { NamedType } from '../../model.js';
 import type { Project } from '../project/project.js';
-import { declaredName, displayOf, docOf, objectFlagsOf, resolveAlias } from '../symbols.js';
+import {
+  declaredName,
+  displayOf,
+  docOf,
+  isClassInstance,
+  objectFlagsOf,
+  resolveAlias,
+  writtenName,
+} from '../symbols.js';
+import { withoutBrands } from './brands.js';
+import { isObjectLike } from './parts.js';
 import type { TypeSite } from './site.js';
 
 export type TypeName = Omit<NamedType, 'type'>;
 
 const MAX_NAME_LENGTH = 60;
+const MAX_OUTLINED = 3;
 const MAX_ARGUMENT_DEPTH = 4;
 
 const NAMING_SYMBOLS = ts.SymbolFlags.Class | ts.SymbolFlags.Interface | ts.SymbolFlags.Enum;
@@ -16,6 +27,8 @@ export class TypeNames {
   private readonly checker: ts.TypeChecker;
   /** The checker forgets the alias of a computed type, such as `type User = z.infer<…>`. */
   private readonly aliases = new Map<ts.Type, ts.Symbol>();
+  /** For a class, the alias that puts a brand on it. */
+  private readonly brandedAliases = new Map<ts.Type, ts.Symbol>();
 
   constructor(private readonly project: Project) {
     this.checker = project.checker;
@@ -32,6 +45,8 @@ export class TypeNames {
     const type = this.checker.getDeclaredTypeOfSymbol(symbol);
     if (this.aliases.has(type)) return;
     this.aliases.set(type, symbol);
+    const inner = withoutBrands(this.project, type);
+    if (inner !== type && isClassInstance(inner)) this.brandedAliases.set(inner, symbol);
     this.noteAliasesIn(declaration.type);
   }
 
@@ -51,12 +66,46 @@ export class TypeNames {
     const id = toIdentifier(isSpelled ? spelled : site.name);
     const isUsers = this.project.userDeclarationOf(symbol) !== undefined;
     // A package's helper type, with its arguments, means nothing to the contract's reader.
-    const text = isSpelled || isUsers || !symbol ? displayOf(this.checker, type) : id;
+    const text = isSpelled || isUsers || !symbol ? displayOf(this.checker, type) : undefined;
+    const isShort = text !== undefined && text.length <= MAX_NAME_LENGTH && !text.includes('...');
     return {
       id,
-      display: text.length <= MAX_NAME_LENGTH && !text.includes('...') ? text : id,
+      display: isShort ? text : this.outline(type, 0),
       ...docOf(this.checker, isUsers ? symbol : undefined),
     };
+  }
+
+  /** For a problem's message. */
+  displayOf(type: ts.Type): string {
+    // A package's class may be known to its users only by an alias, as Stripe's `DecimalImpl` is.
+    const isOwnNameKnown = this.project.userDeclarationOf(namingSymbolOf(type)) !== undefined;
+    const alias = isOwnNameKnown
+      ? undefined
+      : (this.aliases.get(type) ?? this.brandedAliases.get(type));
+    const text = alias ? declaredName(alias) : displayOf(this.checker, type);
+    return text.length <= 2 * MAX_NAME_LENGTH && !text.includes('...')
+      ? text
+      : this.outline(type, 0);
+  }
+
+  /** The start of a type that is too long to show, in words that its source has: `{ id, name, … }`. */
+  private outline(type: ts.Type, depth: number): string {
+    const plain = this.plainSymbolOf(type);
+    if (plain) return declaredName(plain);
+    const symbol = namingSymbolOf(type);
+    if (symbol && this.project.userDeclarationOf(symbol)) return `${declaredName(symbol)}<…>`;
+    const firstOf = (parts: readonly string[], separator: string): string =>
+      [...parts.slice(0, MAX_OUTLINED), ...(parts.length > MAX_OUTLINED ? ['…'] : [])].join(
+        separator,
+      );
+    if (type.isUnion() && depth === 0) {
+      return firstOf(type.types.map((member) => this.outline(member, 1)).sort(), ' | ');
+    }
+    if (this.checker.isArrayType(type) || this.checker.isTupleType(type)) return '[…]';
+    if (!isObjectLike(type)) return displayOf(this.checker, type);
+    if (symbol && !type.aliasSymbol) return `${declaredName(symbol)}<…>`;
+    const fields = type.getProperties().map(writtenName);
+    return `{ ${firstOf(fields, ', ') || '…'} }`;
   }
 
   /** The symbol that names `type` with no type arguments. */

@@ -5,6 +5,7 @@ import { ts } from 'ts-morph';
 import type { Field, IndexSignature, NamedType, ObjectType, Type } from '../../model.js';
 import type { Project } from '../project/project.js';
 import { objectFlagsOf } from '../symbols.js';
+import { dataPropertiesOf } from './behaviour.js';
 import { readFields } from './objects.js';
 import type { PartReader } from './part-reader.js';
 import { within } from './site.js';
@@ -53,7 +54,8 @@ export class TypeParameters {
       return reader.define(type, site, () => objectOf([], [{ ...ANY_OTHER_KEY, value }]));
     }
     if (name === 'Pick' && first && !dependsOnTypeParameter(first)) {
-      const fields = (): Field[] => readFields(reader, first.getProperties(), site).map(optional);
+      const fields = (): Field[] =>
+        readFields(reader, dataPropertiesOf(reader, first), site, first).map(optional);
       if (first.getStringIndexType() === undefined)
         return reader.define(type, site, () => objectOf(fields(), []));
     }
@@ -77,9 +79,11 @@ export class TypeParameters {
     const { reader } = this;
     if (!dependsOnTypeParameter(type)) return reader.read(type, site);
     const isList = type.getNumberIndexType() !== undefined;
-    const properties = isList ? [] : type.getProperties();
+    const properties = isList ? [] : dataPropertiesOf(reader, type);
     if (properties.length === 0) return UNKNOWN;
-    return reader.define(type, site, () => objectOf(readFields(reader, properties, site), []));
+    return reader.define(type, site, () =>
+      objectOf(readFields(reader, properties, site, type), []),
+    );
   }
 
   private keepingAllFields(type: Type): Type {
