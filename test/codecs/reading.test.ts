@@ -100,6 +100,41 @@ describe('codecs: reading', () => {
     });
   }
 
+  it('shows the codec to write, and where', async () => {
+    const hintOf = async (codecs: string, result: string, options = {}) =>
+      (await projectWith(codecs, result).problems(['api.ts'], options))[0].hint;
+    assert.match(
+      await hintOf('', 'Money', { codecs: false }),
+      /a file that --codecs names, .*: export const money = defineCodec<Money, string>\(\{ is: \(value\) => value instanceof Money,/,
+    );
+    assert.match(
+      await hintOf(codec('money', 'Money, 1'), 'Taxed'),
+      /The codec money makes a Money, which is not this type\. Write a codec in codecs\.ts, .*<Taxed, string>/,
+    );
+  });
+
+  it('names both files when the codec is for the other build of a package', async () => {
+    const declaration = 'export declare class Big { plus(): Big }';
+    const exports = { import: './big.mjs', require: './big.cjs' };
+    const project = new ScratchProject({
+      'tsconfig.json': { compilerOptions: { module: 'nodenext' } },
+      'node_modules/big/package.json': { name: 'big', exports },
+      'node_modules/big/big.d.mts': declaration,
+      'node_modules/big/big.d.cts': declaration,
+      'codecs.mts': `import type { Big } from 'big';\n${codec('big', 'Big, string')}`,
+      'api.cts': "import type { Big } from 'big';\nexport interface Api { get(): Big }",
+    });
+    const [{ hint }] = await project.problems(['api.cts'], { codecs: 'codecs.mts' });
+    assert.match(hint, /Big of node_modules\/big\/big\.d\.mts, and this one is of \S+\.d\.cts/);
+  });
+
+  it('imports a data class that only a wire type holds', async () => {
+    const wire = `export class Cents { n = 0 }\n${codec('money', 'Money, Cents')}`;
+    const project = projectWith(wire, 'Money');
+    await project.generate(['api.ts']);
+    assert.match(project.read('api.rpc.ts'), /decode\.instance\(value, walk, result, Cents,/);
+  });
+
   it('does not let --lenient pass a codec whose wire type could never travel', async () => {
     const project = projectWith(codec('a', 'Money, { run: () => 1 }'), 'Money');
     const [problem] = await project.problems(['api.ts'], { lenient: true });

@@ -39,6 +39,7 @@ describe('codecs: values', () => {
     '[Money, Id?, ...Taxed[]]': () => [[money()], [money(), id(), taxed()]],
     'Map<Id, Set<Money>>': () => [new Map([[id(), new Set([money(), money(6n)])]])],
     'Record<string, Money>': () => [{ a: money(), constructor: money(1n) }],
+    'Record<Email, Money>': () => [{ 'a@b': money() }],
     Receipt: () => [receipt()],
     'Receipt | Email | Date': () => [receipt(), 'a@b', new Date(1)],
     'Money | string': () => [money(), '5'],

@@ -82,6 +82,8 @@ export class ClassLocator {
   private followImports(): Reachable {
     const files = new Set([this.contractFile]);
     const packages = new Map<string, ImportedPackage>();
+    const { codecs } = this.project;
+    let followed = 0;
     for (const file of files) {
       for (const { specifier, isPackage } of this.project.importsOf(file)) {
         // The compiler adds imports of its own, such as `tslib`, which have no place in the text.
@@ -91,6 +93,8 @@ export class ClassLocator {
         if (imported && !isPackage) files.add(imported);
         else if (!packages.has(specifier.text)) packages.set(specifier.text, { specifier, module });
       }
+      // A wire type may hold a data class. It comes last, so that the contract's own imports win.
+      if (codecs && ++followed === files.size) files.add(this.project.sourceFile(codecs.file));
     }
     return { files, packages };
   }
