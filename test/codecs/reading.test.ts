@@ -113,6 +113,17 @@ describe('codecs: reading', () => {
     );
   });
 
+  it("shows a package's hidden class by the alias that its users know", async () => {
+    const project = new ScratchProject({
+      'node_modules/pay/index.d.ts': `declare class SumImpl { plus(): Sum }
+        export type Sum = SumImpl & { readonly __brand: 'Sum' };
+        export {};`,
+      'api.ts': "import type { Sum } from 'pay';\nexport interface Api { get(): Sum }",
+    });
+    const [{ hint }] = await project.problems(['api.ts']);
+    assert.match(hint, /const sum = defineCodec<Sum, string>\(\{ is: \(value\) => …,/);
+  });
+
   it('names both files when the codec is for the other build of a package', async () => {
     const declaration = 'export declare class Big { plus(): Big }';
     const exports = { import: './big.mjs', require: './big.cjs' };

@@ -115,7 +115,7 @@ export const moneyFiles = {
     });
     export const email = defineCodec<Email, { user: string; host: string }>({
       is: (value) => typeof value === 'string' && value.includes('@'),
-      encode: (text) => ({ user: text.split('@')[0], host: text.split('@')[1] }),
+      encode: (text) => ({ user: text.split('@')[0]!, host: text.split('@')[1]! }),
       decode: ({ user, host }) => (user + '@' + host) as Email,
     });
     export default defineCodec<Odd, { n: number }>({

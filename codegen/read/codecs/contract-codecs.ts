@@ -36,7 +36,7 @@ export class ContractCodecs {
   }
 
   hintFor(type: ts.Type): string {
-    return codecHint(this.setting, type);
+    return codecHint(this.setting, type, this.reader.display(type));
   }
 
   /** Reports each codec whose wire type leads back to it. That shows only once all types are read. */

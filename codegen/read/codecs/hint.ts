@@ -14,11 +14,11 @@ export interface HintContext {
 }
 
 /** The codec to write for `type`, and why one that looks right does not apply. */
-export function codecHint(context: HintContext, type: ts.Type): string {
-  const { checker, cwd, file } = context;
-  const display = displayOf(checker, type);
-  const name = nameOf(type);
-  const test = name && isClassInstance(type) ? `value instanceof ${name}` : '…';
+export function codecHint(context: HintContext, type: ts.Type, display: string): string {
+  const { cwd, file } = context;
+  const name = /^[\p{ID_Continue}$]+/u.exec(display)?.[0];
+  // A class that is known only by an alias has no value of that name.
+  const test = name === nameOf(type) && isClassInstance(type) ? `value instanceof ${name}` : '…';
   const place = file ? shownPath(file, cwd) : 'a file that --codecs names';
   const code =
     `export const ${exportNameFor(name)} = defineCodec<${display}, string>` +
