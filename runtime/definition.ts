@@ -19,6 +19,7 @@ export interface MethodDefinition {
   readonly term?: string;
   readonly atMostOnce?: boolean;
   readonly params: readonly ParamDefinition[];
+  readonly upload?: UploadDefinition;
   /** For a handler without a contract: its one parameter takes a request's `params` whole. */
   readonly takesParamsWhole?: boolean;
   /** Absent for `void`: what the handler returns is dropped, and what arrives is ignored. */
@@ -30,6 +31,11 @@ export interface ParamDefinition extends Codec {
   readonly name: string;
   /** A `rest` parameter's codec takes all remaining arguments as one array. */
   readonly presence?: 'optional' | 'rest';
+}
+
+/** The codec is that of one item. The parameter's own takes them all, as an array. */
+export interface UploadDefinition extends Codec {
+  readonly position: number;
 }
 
 /** The codec takes the error itself, and converts an object of its declared fields. */

@@ -93,6 +93,7 @@ export function portable(service: ServiceDefinition): Portable {
   const methods = service.methods.map((method) => ({
     ...method,
     params: method.params.map(portableCodec),
+    ...(method.upload && { upload: portableCodec(method.upload) }),
     ...(method.result && { result: portableCodec(method.result) }),
     ...(method.throws && { throws: method.throws.map(portableCodec) }),
   }));

@@ -34,6 +34,9 @@ const notes: Record<Method['kind'], string | undefined> = {
 const atMostOnceNote =
   'At most once: a request that the broker delivers again is not run, and fails with `outcome_unknown`.';
 
+const uploadNote = (name: string): string =>
+  `\`${name}\` is an upload. A plain JSON-RPC client sends all its items as one array, in the request.`;
+
 const replyAddress: JsonObject = {
   description: 'The AMQP property `reply_to`.',
   location: '$message.header#/reply_to',
@@ -66,13 +69,18 @@ export function addService(
       : addChannel(channels, name, ownChannel(service, method, namespace), [opening(method)]);
     const replies = replyMessages(method, values);
     const isAnswered = replies.length > 0;
+    const upload = method.params.find(({ isUpload }) => isUpload);
     operations.add(name, {
       action: method.kind === 'event' ? 'send' : 'receive',
       title: name,
       summary: method.signature,
       description:
-        paragraphs(method.doc, notes[method.kind], method.atMostOnce && atMostOnceNote) ||
-        undefined,
+        paragraphs(
+          method.doc,
+          notes[method.kind],
+          upload && uploadNote(upload.name),
+          method.atMostOnce && atMostOnceNote,
+        ) || undefined,
       tags: [{ name: service.name, description: service.doc }],
       ...route,
       ...(isAnswered && {
@@ -83,6 +91,7 @@ export function addService(
       }),
       bindings: amqpBinding(isAnswered ? {} : { deliveryMode: 2 }),
       'x-kind': method.kind,
+      ...(upload && { 'x-upload': { parameter: upload.name, item: values.of(upload.type) } }),
       ...(method.atMostOnce && { 'x-at-most-once': true }),
     });
   }

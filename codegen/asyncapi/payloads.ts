@@ -1,5 +1,6 @@
 // The schemas of whole message bodies.
 
+import { asInRequest } from '../emit/uploads.js';
 import type { DeclaredError, Method, Param, TupleType, Type } from '../model.js';
 import { anyOf, closed, described, envelope, listOf, objectOf } from './json-schema.js';
 import type { Schema } from './json-schema.js';
@@ -67,13 +68,14 @@ function withParams(
   required: Record<string, Schema>,
   optional: Record<string, Schema>,
 ): Schema {
-  const byName = method.params.map((param) => ({
+  const inRequest = method.params.map(asInRequest);
+  const byName = inRequest.map((param) => ({
     name: param.name,
     schema: values.of(param.type),
     required: isNeeded(param, values),
   }));
   const params = anyOf([
-    described(values.of(paramsTuple(method.params, values)), positionsOf(method.params)),
+    described(values.of(paramsTuple(inRequest, values)), positionsOf(method.params)),
     described(closed(objectOf(byName)), 'By name.'),
   ]);
   return byName.some((param) => param.required)

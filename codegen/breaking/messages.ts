@@ -4,21 +4,39 @@ import type { Method, Param, Type } from '../model.js';
 import { demand, unmet } from './goal.js';
 import type { Demand, VersionPair } from './goal.js';
 import { asTuple } from '../emit/shape.js';
+import { asInRequest } from '../emit/uploads.js';
 import type { Version } from './version.js';
 
 /** Stubs send arguments by position, and a reader ignores their surplus. */
 export function demandsOfRequest(route: VersionPair, sent: Method, served: Method): Demand[] {
   const { writer, reader } = route;
+  // A reader cannot ignore an upload. One that expects an upload does take its items as an array.
+  const upload = sent.params.find(
+    ({ isUpload }, index) => isUpload && !served.params[index]?.isUpload,
+  );
+  if (upload !== undefined) {
+    const message = `the ${writer.age} contract sends an upload here, which the ${reader.age} one does not take`;
+    return [unmet(upload.name, message)];
+  }
+  return demandsOfParams(route, sent.params.map(asInRequest), served.params.map(asInRequest));
+}
+
+function demandsOfParams(
+  route: VersionPair,
+  sent: readonly Param[],
+  served: readonly Param[],
+): Demand[] {
+  const { writer, reader } = route;
   const demands: Demand[] = [];
-  for (const [index, param] of served.params.entries()) {
-    const source = sent.params[index];
+  for (const [index, param] of served.entries()) {
+    const source = sent[index];
     if (param.presence === 'rest' || source?.presence === 'rest') {
-      const written = paramListType(writer, sent.params.slice(index));
-      const read = paramListType(reader, served.params.slice(index));
+      const written = paramListType(writer, sent.slice(index));
+      const read = paramListType(reader, served.slice(index));
       return [...demands, demand(param.name, { written, read, form: 'typed' })];
     }
     if (source) {
-      const omitsUndefined = index === sent.params.length - 1;
+      const omitsUndefined = index === sent.length - 1;
       demands.push(
         demand(param.name, {
           written: source.type,

@@ -5,6 +5,7 @@ import { arrayLiteral, block, call, chain, objectLiteral, type Code, type Line }
 import { fromLibrary, fromStubSupport } from './library.js';
 import type { Scope } from './scope.js';
 import { capitalize, docComment, pascalCase, stringLiteral } from './text.js';
+import { asInRequest } from './uploads.js';
 
 export interface ServiceNames {
   readonly functions: readonly (readonly [name: string, StubFunction])[];
@@ -73,7 +74,11 @@ function methodCode(method: Method, codecs: Codecs): Code {
       : [`kind: ${stringLiteral(method.kind)}`]),
     ...(method.term === undefined ? [] : [`term: ${stringLiteral(method.term)}`]),
     ...(method.atMostOnce ? ['atMostOnce: true'] : []),
-    ['params: ', arrayLiteral(method.params.map((param) => paramCode(param, prefix, codecs)))],
+    [
+      'params: ',
+      arrayLiteral(method.params.map((param) => paramCode(asInRequest(param), prefix, codecs))),
+    ],
+    ...uploadCode(method, prefix, codecs),
   ];
   if (!method.returnsVoid) {
     properties.push([
@@ -96,6 +101,14 @@ function paramCode({ name, presence, type }: Param, prefix: string, codecs: Code
     ...(presence === 'required' ? [] : [`presence: ${stringLiteral(presence)}`]),
     ...codecPair(type, prefix + (pascalCase(name) || 'Argument'), codecs),
   ]);
+}
+
+function uploadCode({ params }: Method, prefix: string, codecs: Codecs): Code[] {
+  const position = params.findIndex(({ isUpload }) => isUpload);
+  const upload = params[position];
+  if (upload === undefined) return [];
+  const pair = codecPair(upload.type, `${prefix}${pascalCase(upload.name)}Item`, codecs);
+  return [['upload: ', objectLiteral([`position: ${position}`, ...pair])]];
 }
 
 function errorCode({ name, symbol, fields }: DeclaredError, codecs: Codecs): Code {

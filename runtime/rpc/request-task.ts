@@ -9,6 +9,7 @@ import { quote } from '../support/logger.js';
 import type { RpcErrorCode } from '../support/rpc-error.js';
 import { ValueError } from '../values/convert.js';
 import type { Dispatcher, Handler } from './dispatcher.js';
+import { decodeWithUpload, UploadArgument } from './upload-argument.js';
 import { decodeArguments } from './wire/arguments.js';
 import { declarationOf } from './wire/declared-errors.js';
 import { codeOf } from './wire/refused-values.js';
@@ -82,7 +83,7 @@ export abstract class RequestTask<Target extends RequestTarget = RequestTarget> 
   abstract end(outcome: Outcome, timing: Timing): void;
 
   /** Finds the handler and reads the arguments, or throws why the request cannot be served. */
-  protected readRequest(): void {
+  protected readRequest(live?: UploadArgument): void {
     const { request, method, call } = this;
     const { dispatcher, endpoint } = this.target;
     if ('problem' in request) {
@@ -98,11 +99,15 @@ export abstract class RequestTask<Target extends RequestTarget = RequestTarget> 
     }
     try {
       const strict = request.meta === undefined;
-      call.args = decodeArguments(method, request.params, strict, endpoint.limits);
+      call.args = method.upload
+        ? decodeWithUpload(method, request.params, { strict, live }, endpoint.limits)
+        : decodeArguments(method, request.params, strict, endpoint.limits);
     } catch (error) {
       if (!(error instanceof ValueError)) throw error;
       throw new RequestError(codeOf(error, 'invalid_argument'), `${error.message}.`);
     }
+    if (method.upload)
+      this.#handler = UploadArgument.guarding(this.#handler, call.args[method.upload.position]);
   }
 
   protected unimplemented(kind = 'method'): RequestError {
@@ -158,8 +163,8 @@ export function requestCall(
       redelivered: message.fields.redelivered || meta?.redelivered === true,
       headers: meta ? (meta.headers ?? {}) : textHeaders(properties.headers),
     },
-    // A stream's timeout is for each item, and its reader keeps that time.
-    meta?.stream ? Infinity : deadline,
+    // The timeout of a stream or an upload is for each step, and its caller keeps that time.
+    meta?.stream || meta?.upload ? Infinity : deadline,
   );
 }
 

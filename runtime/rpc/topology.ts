@@ -41,6 +41,13 @@ export function controlQueue(namespace: Namespace, name: string, service: string
   return { name, temporary: true, bindings: onControlExchange(namespace, service, name) };
 }
 
+/** The control queue of a node that takes uploads, whose items come through the exchange for requests. */
+export function uploadQueue(namespace: Namespace, name: string, service: string): QueueSpec {
+  const spec = controlQueue(namespace, name, service);
+  const items = { exchange: requestExchange(namespace), routingKey: name };
+  return { ...spec, bindings: [items, ...spec.bindings] };
+}
+
 /** Outlives a reconnect, and goes five minutes after a process that never closed. */
 export function replyQueue(namespace: Namespace, name: string): QueueSpec {
   return {

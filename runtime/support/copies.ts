@@ -6,6 +6,7 @@ type SharedName =
   | 'owners'
   | 'sources'
   | 'proxyMark'
+  | 'uploadSources'
   | 'servedCalls'
   | 'libraryErrors'
   | 'escapedErrors'

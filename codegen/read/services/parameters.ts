@@ -1,14 +1,18 @@
 import { ts } from 'ts-morph';
 import type { Param } from '../../model.js';
+import type { ProblemText } from '../problems.js';
 import { REFUSED } from '../types/reader.js';
-import type { TypeSite } from '../types/site.js';
+import { within, type TypeSite } from '../types/site.js';
 import type { Context } from './context.js';
+import { hasFinalValue, uploadItemOf } from './stream.js';
 
 export function readParameters(
-  { checker, project, types }: Context,
+  context: Context,
   signature: ts.Signature,
   siteOf: (path: string) => TypeSite,
 ): Param[] {
+  const { checker, project, types } = context;
+  let firstUpload: string | undefined;
   const taken = new Set(signature.parameters.map((parameter) => parameter.name));
   return signature.parameters.map((parameter, position): Param => {
     const declaration = parameter.declarations?.find(ts.isParameter);
@@ -31,10 +35,52 @@ export function readParameters(
       }
       return { name, presence: 'rest', type };
     }
-    if (declaration && checker.isOptionalParameter(declaration)) {
+    const isOptional = declaration !== undefined && checker.isOptionalParameter(declaration);
+    const members = (declared.isUnion() ? declared.types : [declared]).filter(
+      ({ flags }) => !isOptional || !(flags & ts.TypeFlags.Undefined),
+    );
+    const stream = members.find((member) => uploadItemOf(context, member));
+    if (stream !== undefined) {
+      const presence = isOptional ? 'optional' : 'required';
+      const refusal = uploadRefusal(context, stream, members.length > 1, firstUpload);
+      firstUpload ??= name;
+      if (refusal) {
+        const type = types.refuse(site, refusal, project.userDeclarationOf(parameter));
+        return { name, presence, type };
+      }
+      const item = uploadItemOf(context, stream) as ts.Type;
+      const type = types.readDeclared(item, declaration, within(site, '[]', 'Item'));
+      return { name, presence, type, isUpload: true };
+    }
+    if (isOptional) {
       const type = types.readDeclared(types.withUndefined(declared), declaration, site);
       return { name, presence: 'optional', type };
     }
     return { name, presence: 'required', type: types.readDeclared(declared, declaration, site) };
   });
+}
+
+function uploadRefusal(
+  context: Context,
+  stream: ts.Type,
+  isInUnion: boolean,
+  earlierUpload: string | undefined,
+): ProblemText | undefined {
+  if (isInUnion) {
+    return {
+      message: 'an upload cannot be one member of a union',
+      hint: 'Declare it as AsyncIterable<Item> alone, with ? if it may be left out.',
+    };
+  }
+  if (earlierUpload !== undefined) {
+    return {
+      message: `a method takes one upload, and ${earlierUpload} is one already`,
+      hint: 'Send the items of both in one upload, as a union, or give each a method.',
+    };
+  }
+  if (!hasFinalValue(context, stream)) return undefined;
+  return {
+    message: "an upload's final value cannot travel",
+    hint: 'Yield that value as the last item, and declare the parameter as AsyncIterable<Item>.',
+  };
 }

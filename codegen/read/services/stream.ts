@@ -1,4 +1,5 @@
 import { ts } from 'ts-morph';
+import type { Method } from '../../model.js';
 import type { Context } from './context.js';
 
 const STREAM_TYPES = /^Async(Iterable|IterableIterator|Generator)$/;
@@ -23,8 +24,7 @@ export function streamItemOf(
     report(at, { message: `${label} ${problem}.`, hint });
     return 'refused';
   };
-  const symbol = awaited.getSymbol();
-  if (!symbol || !project.isPlatformSymbol(symbol) || !STREAM_TYPES.test(symbol.name)) {
+  if (!isStreamType(project, awaited)) {
     return refuse(
       `returns ${checker.typeToString(awaited)}, of which only the items could travel`,
       'Declare the result as AsyncIterable<Item>; the implementation may still return what it does.',
@@ -36,12 +36,44 @@ export function streamItemOf(
       'Declare the result as AsyncIterable<Item>; the implementation may still be async.',
     );
   }
-  const [item, finalValue] = checker.getTypeArguments(awaited as ts.TypeReference);
-  if (finalValue && !(finalValue.flags & VALUELESS)) {
+  if (hasFinalValue({ checker }, awaited)) {
     return refuse(
       'returns a stream with a final value, which cannot travel',
       'Yield that value as the last item, and declare the result as AsyncIterable<Item>.',
     );
   }
-  return item;
+  return checker.getTypeArguments(awaited as ts.TypeReference)[0];
+}
+
+/** The item type of a parameter that is an upload, or undefined for any other. */
+export function uploadItemOf({ checker, project }: Context, type: ts.Type): ts.Type | undefined {
+  if (!isStreamType(project, type)) return undefined;
+  return checker.getTypeArguments(type as ts.TypeReference)[0];
+}
+
+/** An upload's credit comes with the reply, so it needs a caller that waits for one node's. */
+export function checkUploadIsAwaited(
+  { report }: Context,
+  label: string,
+  { kind, params }: Pick<Method, 'kind' | 'params'>,
+  at: ts.Node,
+): void {
+  const upload = params.find(({ isUpload }) => isUpload);
+  if (upload === undefined || kind === 'call' || kind === 'stream') return;
+  const what = { oneway: '@oneway', event: 'an event', query: 'a query' }[kind];
+  const wayOut = kind === 'oneway' ? 'Remove @oneway' : 'Move the method to a service';
+  report(at, {
+    message: `${label} is ${what}, which is one message, so it cannot take the upload ${upload.name}.`,
+    hint: `${wayOut}, or take the items as an array.`,
+  });
+}
+
+export function hasFinalValue({ checker }: Pick<Context, 'checker'>, stream: ts.Type): boolean {
+  const [, finalValue] = checker.getTypeArguments(stream as ts.TypeReference);
+  return finalValue !== undefined && !(finalValue.flags & VALUELESS);
+}
+
+function isStreamType(project: Context['project'], type: ts.Type): boolean {
+  const symbol = type.getSymbol();
+  return symbol !== undefined && STREAM_TYPES.test(symbol.name) && project.isPlatformSymbol(symbol);
 }

@@ -1,5 +1,5 @@
 import type { QueueSpec } from '../../connection/topology.js';
-import type { MethodDefinition } from '../../definition.js';
+import type { MethodDefinition, UploadDefinition } from '../../definition.js';
 import type { Endpoint, EndpointPart } from '../../endpoint.js';
 import { Deadlines } from '../../execution/deadlines.js';
 import { servedCall } from '../../execution/incoming-call.js';
@@ -12,15 +12,18 @@ import { encodeArguments, takeArguments } from '../wire/arguments.js';
 import { stringify } from '../wire/json.js';
 import { asCallError } from '../wire/refused-values.js';
 import { RequestBody } from '../wire/request.js';
+import { encodeAroundUpload } from '../wire/upload.js';
 import { rejectionWithStack, sendIntercepted, watchedBy } from './interception.js';
 import { NotificationOutlet, OnewayCall, OutgoingEvent } from './notification.js';
 import { OutgoingCall, type CallSettings, type OpenCalls } from './outgoing-call.js';
 import type { MessageParts, Settle } from './outgoing-message.js';
-import { RemoteStream } from './remote-stream.js';
+import { RemoteStream, type OpenedStream } from './remote-stream.js';
 import { PendingRequest } from './request.js';
 import { Resends } from './resends.js';
 import { StreamRequest } from './stream-request.js';
 import { Transport } from './transport.js';
+import { takeUploadArguments, UploadCall } from './upload-call.js';
+import { UploadRequest } from './upload-request.js';
 
 const callers = new WeakMap<Endpoint, Caller>();
 
@@ -96,6 +99,28 @@ export class Caller implements EndpointPart {
     });
   }
 
+  /** For a method that takes an upload, whether its result is a stream or not. */
+  upload(settings: CallSettings, method: MethodDefinition, given: unknown[]): unknown {
+    const { args, source } = takeUploadArguments(method, given, this.#endpoint.limits);
+    const headers = this.#headersOf(settings);
+    const open = (): OpenedStream => {
+      const call = this.#create(settings, method, headers, UploadCall) as UploadCall;
+      call.setArguments(args, undefined);
+      if (source !== undefined) call.adopt(source);
+      const items = new Promise((resolve, reject) => this.#run(call, method, { resolve, reject }));
+      return { call, items };
+    };
+    if (method.kind === 'stream') return new RemoteStream(open, () => source?.close());
+    const { call, items: result } = open();
+    const isIntercepted = settings.interceptors.length > 0 && settings.watcher === undefined;
+    return result
+      .finally(() => call.end())
+      .catch((error: unknown) => {
+        if (isIntercepted) throw asEscapedInto(servedCall(), error);
+        return rejectionWithStack(error);
+      });
+  }
+
   awaited(): (queue: QueueSpec) => boolean {
     const calls = [...this.#open.calls].filter((call) => !isNotification(call));
     const queues = new Set(calls.map(({ settings }) => settings.queue));
@@ -130,9 +155,10 @@ export class Caller implements EndpointPart {
     settings: CallSettings,
     method: MethodDefinition,
     headers: Record<string, string>,
+    Call = OutgoingCall,
   ): OutgoingCall {
     const { name, id, connection } = this.#endpoint;
-    return new OutgoingCall(
+    return new Call(
       {
         side: 'client',
         kind: method.kind ?? 'call',
@@ -175,7 +201,8 @@ export class Caller implements EndpointPart {
 
   /** Throws if it cannot be sent. */
   #send(id: string, call: OutgoingCall, method: MethodDefinition, settle: Settle): void {
-    const body = this.#encode(id, call, method);
+    const source = method.upload && (call as UploadCall).sourceFor(method);
+    const body = this.#encode(id, call, method, source && method.upload);
     const { bytes } = this.#open;
     if (bytes > 0 && bytes + body.bytes > this.#endpoint.limits.maxPendingBytes) {
       throw this.#overloaded(call, `${bytes} bytes of calls`, 'maxPendingBytes');
@@ -189,20 +216,34 @@ export class Caller implements EndpointPart {
       return new OnewayCall(parts, outlet, this.#notifications).start();
     }
     const transport = (this.#transport ??= new Transport(this.#endpoint));
+    if (source !== undefined) return new UploadRequest(parts, transport, source).start();
     new (method.kind === 'stream' ? StreamRequest : PendingRequest)(parts, transport).start();
   }
 
-  #encode(id: string, call: OutgoingCall, method: MethodDefinition): RequestBody {
+  /** `live` is the method's upload, if the call has one. */
+  #encode(
+    id: string,
+    call: OutgoingCall,
+    method: MethodDefinition,
+    live: UploadDefinition | undefined,
+  ): RequestBody {
     const { limits } = this.#endpoint;
     const { headers, settings } = call;
-    const stream =
-      method.kind === 'stream' ? { keepAliveMs: settings.streamKeepAliveMs } : undefined;
+    const { streamKeepAliveMs: keepAliveMs, streamWindow: window } = settings;
+    const stream = method.kind === 'stream' ? { keepAliveMs } : undefined;
+    const upload = live && { position: live.position, window, keepAliveMs };
     try {
       const params =
         call.untouchedArguments ??
-        stringify(encodeArguments(method, call.args, limits), 'the request', limits);
+        stringify(
+          live
+            ? encodeAroundUpload(method, live, call.args, limits)
+            : encodeArguments(method, call.args, limits),
+          'the request',
+          limits,
+        );
       const requestId = isNotification(method) ? undefined : id;
-      return new RequestBody(requestId, method, params, { headers, stream }, limits);
+      return new RequestBody(requestId, method, params, { headers, stream, upload }, limits);
     } catch (error) {
       throw asCallError(error, call, 'invalid_argument', call.mayHaveRun);
     }

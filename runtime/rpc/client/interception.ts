@@ -83,10 +83,19 @@ function checkSendable(call: OutgoingCall): void {
     );
 }
 
+const usersErrors = new WeakSet<object>();
+
+/** For an error of the caller's own code that fails a request. Returns it. */
+export function keepingItsStack(error: unknown): unknown {
+  if (typeof error === 'object' && error !== null) usersErrors.add(error);
+  return error;
+}
+
 /** V8 traces an error back to the code that awaits it only from inside the awaited chain. */
 export async function rejectionWithStack(error: unknown): Promise<never> {
   await Promise.resolve();
   await Promise.resolve();
-  if (typeof error === 'object' && error !== null) Error.captureStackTrace(error);
+  if (typeof error === 'object' && error !== null && !usersErrors.has(error))
+    Error.captureStackTrace(error);
   throw error;
 }

@@ -134,12 +134,14 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
     if (this.abortReason !== undefined) throw this.abortReason;
   }
 
-  /** A stream's clock starts anew for each item. */
-  startClock(): void {
+  /** A stream's clock starts anew for each item. `spentMs` of the time are gone already. */
+  startClock(spentMs = 0): void {
     const inherited = this.#parent?.settled === false ? this.#parent.remainingMs() : Infinity;
-    this.#timeoutMs = Math.min(this.#settings.timeoutMs, inherited);
-    this.deadline = performance.now() + this.#timeoutMs;
-    this.#watch = this.#open.deadlines.watch(this, this.deadline, this.#timeoutMs);
+    const ownMs = this.#settings.timeoutMs - spentMs;
+    const leftMs = Math.min(ownMs, inherited);
+    this.#timeoutMs = inherited < ownMs ? inherited : this.#settings.timeoutMs;
+    this.deadline = performance.now() + leftMs;
+    this.#watch = this.#open.deadlines.watch(this, this.deadline, leftMs);
   }
 
   /** Counts bytes against the limit on pending ones, or takes them off again. */
@@ -172,15 +174,23 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
   }
 
   expire(): void {
-    const inherited = this.#timeoutMs < this.#settings.timeoutMs;
-    const limit = inherited
+    const limit = this.isOnParentsTime
       ? `the ${this.#timeoutMs} ms left to the call being served`
       : `${this.#timeoutMs} ms`;
-    const awaited = { call: 'reply', stream: 'item', oneway: 'confirm', event: 'confirm' }[
-      this.kind
-    ];
-    const problem = `no ${awaited} within ${limit}${this.#likelyCause()}`;
+    const problem = `no ${this.awaited} within ${limit}${this.#likelyCause()}`;
     this.abort(this.error('deadline_exceeded', problem, this.mayHaveRun));
+  }
+
+  protected get parent(): ServedCall | undefined {
+    return this.#parent;
+  }
+
+  protected get isOnParentsTime(): boolean {
+    return this.#timeoutMs < this.#settings.timeoutMs;
+  }
+
+  protected get awaited(): string {
+    return { call: 'reply', stream: 'item', oneway: 'confirm', event: 'confirm' }[this.kind];
   }
 
   #likelyCause(): string {

@@ -17,7 +17,7 @@ import type { MethodDefinition, ServiceDefinition } from '../../definition.js';
 import { exchangeOf } from '../topology.js';
 import type { CallOptions, ProxyOptions } from '../types.js';
 import { areHeaders } from '../wire/request.js';
-import { maxKeepAliveMs, minKeepAliveMs } from '../wire/stream.js';
+import { maxKeepAliveMs, maxStreamWindow, minKeepAliveMs } from '../wire/stream.js';
 import { Caller } from './caller.js';
 import type { CallSettings } from './outgoing-call.js';
 
@@ -63,7 +63,7 @@ const callOptionChecks = {
   headers: expecting('a plain object whose values are strings', areHeaders),
   waitForService: aBoolean,
   pack: aBoolean,
-  streamWindow: integerBetween(1, 10_000),
+  streamWindow: integerBetween(1, maxStreamWindow),
   streamKeepAliveMs: integerBetween(minKeepAliveMs, maxKeepAliveMs),
 };
 
@@ -138,9 +138,11 @@ function proxyLike(original: object, parts: ProxyParts): object {
     const isRemote = typeof member === 'function' && ProxyMark.partsOf(member) !== undefined;
     if (member !== undefined && !isRemote) continue;
     const call =
-      method.kind === 'stream'
-        ? (...args: unknown[]): unknown => caller.stream(settings, method, args)
-        : (...args: unknown[]): unknown => caller.call(settings, method, args);
+      method.upload !== undefined
+        ? (...args: unknown[]): unknown => caller.upload(settings, method, args)
+        : method.kind === 'stream'
+          ? (...args: unknown[]): unknown => caller.stream(settings, method, args)
+          : (...args: unknown[]): unknown => caller.call(settings, method, args);
     proxy[method.name] = new ProxyMark(call, parts);
   }
   return new ProxyMark(proxy, parts);

@@ -16,14 +16,17 @@ const finished: IteratorResult<unknown> = Object.freeze({ done: true, value: und
  */
 export class RemoteStream implements AsyncGenerator<unknown, unknown> {
   readonly #open: () => OpenedStream;
+  readonly #onUnopened: (() => void) | undefined;
   #opened: OpenedStream | undefined;
   #iterator: AsyncIterator<unknown> | undefined;
   #lastStep: Promise<unknown> = Promise.resolve();
   #interrupt: ((reason: Error) => void) | undefined;
   #over = false;
 
-  constructor(open: () => OpenedStream) {
+  /** `onUnopened` is called if it is closed before it was read. */
+  constructor(open: () => OpenedStream, onUnopened?: () => void) {
     this.#open = open;
+    this.#onUnopened = onUnopened;
   }
 
   [Symbol.asyncIterator](): this {
@@ -90,7 +93,7 @@ export class RemoteStream implements AsyncGenerator<unknown, unknown> {
   #close(): void {
     if (this.#over) return;
     this.#over = true;
-    if (this.#opened === undefined) return;
+    if (this.#opened === undefined) return this.#onUnopened?.();
     const { call } = this.#opened;
     // An interceptor's wrapper gets to run its `finally`; the abort stops the node whatever it does.
     Promise.resolve(this.#iterator?.return?.()).catch(() => {});

@@ -9,12 +9,14 @@ import { asCallError } from '../wire/refused-values.js';
 import { readResponse, type Thrown } from '../wire/response.js';
 import type { ControlSender } from './control-sender.js';
 import { OutgoingMessage, type Outlet } from './outgoing-message.js';
+import type { UploadSender } from './upload-sender.js';
 
 /** A way to the broker that replies come back on. */
 export interface RequestOutlet extends Outlet {
   readonly replyTo: string;
   readonly limits: Limits;
   readonly control: ControlSender;
+  readonly uploads: UploadSender;
 }
 
 /** A message that awaits a reply. */

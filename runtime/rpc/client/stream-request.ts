@@ -1,7 +1,8 @@
 import { crashedError, maxCrashes } from '../../listener/crash-guard.js';
 import { routingLagMs } from '../../publisher/shared-publisher.js';
 import { clearRealInterval, setRealInterval } from '../../support/real-timers.js';
-import { backoffMs, Conditions } from '../../support/waiting.js';
+import { backoffMs } from '../../support/waiting.js';
+import { IncomingItems } from '../items.js';
 import { isCut } from '../wire/response.js';
 import { missedKeepAlives, readFrame, type FrameHeader } from '../wire/stream.js';
 import { PendingRequest } from './request.js';
@@ -11,7 +12,7 @@ import { PendingRequest } from './request.js';
  * come; a failure after that comes from the iterator, behind the items that preceded it.
  */
 export class StreamRequest extends PendingRequest {
-  readonly #changes = new Conditions();
+  readonly #items = new IncomingItems((json, index) => this.#readItem(json, index));
   /** The run that this reader has picked. Any other stays without credit, and never starts. */
   #source: FrameHeader | undefined;
   /** The runs that it has given up on, with whether each may have ended with its process. */
@@ -20,17 +21,13 @@ export class StreamRequest extends PendingRequest {
   #regrant: NodeJS.Timeout | undefined;
   #followedAt = 0;
   #silence = 0;
-  readonly #buffered: unknown[] = [];
-  #received = 0;
-  #read = 0;
   #credit = 0;
   #creditIsWaiting = false;
-  #ending: { readonly error?: unknown } | undefined;
 
   override answered(json: unknown): void {
     const frame = readFrame(json);
     if (frame === undefined) {
-      if (this.#source === undefined) this.#end(json, false);
+      if (this.#source === undefined) this.ended(json, false);
       return;
     }
     if (this.#endedRuns.has(frame.run)) {
@@ -40,28 +37,34 @@ export class StreamRequest extends PendingRequest {
     if (this.#source === undefined) this.#follow(frame);
     if (frame.run !== this.#source?.run) return;
     this.#silence = 0;
+    const { received } = this.#items;
     // A lower number is a message that came twice, after a reconnect.
-    if (frame.seq < this.#received) return;
+    if (frame.seq < received) return;
     if (frame.reconnected) {
-      return this.#received > 0
-        ? this.#cut('its node lost its connection')
-        : this.#startOver(false);
+      return this.hasBegun ? this.cut('its node lost its connection') : this.#startOver(false);
     }
-    if (frame.seq > this.#received) return this.#cut('some of its items were lost');
-    if (frame.items === undefined) return this.#end(json, true);
-    if (this.#received + frame.items.length > this.#credit) {
-      return this.#cut('its node sent more than was asked for');
+    if (frame.seq > received) return this.cut('some of its items were lost');
+    if (frame.items === undefined) return this.ended(json, true);
+    if (received + frame.items.length > this.#credit) {
+      return this.cut('its node sent more than was asked for');
     }
-    for (const item of frame.items) this.#buffered.push(item);
-    this.#received += frame.items.length;
-    if (frame.items.length > 0) this.#progressed();
+    if (frame.items.length === 0) return this.heard?.(frame);
+    this.#items.add(frame.items);
+    this.settle.resolve(this.#iterator);
+  }
+
+  /** Takes each frame of its run that has no items and is not the last. */
+  protected heard?(frame: FrameHeader): void;
+
+  /** Until then, it is a call like any other, and another node may run it. */
+  protected get hasBegun(): boolean {
+    return this.#items.received > 0;
   }
 
   protected override fail(error: unknown): void {
-    this.#ending ??= { error };
-    if (this.#received === 0) return super.fail(error);
-    this.finish();
-    this.#changes.changed();
+    this.#items.end({ error });
+    if (this.#items.received === 0) super.fail(error);
+    else this.finish();
   }
 
   protected override finish(): void {
@@ -72,25 +75,17 @@ export class StreamRequest extends PendingRequest {
 
   readonly #iterator: AsyncIterableIterator<unknown> = {
     [Symbol.asyncIterator]: () => this.#iterator,
-    next: async () => {
-      await this.#changes.until(() => this.#buffered.length > 0 || this.#ending !== undefined);
-      if (this.#buffered.length > 0) return { done: false, value: this.#readItem() };
-      if (this.#ending && 'error' in this.#ending) throw this.#ending.error;
-      return { done: true, value: undefined };
-    },
+    next: () => this.#items.next(),
     return: () => {
-      this.#buffered.length = 0;
-      this.#ending = {};
+      this.#items.drop({});
       this.giveUp(this.call.error('cancelled', 'the reader stopped.', true));
       return Promise.resolve({ done: true, value: undefined });
     },
   };
 
-  #readItem(): unknown {
-    const { call } = this;
-    const root = `items[${this.#read++}]`;
-    if (this.#credit - this.#read <= call.settings.streamWindow / 2) this.#grant();
-    return this.decode(this.#buffered.shift(), root);
+  #readItem(json: unknown, index: number): unknown {
+    if (this.#credit - this.#items.read <= this.call.settings.streamWindow / 2) this.#grant();
+    return this.decode(json, `items[${index}]`);
   }
 
   #follow(source: FrameHeader): void {
@@ -106,9 +101,9 @@ export class StreamRequest extends PendingRequest {
 
   /** Credit is also the reader's keep-alive. */
   #grant(): void {
-    this.#credit = this.#read + this.call.settings.streamWindow;
+    this.#credit = this.#items.read + this.call.settings.streamWindow;
     const source = this.#source;
-    if (source === undefined || this.#ending !== undefined || this.#creditIsWaiting) return;
+    if (source === undefined || this.#items.hasEnded || this.#creditIsWaiting) return;
     this.#creditIsWaiting = true;
     this.outlet.control.credit(source.node, {
       take: () => {
@@ -116,13 +111,14 @@ export class StreamRequest extends PendingRequest {
         return { run: source.run, upTo: this.#credit };
       },
       unrouted: () => {
-        if (source === this.#source && this.#ending === undefined) this.#unrouted();
+        if (source === this.#source) this.unrouted();
       },
     });
   }
 
-  #unrouted(): void {
-    const mayBeNew = this.#received === 0 && performance.now() - this.#followedAt < routingLagMs;
+  protected unrouted(): void {
+    if (this.#items.hasEnded) return;
+    const mayBeNew = !this.hasBegun && performance.now() - this.#followedAt < routingLagMs;
     clearTimeout(this.#regrant);
     if (mayBeNew) this.#regrant = setTimeout(() => this.#grant(), backoffMs(2)).unref();
     // The node has gone, but its last messages may still be on their way.
@@ -131,14 +127,11 @@ export class StreamRequest extends PendingRequest {
 
   #tick(): void {
     if (++this.#silence <= missedKeepAlives) return this.#grant();
-    if (this.#received > 0) return this.#cut('its node has gone, or cannot be reached');
+    if (this.hasBegun) return this.cut('its node has gone, or cannot be reached');
     this.#startOver(true);
   }
 
-  /**
-   * With no item yet, it is a call like any other, and another node may run it. Its request was
-   * acknowledged before the handler began, so only this end can count the crashes.
-   */
+  /** Its request was acknowledged before the handler began, so only this end can count the crashes. */
   #startOver(mayHaveCrashed: boolean): void {
     clearRealInterval(this.#keepAlive);
     this.#endedRuns.set(this.#source?.run ?? '', mayHaveCrashed);
@@ -149,28 +142,30 @@ export class StreamRequest extends PendingRequest {
     this.giveUp(this.call.error('outcome_unknown', problem, true));
   }
 
-  #cut(cause: string): void {
-    const problem = `the stream was cut after ${this.#received} items: ${cause}. Open it again from there.`;
-    this.giveUp(this.call.error('unavailable', problem, true));
+  protected cut(cause: string): void {
+    this.giveUp(this.call.error('unavailable', this.cutProblem(cause), true));
   }
 
-  #end(json: unknown, isFrame: boolean): void {
-    const { call } = this;
+  protected cutProblem(cause: string): string {
+    return `the stream was cut after ${this.#items.received} items: ${cause}. Open it again from there.`;
+  }
+
+  /** Takes the last frame, or a plain response. */
+  protected ended(json: unknown, isFrame: boolean): void {
     try {
-      this.resultOf(json);
+      const result = this.resultOf(json);
+      if (!isFrame) throw this.call.error('invalid_result', 'the reply is not a stream.', true);
+      if (this.method.kind !== 'stream') return this.#resolve(this.decode(result, 'result'));
+      this.#items.end({});
+      this.#resolve(this.#iterator);
     } catch (error) {
-      const wasCut = isFrame && isCut(json);
-      return wasCut && this.#received === 0 ? this.#startOver(true) : this.fail(error);
+      if (isFrame && isCut(json) && !this.hasBegun) this.#startOver(true);
+      else this.fail(error);
     }
-    if (!isFrame)
-      return this.fail(call.error('invalid_result', 'the reply is not a stream.', true));
-    this.#ending = {};
-    this.finish();
-    this.#progressed();
   }
 
-  #progressed(): void {
-    this.settle.resolve(this.#iterator);
-    this.#changes.changed();
+  #resolve(outcome: unknown): void {
+    this.finish();
+    this.settle.resolve(outcome);
   }
 }

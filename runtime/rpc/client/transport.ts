@@ -16,6 +16,7 @@ import { ReplyQueue } from './reply-queue.js';
 import { PendingRequest, type RequestOutlet } from './request.js';
 import { ServicePresence } from './service-presence.js';
 import { UnroutableCauses } from './unroutable.js';
+import { UploadSender } from './upload-sender.js';
 
 /** Setting up for the first time is no outage, unless it takes longer than this. */
 const startingMs = 1000;
@@ -25,6 +26,7 @@ export class Transport implements RequestOutlet {
   readonly presence = new ServicePresence();
   readonly unroutable: UnroutableCauses;
   readonly control: ControlSender;
+  readonly uploads: UploadSender;
   readonly #endpoint: Endpoint;
   readonly #pending = new PendingTable<OutgoingMessage>();
   readonly #lostQueues = new LostQueues(this.#pending);
@@ -70,6 +72,7 @@ export class Transport implements RequestOutlet {
     endpoint.dependOn(() => this.#starting !== undefined || this.#works);
     this.#packer = new Packer(this.#publisher, this.#pending);
     this.control = new ControlSender(this.#publisher, endpoint);
+    this.uploads = new UploadSender(this.#publisher, endpoint);
   }
 
   get problem(): string | undefined {

@@ -54,7 +54,7 @@ export class PackServer {
     this.#keepsOrder = executor.concurrency === 1;
     const packable = target.dispatcher
       .implemented()
-      .filter((each) => !each.kind && !each.atMostOnce);
+      .filter((each) => !each.kind && !each.atMostOnce && !each.upload);
     this.#cpu = new CpuUse(packable.map(({ name }) => name));
     this.#overbooking = new Overbooking(executor, context, () => this.#giveBackWaiting());
   }

@@ -36,6 +36,7 @@ export class Packer {
       request instanceof PendingRequest &&
       !request.method.atMostOnce &&
       request.method.kind === undefined &&
+      request.method.upload === undefined &&
       maxMessageBytes >= maxPackBytes &&
       this.#invitations.includes(service, request.method.name);
     if (mayShare && open?.add(request)) return;

@@ -42,6 +42,7 @@ export function startExporter(
     exposeErrors,
     maxStreams,
     hasOneway,
+    hasUploads: service.methods.some(({ upload }) => upload !== undefined),
     mayBeQuorum: mayBeQuorum(spec, endpoint.connection.declares),
   };
   return endpoint.listen({

@@ -9,11 +9,12 @@ import { oncePerMessage, quote } from '../../support/logger.js';
 import { PackServer } from '../packing/pack-server.js';
 import { graceMs, Peers } from '../peers.js';
 import { NotificationTask } from '../request-task.js';
-import { controlExchange, controlQueue } from '../topology.js';
+import { controlExchange, controlQueue, uploadQueue } from '../topology.js';
 import { readControl } from '../wire/control.js';
 import { tooDeepMark } from '../wire/nesting.js';
 import { canReplyTo, replyPublication } from '../wire/reply-address.js';
 import { readRequests, type ParsedRequest, type Request } from '../wire/request.js';
+import { uploadType } from '../wire/upload.js';
 import { AtMostOnceCalls } from './at-most-once.js';
 import { CallTask, type ServiceTarget, type ResponseSink } from './call-task.js';
 import { Cancellations } from './cancellations.js';
@@ -24,6 +25,7 @@ import { Streams } from './streams.js';
 export interface ExporterSettings extends Omit<ServiceTarget, 'cancellations'> {
   readonly maxStreams: number;
   readonly hasOneway: boolean;
+  readonly hasUploads: boolean;
   /** Its queue may have a delivery limit. */
   readonly mayBeQuorum: boolean;
 }
@@ -61,7 +63,7 @@ export class RequestWorker implements Worker {
 
   async prepare(setup: Setup, previous: Channel | undefined): Promise<void> {
     const { channel } = setup;
-    const { endpoint, service, mayBeQuorum } = this.#target;
+    const { endpoint, service, mayBeQuorum, hasUploads } = this.#target;
     const node = endpoint.privateQueueName('node');
     if (previous?.refusal?.kind === 'forbidden') {
       // A node that may not reply would run each call over and over. It probes only after a
@@ -69,7 +71,7 @@ export class RequestWorker implements Worker {
       channel.publish({ exchange: '', routingKey: node, body: Buffer.alloc(0), properties: {} });
       await channel.roundTrip();
     }
-    const inbox = controlQueue(endpoint.namespace, node, service);
+    const inbox = (hasUploads ? uploadQueue : controlQueue)(endpoint.namespace, node, service);
     await setup.inbox(inbox, (message) => this.#obey(message, channel));
     this.#streams.attach(channel, node);
     this.#atMostOnce.prepare(setup);
@@ -133,7 +135,9 @@ export class RequestWorker implements Worker {
     this.#streams.cutAll();
   }
 
-  #obey({ content, properties: { userId } }: Message, channel: Channel): void {
+  #obey({ content, properties }: Message, channel: Channel): void {
+    const { userId, type, correlationId = '' } = properties;
+    if (type === uploadType) return this.#streams.upload(correlationId, content, userId);
     const { cancel = [], credit, peer, rollCall } = readControl(content);
     for (const cancellation of cancel) this.#target.cancellations.add(cancellation, userId);
     if (credit) this.#streams.credit(credit, userId);
@@ -158,7 +162,11 @@ export class RequestWorker implements Worker {
 
   #serve(request: ParsedRequest | ParsedRequest[], delivery: Delivery): void {
     if (Array.isArray(request)) return this.#serveArray(request, delivery);
-    if ('method' in request && request.meta?.stream && this.isAwaited(delivery))
+    if (
+      'method' in request &&
+      (request.meta?.stream || request.meta?.upload) &&
+      this.isAwaited(delivery)
+    )
       return this.#streams.serve(request, delivery);
     if (!this.#mustKeep(request, delivery)) return this.#serveCall(request, delivery);
     const { retries } = this.#context;

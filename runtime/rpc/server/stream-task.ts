@@ -1,19 +1,19 @@
 import { randomUUID } from 'node:crypto';
 import type { Delivery } from '../../listener/delivery.js';
 import type { RpcErrorCode } from '../../support/rpc-error.js';
-import { afterTurn, clearRealInterval, setRealInterval } from '../../support/real-timers.js';
+import { clearRealInterval, setRealInterval } from '../../support/real-timers.js';
 import { Conditions } from '../../support/waiting.js';
+import { OutgoingItems } from '../items.js';
 import { RequestError } from '../request-task.js';
-import { checkSize, stringify } from '../wire/json.js';
+import { UploadArgument } from '../upload-argument.js';
 import { replyPublication } from '../wire/reply-address.js';
-import type { Request } from '../wire/request.js';
+import type { Request, RequestMeta } from '../wire/request.js';
 import type { Response } from '../wire/response.js';
 import { itemsFrame, missedKeepAlives, withFrameHeader, type FrameHeader } from '../wire/stream.js';
+import { uploadName } from '../wire/upload.js';
 import { CallTask, type ServiceTarget } from './call-task.js';
+import { IncomingUpload } from './incoming-upload.js';
 import { errorText, responseText } from './response-text.js';
-
-/** Items of one turn of the event loop share a message, up to this size. */
-const frameBytes = 64 * 1024;
 
 export interface StreamSettings {
   /** This node's key on the control exchange. */
@@ -27,20 +27,20 @@ export interface StreamSettings {
 
 /**
  * The sending end of a stream. It starts with no credit, so that of two deliveries of one request
- * only the run that the caller picks ever starts its handler.
+ * only the run that the caller picks ever starts its handler. A call with an upload needs the same,
+ * so it is served as a stream even if it has no items, and only a result.
  */
 export class StreamTask extends CallTask {
   readonly runId = randomUUID();
   readonly #settings: StreamSettings;
   readonly #idJson: string;
-  readonly #keepAliveMs: number;
+  readonly #meta: RequestMeta;
   readonly #changes = new Conditions();
   /** What a frame needs besides its items. */
   readonly #overheadBytes: number;
+  readonly #items: OutgoingItems;
+  #upload: IncomingUpload | undefined;
   #keepAlive: NodeJS.Timeout | undefined;
-  #unsent: string[] = [];
-  #unsentBytes = 0;
-  #sent = 0;
   #credit = 0;
   #silence = 0;
   #announced = false;
@@ -54,6 +54,7 @@ export class StreamTask extends CallTask {
   ) {
     super(target, request, delivery, undefined, {
       ended: (response) => {
+        this.#upload?.stop(this.call.error('cancelled', 'its handler has ended.', true));
         this.#close(response);
         settings.onEnded();
         delivery.done();
@@ -61,17 +62,33 @@ export class StreamTask extends CallTask {
     });
     this.#settings = settings;
     this.#idJson = request.idJson ?? 'null';
-    this.#keepAliveMs = request.meta?.stream?.keepAliveMs ?? 0;
-    const longestHeader = { ...this.#header, seq: Number.MAX_SAFE_INTEGER };
+    this.#meta = request.meta as RequestMeta;
+    const longestHeader = this.#header(Number.MAX_SAFE_INTEGER);
     this.#overheadBytes = Buffer.byteLength(itemsFrame(this.#idJson, longestHeader, []));
-    this.call.onAbort({ aborted: () => this.#changes.changed() });
+    this.#items = new OutgoingItems(this.#overheadBytes, (items, seq) =>
+      this.#publish(itemsFrame(this.#idJson, this.#header(seq), items)),
+    );
+    this.call.onAbort({
+      aborted: (reason) => {
+        this.#upload?.stop(reason);
+        this.#changes.changed();
+      },
+    });
+  }
+
+  get noun(): 'stream' | 'upload' {
+    return this.#meta.upload ? 'upload' : 'stream';
   }
 
   override around(handle: () => unknown): unknown {
     const { overload } = this.#settings;
     if (overload !== undefined) throw new RequestError('overloaded', overload);
-    if (this.method?.kind !== 'stream') throw this.unimplemented('stream');
-    this.readRequest();
+    const isStream = this.method?.kind === 'stream';
+    if (this.#meta.stream && !isStream) throw this.unimplemented('stream');
+    if (!this.#meta.stream && isStream)
+      throw this.unimplemented('method with a single result named');
+    this.#upload = this.#openUpload();
+    this.readRequest(this.#upload && new UploadArgument(this.#upload));
     return this.#stream(handle);
   }
 
@@ -79,6 +96,11 @@ export class StreamTask extends CallTask {
     this.#silence = 0;
     this.#credit = Math.max(this.#credit, upTo);
     this.#changes.changed();
+  }
+
+  uploaded(frame: Buffer): void {
+    this.#silence = 0;
+    this.#upload?.receive(frame);
   }
 
   /** Ends the stream for its reader, and stops the handler. */
@@ -89,7 +111,7 @@ export class StreamTask extends CallTask {
 
   readerHasGone(): void {
     this.#close(undefined);
-    this.call.abort(this.call.error('cancelled', "the stream's reader has gone.", true));
+    this.call.abort(this.call.error('cancelled', `${this.#peer} has gone.`, true));
   }
 
   protected override textOf(response: Response): string {
@@ -102,17 +124,47 @@ export class StreamTask extends CallTask {
     return responseText(this.#idJson, marked, { ...limits, maxMessageBytes });
   }
 
-  get #header(): FrameHeader {
-    return { run: this.runId, node: this.#settings.node, seq: this.#sent };
+  get #peer(): string {
+    return this.#meta.upload ? "the upload's caller" : "the stream's reader";
   }
 
-  async #stream(handle: () => unknown): Promise<null> {
+  get #keepAliveMs(): number {
+    return (this.#meta.stream ?? this.#meta.upload)?.keepAliveMs ?? 0;
+  }
+
+  #header(seq = this.#items.count): FrameHeader {
+    return { run: this.runId, node: this.#settings.node, seq };
+  }
+
+  #openUpload(): IncomingUpload | undefined {
+    const { method, call } = this;
+    const { upload, timeoutMs = Infinity } = this.#meta;
+    if (upload === undefined) return undefined;
+    if (method?.upload === undefined || method.upload.position !== upload.position)
+      throw this.unimplemented(method ? 'such upload in its method' : 'method');
+    return new IncomingUpload({
+      definition: method.upload,
+      name: uploadName(method, method.upload),
+      limits: this.target.endpoint.limits,
+      window: Math.floor(upload.window),
+      reportMs: Math.min(this.#keepAliveMs, timeoutMs / 10),
+      report: () => this.#report(),
+      refuse: (code, message) => {
+        this.#close(errorText(this.#idJson, { code, message, mayHaveRun: true }));
+        call.abort(call.error(code, message, true));
+        return call.abortReason;
+      },
+    });
+  }
+
+  async #stream(handle: () => unknown): Promise<unknown> {
     if (this.call.abortReason !== undefined) throw this.call.abortReason;
     this.#keepAlive = setRealInterval(() => this.#tick(), this.#keepAliveMs).unref();
-    this.#flush();
+    this.#report();
     await this.#room();
+    if (!this.#meta.stream) return handle();
     await this.sendItems(handle, (json) => {
-      this.#push(json);
+      this.#items.push(json, 'an item', this.target.endpoint.limits);
       return this.#room();
     });
     return null;
@@ -121,35 +173,20 @@ export class StreamTask extends CallTask {
   /** A promise if there is no credit for another item. */
   #room(): Promise<void> | undefined {
     const mayGoOn = (): boolean =>
-      this.#sent + this.#unsent.length < this.#credit || this.call.abortReason !== undefined;
+      this.#items.count < this.#credit || this.call.abortReason !== undefined;
     return mayGoOn() ? undefined : this.#changes.until(mayGoOn).then(() => {});
   }
 
-  #push(json: unknown): void {
-    const { limits } = this.target.endpoint;
-    const text = stringify(json, 'an item', limits);
-    const bytes = Buffer.byteLength(text) + 1;
-    checkSize(bytes + this.#overheadBytes, 'an item', limits);
-    const room = Math.min(frameBytes, limits.maxMessageBytes) - this.#overheadBytes;
-    if (this.#unsentBytes + bytes > room) this.#flushItems();
-    if (this.#unsent.push(text) === 1) afterTurn(() => this.#flushItems());
-    this.#unsentBytes += bytes;
-  }
-
   #tick(): void {
-    if (++this.#silence <= missedKeepAlives) this.#flush();
-    else this.cut('cancelled', "the stream's reader fell silent, so its node ended it.");
+    if (++this.#silence <= missedKeepAlives) this.#report();
+    else this.cut('cancelled', `${this.#peer} fell silent, so its node ended it.`);
   }
 
-  #flushItems(): void {
-    if (this.#unsent.length > 0) this.#flush();
-  }
-
-  #flush(): void {
-    this.#publish(itemsFrame(this.#idJson, this.#header, this.#unsent));
-    this.#sent += this.#unsent.length;
-    this.#unsent = [];
-    this.#unsentBytes = 0;
+  /** Sends a frame without items. */
+  #report(): void {
+    this.#items.flush();
+    const header = { ...this.#header(), upload: this.#upload?.credit() };
+    this.#publish(itemsFrame(this.#idJson, header, []));
   }
 
   /** Sends the last frame, if there is one and none has gone yet. */
@@ -157,12 +194,12 @@ export class StreamTask extends CallTask {
     if (this.#closed) return;
     if (response !== undefined) {
       const { delivery } = this;
-      this.#flushItems();
+      this.#items.flush();
       if (delivery.isLost) {
         // It goes on the next channel, and tells the reader that this was no crash.
-        const text = withFrameHeader(response, { ...this.#header, reconnected: true });
+        const text = withFrameHeader(response, { ...this.#header(), reconnected: true });
         delivery.reply(replyPublication(delivery.message.properties, text));
-      } else this.#publish(withFrameHeader(response, this.#header));
+      } else this.#publish(withFrameHeader(response, this.#header()));
     }
     this.#closed = true;
     clearRealInterval(this.#keepAlive);

@@ -13,7 +13,7 @@ interface StreamReader {
   hasAnswered: boolean;
 }
 
-/** The open streams of one exporter. */
+/** The open streams of one exporter. A call with an upload is one too. */
 export class Streams {
   readonly #target: ServiceTarget;
   readonly #executor: Executor;
@@ -36,7 +36,7 @@ export class Streams {
     void channel.closed.then(() => {
       for (const stream of this.#byRunId.values()) {
         if (stream.delivery.channel === channel)
-          stream.cut('unavailable', "the stream's channel was lost.");
+          stream.cut('unavailable', `the ${stream.noun}'s channel was lost.`);
       }
     });
   }
@@ -78,9 +78,17 @@ export class Streams {
     stream.credit(upTo);
   }
 
+  upload(run: string, frame: Buffer, userId: string | undefined): void {
+    const stream = this.#byRunId.get(run);
+    if (stream !== undefined && stream.call.userId === userId) stream.uploaded(frame);
+  }
+
   cutAll(): void {
-    const problem = `node ${this.#target.endpoint.name} closed before the stream ended. Open it again from where it stopped.`;
-    for (const stream of this.#byRunId.values()) stream.cut('closed', problem);
+    for (const stream of this.#byRunId.values()) {
+      const advice = stream.noun === 'stream' ? ' Open it again from where it stopped.' : '';
+      const problem = `node ${this.#target.endpoint.name} closed before the ${stream.noun} ended.${advice}`;
+      stream.cut('closed', problem);
+    }
   }
 }
 

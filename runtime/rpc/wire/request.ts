@@ -4,11 +4,12 @@ import type { MethodDefinition } from '../../definition.js';
 import { checkSize, exceedsBytes, parseJson, readText, WireError, wireVersion } from './json.js';
 import { isNestPacket, nestPacket, startsAsNestPacket } from './nest-packet.js';
 import { invalidRequest, parseError, type ErrorDetails } from './response.js';
-import { maxKeepAliveMs, minKeepAliveMs } from './stream.js';
+import { maxKeepAliveMs, maxStreamWindow, minKeepAliveMs } from './stream.js';
+import { uploadMetaVersion, type UploadMeta } from './upload.js';
 
 /** What this library's callers add to a request, as its member `meta`. */
 export interface RequestMeta {
-  readonly v: typeof wireVersion;
+  readonly v: typeof wireVersion | typeof uploadMetaVersion;
   /** The time remaining when it was sent. */
   readonly timeoutMs?: number;
   readonly headers?: Record<string, string>;
@@ -18,6 +19,8 @@ export interface RequestMeta {
   readonly atMostOnce?: boolean;
   /** The caller reads the result as a stream. */
   readonly stream?: { readonly keepAliveMs: number } | undefined;
+  /** The caller sends the items of one argument in messages of their own. */
+  readonly upload?: UploadMeta | undefined;
 }
 
 export interface Request {
@@ -50,12 +53,13 @@ export class RequestBody {
   readonly bytes: number;
   readonly #call: string;
   readonly #extras: string;
+  readonly #version: number;
 
   constructor(
     id: string | undefined,
     method: MethodDefinition,
     paramsJson: string,
-    { headers, stream }: Pick<RequestMeta, 'headers' | 'stream'>,
+    { headers, stream, upload }: Pick<RequestMeta, 'headers' | 'stream' | 'upload'>,
     limits: Limits,
   ) {
     const idMember = id === undefined ? '' : `"id":"${id}",`;
@@ -65,13 +69,15 @@ export class RequestBody {
       extras += `,"headers":${JSON.stringify(headers)}`;
     if (method.atMostOnce) extras += ',"atMostOnce":true';
     if (stream) extras += `,"stream":${JSON.stringify(stream)}`;
+    if (upload) extras += `,"upload":${JSON.stringify(upload)}`;
     this.#extras = extras;
+    this.#version = upload ? uploadMetaVersion : wireVersion;
     this.bytes = Buffer.byteLength(this.#call + extras) + longestMetaBytes;
     checkSize(this.bytes, 'the request', limits);
   }
 
   text(timeoutMs: number | undefined, redelivered: boolean): string {
-    return this.#call + meta(this.#extras, timeoutMs, redelivered);
+    return this.#call + meta(this.#version, this.#extras, timeoutMs, redelivered);
   }
 
   /** For a message whose own properties give the version and the time, so that most need no `meta`. */
@@ -88,13 +94,18 @@ function nameJson(method: MethodDefinition): string {
   return json;
 }
 
-function meta(extras: string, timeoutMs: number | undefined, redelivered: boolean): string {
+function meta(
+  version: number,
+  extras: string,
+  timeoutMs: number | undefined,
+  redelivered: boolean,
+): string {
   const mark = redelivered ? ',"redelivered":true' : '';
   const time = timeoutMs === undefined ? '' : `,"timeoutMs":${timeoutMs}`;
-  return `,"meta":{"v":${wireVersion}${extras}${time}${mark}}}`;
+  return `,"meta":{"v":${version}${extras}${time}${mark}}}`;
 }
 
-const longestMetaBytes = meta('', 2 ** 31, true).length;
+const longestMetaBytes = meta(wireVersion, '', 2 ** 31, true).length;
 
 /**
  * An array is a JSON-RPC batch. Whatever is wrong comes back as a request with a `problem`. `impliedMeta` is for
@@ -182,21 +193,33 @@ function readRequest(
 }
 
 function problemWithMeta(meta: Record<string, unknown>): string | undefined {
-  const { v, timeoutMs, headers, stream } = meta;
-  if (v !== wireVersion) {
-    return `this node reads only version ${wireVersion} of "meta". Upgrade amqp-remoting on it`;
+  const { v, timeoutMs, headers, stream, upload } = meta;
+  if (v !== (upload === undefined ? wireVersion : uploadMetaVersion)) {
+    return `this node reads only version ${wireVersion} of "meta", and ${uploadMetaVersion} with an upload. Upgrade amqp-remoting on it`;
   }
   if (timeoutMs !== undefined && !(typeof timeoutMs === 'number' && timeoutMs >= 0)) {
     return '"meta.timeoutMs" must be a number, 0 or more';
   }
   if (headers !== undefined && !areHeaders(headers)) return '"meta.headers" must hold only strings';
-  if (stream === undefined) return undefined;
-  const keepAliveMs = isRecord(stream) ? stream['keepAliveMs'] : undefined;
-  return typeof keepAliveMs === 'number' &&
-    keepAliveMs >= minKeepAliveMs &&
-    keepAliveMs <= maxKeepAliveMs
-    ? undefined
-    : `"meta.stream.keepAliveMs" must be a number from ${minKeepAliveMs} to ${maxKeepAliveMs}`;
+  if (stream === undefined && upload === undefined) return undefined;
+  return (
+    outOfRange(meta, 'stream', 'keepAliveMs', [minKeepAliveMs, maxKeepAliveMs]) ??
+    outOfRange(meta, 'upload', 'keepAliveMs', [minKeepAliveMs, maxKeepAliveMs]) ??
+    outOfRange(meta, 'upload', 'window', [1, maxStreamWindow])
+  );
+}
+
+function outOfRange(
+  meta: Record<string, unknown>,
+  member: 'stream' | 'upload',
+  name: string,
+  [min, max]: readonly [number, number],
+): string | undefined {
+  const holder = meta[member];
+  const value = isRecord(holder) ? holder[name] : undefined;
+  if (holder === undefined || (typeof value === 'number' && value >= min && value <= max))
+    return undefined;
+  return `"meta.${member}.${name}" must be a number from ${min} to ${max}`;
 }
 
 export function areHeaders(value: unknown): value is Record<string, string> {

@@ -96,6 +96,13 @@ export function isCut(json: unknown): boolean {
   return isRecord(data) && data['code'] === 'unavailable';
 }
 
+/** Whether a response says that its server could not read the request's envelope. */
+export function isInvalidRequest(json: unknown): boolean {
+  return (
+    isRecord(json) && isRecord(json['error']) && json['error']['code'] === invalidRequestNumber
+  );
+}
+
 function readError(error: Record<string, unknown>): Response {
   const message = typeof error['message'] === 'string' ? error['message'] : '';
   const { type, name, fields, code, mayHaveRun } = isRecord(error['data']) ? error['data'] : {};

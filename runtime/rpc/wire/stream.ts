@@ -1,10 +1,12 @@
 import { isRecord } from '../../support/options.js';
 import { wireVersion } from './json.js';
+import { isUploadCredit, type UploadCredit } from './upload.js';
 
 /** Either end of a stream takes the other for gone after this many keep-alives without a word. */
 export const missedKeepAlives = 5;
 export const minKeepAliveMs = 10;
 export const maxKeepAliveMs = 60_000;
+export const maxStreamWindow = 10_000;
 
 /** The member `stream` of every message that a node sends for a stream. */
 export interface FrameHeader {
@@ -16,6 +18,8 @@ export interface FrameHeader {
   readonly seq: number;
   /** In a last frame: the run ended with its channel, and its node lives. */
   readonly reconnected?: boolean;
+  /** In a frame without items, if the call has an upload. */
+  readonly upload?: UploadCredit | undefined;
 }
 
 /** A frame without items opens the stream, or keeps it alive. */
@@ -31,9 +35,15 @@ export function withFrameHeader(json: string, header: FrameHeader): string {
 /** Undefined for a plain response. `items` is undefined in the last frame. */
 export function readFrame(json: unknown): (FrameHeader & { items?: unknown[] }) | undefined {
   if (!isRecord(json) || !isRecord(json['stream'])) return undefined;
-  const { run, node, seq, reconnected } = json['stream'];
+  const { run, node, seq, reconnected, upload } = json['stream'];
   if (!isName(run) || !isName(node) || !Number.isSafeInteger(seq)) return undefined;
-  const header = { run, node, seq: seq as number, reconnected: reconnected === true };
+  const header = {
+    run,
+    node,
+    seq: seq as number,
+    reconnected: reconnected === true,
+    upload: isUploadCredit(upload) ? upload : undefined,
+  };
   return Array.isArray(json['items']) ? { ...header, items: json['items'] } : header;
 }
 

@@ -1,0 +1,140 @@
+import { AsyncScope } from '../../support/async-scope.js';
+import { sharedByCopies } from '../../support/copies.js';
+
+/** A source that could give only a part of its items, if any. */
+export class SpentSource extends Error {
+  constructor() {
+    super('its source has been read before, and an upload cannot be repeated. Pass a new one');
+  }
+}
+
+/** By shape, so that those of the readable-stream package count too. */
+interface NodeStream {
+  readonly readableEnded?: boolean;
+  readonly readableDidRead?: boolean;
+  on(event: string, listener: (error: unknown) => void): unknown;
+  destroy(): unknown;
+}
+
+interface WebStream {
+  getReader(): { read(): Promise<unknown>; cancel(): Promise<void> };
+  cancel(): Promise<void>;
+}
+
+/** The sources that can be read only once, and that a call has been given. */
+const claimed = sharedByCopies('uploadSources', () => new WeakSet<object>());
+
+export function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
+  return has(value, Symbol.asyncIterator);
+}
+
+/**
+ * What a caller passed for an upload, from the call to its end. It is read once at most, in the
+ * async context of the call. Interceptors get it in the argument's place, so that no retry, and no
+ * wrapper that they put around it, can take a remainder for the whole.
+ */
+export class UploadSource implements AsyncIterable<unknown> {
+  /** Told if a stream fails, whether or not it is being read. */
+  onFailure: ((error: unknown) => void) | undefined;
+  readonly #value: AsyncIterable<unknown>;
+  readonly #context = new AsyncScope();
+  #iterator: AsyncIterator<unknown> | undefined;
+  #failure: { readonly error: unknown } | undefined;
+  #stage: 'unread' | 'reading' | 'complete' | 'closed' = 'unread';
+
+  constructor(value: AsyncIterable<unknown>) {
+    this.#value = value;
+    // Closing it is then not this call's business: another may be reading it.
+    if (!claim(value)) this.#stage = 'closed';
+    else if (isNodeStream(value)) this.#watch(value);
+  }
+
+  /** Throws why it cannot be read from its start. */
+  check(): void {
+    if (this.#failure !== undefined) throw this.#failure.error;
+    if (this.#stage !== 'unread') throw new SpentSource();
+  }
+
+  [Symbol.asyncIterator](): AsyncIterator<unknown> {
+    this.check();
+    const iterator = this.#context.runInAsyncScope(() => iteratorOf(this.#value));
+    if (iterator !== (this.#value as object) && !claim(iterator)) throw new SpentSource();
+    this.#iterator = iterator;
+    this.#stage = 'reading';
+    return {
+      next: async () => {
+        if (this.#stage === 'closed') throw new SpentSource();
+        const step = await this.#context.runInAsyncScope(() => iterator.next());
+        // Being closed is what has ended it.
+        if ((this.#stage as string) === 'closed') throw new SpentSource();
+        if (step.done) this.#stage = 'complete';
+        return step;
+      },
+      return: (value: unknown) => {
+        this.close();
+        return Promise.resolve({ done: true, value });
+      },
+    };
+  }
+
+  /** Does not wait, since a generator stops only at its next `yield`. */
+  close(): void {
+    if (this.#stage === 'complete' || this.#stage === 'closed') return;
+    this.#stage = 'closed';
+    const value: unknown = this.#value;
+    const close = async (): Promise<unknown> => {
+      if (isNodeStream(value)) destroy(value);
+      if (this.#iterator !== undefined) return await this.#iterator.return?.();
+      if (isWebStream(value)) return await value.cancel();
+      return has(value, 'next') ? await (value as AsyncIterator<unknown>).return?.() : undefined;
+    };
+    this.#context.runInAsyncScope(close).catch(() => {});
+  }
+
+  #watch(stream: NodeStream): void {
+    if (stream.readableEnded && stream.readableDidRead) this.#stage = 'closed';
+    // With a listener for `data`, its items would flow away before the handler asks for them.
+    stream.on('readable', () => {});
+    stream.on('error', (error) => {
+      if (this.#stage === 'complete' || this.#stage === 'closed') return;
+      this.#failure ??= { error };
+      this.onFailure?.(error);
+    });
+  }
+}
+
+/** False if it can be read only once, and a call has had it before. */
+function claim(source: object): boolean {
+  if (!has(source, 'next') && !isNodeStream(source) && !isWebStream(source)) return true;
+  return !claimed.has(source) && Boolean(claimed.add(source));
+}
+
+function iteratorOf(source: AsyncIterable<unknown>): AsyncIterator<unknown> {
+  if (!isWebStream(source)) return source[Symbol.asyncIterator]();
+  // Its own iterator would cancel it only after the read that is pending.
+  const reader = source.getReader();
+  return {
+    next: () => reader.read() as Promise<IteratorResult<unknown>>,
+    return: () => reader.cancel().then(() => ({ done: true, value: undefined })),
+  };
+}
+
+/** As leaving a `for await` does, this spares an HTTP request's socket, which its response still needs. */
+function destroy(stream: NodeStream): void {
+  const isHttpRequest =
+    'httpVersion' in stream && typeof Reflect.get(stream, 'method') === 'string';
+  if (isHttpRequest) Reflect.set(stream, 'socket', null);
+  stream.destroy();
+}
+
+function isNodeStream(value: unknown): value is NodeStream {
+  return has(value, 'pipe') && has(value, 'on') && has(value, 'destroy');
+}
+
+function isWebStream(value: unknown): value is WebStream {
+  return has(value, 'getReader') && has(value, 'cancel');
+}
+
+function has(value: unknown, method: PropertyKey): boolean {
+  return typeof (value as Record<PropertyKey, unknown> | null)?.[method] === 'function';
+}
