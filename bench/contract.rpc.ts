@@ -29,7 +29,7 @@ import {
 // prettier-ignore
 import type { Fields, Key, ServiceDefinition, Walk } from 'amqp-remoting/stubs/v1';
 // prettier-ignore
-import type { Bench, Lingering, Ticks } from './contract.js';
+import type { Bench, Lingering, Ticks, Transfers } from './contract.js';
 
 /** Publishes `Ticks`. Each method resolves when the broker has the event. */
 // prettier-ignore
@@ -168,6 +168,43 @@ const lingeringService: ServiceDefinition = {
   ],
 };
 
+/** Serves `Transfers` from this process. */
+// prettier-ignore
+export function exportTransfers(
+  rpc: Rpc,
+  implementation: Implementation<Transfers>,
+  options?: ExportOptions,
+): Promise<Listener> {
+  return exportService(rpc, transfersService, implementation, options);
+}
+
+/** Calls `Transfers` on whichever node serves it. */
+// prettier-ignore
+export function createTransfersProxy(rpc: Rpc, options?: ProxyOptions): Remote<Transfers> {
+  return createProxy<Transfers>(rpc, transfersService, options);
+}
+
+// prettier-ignore
+const transfersService: ServiceDefinition = {
+  name: 'Transfers',
+  methods: [
+    {
+      name: 'upload',
+      signature: 'upload(chunks: AsyncIterable<Uint8Array>): Promise<number>',
+      params: [{ name: 'chunks', encode: encodeUint8ArrayArray, decode: decodeUint8ArrayArray }],
+      upload: { position: 0, encode: encodeUint8Array, decode: decodeUint8Array },
+      result: { encode: encode.number, decode: decode.number },
+    },
+    {
+      name: 'download',
+      signature: 'download(bytes: number): AsyncIterable<Uint8Array>',
+      kind: 'stream',
+      params: [{ name: 'bytes', encode: encode.number, decode: decode.number }],
+      result: { encode: encodeUint8Array, decode: decodeUint8Array },
+    },
+  ],
+};
+
 // prettier-ignore
 function encodeBenchAddTerms(value: unknown, walk: Walk, key: Key): unknown {
   if (!encode.enter(value, walk, key, '{ a: number; b: number }')) return undefined;
@@ -244,6 +281,26 @@ function decodeBenchComputeResult(value: unknown, walk: Walk, key: Key): unknown
     pid: decode.number(value['pid'], walk, 'pid'),
   };
   return decode.leave(value, walk, key, result);
+}
+
+// prettier-ignore
+function encodeUint8ArrayArray(value: unknown, walk: Walk, key: Key): unknown {
+  return encode.array(value, walk, key, 'Uint8Array[]', encodeUint8Array);
+}
+
+// prettier-ignore
+function decodeUint8ArrayArray(value: unknown, walk: Walk, key: Key): unknown {
+  return decode.array(value, walk, key, 'Uint8Array[]', decodeUint8Array);
+}
+
+// prettier-ignore
+function encodeUint8Array(value: unknown, walk: Walk, key: Key): unknown {
+  return encode.binary(value, walk, key, 'Uint8Array');
+}
+
+// prettier-ignore
+function decodeUint8Array(value: unknown, walk: Walk, key: Key): unknown {
+  return decode.binary(value, walk, key, 'Uint8Array');
 }
 
 // prettier-ignore

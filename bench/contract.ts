@@ -36,3 +36,9 @@ export interface Lingering {
   /** @oneway */
   fail(): Promise<void>;
 }
+
+export interface Transfers {
+  /** Gives the CRC-32 of all the bytes. */
+  upload(chunks: AsyncIterable<Uint8Array>): Promise<number>;
+  download(bytes: number): AsyncIterable<Uint8Array>;
+}

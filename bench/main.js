@@ -16,6 +16,7 @@ import { batch, events } from './scenarios/messaging.js';
 import { peerRows, peers } from './scenarios/peers.js';
 import { services } from './scenarios/services.js';
 import { structures } from './scenarios/structures.js';
+import { uploads } from './scenarios/uploads.js';
 import { chart } from './support/chart.js';
 import { contenders } from './support/contenders.js';
 import { printTargets } from './support/report.js';
@@ -32,6 +33,7 @@ const scenarios = {
   spread,
   mixed,
   memory,
+  uploads,
   growth,
   endings,
   structures,

@@ -43,6 +43,21 @@ describe('the AsyncAPI document', function () {
     assert.equal(operations['Feed.charge']['x-at-most-once'], true);
   });
 
+  it('names an upload and its item, and takes its items as an array', () => {
+    const { operations } = api.document;
+    assert.deepEqual(operations['Vault.note']['x-upload'], {
+      parameter: 'rows',
+      item: { $ref: '#/components/schemas/Row' },
+    });
+    assert.match(operations['Vault.echo'].description, /`rows` is an upload/);
+    const accepts = (method, params) =>
+      api.matches(`Vault.${method}`, { jsonrpc: '2.0', id: 1, method, params }).length > 0;
+    for (const params of [[[{ n: 1 }]], { rows: [] }]) assert.ok(accepts('load', params), 'valid');
+    for (const params of [[{ n: 1 }], [[{ n: true }]], []])
+      assert.ok(!accepts('load', params), 'invalid');
+    assert.ok(accepts('note', ['a']), 'optional');
+  });
+
   it('carries doc comments', () => {
     const { channels, operations, components } = api.document;
     assert.match(channels.Gr__e.description, /^Says hello\./);

@@ -210,6 +210,15 @@ function casesOf([
 
 const takes = (members: string, ...args: unknown[][]): Side => ({ members, args });
 const gives = (members: string, ...results: unknown[]): Side => ({ members, results });
+const uploads = (type: string, items: unknown[], optional = ''): Side =>
+  takes(`m(p${optional}: AsyncIterable<${type}>): void`, [
+    {
+      items,
+      async *[Symbol.asyncIterator]() {
+        yield* items;
+      },
+    },
+  ]);
 const throwing = (...throws: string[]): Side => ({
   members: `\n/** ${throws.map((name) => `@throws {${name}}`).join('\n')} */\nm(): void`,
   throws,
@@ -333,6 +342,45 @@ export const cases: Case[] = [
     ['result[]'],
     gives('m(): AsyncIterable<1>', [1]),
     gives('m(): AsyncIterable<1 | 2>', [2]),
+  ),
+  change('wider upload items', 'ordered', ['p[]'], uploads('1', [1]), uploads('1 | 2', [2])),
+  change('narrower upload items', 'breaking', ['p[]'], uploads('1 | 2', [2]), uploads('1', [1])),
+  change(
+    'an array made an upload',
+    'ordered',
+    ['p'],
+    takes('m(p: 1[]): void', [[1]]),
+    uploads('1', [1]),
+  ),
+  change(
+    'an item made an upload',
+    'breaking',
+    ['p'],
+    takes('m(p: 1): void', [1]),
+    uploads('1', [1]),
+  ),
+  change(
+    'an upload made an array',
+    'breaking',
+    ['p'],
+    uploads('1', [1]),
+    takes('m(p: 1[]): void', [[1]]),
+  ),
+  change(
+    'an upload made unknown',
+    'breaking',
+    ['p'],
+    uploads('1', [1]),
+    takes('m(p: unknown): void', [1]),
+  ),
+  change('a removed upload', 'breaking', ['p'], uploads('1', [1]), takes('m(): void', [])),
+  change('a new optional upload', 'ordered', ['p'], takes('m(): void', []), uploads('1', [1], '?')),
+  change(
+    'an upload made required',
+    'breaking',
+    ['p'],
+    takes('m(p?: AsyncIterable<1>): void', []),
+    uploads('1', [1]),
   ),
   change(
     'a call with a result made one-way',

@@ -5,12 +5,15 @@ import type { Change } from '../../codegen/breaking/change.js';
 import { loadContracts } from '../../codegen/load.js';
 import { bareClient } from '../support/bare.js';
 import { deleteAfterRun, uniqueQueue } from '../support/broker.js';
+import { readAll } from '../support/feed.js';
 import { until } from '../support/waiting.js';
 import { connectQuietly, generateProject } from '../values/echo.js';
 import { cases, declarations } from './cases.js';
 import type { Case, Verdict } from './cases.js';
 
 type Age = 'old' | 'new';
+
+const isUpload = (value) => value?.[Symbol.asyncIterator] !== undefined;
 
 describe('breaking: verdicts', () => {
   const run = uniqueQueue('Breaking');
@@ -60,7 +63,8 @@ describe('breaking: verdicts', () => {
       n() {},
       m(...args) {
         state.received = args;
-        return state.answer();
+        if (!isUpload(args[0])) return state.answer();
+        return readAll(args[0]).then(({ items }) => ((args[0] = items), state.answer()));
       },
     };
     const [stubs, name] = [modules[age], nameOf(each, age)];
@@ -114,7 +118,9 @@ describe('breaking: verdicts', () => {
           // A server that takes no parameter is right to ignore one.
           if (
             !/m\(\)/.test(each[server].members) &&
-            !sent.every((arg, index) => alike(state.received[index], arg))
+            !sent.every((arg, index) =>
+              alike(state.received[index], isUpload(arg) ? arg.items : arg),
+            )
           )
             return false;
           if (!/m\(.*\): void/.test(each[caller].members) && !alike(outcome.value, result))

@@ -15,6 +15,7 @@ import { heldHandler } from '../support/faults.js';
 import { serveFeed } from '../support/feed.js';
 import { open, serveLab } from '../support/lab.js';
 import { sides } from '../support/messaging.js';
+import { serveVault } from '../support/vault.js';
 import { until } from '../support/waiting.js';
 import { cli, startCli } from './cli.js';
 
@@ -73,6 +74,17 @@ describe('the call command', function () {
     assert.match(call.stderr, /^Refused: refused: late \{"reason":"late","until":"1970-.*\}\n$/);
     assert.equal(stream.stdout, '{"n":0}\n{"n":1}\n');
     assert.match(stream.stderr, /^Dry: ran dry \{"after":2\}/);
+  });
+
+  it("takes an upload's items as an array", async () => {
+    const { queue } = await serveVault();
+    const [call, stream, wrong] = await Promise.all([
+      cli(['call', `${queue}.load`, '{"rows": [{"n": 0}, {"n": 1}]}']),
+      cli(['call', `${queue}.echo`, '[[{"n": 0}, {"n": 1}]]', ...untilAnswered]),
+      cli(['call', `${queue}.load`, '[{"n": 0}]']),
+    ]);
+    assert.deepEqual([call.stdout, stream.stdout], ['2\n', '{"n":0}\n{"n":1}\n']);
+    assert.match(wrong.stderr, /rows: expected an upload.*as an array/);
   });
 
   it('cancels on Ctrl-C, on a closed pipe and on a timeout', async () => {

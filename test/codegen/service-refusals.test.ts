@@ -53,6 +53,25 @@ describe('generate: services and methods', () => {
       /only the items could travel/,
     ],
     'a stream whose items cannot travel': [service('»a(): AsyncIterable<symbol>'), /at item/],
+    'nothing in the ways to write an upload': [
+      service(
+        'a(x: AsyncIterable<Date>, ...more: 1[]): void;\nb(x?: AsyncGenerator<1>): AsyncIterable<1>;\nc(x: Rows): void',
+        'type Rows = AsyncIterableIterator<1>;',
+      ),
+    ],
+    'a second upload': [
+      service('a(x: AsyncIterable<1>, »y: AsyncIterable<1>): void'),
+      /at y: a method takes one upload, and x is one already/,
+    ],
+    'an upload in a union': [
+      service('a(»x: AsyncIterable<1> | null): void'),
+      /at x: .*cannot travel/,
+    ],
+    'an upload with a final value': [service('a(»x: AsyncGenerator<1, 2>): void'), /final value/],
+    'an upload whose items cannot travel': [
+      service('a(»x: AsyncIterable<symbol>): void'),
+      /at x\[\]/,
+    ],
     'nothing in a generic base that a service extends': [
       'export interface Crud<T> { get(id: string): T }\nexport interface Svc extends Crud<Date> {}',
     ],

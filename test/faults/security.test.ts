@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { currentCall, listen, RpcError, withOptions } from 'amqp-remoting';
 import { createFeedProxy, exportFeed } from '../contracts/feed.rpc.js';
+import { createVaultProxy } from '../contracts/vault.rpc.js';
 import { bareChannel, bareClient } from '../support/bare.js';
 import { snippets } from '../support/docs.js';
 import { breakableLink, heldHandler } from '../support/faults.js';
@@ -12,6 +13,7 @@ import { feedService, readAll, serveFeed, ticks } from '../support/feed.js';
 import { open, startLab } from '../support/lab.js';
 import { needPrivateRabbitMq } from '../support/own-broker.js';
 import { createRabbitNode, freePort } from '../support/rabbit-node.js';
+import { loader, rowSource, serveVault } from '../support/vault.js';
 import { failure, until } from '../support/waiting.js';
 
 function makeCertificates(cwd) {
@@ -139,6 +141,23 @@ describe('on a private RabbitMQ node', function () {
         await until(() => runs[0].signal.aborted);
       });
     }
+
+    it('let a client upload, by a way that other clients cannot read', async () => {
+      const { runs, load } = loader();
+      await serveVault({ load }, { queue, node: as('orders') });
+      const vault = createVaultProxy(await open(as('web')), { queue });
+      const nodes = await node.ctl('list_queues', 'name');
+      const channel = await bareChannel(node.url);
+      const { queue: tap } = await channel.assertQueue('', { exclusive: true });
+      for (const [key] of nodes.matchAll(/^rpc\.node\.\S+/gm))
+        await channel.bindQueue(tap, 'rpc.control', key);
+      const seen = [];
+      await channel.consume(tap, ({ content }) => seen.push(String(content)), { noAck: true });
+      assert.equal(await vault.load(rowSource(100, () => ({ text: 'secret' }))), 100);
+      assert.equal(runs[0].call.userId, 'web');
+      await until(() => seen.length > 0);
+      assert.doesNotMatch(seen.join(), /secret/);
+    });
 
     it('let a client do nothing else', async () => {
       const { logger } = await serveFeed({}, { queue, node: as('orders') });

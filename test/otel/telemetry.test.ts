@@ -11,6 +11,7 @@ import { uniqueQueue } from '../support/broker.js';
 import { readAll, startFeed, ticks } from '../support/feed.js';
 import { open, serveLab, startLab } from '../support/lab.js';
 import { quickly, sale, sides } from '../support/messaging.js';
+import { loader, rowSource, startVault } from '../support/vault.js';
 import { failure, gate, rejection, until } from '../support/waiting.js';
 import { createSdk, idOf, inSpan, parentOf, registerSdk } from './sdk.js';
 
@@ -43,6 +44,23 @@ describe('telemetry', () => {
           [[{ 'rpc.system.name': 'amqp_remoting', 'rpc.method': `${queue}/work` }, 1]],
         );
       }
+    });
+
+    it("lasts for all of an upload, and records its source's error", async () => {
+      const sdk = registerSdk();
+      const { load, read } = loader();
+      const { vault } = await startVault({ load }, bothTraced());
+      const broken = new RangeError('broken');
+      const source = rowSource(9, async (n) => {
+        if (n < 3) return;
+        await read(3);
+        assert.equal(sdk.spans().length, 0);
+        throw broken;
+      });
+      assert.equal(await rejection(vault.load(source)), broken);
+      const [client, server] = [await sdk.ended(CLIENT), await sdk.ended(SERVER)];
+      assert.equal(parentOf(server), idOf(client));
+      assert.deepEqual([errorType(client), errorType(server)], ['RangeError', 'cancelled']);
     });
 
     it('uses the providers and the propagator that it is given', async () => {

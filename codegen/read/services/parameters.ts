@@ -39,16 +39,16 @@ export function readParameters(
     const members = (declared.isUnion() ? declared.types : [declared]).filter(
       ({ flags }) => !isOptional || !(flags & ts.TypeFlags.Undefined),
     );
-    const stream = members.find((member) => uploadItemOf(context, member));
-    if (stream !== undefined) {
+    const stream = members.length === 1 ? members[0] : undefined;
+    const item = stream && uploadItemOf(context, stream);
+    if (stream && item) {
       const presence = isOptional ? 'optional' : 'required';
-      const refusal = uploadRefusal(context, stream, members.length > 1, firstUpload);
+      const refusal = uploadRefusal(context, stream, firstUpload);
       firstUpload ??= name;
       if (refusal) {
         const type = types.refuse(site, refusal, project.userDeclarationOf(parameter));
         return { name, presence, type };
       }
-      const item = uploadItemOf(context, stream) as ts.Type;
       const type = types.readDeclared(item, declaration, within(site, '[]', 'Item'));
       return { name, presence, type, isUpload: true };
     }
@@ -63,15 +63,8 @@ export function readParameters(
 function uploadRefusal(
   context: Context,
   stream: ts.Type,
-  isInUnion: boolean,
   earlierUpload: string | undefined,
 ): ProblemText | undefined {
-  if (isInUnion) {
-    return {
-      message: 'an upload cannot be one member of a union',
-      hint: 'Declare it as AsyncIterable<Item> alone, with ? if it may be left out.',
-    };
-  }
   if (earlierUpload !== undefined) {
     return {
       message: `a method takes one upload, and ${earlierUpload} is one already`,

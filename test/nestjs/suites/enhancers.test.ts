@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { Readable } from 'node:stream';
 import {
   Body,
   Catch,
@@ -32,7 +33,12 @@ import { concatMap, EMPTY, filter, map, of, range, retry, take, tap, timer } fro
 import { currentCall, withOptions } from 'amqp-remoting';
 import { Arg, Exported, getRpcToken, Subscribed } from 'amqp-remoting/nestjs';
 import { Address, OutOfStock } from './contracts/shop.js';
-import { exportShop, subscribeSalesEvents } from './contracts/shop.rpc.js';
+import {
+  createIntakeProxy,
+  exportIntake,
+  exportShop,
+  subscribeSalesEvents,
+} from './contracts/shop.rpc.js';
 import { collect, failure, until, useApps } from './support/apps.js';
 
 const line = { sku: 'tea', quantity: 1 };
@@ -48,6 +54,31 @@ class LineDto {
 
 describe('enhancers', () => {
   const apps = useApps();
+
+  it('let an upload past a ValidationPipe, and retry no handler that has read from one', async () => {
+    let runs = 0;
+    @Injectable()
+    @Exported(exportIntake)
+    @UsePipes(new ValidationPipe({ transform: true, whitelist: true }))
+    @UseInterceptors(intercepting(retry(1)))
+    class Intake {
+      async take(@Arg() to: object, lines: AsyncIterable<unknown>) {
+        runs++;
+        const { length } = await collect(lines);
+        if (length === 1) throw new Error('One is too few.');
+        return length;
+      }
+      async *repeat(lines: AsyncIterable<unknown>) {
+        yield* lines;
+      }
+    }
+    const intake = createIntakeProxy((await apps.serve({ providers: [Intake] })).rpc);
+    const [to, lines] = [Object.assign(new Address(), { street: 'a' }), Array(200).fill(line)];
+    assert.equal(await intake.take(to, Readable.from(lines)), 200);
+    assert.deepEqual(await collect(intake.repeat(Readable.from(lines))), lines);
+    await assert.rejects(intake.take(to, Readable.from([line])), { code: 'internal' });
+    assert.equal(runs, 2);
+  });
 
   it("run in Nest's order, from every level", async () => {
     const seen = [];

@@ -26,6 +26,7 @@ export interface Shop {
   keep(value: unknown): Promise<unknown>;
   wrap(gift: Gift | Date | string): Promise<Gift | Date | string>;
   count(upTo: number): AsyncIterable<number>;
+  stock(lines: AsyncIterable<{ at: Date }>): Promise<Date[]>;
   /** @oneway */
   remind(sku: string): Promise<void>;
 }

@@ -3,6 +3,7 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { Readable } from 'node:stream';
 import { after, afterEach, before, beforeEach, describe, it } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as one from './apps/one/index.js';
@@ -51,6 +52,8 @@ for (const [name, own, other] of [
       const counted = [];
       for await (const n of proxy.count(3)) counted.push(n);
       assert.deepEqual(counted, [1, 2, 3]);
+      assert.deepEqual(await proxy.stock(Readable.from([{ at: new Date(5) }])), [new Date(5)]);
+      await assert.rejects(proxy.stock(Readable.from([{ at: 5 }])), { message: /lines\[0\]\.at/ });
     });
 
     it("keeps the path of a value that does not fit, and the rpc's limits", async () => {

@@ -15,6 +15,11 @@ export const shop: Implementation<Shop> = {
   async *count(upTo) {
     for (let n = 1; n <= upTo; n++) yield n;
   },
+  async stock(lines) {
+    const dates = [];
+    for await (const { at } of lines) dates.push(at);
+    return dates;
+  },
   remind: () => {},
 };
 

@@ -75,3 +75,11 @@ export interface Shelves {
   /** @term released/parcels */
   parcels(shelf: string, since: Date): Parcel[];
 }
+
+/** `Vault` of test/contracts, from before it had uploads. Each method could run without one. */
+export interface OlderVault {
+  load(): Promise<number>;
+  put(name: string, chunks: unknown): Promise<string>;
+  echo(rows?: unknown): AsyncIterable<{ n: number }>;
+  note(text: string, rows?: { n: number }[]): Promise<number>;
+}

@@ -31,7 +31,7 @@ import type { Fields, Key, ServiceDefinition, Walk } from 'amqp-remoting/stubs/v
 // prettier-ignore
 import { Address, OutOfStock } from './shop.js';
 // prettier-ignore
-import type { Depot, SalesEvents, Shop } from './shop.js';
+import type { Depot, Intake, SalesEvents, Shop } from './shop.js';
 
 /** Serves `Shop` from this process. */
 // prettier-ignore
@@ -176,6 +176,47 @@ const depotService: ServiceDefinition = {
       signature: 'level(sku: string): Promise<number>',
       params: [{ name: 'sku', encode: encode.string, decode: decode.string }],
       result: { encode: encode.number, decode: decode.number },
+    },
+  ],
+};
+
+/** Serves `Intake` from this process. */
+// prettier-ignore
+export function exportIntake(
+  rpc: Rpc,
+  implementation: Implementation<Intake>,
+  options?: ExportOptions,
+): Promise<Listener> {
+  return exportService(rpc, intakeService, implementation, options);
+}
+
+/** Calls `Intake` on whichever node serves it. */
+// prettier-ignore
+export function createIntakeProxy(rpc: Rpc, options?: ProxyOptions): Remote<Intake> {
+  return createProxy<Intake>(rpc, intakeService, options);
+}
+
+// prettier-ignore
+const intakeService: ServiceDefinition = {
+  name: 'Intake',
+  methods: [
+    {
+      name: 'take',
+      signature: 'take(to: Address, lines: AsyncIterable<Line>): Promise<number>',
+      params: [
+        { name: 'to', encode: encodeAddress, decode: decodeAddress },
+        { name: 'lines', encode: encodeLineArray, decode: decodeLineArray },
+      ],
+      upload: { position: 1, encode: encodeLine, decode: decodeLine },
+      result: { encode: encode.number, decode: decode.number },
+    },
+    {
+      name: 'repeat',
+      signature: 'repeat(lines: AsyncIterable<Line>): AsyncIterable<Line>',
+      kind: 'stream',
+      params: [{ name: 'lines', encode: encodeLineArray, decode: decodeLineArray }],
+      upload: { position: 0, encode: encodeLine, decode: decodeLine },
+      result: { encode: encodeLine, decode: decodeLine },
     },
   ],
 };

@@ -38,6 +38,11 @@ export interface Depot {
   level(sku: string): Promise<number>;
 }
 
+export interface Intake {
+  take(to: Address, lines: AsyncIterable<Line>): Promise<number>;
+  repeat(lines: AsyncIterable<Line>): AsyncIterable<Line>;
+}
+
 /** @events */
 export interface SalesEvents {
   ordered(line: Line): void;

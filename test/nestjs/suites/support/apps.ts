@@ -35,7 +35,7 @@ export function useApps() {
     for (const cleanUp of cleanUps.splice(0).reverse()) await cleanUp();
     log.length = 0;
     const { namespace, queues, exchanges } = broker;
-    for (const queue of ['Shop', 'Shop.eu', 'Depot', 'SalesEvents.mail']) {
+    for (const queue of ['Shop', 'Shop.eu', 'Depot', 'Intake', 'SalesEvents.mail']) {
       for (const side of ['', '.retry', '.suspect', '.dead']) {
         queues.add(`${namespace}.${queue}${side}`);
       }

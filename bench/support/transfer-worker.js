@@ -1,0 +1,60 @@
+// The node or the caller of the `uploads` scenario.
+
+import { randomBytes } from 'node:crypto';
+import { Readable } from 'node:stream';
+import { crc32 } from 'node:zlib';
+import { connect } from 'amqp-remoting';
+import { createTransfersProxy, exportTransfers } from '../build/contract.rpc.js';
+
+/** That of `fs.createReadStream`. */
+const chunkBytes = 64 * 1024;
+const pattern = randomBytes(chunkBytes);
+
+/** Each is a buffer of its own, so that keeping them would show. */
+function* chunks(bytes) {
+  for (let sent = 0; sent < bytes; sent += chunkBytes) {
+    const chunk = Buffer.from(pattern);
+    chunk.writeDoubleBE(sent);
+    yield chunk.subarray(0, bytes - sent);
+  }
+}
+
+async function measure(source) {
+  let [checksum, length] = [0, 0];
+  for await (const chunk of source) {
+    checksum = crc32(chunk, checksum);
+    length += chunk.length;
+  }
+  return { checksum, length };
+}
+
+const [role, queue] = process.argv.slice(2);
+const rpc = await connect({ url: process.env.AMQP_URL });
+const service = { upload: async (source) => (await measure(source)).checksum, download: chunks };
+if (role === 'node') await exportTransfers(rpc, service, { queue });
+const proxy = role === 'caller' && createTransfersProxy(rpc, { queue });
+
+const requests = {
+  /** Each gives the milliseconds that it took. */
+  async upload(bytes) {
+    const { checksum } = await measure(chunks(bytes));
+    const start = performance.now();
+    const arrived = await proxy.upload(Readable.from(chunks(bytes), { objectMode: false }));
+    if (arrived !== checksum) throw new Error('The upload arrived changed.');
+    return performance.now() - start;
+  },
+  async download(bytes) {
+    const start = performance.now();
+    const { length } = await measure(proxy.download(bytes));
+    if (length !== bytes) throw new Error('The download arrived short.');
+    return performance.now() - start;
+  },
+  peakBytes: () => process.resourceUsage().maxRSS * 1024,
+  close: () => rpc.close(),
+};
+
+process.on('message', async ([request, ...args]) => {
+  process.send({ result: await requests[request](...args) });
+  if (request === 'close') process.disconnect();
+});
+process.send({});
