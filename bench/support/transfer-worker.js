@@ -37,9 +37,11 @@ const proxy = role === 'caller' && createTransfersProxy(rpc, { queue });
 const requests = {
   /** Each gives the milliseconds that it took. */
   async upload(bytes) {
-    const { checksum } = await measure(chunks(bytes));
+    let checksum = 0;
+    const source = Readable.from(chunks(bytes), { objectMode: false });
+    source.on('data', (chunk) => (checksum = crc32(chunk, checksum)));
     const start = performance.now();
-    const arrived = await proxy.upload(Readable.from(chunks(bytes), { objectMode: false }));
+    const arrived = await proxy.upload(source);
     if (arrived !== checksum) throw new Error('The upload arrived changed.');
     return performance.now() - start;
   },

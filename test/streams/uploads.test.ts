@@ -69,6 +69,15 @@ describe('an upload', () => {
     });
   }
 
+  it('shares its connection with many others', async () => {
+    const { vault } = await startVault();
+    const text = 'x'.repeat(100_000);
+    const counts = await Promise.all(
+      rows(60).map(() => vault.load(rowSource(4, () => ({ text })))),
+    );
+    assert.deepEqual(counts, Array(60).fill(4));
+  });
+
   it('gives each item once to reads that overlap', async () => {
     const load = async (items) => {
       const steps = await Promise.all(rows(7).map(() => items.next()));

@@ -1,13 +1,14 @@
 import type { Refusal } from '../../connection/refusal.js';
 import type { Endpoint } from '../../endpoint.js';
 import type { Outgoing, Publisher } from '../../publisher/publisher.js';
+import { LinkedList } from '../../support/linked-list.js';
 import { Conditions } from '../../support/waiting.js';
 import { requestExchange } from '../topology.js';
 import { contentType } from '../wire/json.js';
 import type { FrameHeader } from '../wire/stream.js';
 import { uploadType } from '../wire/upload.js';
 
-/** Calls and keep-alives wait behind these, however many uploads there are. */
+/** Calls and keep-alives wait behind no more than this, however many uploads there are. */
 const maxUnconfirmedBytes = 4 * 1024 * 1024;
 
 export interface FrameOwner {
@@ -27,15 +28,18 @@ export class UploadSender {
   readonly #publisher: Publisher;
   readonly #endpoint: Endpoint;
   readonly #changes = new Conditions();
+  readonly #waiting = new LinkedList<{ readonly outgoing: Outgoing; readonly bytes: number }>();
   #unconfirmedBytes = 0;
+  #isPassingOn = false;
 
   constructor(publisher: Publisher, endpoint: Endpoint) {
     this.#publisher = publisher;
     this.#endpoint = endpoint;
   }
 
+  /** Without it, no source should be asked for another item. */
   get hasRoom(): boolean {
-    return this.#unconfirmedBytes < maxUnconfirmedBytes;
+    return this.#waiting.size === 0;
   }
 
   /** Also resolves on a `wake` once `isOver`. */
@@ -50,7 +54,7 @@ export class UploadSender {
   send({ node, run }: FrameHeader, body: Buffer, owner: FrameOwner): void {
     const release = (): undefined => {
       this.#unconfirmedBytes -= body.length;
-      if (this.hasRoom) this.wake();
+      this.#passOn();
     };
     const outgoing: Outgoing = {
       publication: () => {
@@ -81,7 +85,21 @@ export class UploadSender {
         owner.refused(refusal);
       },
     };
-    this.#unconfirmedBytes += body.length;
-    this.#publisher.send(outgoing);
+    this.#waiting.add({ outgoing, bytes: body.length });
+    this.#passOn();
+  }
+
+  /** A loop, since frames that are no longer wanted would otherwise nest. */
+  #passOn(): void {
+    if (this.#isPassingOn) return;
+    this.#isPassingOn = true;
+    while (this.#unconfirmedBytes < maxUnconfirmedBytes) {
+      const frame = this.#waiting.takeOldest();
+      if (frame === undefined) break;
+      this.#unconfirmedBytes += frame.bytes;
+      this.#publisher.send(frame.outgoing);
+    }
+    this.#isPassingOn = false;
+    if (this.hasRoom) this.wake();
   }
 }
