@@ -1,5 +1,7 @@
 // The schemas of whole message bodies.
 
+import { signaturesOf } from '../emit/shape.js';
+import { asInRequest } from '../emit/uploads.js';
 import type { DeclaredError, Method, Param, TupleType, Type } from '../model.js';
 import { anyOf, closed, described, envelope, listOf, objectOf } from './json-schema.js';
 import type { Schema } from './json-schema.js';
@@ -18,9 +20,9 @@ export function requestPayload(method: Method, values: ValueSchemas): Schema {
   return awaitsReply ? request : without('id', request);
 }
 
-export function resultPayload({ kind, result }: Method, values: ValueSchemas): Schema {
-  const schema = values.of(result);
-  return reply('result', kind === 'stream' ? listOf([], 0, schema) : schema, values);
+export function resultPayload(method: Method, values: ValueSchemas): Schema {
+  const schema = resultSchema(method, values);
+  return reply('result', method.kind === 'stream' ? listOf([], 0, schema) : schema, values);
 }
 
 export function declaredErrorPayload(error: DeclaredError, values: ValueSchemas): Schema {
@@ -41,15 +43,20 @@ export function queryPayload(method: Method, values: ValueSchemas): Schema {
   return withParams(method, values, {}, {});
 }
 
-export function queryResponsePayload({ result }: Method, values: ValueSchemas): Schema {
+export function queryResponsePayload(method: Method, values: ValueSchemas): Schema {
   const amount = { type: 'integer', minimum: 0 };
   return envelope(
-    { elements: listOf([], 0, values.of(result)) },
+    { elements: listOf([], 0, resultSchema(method, values)) },
     {
       count: described(amount, 'The elements in this response.'),
       total: described(amount, "The elements in all of this responder's responses, if known."),
     },
   );
+}
+
+/** The result of each overload travels in its own form, not in that of their union. */
+function resultSchema(method: Method, values: ValueSchemas): Schema {
+  return anyOf(signaturesOf(method).map(({ result }) => values.of(result)));
 }
 
 function reply(member: 'result' | 'error', schema: Schema, values: ValueSchemas): Schema {
@@ -67,16 +74,21 @@ function withParams(
   required: Record<string, Schema>,
   optional: Record<string, Schema>,
 ): Schema {
-  const byName = method.params.map((param) => ({
-    name: param.name,
-    schema: values.of(param.type),
-    required: isNeeded(param, values),
-  }));
+  const inRequest = method.params.map(asInRequest);
+  // Whichever overload names it, an argument travels in the form of its position.
+  const byName = signaturesOf(method).map((signature) =>
+    signature.params.map(asInRequest).map((param, position) => {
+      const here = inRequest[position];
+      const isFixed = here && ![param, here].some(({ presence }) => presence === 'rest');
+      const schema = values.of(isFixed ? here.type : param.type);
+      return { name: param.name, schema, required: isNeeded(param, values) };
+    }),
+  );
   const params = anyOf([
-    described(values.of(paramsTuple(method.params, values)), positionsOf(method.params)),
-    described(closed(objectOf(byName)), 'By name.'),
+    described(values.of(paramsTuple(inRequest, values)), positionsOf(method.params)),
+    ...byName.map((named) => described(closed(objectOf(named)), 'By name.')),
   ]);
-  return byName.some((param) => param.required)
+  return byName.every((named) => named.some((param) => param.required))
     ? envelope({ ...required, params }, optional)
     : envelope(required, { params, ...optional });
 }

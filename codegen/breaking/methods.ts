@@ -1,3 +1,4 @@
+import { signaturesOf } from '../emit/shape.js';
 import type { Method } from '../model.js';
 import type { Finding, Incompatibility } from './change.js';
 import type { Demand, VersionPair } from './goal.js';
@@ -31,7 +32,7 @@ export class MethodComparer {
       breaks.length > 0 ? [] : roundTripIncompatibilities(backward, forward, after, before);
     return [
       ...breaks.map((each): Finding => ({ severity: 'breaking', ...each, affects: oldSenders })),
-      ...compareNames(before, after),
+      ...compareNamesOfOverloads(before, after),
       ...compareDelivery(before, after),
       ...rare.filter(isElsewhere).map((each): Finding => ({
         severity: 'note',
@@ -71,12 +72,60 @@ function roundTripIncompatibilities(
   sent: Method,
   served: Method,
 ): Incompatibility[] {
-  const solve = ({ solver }: SolvedRoute, demands: Demand[]): Incompatibility[] =>
-    demands.flatMap((each) => solver.mismatches(each));
-  return [
-    ...solve(out, demandsOfRequest(out, sent, served)),
-    ...solve(back, demandsOfReply(back, served, sent)),
-  ];
+  const request = solve(out, demandsOfRequest(out, sent, served));
+  if (!sent.overloads && !served.overloads)
+    return [...request, ...solve(back, demandsOfReply(back, served, sent))];
+
+  const replies = eachOverloadOf(sent).flatMap((overload): Incompatibility[] => {
+    const taker = overloadTaking(out, overload, sent, served);
+    if (taker) return solve(back, demandsOfReply(back, taker, overload));
+    const message = `no overload of the ${out.reader.age} contract takes all calls of ${overload.signature}`;
+    return request.length > 0 ? [] : [{ path: 'params', message }];
+  });
+  return [...request, ...withoutRepeats(replies)];
+}
+
+function solve({ solver }: SolvedRoute, demands: readonly Demand[]): Incompatibility[] {
+  return demands.flatMap((each) => solver.mismatches(each));
+}
+
+function eachOverloadOf(method: Method): Method[] {
+  return signaturesOf(method).map((signature) => ({ ...method, ...signature }));
+}
+
+/** The first of `served` that fits, but not one that `sent` has beside `overload`, and so tells apart from it. */
+function overloadTaking(
+  out: SolvedRoute,
+  overload: Method,
+  sent: Method,
+  served: Method,
+): Method | undefined {
+  const asValues = (each: Demand): Demand => ({
+    ...each,
+    options: each.options.map((goal) => ({ ...goal, form: 'value' })),
+  });
+  const count = Math.min(overload.params.length, served.params.length);
+  const fitting = eachOverloadOf(served).filter(
+    (candidate) =>
+      (candidate.params.length >= count || candidate.params.at(-1)?.presence === 'rest') &&
+      solve(out, demandsOfRequest(out, overload, candidate).map(asValues)).length === 0,
+  );
+  const others = new Set(signaturesOf(sent).map(({ signature }) => signature));
+  others.delete(overload.signature);
+  return fitting.find(({ signature }) => !others.has(signature)) ?? fitting[0];
+}
+
+function withoutRepeats<Each extends object>(all: readonly Each[]): Each[] {
+  return [...new Map(all.map((each) => [JSON.stringify(each), each])).values()];
+}
+
+/** A plain client may use the names of any one overload. */
+function compareNamesOfOverloads(before: Method, after: Method): Finding[] {
+  const closest = eachOverloadOf(before).flatMap((overload) => {
+    const outcomes = eachOverloadOf(after).map((other) => compareNames(overload, other));
+    return outcomes.sort((a, b) => a.length - b.length)[0] ?? [];
+  });
+  return withoutRepeats(closest);
 }
 
 function compareNames(before: Method, after: Method): Finding[] {
@@ -109,6 +158,10 @@ function compareDelivery(before: Method, after: Method): Finding[] {
   } else if (before.kind === 'oneway' && after.kind === 'call') {
     const message =
       'it is no longer @oneway, and a service with no such method parks a failed call without retries';
+    findings.push({ severity: 'note', message, affects: peersOf(before).oldSenders });
+  }
+  if (after.optional && !before.optional && ['call', 'stream', 'oneway'].includes(after.kind)) {
+    const message = 'it became optional, so a node may answer with unimplemented';
     findings.push({ severity: 'note', message, affects: peersOf(before).oldSenders });
   }
   if (after.atMostOnce && !before.atMostOnce) {

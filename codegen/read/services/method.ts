@@ -18,7 +18,7 @@ import { mergeOverloads, withResultsOfTwins } from './overloads.js';
 import { readParameters } from './parameters.js';
 import { elementOf } from './queries.js';
 import { signatureTextOf } from './signature-text.js';
-import { streamItemOf } from './stream.js';
+import { checkUploadIsAwaited, streamItemOf } from './stream.js';
 import { checkMethodTags } from './tag-rules.js';
 import type { ServiceKind } from './tag-rules.js';
 import { tagsOf, type Tag } from '../tags.js';
@@ -98,6 +98,8 @@ export function readMethod(context: Context, owner: Owner, member: ts.Symbol): M
       hint: `Give the overloads that ${hasUpload ? 'take an upload' : 'return a stream'} names of their own.`,
     });
   }
+  const kind = methodKindOf(owner.kind, hasItems, tags);
+  checkUploadIsAwaited(context, label, { kind, params: signature.params }, anchor);
   const term = tags.find(({ name }) => name === 'term')?.text;
   const throws = readThrows(context, tags, siteOf('error'));
   const errors = throws.map(({ name, fields }) => [name, fields] as const);
@@ -108,7 +110,7 @@ export function readMethod(context: Context, owner: Owner, member: ts.Symbol): M
     name: member.name,
     ...signature,
     ...docOf(checker, member),
-    kind: methodKindOf(owner.kind, hasItems, tags),
+    kind,
     ...(term !== undefined && { term }),
     atMostOnce: tags.some(({ name }) => name === 'atMostOnce'),
     ...(isOptional(member) && { optional: true }),
