@@ -5,6 +5,7 @@ import { arrayLiteral, block, call, chain, objectLiteral, type Code, type Line }
 import { fromLibrary, fromStubSupport } from './library.js';
 import type { Scope } from './scope.js';
 import { capitalize, docComment, pascalCase, stringLiteral } from './text.js';
+import { asInRequest } from './uploads.js';
 
 export interface ServiceNames {
   readonly functions: readonly (readonly [name: string, StubFunction])[];
@@ -75,6 +76,7 @@ function methodCode(method: Method, codecs: Codecs): Code {
     ...(method.atMostOnce ? ['atMostOnce: true'] : []),
     ...(method.optional ? ['optional: true'] : []),
     paramsCode(method, prefix, codecs),
+    ...uploadCode(method, prefix, codecs),
   ];
   const overloads = method.overloads?.map((each) => overloadCode(each, prefix, codecs));
   if (overloads) properties.push(['overloads: ', arrayLiteral(overloads)]);
@@ -95,7 +97,10 @@ function overloadCode(overload: Signature, prefix: string, codecs: Codecs): Code
 }
 
 function paramsCode({ params }: Signature, prefix: string, codecs: Codecs): Code {
-  return ['params: ', arrayLiteral(params.map((param) => paramCode(param, prefix, codecs)))];
+  return [
+    'params: ',
+    arrayLiteral(params.map((param) => paramCode(asInRequest(param), prefix, codecs))),
+  ];
 }
 
 function resultCode({ result, returnsVoid }: Signature, prefix: string, codecs: Codecs): Code[] {
@@ -109,6 +114,14 @@ function paramCode({ name, presence, type }: Param, prefix: string, codecs: Code
     ...(presence === 'required' ? [] : [`presence: ${stringLiteral(presence)}`]),
     ...codecPair(type, prefix + (pascalCase(name) || 'Argument'), codecs),
   ]);
+}
+
+function uploadCode({ params }: Method, prefix: string, codecs: Codecs): Code[] {
+  const position = params.findIndex(({ isUpload }) => isUpload);
+  const upload = params[position];
+  if (upload === undefined) return [];
+  const pair = codecPair(upload.type, `${prefix}${pascalCase(upload.name)}Item`, codecs);
+  return [['upload: ', objectLiteral([`position: ${position}`, ...pair])]];
 }
 
 function errorCode({ name, symbol, fields }: DeclaredError, codecs: Codecs): Code {
