@@ -31,6 +31,7 @@ const contract = (run: string) => `
     /** @throws {TooMuch} */
     pay(amount: Decimal): void;
     sums(...amounts: Decimal[]): AsyncIterable<Decimal>;
+    total(amounts: AsyncIterable<Decimal>): Decimal;
     keep<T extends { price: Decimal | string }>(value: T): T;
     twice(value: Decimal): Decimal;
     twice(value: ObjectId): ObjectId[];
@@ -68,6 +69,11 @@ describe('codecs: those of docs/codecs.md, in every kind of service', () => {
       pay: (amount) => Promise.reject(new TooMuch(amount.neg())),
       async *sums(...amounts) {
         yield* amounts.map((amount) => amount.abs());
+      },
+      async total(amounts) {
+        let sum = new Decimal(0);
+        for await (const amount of amounts) sum = sum.plus(amount);
+        return sum;
       },
       twice: (value) => (value instanceof ObjectId ? [value, value] : value.times(2)),
     };
@@ -156,13 +162,14 @@ describe('codecs: those of docs/codecs.md, in every kind of service', () => {
     }
   });
 
-  it('serve errors, streams and rest parameters', async () => {
+  it('serve errors, streams, uploads and rest parameters', async () => {
     await assert.rejects(bank.pay(price), (error: any) => {
       return error instanceof TooMuch && error.limit.eq(price.neg());
     });
     const items: unknown[] = [];
     for await (const item of bank.sums(price.neg(), new Decimal(2))) items.push(item);
     assert.deepEqual(items, [price, new Decimal(2)]);
+    assert.equal(String(await bank.total(bank.sums(new Decimal(0.1), new Decimal(0.2)))), '0.3');
   });
 
   it('serve generic and overloaded methods', async () => {

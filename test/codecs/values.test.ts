@@ -176,6 +176,16 @@ describe('codecs: values', () => {
       });
     }
 
+    it("leaves its error as the cause on the caller's side", async () => {
+      c.odd.encode = fail;
+      const error = await assertRefused(
+        type('Odd[]').send([new c.Odd()]),
+        'invalid_argument',
+        'threw',
+      );
+      assert.equal((error.cause as Error).message, 'no');
+    });
+
     const nested = type('Nested');
     it('is run once for each member that holds it, however deep the union', async () => {
       c.odd.encode = sinon.spy(() => ({ n: 1 }));

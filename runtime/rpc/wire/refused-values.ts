@@ -26,5 +26,5 @@ export function asCallError(
   }
   const code = codeOf(error, mismatch);
   const next = code === mismatch ? ` ${advice[mismatch]}` : '';
-  return call.error(code, `${error.message}.${next}`, mayHaveRun);
+  return call.error(code, `${error.message}.${next}`, mayHaveRun, error.cause);
 }
