@@ -76,9 +76,10 @@ export type EchoedType = ReturnType<ReturnType<typeof echoService>['type']>;
  */
 export function echoService(
   declarations: string | (() => string) = '',
-  { files = {}, limits = {} } = {},
+  { files = {}, limits = {}, options = {} } = {},
 ) {
   const types: string[] = [];
+  const mirrors: string[][] = [];
   let project, rpc, proxy, bare, contract, received, toReturn;
 
   before(async function () {
@@ -86,9 +87,10 @@ export function echoService(
     const methods = types.map(
       (type, index) => `take${index}(value: ${type}): void;\n  give${index}(): Promise<${type}>;`,
     );
+    methods.push(...mirrors.flatMap((all, index) => all.map((each) => `mirror${index}${each};`)));
     const preamble = typeof declarations === 'string' ? declarations : declarations();
     const source = `${preamble}\nexport interface Echo {\n  ${methods.join('\n  ')}\n}\n`;
-    project = await generateProject({ ...files, 'contract.ts': source });
+    project = await generateProject({ ...files, 'contract.ts': source }, undefined, options);
     const stubs = await project.load('contract.rpc.ts');
     contract = await project.load('contract.ts');
     const implementation = {};
@@ -96,6 +98,7 @@ export function echoService(
       implementation[`take${index}`] = (value) => void (received = { value });
       implementation[`give${index}`] = () => toReturn;
     }
+    for (const index of mirrors.keys()) implementation[`mirror${index}`] = (value) => value;
     const queue = uniqueQueue('Echo');
     rpc = await connectQuietly({ limits });
     await stubs.exportEcho(rpc, implementation, { queue });
@@ -157,7 +160,19 @@ export function echoService(
     };
   }
 
-  return { type, contract: () => contract, stubSource: () => project.read('contract.rpc.ts') };
+  /** Adds a method with these signatures, whose handler returns its argument. */
+  function mirror(...signatures: string[]) {
+    const index = mirrors.push(signatures) - 1;
+    return (value) => proxy[`mirror${index}`](value);
+  }
+
+  return {
+    type,
+    mirror,
+    contract: () => contract,
+    project: () => project,
+    stubSource: () => project.read('contract.rpc.ts'),
+  };
 }
 
 /** The `$superjson` form of `json` with these annotations. */

@@ -2,6 +2,7 @@
 // union often overlap.
 
 import fc from 'fast-check';
+import { Span, Token } from './codec-classes.js';
 
 export interface FieldTree {
   name: string;
@@ -9,12 +10,14 @@ export interface FieldTree {
   type: TypeTree;
 }
 
+type ObjectStyle = 'inline' | 'interface' | 'intersection' | 'Pick' | 'Omit' | 'Readonly';
+
 export type TypeTree =
   | { kind: 'leaf'; source: string }
-  | { kind: 'array' | 'set' | 'record' | 'generic' | 'recursive'; inner: TypeTree }
+  | { kind: 'array' | 'set' | 'record' | 'generic' | 'recursive' | 'mapped'; inner: TypeTree }
   | { kind: 'map'; key: TypeTree; value: TypeTree }
   | { kind: 'tuple'; required: TypeTree[]; last: TypeTree; lastIs: 'optional' | 'rest' }
-  | { kind: 'object'; fields: FieldTree[]; style: 'inline' | 'interface' | 'intersection' }
+  | { kind: 'object'; fields: FieldTree[]; style: ObjectStyle }
   | { kind: 'tagged'; members: FieldTree[][] }
   | { kind: 'union'; members: TypeTree[] };
 
@@ -48,6 +51,19 @@ export const keys = fc.constantFrom(
   '__proto__',
 );
 
+/** Names that look like a brand's, a built-in's or a marker's, and are fields like any other. */
+const oddNames = fc.constantFrom(
+  ...['_brand', '__brand', '_isBrand', '__flavor', '_opaque', '_tag', '__type'],
+  ...['then', 'toJSON', 'toString', 'valueOf', 'length', 'prototype', 'meta'],
+  ...['', ' ', '0', '-1', '${a}', '*/', "'", 'é', '\n', '\u2028'],
+);
+
+/** What the compiler treats as `{}` takes anything but `null` and `undefined`. */
+const nonNullish: Leaf = {
+  values: fc.oneof(strings, dates, fc.dictionary(keys, fc.oneof(strings, bigints), { noNullPrototype: true })),
+  accepts: ['boolean', 'number'],
+};
+
 export const leaves: Record<string, Leaf> = {
   string: { values: strings },
   number: { values: numbers, accepts: ['number'] },
@@ -70,6 +86,12 @@ export const leaves: Record<string, Leaf> = {
     ),
     accepts: ['boolean', 'number'],
   },
+  '{}': nonNullish,
+  Empty: nonNullish,
+  'Same<unknown>': nonNullish,
+  'Omit<Box<1>, "content">': nonNullish,
+  Token: { values: strings.map((text) => new Token(text)) },
+  Span: { values: fc.tuple(dates, bigints).map(([from, size]) => new Span(from, size)) },
   null: only(null),
   undefined: only(undefined),
   false: only(false),
@@ -80,7 +102,7 @@ export const leaves: Record<string, Leaf> = {
 
 const leaf = fc
   .oneof(
-    fc.constantFrom('string', 'number', 'Date', 'bigint', 'null', 'undefined'),
+    fc.constantFrom('string', 'number', 'Date', 'bigint', 'null', 'undefined', 'Token', 'Span'),
     fc.constantFrom(...Object.keys(leaves)),
   )
   .map((source): TypeTree => ({ kind: 'leaf', source }));
@@ -89,7 +111,7 @@ function typeTrees(depth: number): fc.Arbitrary<TypeTree> {
   if (depth === 0) return leaf;
   const inner = typeTrees(depth - 1);
   const kind = <Kind extends string>(...kinds: Kind[]) => fc.constantFrom(...kinds);
-  const name = fc.oneof(fc.constantFrom('a', 'b'), keys);
+  const name = fc.oneof(fc.constantFrom('a', 'b'), keys, oddNames);
   const fields = fc.uniqueArray(fc.record({ name, optional: fc.boolean(), type: inner }), {
     selector: (field) => field.name,
     minLength: 1,
@@ -98,11 +120,11 @@ function typeTrees(depth: number): fc.Arbitrary<TypeTree> {
   const object = fc.record({
     kind: kind('object'),
     fields,
-    style: kind('inline', 'interface', 'intersection'),
+    style: kind('inline', 'interface', 'intersection', 'Pick', 'Omit', 'Readonly'),
   });
   const container = fc.oneof(
     fc.record({ kind: kind('array', 'set', 'record', 'generic', 'recursive'), inner }),
-    fc.record({ kind: kind('array', 'record'), inner }),
+    fc.record({ kind: kind('array', 'record', 'mapped'), inner }),
     fc.record({ kind: kind('map'), key: inner, value: inner }),
     fc.record({
       kind: kind('tuple'),

@@ -30,7 +30,11 @@ interface Part {
   jsonPath: (string | number)[];
 }
 
-export const sharedDeclarations = 'interface Box<Content> { content: Content }';
+export const sharedDeclarations = `
+import type { Span, Token } from '../../values/codec-classes.js';
+interface Box<Content> { content: Content }
+interface Empty {}
+type Same<Source> = { [Key in keyof Source]: Same<Source[Key]> };`;
 
 /** Named types are added to `declarations`. */
 export function buildType(tree: TypeTree, declarations: string[], inUnion = false): RandomType {
@@ -112,6 +116,13 @@ function buildParts(
         samples: samples.map((sample) => object([['content', sample]])),
       };
     }
+    case 'mapped': {
+      const { source, samples } = build(tree.inner);
+      return {
+        source: `{ [Key in 'a' | 'b' as \`_\${Key}\`]: ${source} }`,
+        samples: fc.tuple(samples, samples).map(([a, b]) => object([['_a', a], ['_b', b]])),
+      };
+    }
     case 'recursive': {
       const { source, samples } = build(tree.inner);
       const link = (rest: Sample | undefined, sample: Sample) =>
@@ -147,10 +158,16 @@ function buildParts(
     }
     case 'object': {
       const { members, entries } = buildFields(tree.fields);
-      const source =
-        tree.style === 'interface'
-          ? declare((name) => `interface ${name} { ${members.join(' ')} }`)
-          : `{ ${members.join(tree.style === 'inline' ? ' ' : ' } & { ')} }`;
+      const body = members.join(' ');
+      const names = tree.fields.map(({ name }) => JSON.stringify(name)).join(' | ');
+      const source = {
+        inline: () => `{ ${body} }`,
+        interface: () => declare((name) => `interface ${name} { ${body} }`),
+        intersection: () => `{ ${members.join(' } & { ')} }`,
+        Pick: () => `Pick<{ ${body} spare: symbol }, ${names}>`,
+        Omit: () => `Omit<{ ${body} spare(): void }, 'spare'>`,
+        Readonly: () => `Readonly<{ ${body} }>`,
+      }[tree.style]();
       return { source, samples: entries.map(object) };
     }
     case 'tagged': {
@@ -237,7 +254,7 @@ function mapSample(entries: [Sample, Sample][]): Sample {
 function objectSample(entries: [string, Sample][], hasExtra: boolean): Sample {
   const parts = entries.map(([name, sample]) => ({
     sample,
-    path: /^[\w$]+$/.test(name) ? `.${name}` : `[${JSON.stringify(name)}]`,
+    path: /^[A-Za-z_$][\w$]*$/.test(name) ? `.${name}` : `[${JSON.stringify(name).replace('\u2028', '\\u2028')}]`,
     jsonPath: [name],
   }));
   return combine(parts, (values, isSent) => ({
