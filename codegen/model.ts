@@ -197,6 +197,8 @@ export interface ObjectType {
   readonly instanceOf?: ExportedSymbol;
   /** Within the constraint of a type parameter. A `string` index was added if it had none. */
   readonly keepsAllFields?: true;
+  /** An empty member of a union, which also takes whatever the other members do not. */
+  readonly takesOtherValues?: true;
 }
 
 export interface Field {

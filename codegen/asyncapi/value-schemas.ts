@@ -176,7 +176,13 @@ export class ValueSchemas {
       else literals.set(typeof value, [...(literals.get(typeof value) ?? []), value]);
     }
     const enums = [...literals].map(([type, values]) => ({ type, enum: [...new Set(values)] }));
-    return anyOf([...enums, ...others]);
+    const { table } = this;
+    const isOpen = table.membersOf(union).some((each) => table.withoutOtherValues(each) !== each);
+    return anyOf([
+      ...enums,
+      ...others,
+      ...(isOpen ? [this.of({ kind: 'non-nullish' }, form)] : []),
+    ]);
   }
 
   private plainOrMarked(type: Type): Schema {

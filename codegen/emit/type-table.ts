@@ -95,6 +95,13 @@ export class TypeTable {
     return id === undefined ? { kind: 'union', members } : { kind: 'ref', id };
   }
 
+  /** An empty member of a union as the object with no fields alone. Any other type is itself. */
+  withoutOtherValues(member: Type): Type {
+    const shape = this.shapeOf(member);
+    if (shape.kind !== 'object' || !shape.takesOtherValues) return member;
+    return { kind: 'object', fields: shape.fields, indexes: shape.indexes };
+  }
+
   unitOf(type: Type): Unit | undefined {
     const shape = this.shapeOf(type);
     if (shape.kind === 'null') return { value: null };

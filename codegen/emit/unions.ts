@@ -54,7 +54,14 @@ class UnionWriter {
       }
     }
     const members = table.membersOf(isNullish ? union : defined);
-    return [...lines, ...this.refusedMembers(), ...this.dispatch(members)];
+    const closed = members.map((member) => table.withoutOtherValues(member));
+    if (closed.every((member, index) => member === members[index]))
+      return [...lines, ...this.refusedMembers(), ...this.dispatch(members)];
+    const usual = codecs.converter(
+      { kind: 'union', members: closed },
+      { ...site, name: `Usual${site.name}` },
+    );
+    return [...lines, ...this.refusedMembers(), this.returning('orAnyValue', usual)];
   }
 
   /** They come first, so that no looser member takes a part of such a value. JSON holds none. */

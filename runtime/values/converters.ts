@@ -4,6 +4,7 @@ import { checkBinary, decodeBinary, encodeBinary } from './binary.js';
 import * as collections from './collections.js';
 import { checkDate, decodeDate, encodeDate } from './dates.js';
 import type { CheckDirection, WireDirection } from './directions.js';
+import { checkOrAnyValue, decodeOrAnyValue, encodeOrAnyValue } from './empty-members.js';
 import { isObject, kindOf } from './kinds.js';
 import { noteWeak } from './losses.js';
 import { decodeAmbiguous, decodeNullish, encodeAmbiguous, encodeNullish } from './marker.js';
@@ -58,6 +59,7 @@ export const encode: WireDirection = {
   isObject,
   ambiguous: encodeAmbiguous,
   nullish: encodeNullish,
+  orAnyValue: encodeOrAnyValue,
   codec: encodeByCodec,
   ...shared,
 };
@@ -85,6 +87,7 @@ export const decode: WireDirection = {
   isObject: isRecord,
   ambiguous: decodeAmbiguous,
   nullish: decodeNullish,
+  orAnyValue: decodeOrAnyValue,
   codec: decodeByCodec,
   ...shared,
 };
@@ -110,6 +113,7 @@ export const check: CheckDirection = {
   isPresent: (field, walk) =>
     field !== undefined && (field !== null || walk.checking !== 'lenient'),
   instance: objects.checkInstance,
+  orAnyValue: checkOrAnyValue,
   codec: checkByCodec,
   isObject,
   ...shared,

@@ -74,6 +74,8 @@ export interface ConverterSet {
   readonly isObject: (value: unknown) => value is Fields;
   /** Tries members that nothing cheaper tells apart, and joins the results of all that match. */
   readonly anyOf: ConverterWith<[expected: string, members: readonly Converter[]]>;
+  /** A union with an empty type among its members. `usual` takes that for an object with no fields. */
+  readonly orAnyValue: ConverterWith<[usual: Converter]>;
   readonly refuse: ConverterWith<[expected: string]>;
   /** Refuses an object whose discriminant, the field `name`, selects no member. */
   readonly refuseTag: (

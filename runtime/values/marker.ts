@@ -10,13 +10,18 @@ import { readSuperjson } from './superjson-read.js';
 import { writeSuperjson } from './superjson-write.js';
 import type { Converter, Walk } from './walk.js';
 
-const marker = '$superjson';
+export const marker = '$superjson';
 
 export function encodeAmbiguous(value: unknown, walk: Walk, key: Key, check: Converter): unknown {
   if (walk.failure !== undefined) return undefined;
   const copy = check(value, walk, key);
   if (walk.failure !== undefined) return undefined;
-  return isPlainJson(copy, walk) ? escape(copy) : { [marker]: writeSuperjson(copy, walk, key) };
+  return isPlainJson(copy, walk) ? escape(copy) : marked(copy, walk, key);
+}
+
+/** Takes a checked copy. */
+export function marked(copy: unknown, walk: Walk, key: Key): unknown {
+  return walk.failure === undefined ? { [marker]: writeSuperjson(copy, walk, key) } : undefined;
 }
 
 export function decodeAmbiguous(json: unknown, walk: Walk, key: Key, check: Converter): unknown {
@@ -44,26 +49,29 @@ function hasMismatch(walk: Walk): boolean {
 }
 
 export function encodeNullish(value: unknown, walk: Walk, key: Key, defined: Converter): unknown {
-  if (value === undefined) return { [marker]: writeSuperjson(undefined, walk, key) };
+  if (value === undefined) return marked(undefined, walk, key);
   return escape(defined(value, walk, key));
 }
 
 export function decodeNullish(json: unknown, walk: Walk, key: Key, defined: Converter): unknown {
   if (!isMarked(json)) return json === undefined ? undefined : defined(json, walk, key);
   const payload = json[marker];
-  const isEscaped = isRecord(payload) && 'json' in payload && payload['meta'] === undefined;
-  if (isEscaped) return defined(payload['json'], walk, key);
+  if (isEscaped(payload)) return defined(payload['json'], walk, key);
   if (readSuperjson(payload, walk, key) === undefined) return undefined;
   return walk.refuse(json, key, `${marker} to hold undefined or escaped data`, 'another value');
 }
 
-function escape(json: unknown): unknown {
+export function escape(json: unknown): unknown {
   const looksMarked = isRecord(json) && getOwnField(json, marker) !== undefined;
   return looksMarked ? { [marker]: { json } } : json;
 }
 
-function isMarked(json: unknown): json is Fields {
+export function isMarked(json: unknown): json is Fields {
   return isRecord(json) && Object.hasOwn(json, marker) && Object.keys(json).length === 1;
+}
+
+export function isEscaped(payload: unknown): payload is Fields {
+  return isRecord(payload) && 'json' in payload && payload['meta'] === undefined;
 }
 
 /** Takes a checked copy, whose depth and size are known to be within the limits. */

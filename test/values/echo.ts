@@ -98,7 +98,8 @@ export function echoService(
       implementation[`take${index}`] = (value) => void (received = { value });
       implementation[`give${index}`] = () => toReturn;
     }
-    for (const index of mirrors.keys()) implementation[`mirror${index}`] = (value) => value;
+    for (const index of mirrors.keys())
+      implementation[`mirror${index}`] = (value) => ((received = { value }), toReturn);
     const queue = uniqueQueue('Echo');
     rpc = await connectQuietly({ limits });
     await stubs.exportEcho(rpc, implementation, { queue });
@@ -160,10 +161,14 @@ export function echoService(
     };
   }
 
-  /** Adds a method with these signatures, whose handler returns its argument. */
+  /** Adds a method with these signatures, which gives what arrives of a value in each direction. */
   function mirror(...signatures: string[]) {
     const index = mirrors.push(signatures) - 1;
-    return (value) => proxy[`mirror${index}`](value);
+    return async (value) => {
+      toReturn = value;
+      const result = await proxy[`mirror${index}`](value);
+      return [received.value, result];
+    };
   }
 
   return {

@@ -134,11 +134,30 @@ describe('types that look like something else', () => {
     });
 
     const beside = echo.type('Empty | { at: Date }');
-    it('keeps the JSON of a union that older stubs read, and refuses what that would lose', async () => {
+    it('keeps the JSON of a union that older stubs read, and sends the rest beside it', async () => {
       assert.deepEqual(await beside.toWire({ at: date }), { at: date.toISOString() });
       assert.deepEqual(await beside.fromWire({ at: date.toISOString() }), { at: date });
       assert.deepEqual(await beside.send({}), {});
-      await beside.assertSenderRefuses({ other: 1 }, 'value');
+      for (const value of [{ other: 1 }, { at: date.toISOString() }, { at: [1n] }, date, 'text'])
+        assert.deepEqual(await beside.send(value), value);
+      assert.deepEqual(await beside.fromWire('text'), 'text');
+      await beside.assertSenderRefuses({ at: new Date(NaN) }, 'value.at');
+      await beside.assertSenderRefuses(null, 'value');
+    });
+
+    itDelivers(
+      'sends what an all-optional member beside it would drop',
+      'Empty | { at?: Date } | null | undefined',
+      { other: date },
+      { at: date },
+      null,
+      undefined,
+    );
+
+    const nested = echo.type('{ id: 1 } | { id: 1; part: Empty | Date }');
+    it('refuses it inside a union that would drop it', async () => {
+      assert.deepEqual(await nested.send({ id: 1, part: date }), { id: 1, part: date });
+      await nested.assertSenderRefuses({ id: 1, part: 'text' }, 'value.part');
     });
   });
 

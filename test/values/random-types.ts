@@ -60,7 +60,11 @@ const oddNames = fc.constantFrom(
 
 /** What the compiler treats as `{}` takes anything but `null` and `undefined`. */
 const nonNullish: Leaf = {
-  values: fc.oneof(strings, dates, fc.dictionary(keys, fc.oneof(strings, bigints), { noNullPrototype: true })),
+  values: fc.oneof(
+    strings,
+    dates,
+    fc.dictionary(keys, fc.oneof(strings, bigints), { noNullPrototype: true }),
+  ),
   accepts: ['boolean', 'number'],
 };
 
@@ -107,16 +111,25 @@ const leaf = fc
   )
   .map((source): TypeTree => ({ kind: 'leaf', source }));
 
+/** A field that is named like a brand may be absent, and a type of such fields alone is empty. */
+function holdData(fields: FieldTree[]): boolean {
+  const brands = fields.filter(({ name }) => /brand|flavor|opaque/i.test(name));
+  const mayBeUndefined = /undefined|unknown/.test(JSON.stringify(brands));
+  return brands.length < fields.length && !mayBeUndefined;
+}
+
 function typeTrees(depth: number): fc.Arbitrary<TypeTree> {
   if (depth === 0) return leaf;
   const inner = typeTrees(depth - 1);
   const kind = <Kind extends string>(...kinds: Kind[]) => fc.constantFrom(...kinds);
   const name = fc.oneof(fc.constantFrom('a', 'b'), keys, oddNames);
-  const fields = fc.uniqueArray(fc.record({ name, optional: fc.boolean(), type: inner }), {
-    selector: (field) => field.name,
-    minLength: 1,
-    maxLength: 3,
-  });
+  const fields = fc
+    .uniqueArray(fc.record({ name, optional: fc.boolean(), type: inner }), {
+      selector: (field) => field.name,
+      minLength: 1,
+      maxLength: 3,
+    })
+    .filter(holdData);
   const object = fc.record({
     kind: kind('object'),
     fields,

@@ -78,7 +78,9 @@ function buildParts(
   switch (tree.kind) {
     case 'leaf': {
       const { values, accepts } = leaves[tree.source];
-      return { source: tree.source, samples: values.map(fixed), accepts };
+      // Beside other members, an empty type leaves them their values, where `{}` keeps all of each.
+      const source = inUnion && leaves[tree.source] === leaves['{}'] ? '{}' : tree.source;
+      return { source, samples: values.map(fixed), accepts };
     }
     case 'array': {
       const { source, samples } = build(tree.inner);
@@ -120,7 +122,12 @@ function buildParts(
       const { source, samples } = build(tree.inner);
       return {
         source: `{ [Key in 'a' | 'b' as \`_\${Key}\`]: ${source} }`,
-        samples: fc.tuple(samples, samples).map(([a, b]) => object([['_a', a], ['_b', b]])),
+        samples: fc.tuple(samples, samples).map(([a, b]) =>
+          object([
+            ['_a', a],
+            ['_b', b],
+          ]),
+        ),
       };
     }
     case 'recursive': {
@@ -183,8 +190,12 @@ function buildParts(
     }
     case 'union': {
       const members = tree.members.map((member) => buildType(member, declarations, true));
-      const samples = members.map((member) => member.samples.map(({ sent }) => fixed(sent)));
-      if (declareDifferentFields(tree.members[0], tree.members[1])) {
+      // To the compiler, a union with `unknown` in it is `unknown`, which takes no codec's value.
+      const absorbing = members.filter((_, index) => isUnknown(tree.members[index]));
+      const samples = (absorbing.length > 0 ? absorbing : members).map((member) =>
+        member.samples.map(({ sent }) => fixed(sent)),
+      );
+      if (absorbing.length === 0 && declareDifferentFields(tree.members[0], tree.members[1])) {
         const both = fc.tuple(samples[0], samples[1]);
         samples.push(both.map(([a, b]: any) => fixed({ ...a.sent, ...b.sent })));
       }
@@ -200,6 +211,11 @@ function buildParts(
 function declareDifferentFields(a: TypeTree, b: TypeTree): boolean {
   if (a.kind !== 'object' || b.kind !== 'object') return false;
   return a.fields.every(({ name }) => b.fields.every((other) => other.name !== name));
+}
+
+function isUnknown(tree: TypeTree): boolean {
+  if (tree.kind === 'union') return tree.members.some(isUnknown);
+  return tree.kind === 'leaf' && tree.source === 'unknown';
 }
 
 function fixed(value: unknown): Sample {
@@ -254,7 +270,9 @@ function mapSample(entries: [Sample, Sample][]): Sample {
 function objectSample(entries: [string, Sample][], hasExtra: boolean): Sample {
   const parts = entries.map(([name, sample]) => ({
     sample,
-    path: /^[A-Za-z_$][\w$]*$/.test(name) ? `.${name}` : `[${JSON.stringify(name).replace('\u2028', '\\u2028')}]`,
+    path: /^[A-Za-z_$][\w$]*$/.test(name)
+      ? `.${name}`
+      : `[${JSON.stringify(name).replace('\u2028', '\\u2028')}]`,
     jsonPath: [name],
   }));
   return combine(parts, (values, isSent) => ({

@@ -1,7 +1,7 @@
 // To the compiler, an object type with no members is `{}`: every value but `null` and `undefined` has it.
 
 import { ts } from 'ts-morph';
-import type { Type } from '../../model.js';
+import type { ObjectType, Type } from '../../model.js';
 import type { Project } from '../project/project.js';
 import { isClassInstance, lineageOf, objectFlagsOf } from '../symbols.js';
 import { isWrittenAsData, mayBeBrand, realPropertiesOf, withoutBrands } from './brands.js';
@@ -42,7 +42,7 @@ export function readEmptyObject(type: ts.Type): Type {
 }
 
 /**
- * The empty members of a union that can stand only for an object with no fields. As `{}` they would
+ * The empty members of a union that take only what the others leave. As `{}` they would
  * move the union to the `$superjson` form, where a peer with an older stub would take a date for an
  * empty object, and its own dates would be taken for strings.
  */
@@ -53,6 +53,12 @@ export function closedEmptiesIn(project: Project, union: ts.UnionType): Set<ts.T
   const keepsItsJson = (member: ts.Type): boolean =>
     empties.includes(member) || isItsOwnJson(project, member);
   return new Set(empties.length === 0 || union.types.every(keepsItsJson) ? [] : empties);
+}
+
+/** Its only fields can be labels. With none, it must not pass for an instance that hides its data. */
+export function asEmptyMember(object: ObjectType): ObjectType {
+  const noKey = { key: { kind: 'string' }, value: { kind: 'never' } } as const;
+  return { ...object, indexes: object.fields.length > 0 ? [] : [noKey], takesOtherValues: true };
 }
 
 /** `{}` and `object` themselves have always been open, as `Object` has whenever it generated. */

@@ -23,7 +23,7 @@ export interface PartReader {
   withUndefined(type: ts.Type): ts.Type;
   /** `message` continues a sentence that names the method and the path. */
   refuse(site: TypeSite, refusal: Refusal, at?: ts.Node): Type;
-  /** The named type for an object that has no fields, and may not be given any. */
+  /** The named type for an empty member of a union, which is an object with no fields until no member fits. */
   closedEmpty(type: ts.Type, site: TypeSite): Type;
   display(type: ts.Type): string;
 }

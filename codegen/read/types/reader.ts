@@ -10,6 +10,7 @@ import type { UnresolvedFinder } from '../unresolved.js';
 import { BitFlags } from './bit-flags.js';
 import { builtInBehind, readBuiltIn } from './built-ins.js';
 import { readCodecType } from './codec-types.js';
+import { asEmptyMember } from './empty.js';
 import { withWayOut } from './hints.js';
 import type { Refusal } from './hints.js';
 import { isGenericInstance, TypeNames } from './names.js';
@@ -136,9 +137,8 @@ export class TypeReader implements PartReader {
   }
 
   closedEmpty(type: ts.Type, site: TypeSite): Type {
-    const indexes = [{ key: { kind: 'string' }, value: { kind: 'never' } }] as const;
     const name = this.names.nameOf(type, { ...site, name: `${site.name}Empty` });
-    return this.define(type, name, () => ({ ...readObject(this, type, site), indexes }));
+    return this.define(type, name, () => asEmptyMember(readObject(this, type, site)));
   }
 
   refuse(site: TypeSite, refusal: Refusal, at: ts.Node = site.anchor): Type {
