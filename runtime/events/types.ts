@@ -1,6 +1,7 @@
 import type { ListenerOptions } from '../execution/types.js';
 import type { ReceivedMessage, RetryOptions } from '../listener/types.js';
 import type { ProxyOptions } from '../rpc/types.js';
+import type { ArgumentsOf } from '../support/signature-types.js';
 
 export type PublisherOptions = Pick<
   ProxyOptions,
@@ -36,7 +37,7 @@ export type SubscribeOptions = ListenerOptions &
 /** A message of an event group, checked. Testing `name` narrows `args`. */
 export type EventMessage<Events> = ReceivedMessage &
   {
-    [Name in keyof Events]: Events[Name] extends (...args: infer Args) => unknown
-      ? { readonly name: Name; readonly args: Args }
+    [Name in keyof Events]-?: NonNullable<Events[Name]> extends (...args: never) => unknown
+      ? { readonly name: Name; readonly args: ArgumentsOf<NonNullable<Events[Name]>> }
       : never;
   }[keyof Events];

@@ -1,5 +1,15 @@
 import type { ListenerOptions } from '../execution/types.js';
 import type { Listener } from '../listener/types.js';
+import type {
+  AllReturning,
+  ArgumentsWith,
+  IsPlain,
+  Kind,
+  KindOf,
+  OrItself,
+  Overloads,
+  ResultOf,
+} from '../support/signature-types.js';
 
 /** Each step returns a new query, so a part of one can be shared. */
 interface Constraints<Next> {
@@ -50,14 +60,36 @@ type ElementOf<Result> = Awaited<Result> extends readonly (infer Element)[] ? El
 
 /** A `@queries` interface as those who ask see it. */
 export type Queries<Contract> = {
-  [Name in keyof Contract]: Contract[Name] extends (...args: infer Args) => infer Result
-    ? (...args: Args) => Query<ElementOf<Result>>
-    : never;
+  [Name in keyof Contract]-?: QueryMethod<NonNullable<Contract[Name]>>;
 };
 
 /** A `@queries` interface as a responder writes it. It may answer only some of them. */
 export type Responders<Contract> = {
-  [Name in keyof Contract]?: Contract[Name] extends (...args: infer Args) => infer Result
-    ? (...args: Args) => Elements<ElementOf<Result>>
-    : never;
+  [Name in keyof Contract]?:
+    Responder<NonNullable<Contract[Name]>> | Extract<Contract[Name], undefined>;
 };
+
+type QueryMethod<Method> = [Method] extends [(...args: infer Args) => infer Result]
+  ? IsPlain<Method, Args, Result> extends true
+    ? (...args: Args) => Query<ElementOf<Result>>
+    : GenericQuery<Method, Args, KindOf<Method, Args, Result>>
+  : never;
+
+type GenericQuery<Method, Args extends unknown[], Of> = [Of] extends [Kind]
+  ? Of[3] extends 'array'
+    ? <T extends Of[0]>(...args: ArgumentsWith<Args, Of, T>) => Query<T>
+    : QueryOverloads<Overloads<Method>>
+  : QueryOverloads<Overloads<Method>>;
+
+type QueryOverloads<List> = List extends [
+  [infer Args extends unknown[], infer Result],
+  ...infer Rest,
+]
+  ? ((...args: Args) => Query<ElementOf<Result>>) & QueryOverloads<Rest>
+  : unknown;
+
+type Responder<Method> = [Method] extends [(...args: infer Args) => infer Result]
+  ? IsPlain<Method, Args, Result> extends true
+    ? (...args: Args) => Elements<ElementOf<Result>>
+    : OrItself<Method, AllReturning<Overloads<Method>, Elements<ElementOf<ResultOf<Method>>>>>
+  : never;

@@ -1,5 +1,16 @@
 import type { Interceptor, ListenerOptions } from '../execution/types.js';
 import type { RetryOptions } from '../listener/types.js';
+import type {
+  AllReturning,
+  ArgumentsWith,
+  Holding,
+  Identical,
+  IsPlain,
+  Kind,
+  KindOf,
+  OrItself,
+  Overloads,
+} from '../support/signature-types.js';
 
 export interface CallOptions {
   /** The time for the whole call, any wait for the broker included; for a stream, for each item. Default 30,000. */
@@ -35,23 +46,74 @@ export interface ExportOptions extends ListenerOptions {
   retry?: RetryOptions | undefined;
 }
 
-/** A contract as its callers see it: every method returns a promise or a stream. */
+/** A contract as its callers see it: every method is there, and returns a promise or a stream. */
 export type Remote<Contract> = {
-  -readonly [Name in keyof Contract]-?: NonNullable<Contract[Name]> extends (
-    ...args: infer Args
-  ) => infer Result
-    ? (...args: Args) => IsStream<Result> extends true ? Result : Promise<Awaited<Result>>
-    : never;
+  -readonly [Name in keyof Contract]-?: RemoteMethod<NonNullable<Contract[Name]>>;
 };
 
 /** A contract as its server writes it: each method returns its result, or a promise of it. */
 export type Implementation<Contract> = {
-  [Name in keyof Contract]: NonNullable<Contract[Name]> extends (
-    ...args: infer Args
-  ) => infer Result
-    ? (...args: Args) => Returned<IsStream<Result> extends true ? Items<Result> : Awaited<Result>>
-    : never;
+  [Name in keyof Contract]:
+    Handler<NonNullable<Contract[Name]>> | Extract<Contract[Name], undefined>;
 };
+
+type RemoteMethod<Method> = [Method] extends [(...args: infer Args) => infer Result]
+  ? IsPlain<Method, Args, Result> extends true
+    ? (...args: Args) => Promised<Result>
+    : // Only the method's own type has all its type parameters.
+      [unknown, IsRemote<Overloads<Method>>] extends [ThisParameterType<Method>, true]
+      ? Method
+      : RemoteGeneric<Method, Args, KindOf<Method, Args, Result>>
+  : never;
+
+type RemoteGeneric<Method, Args extends unknown[], Of> = [Of] extends [Kind]
+  ? <T extends Of[0]>(...args: ArgumentsWith<Args, Of, T>) => Promise<Holding<T>[Of[3]]>
+  : RemoteOverloads<Overloads<Method>>;
+
+type RemoteOverloads<List> = List extends [
+  [infer Args extends unknown[], infer Result],
+  ...infer Rest,
+]
+  ? ((...args: Args) => Promised<Result>) & RemoteOverloads<Rest>
+  : unknown;
+
+type IsRemote<List> = List extends [[unknown, infer Result], ...infer Rest]
+  ? Identical<Result, Promised<Result>> extends true
+    ? IsRemote<Rest>
+    : false
+  : true;
+
+type Promised<Result> = IsStream<Result> extends true ? Result : Promise<Awaited<Result>>;
+
+type Handler<Method> = [Method] extends [(...args: infer Args) => infer Result]
+  ? IsPlain<Method, Args, Result> extends true
+    ? (...args: Args) => Returned<Served<Result>>
+    : GenericHandler<Method, Args, KindOf<Method, Args, Result>>
+  : never;
+
+// Where only the caller names `T`, no handler could return one without a cast.
+type GenericHandler<Method, Args extends unknown[], Of> = [Of] extends [Kind]
+  ? Of[1] extends 'none'
+    ? OverloadedHandler<Method>
+    : <T extends Of[0]>(
+        ...args: ArgumentsWith<Args, Of, T>
+      ) => Holding<T>[Of[3]] | PromiseLike<Holding<T>[Of[3]]>
+  : OverloadedHandler<Method>;
+
+/**
+ * It must take the arguments of each overload, and may return the result of any, so that one function
+ * with unions will do. Each call checks that the result is that of its own overload.
+ */
+type OverloadedHandler<Method> = OrItself<
+  Method,
+  AllReturning<Overloads<Method>, Returned<ServedByAny<Overloads<Method>>>>
+>;
+
+type ServedByAny<List> = List extends [[unknown, infer Result], ...infer Rest]
+  ? Served<Result> | ServedByAny<Rest>
+  : never;
+
+type Served<Result> = IsStream<Result> extends true ? Items<Result> : Awaited<Result>;
 
 // `any` and `never` fit every type, and are no streams.
 type IsStream<Result> = unknown extends Result
