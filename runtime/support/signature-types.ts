@@ -74,19 +74,22 @@ export type AllReturning<List, Result> = List extends [
   [infer Args extends unknown[], unknown],
   ...infer Rest,
 ]
-  ? (Rest extends [] ? (...args: Args) => Result : SpelledOut<Args, Result>) &
-      AllReturning<Rest, Result>
+  ? SpelledOut<Args, Result> & AllReturning<Rest, Result>
   : unknown;
 
-/** Where overloads spread tuples, TypeScript 5.0 infers no type for a function's last parameter. */
-type SpelledOut<Args extends unknown[], Result> = Args extends [infer A]
-  ? (first: A) => Result
-  : Args extends [infer A, infer B]
-    ? (first: A, second: B) => Result
-    : Args extends [infer A, unknown?]
-      ? (first: A, second?: Args[1]) => Result
-      : Args extends [infer A, infer B, infer C]
-        ? (first: A, second: B, third: C) => Result
+/** Where an overload spreads a tuple, TypeScript 5.0 infers no type for a handler's last parameter. */
+type SpelledOut<Args extends unknown[], Result> = Args extends []
+  ? () => Result
+  : Args extends [unknown]
+  ? (a: Args[0]) => Result
+  : Args extends [unknown, unknown]
+    ? (a: Args[0], b: Args[1]) => Result
+    : Args extends [unknown, unknown?]
+      ? (a: Args[0], b?: Args[1]) => Result
+      : Args extends [unknown, unknown, unknown]
+        ? (a: Args[0], b: Args[1], c: Args[2]) => Result
+        : Args extends [unknown, unknown, unknown?]
+        ? (a: Args[0], b: Args[1], c?: Args[2]) => Result
         : (...args: Args) => Result;
 
 /**
