@@ -27,7 +27,7 @@ import {
   subscribe,
 } from 'amqp-remoting/stubs/v1';
 // prettier-ignore
-import type { Fields, Key, ServiceDefinition, Walk } from 'amqp-remoting/stubs/v1';
+import type { Fields, Key, Walk, shape } from 'amqp-remoting/stubs/v1';
 // prettier-ignore
 import type { Bench, Lingering, Ticks } from './contract.js';
 
@@ -54,7 +54,7 @@ export function createTicksSource(options: SourceOptions): BatchSource<EventMess
 }
 
 // prettier-ignore
-const ticksService: ServiceDefinition = {
+const ticksService: shape.Definition<ContractIsUnchanged> = {
   name: 'Ticks',
   methods: [
     {
@@ -83,7 +83,7 @@ export function createBenchProxy(rpc: Rpc, options?: ProxyOptions): Remote<Bench
 }
 
 // prettier-ignore
-const benchService: ServiceDefinition = {
+const benchService: shape.Definition<ContractIsUnchanged> = {
   name: 'Bench',
   methods: [
     {
@@ -144,7 +144,7 @@ export function createLingeringProxy(rpc: Rpc, options?: ProxyOptions): Remote<L
 }
 
 // prettier-ignore
-const lingeringService: ServiceDefinition = {
+const lingeringService: shape.Definition<ContractIsUnchanged> = {
   name: 'Lingering',
   methods: [
     {
@@ -269,3 +269,57 @@ function decodeLine(value: unknown, walk: Walk, key: Key): unknown {
   };
   return decode.leave(value, walk, key, result);
 }
+
+// prettier-ignore
+type NowTicks = Ticks;
+
+// prettier-ignore
+type NowBench = Bench;
+
+// prettier-ignore
+type NowLingering = Lingering;
+
+// prettier-ignore
+type NowBenchAddTerms =
+  shape.Objects<shape.Nth<shape.Arguments<shape.Field<NowBench, 'add'>>, '0'>>;
+
+// prettier-ignore
+type NowOrder = shape.Objects<shape.Nth<shape.Arguments<shape.Field<NowBench, 'echoOrder'>>, '0'>>;
+
+// prettier-ignore
+type NowBenchComputeResult = shape.Objects<shape.Result<shape.Field<NowBench, 'compute'>>>;
+
+// prettier-ignore
+type NowLine = shape.Objects<shape.Element<shape.Field<NowOrder, 'lines'>>>;
+
+/** An error here means that the contract has changed. Run amqp-remoting generate. */
+// prettier-ignore
+type ContractIsUnchanged = [
+  shape.Current<'Ticks', shape.Changes<NowTicks, { ticked: (arg0: number) => void }>>,
+  shape.Current<'Bench', shape.Changes<NowBench, {
+    add: (arg0: NowBenchAddTerms) => Promise<number>,
+    echoOrder: (arg0: NowOrder) => Promise<NowOrder>,
+    wait: (arg0: number) => Promise<number>,
+    lookUp: (arg0: string) => Promise<string | null>,
+    compute: (arg0: number) => Promise<NowBenchComputeResult>,
+  }>>,
+  shape.Current<'Lingering', shape.Changes<NowLingering, {
+    hold: () => Promise<void>,
+    watch: () => AsyncIterable<number>,
+    fail: () => Promise<void>,
+  }>>,
+  shape.Current<'Bench.add', shape.Changes<NowBenchAddTerms, { a: number, b: number }>>,
+  shape.Current<'Order', shape.Changes<NowOrder, {
+    id: string,
+    customer: string,
+    placedAt: Date,
+    lines: NowLine[],
+  }>>,
+  shape.Current<'Bench.compute', shape.Changes<NowBenchComputeResult, { ms: number, pid: number }>>,
+  shape.Current<'Line', shape.Changes<NowLine, {
+    sku: string,
+    quantity: number,
+    priceCents: number,
+    shipsAt: Date,
+  }>>,
+];

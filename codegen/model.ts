@@ -1,8 +1,10 @@
 // The contract model: plain data between the type reader and every emitter.
 
 import type { BinaryClass } from '../runtime/values/binary.js';
+import type { ExportedSymbol } from './exported-symbol.js';
+import type { TypeCheck } from './outline.js';
 
-export type { BinaryClass };
+export type { BinaryClass, ExportedSymbol };
 
 /** One source file that declares at least one service. */
 export interface Contract {
@@ -11,6 +13,8 @@ export interface Contract {
   readonly services: readonly Service[];
   /** Every type that a `ref` of this contract names, in order of first use. */
   readonly types: readonly NamedType[];
+  /** By which the stub notices that the contract has changed. */
+  readonly checks: readonly TypeCheck[];
   /** How this project ends a relative import: `./a.js`, `./a` or `./a.ts`. */
   readonly importEnding: 'js' | 'none' | 'ts';
   /** Nothing in the project says so. */
@@ -31,13 +35,6 @@ export interface Problem extends Location {
   readonly message: string;
   /** The way out. */
   readonly hint: string;
-}
-
-/** Where generated code imports a declaration from. */
-export interface ExportedSymbol {
-  readonly from: { readonly file: string } | { readonly package: string };
-  /** `default` for a default export. */
-  readonly exportName: string;
 }
 
 export interface Service {

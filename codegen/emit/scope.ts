@@ -1,22 +1,14 @@
 import path from 'node:path';
 import type { Contract, ExportedSymbol } from '../model.js';
+import { OUTLINE_GLOBALS } from '../outline.js';
 import { objectLiteral, type Line } from './layout.js';
 import { propertyKeyCode, stringLiteral } from './text.js';
 
 /** Names that stubs use for themselves, or that compilers put into their output. */
 const ownNames = [
+  ...OUTLINE_GLOBALS,
   ...['value', 'walk', 'key', 'result', 'rpc', 'implementation', 'options'],
-  ...[
-    'Promise',
-    'Partial',
-    'Pick',
-    'Infinity',
-    'undefined',
-    'Object',
-    'exports',
-    'require',
-    'module',
-  ],
+  ...['Partial', 'Pick', 'Infinity', 'undefined', 'Object', 'exports', 'require', 'module'],
 ];
 
 interface StubImport {

@@ -22,7 +22,12 @@ export function claimServiceNames({ name, kind }: Service, scope: Scope): Servic
   };
 }
 
-export function serviceLines(service: Service, names: ServiceNames, codecs: Codecs): Line[] {
+export function serviceLines(
+  service: Service,
+  names: ServiceNames,
+  codecs: Codecs,
+  definitionType: string,
+): Line[] {
   const { scope } = codecs;
   const contract = contractType(service, scope);
   const expand = (template: string): string =>
@@ -51,7 +56,6 @@ export function serviceLines(service: Service, names: ServiceNames, codecs: Code
     ],
     true,
   );
-  const definitionType = scope.useType(fromStubSupport('ServiceDefinition'));
 
   return [...functions, '', [`const ${names.definition}: ${definitionType} = `, definition, ';']];
 }

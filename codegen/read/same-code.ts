@@ -37,7 +37,9 @@ function shapeOf(node: ts.Node): unknown {
   if (ts.isParenthesizedExpression(node)) return shapeOf(node.expression);
   if (ts.isParenthesizedTypeNode(node)) return shapeOf(node.type);
   if (ts.isMemberName(node) || ts.isLiteralExpression(node) || ts.isTemplateLiteralToken(node)) {
-    const isKey = ts.isPropertyAssignment(node.parent) && node.parent.name === node;
+    const isKey =
+      (ts.isPropertyAssignment(node.parent) || ts.isPropertySignature(node.parent)) &&
+      node.parent.name === node;
     return isKey ? node.text : [node.kind, node.text];
   }
   const parts: unknown[] = [node.kind, 'operator' in node && node.operator];

@@ -8,7 +8,7 @@ import type { Listener, Queries, RespondOptions, Responders, Rpc } from 'amqp-re
 // prettier-ignore
 import { createQueries, decode, encode, respond } from 'amqp-remoting/stubs/v1';
 // prettier-ignore
-import type { Fields, Key, ServiceDefinition, Walk } from 'amqp-remoting/stubs/v1';
+import type { Fields, Key, Walk, shape } from 'amqp-remoting/stubs/v1';
 // prettier-ignore
 import type { Catalog } from './catalog.js';
 
@@ -29,7 +29,7 @@ export function respondCatalog(
 }
 
 // prettier-ignore
-const catalogService: ServiceDefinition = {
+const catalogService: shape.Definition<ContractIsUnchanged> = {
   name: 'Catalog',
   methods: [
     {
@@ -61,3 +61,16 @@ function decodeOffer(value: unknown, walk: Walk, key: Key): unknown {
   };
   return decode.leave(value, walk, key, result);
 }
+
+// prettier-ignore
+type NowCatalog = Catalog;
+
+// prettier-ignore
+type NowOffer = shape.Objects<shape.Element<shape.Result<shape.Field<NowCatalog, 'rentals'>>>>;
+
+/** An error here means that the contract has changed. Run amqp-remoting generate. */
+// prettier-ignore
+type ContractIsUnchanged = [
+  shape.Current<'Catalog', shape.Changes<NowCatalog, { rentals: (arg0: string) => NowOffer[] }>>,
+  shape.Current<'Offer', shape.Changes<NowOffer, { agency: string, from: Date }>>,
+];

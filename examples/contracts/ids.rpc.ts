@@ -15,7 +15,7 @@ import type {
 // prettier-ignore
 import { createProxy, decode, encode, exportService } from 'amqp-remoting/stubs/v1';
 // prettier-ignore
-import type { Fields, Key, ServiceDefinition, Walk } from 'amqp-remoting/stubs/v1';
+import type { Fields, Key, Walk, shape } from 'amqp-remoting/stubs/v1';
 // prettier-ignore
 import type { Ids } from './ids.js';
 
@@ -36,7 +36,7 @@ export function createIdsProxy(rpc: Rpc, options?: ProxyOptions): Remote<Ids> {
 }
 
 // prettier-ignore
-const idsService: ServiceDefinition = {
+const idsService: shape.Definition<ContractIsUnchanged> = {
   name: 'Ids',
   methods: [
     {
@@ -67,3 +67,16 @@ function decodeIssuedId(value: unknown, walk: Walk, key: Key): unknown {
   };
   return decode.leave(value, walk, key, result);
 }
+
+// prettier-ignore
+type NowIds = Ids;
+
+// prettier-ignore
+type NowIssuedId = shape.Objects<shape.Result<shape.Field<NowIds, 'next'>>>;
+
+/** An error here means that the contract has changed. Run amqp-remoting generate. */
+// prettier-ignore
+type ContractIsUnchanged = [
+  shape.Current<'Ids', shape.Changes<NowIds, { next: () => Promise<NowIssuedId> }>>,
+  shape.Current<'IssuedId', shape.Changes<NowIssuedId, { uuid: string, node: string }>>,
+];

@@ -15,7 +15,7 @@ import type {
 // prettier-ignore
 import { createProxy, decode, encode, exportService } from 'amqp-remoting/stubs/v1';
 // prettier-ignore
-import type { Fields, Key, ServiceDefinition, Walk } from 'amqp-remoting/stubs/v1';
+import type { Fields, Key, Walk, shape } from 'amqp-remoting/stubs/v1';
 // prettier-ignore
 import { OutOfStock } from './orders.js';
 // prettier-ignore
@@ -38,7 +38,7 @@ export function createOrdersProxy(rpc: Rpc, options?: ProxyOptions): Remote<Orde
 }
 
 // prettier-ignore
-const ordersService: ServiceDefinition = {
+const ordersService: shape.Definition<ContractIsUnchanged> = {
   name: 'Orders',
   methods: [
     {
@@ -195,3 +195,46 @@ function decodeLine(value: unknown, walk: Walk, key: Key): unknown {
   };
   return decode.leave(value, walk, key, result);
 }
+
+// prettier-ignore
+type NowOrders = Orders;
+
+// prettier-ignore
+type NowOutOfStock = OutOfStock;
+
+// prettier-ignore
+type NowLine =
+  shape.Objects<shape.Element<shape.Nth<shape.Arguments<shape.Field<NowOrders, 'quote'>>, '0'>>>;
+
+// prettier-ignore
+type NowQuote = shape.Objects<shape.Result<shape.Field<NowOrders, 'quote'>>>;
+
+// prettier-ignore
+type NowOrder = shape.Objects<shape.Result<shape.Field<NowOrders, 'place'>>>;
+
+/** An error here means that the contract has changed. Run amqp-remoting generate. */
+// prettier-ignore
+type ContractIsUnchanged = [
+  shape.Current<'Orders', shape.Changes<NowOrders, {
+    quote: (arg0: NowLine[]) => Promise<NowQuote>,
+    place: (arg0: NowLine[], arg1?: string) => Promise<NowOrder>,
+  }>>,
+  shape.Current<'OutOfStock', shape.Changes<NowOutOfStock, {
+    sku: string,
+    available: number,
+  }, 'cause' | 'message' | 'name' | 'stack'>>,
+  shape.Current<'Line', shape.Changes<NowLine, { sku: string, quantity: number }>>,
+  shape.Current<'Quote', shape.Changes<NowQuote, {
+    lines: NowLine[],
+    totalCents: bigint,
+    deliveryBy: Date,
+  }>>,
+  shape.Current<'Order', shape.Changes<NowOrder, {
+    id: string,
+    placedAt: Date,
+    note?: string,
+    lines: NowLine[],
+    totalCents: bigint,
+    deliveryBy: Date,
+  }>>,
+];

@@ -27,7 +27,7 @@ import {
   subscribe,
 } from 'amqp-remoting/stubs/v1';
 // prettier-ignore
-import type { Fields, Key, ServiceDefinition, Walk } from 'amqp-remoting/stubs/v1';
+import type { Fields, Key, Walk, shape } from 'amqp-remoting/stubs/v1';
 // prettier-ignore
 import type { Mailer, ShopEvents } from './shop-events.js';
 
@@ -59,7 +59,7 @@ export function createShopEventsSource(
 }
 
 // prettier-ignore
-const shopEventsService: ServiceDefinition = {
+const shopEventsService: shape.Definition<ContractIsUnchanged> = {
   name: 'ShopEvents',
   methods: [
     {
@@ -94,7 +94,7 @@ export function createMailerProxy(rpc: Rpc, options?: ProxyOptions): Remote<Mail
 }
 
 // prettier-ignore
-const mailerService: ServiceDefinition = {
+const mailerService: shape.Definition<ContractIsUnchanged> = {
   name: 'Mailer',
   methods: [
     {
@@ -127,3 +127,25 @@ function decodeSale(value: unknown, walk: Walk, key: Key): unknown {
   };
   return decode.leave(value, walk, key, result);
 }
+
+// prettier-ignore
+type NowShopEvents = ShopEvents;
+
+// prettier-ignore
+type NowMailer = Mailer;
+
+// prettier-ignore
+type NowSale = shape.Objects<shape.Nth<shape.Arguments<shape.Field<NowShopEvents, 'sold'>>, '0'>>;
+
+/** An error here means that the contract has changed. Run amqp-remoting generate. */
+// prettier-ignore
+type ContractIsUnchanged = [
+  shape.Current<'ShopEvents', shape.Changes<NowShopEvents, {
+    sold: (arg0: NowSale) => void,
+    refunded: (arg0: number) => void,
+  }>>,
+  shape.Current<'Mailer', shape.Changes<NowMailer, {
+    sendReceipt: (arg0: number) => Promise<void>,
+  }>>,
+  shape.Current<'Sale', shape.Changes<NowSale, { id: number, cents: bigint, at: Date }>>,
+];

@@ -81,16 +81,16 @@ export type AllReturning<List, Result> = List extends [
 type SpelledOut<Args extends unknown[], Result> = Args extends []
   ? () => Result
   : Args extends [unknown]
-  ? (a: Args[0]) => Result
-  : Args extends [unknown, unknown]
-    ? (a: Args[0], b: Args[1]) => Result
-    : Args extends [unknown, unknown?]
-      ? (a: Args[0], b?: Args[1]) => Result
-      : Args extends [unknown, unknown, unknown]
-        ? (a: Args[0], b: Args[1], c: Args[2]) => Result
-        : Args extends [unknown, unknown, unknown?]
-        ? (a: Args[0], b: Args[1], c?: Args[2]) => Result
-        : (...args: Args) => Result;
+    ? (a: Args[0]) => Result
+    : Args extends [unknown, unknown]
+      ? (a: Args[0], b: Args[1]) => Result
+      : Args extends [unknown, unknown?]
+        ? (a: Args[0], b?: Args[1]) => Result
+        : Args extends [unknown, unknown, unknown]
+          ? (a: Args[0], b: Args[1], c: Args[2]) => Result
+          : Args extends [unknown, unknown, unknown?]
+            ? (a: Args[0], b: Args[1], c?: Args[2]) => Result
+            : (...args: Args) => Result;
 
 /**
  * No type can change a generic function's result and keep its type parameter. But a type can ask

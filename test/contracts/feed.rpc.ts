@@ -15,7 +15,7 @@ import type {
 // prettier-ignore
 import { createProxy, decode, encode, exportService } from 'amqp-remoting/stubs/v1';
 // prettier-ignore
-import type { Fields, Key, ServiceDefinition, Walk } from 'amqp-remoting/stubs/v1';
+import type { Fields, Key, Walk, shape } from 'amqp-remoting/stubs/v1';
 // prettier-ignore
 import { Dry } from './feed.js';
 // prettier-ignore
@@ -38,7 +38,7 @@ export function createFeedProxy(rpc: Rpc, options?: ProxyOptions): Remote<Feed> 
 }
 
 // prettier-ignore
-const feedService: ServiceDefinition = {
+const feedService: shape.Definition<ContractIsUnchanged> = {
   name: 'Feed',
   methods: [
     {
@@ -105,7 +105,7 @@ export function createOlderFeedProxy(rpc: Rpc, options?: ProxyOptions): Remote<O
 }
 
 // prettier-ignore
-const olderFeedService: ServiceDefinition = {
+const olderFeedService: shape.Definition<ContractIsUnchanged> = {
   name: 'OlderFeed',
   methods: [
     {
@@ -219,3 +219,35 @@ function encodeTickArray(value: unknown, walk: Walk, key: Key): unknown {
 function decodeTickArray(value: unknown, walk: Walk, key: Key): unknown {
   return decode.array(value, walk, key, 'Tick[]', decodeTick);
 }
+
+// prettier-ignore
+type NowFeed = Feed;
+
+// prettier-ignore
+type NowDry = Dry;
+
+// prettier-ignore
+type NowOlderFeed = OlderFeed;
+
+// prettier-ignore
+type NowTick = shape.Objects<shape.StreamItem<shape.Result<shape.Field<NowFeed, 'ticks'>>>>;
+
+/** An error here means that the contract has changed. Run amqp-remoting generate. */
+// prettier-ignore
+type ContractIsUnchanged = [
+  shape.Current<'Feed', shape.Changes<NowFeed, {
+    ticks: (arg0?: number) => AsyncIterable<NowTick>,
+    receipts: () => AsyncIterable<string | undefined>,
+    charge: (arg0: string) => Promise<string>,
+    ping: () => Promise<string>,
+  }>>,
+  shape.Current<'Dry', shape.Changes<NowDry, {
+    after: number,
+  }, 'cause' | 'message' | 'name' | 'stack'>>,
+  shape.Current<'OlderFeed', shape.Changes<NowOlderFeed, {
+    ticks: (arg0?: number) => Promise<NowTick[]>,
+    charge: (arg0: string) => Promise<string>,
+    ping: () => AsyncIterable<string>,
+  }>>,
+  shape.Current<'Tick', shape.Changes<NowTick, { n: number, at?: Date, text?: string }>>,
+];

@@ -15,7 +15,7 @@ import type {
 // prettier-ignore
 import { createProxy, decode, encode, exportService } from 'amqp-remoting/stubs/v1';
 // prettier-ignore
-import type { Fields, Key, ServiceDefinition, Walk } from 'amqp-remoting/stubs/v1';
+import type { Fields, Key, Walk, shape } from 'amqp-remoting/stubs/v1';
 // prettier-ignore
 import { Refused, RefusedForGood } from './lab.js';
 // prettier-ignore
@@ -45,7 +45,7 @@ export function createLabProxy(
 }
 
 // prettier-ignore
-const labService: ServiceDefinition = {
+const labService: shape.Definition<ContractIsUnchanged> = {
   name: 'Lab',
   methods: [
     {
@@ -141,7 +141,7 @@ export function createNewerLabProxy(rpc: Rpc, options?: ProxyOptions): Remote<Ne
 }
 
 // prettier-ignore
-const newerLabService: ServiceDefinition = {
+const newerLabService: shape.Definition<ContractIsUnchanged> = {
   name: 'NewerLab',
   methods: [
     {
@@ -268,3 +268,45 @@ function decodeOptionalBoolean(value: unknown, walk: Walk, key: Key): unknown {
   if (typeof value === 'boolean') return decode.boolean(value, walk, key);
   return decode.refuse(value, walk, key, 'boolean | undefined');
 }
+
+// prettier-ignore
+type NowLab = Lab;
+
+// prettier-ignore
+type NowRefused = Refused;
+
+// prettier-ignore
+type NowRefusedForGood = RefusedForGood;
+
+// prettier-ignore
+type NowNewerLab = NewerLab;
+
+/** An error here means that the contract has changed. Run amqp-remoting generate. */
+// prettier-ignore
+type ContractIsUnchanged = [
+  shape.Current<'Lab', shape.Changes<NowLab, {
+    echo: (arg0: string) => Promise<string>,
+    add: (arg0: number, arg1?: number) => number,
+    sum: (...args: [...number[]]) => Promise<number>,
+    work: (arg0: string) => Promise<string>,
+    touch: () => Promise<void>,
+    keep: (arg0: unknown) => Promise<unknown>,
+    count: (arg0: bigint) => Promise<bigint>,
+  }, 'onChange'>>,
+  shape.Current<'Refused', shape.Changes<NowRefused, {
+    reason: string,
+    until: Date,
+  }, 'cause' | 'message' | 'name' | 'stack'>>,
+  shape.Current<'RefusedForGood', shape.Changes<NowRefusedForGood, {
+    appealTo: string,
+    reason: string,
+    until: Date,
+  }, 'cause' | 'message' | 'name' | 'stack'>>,
+  shape.Current<'NewerLab', shape.Changes<NowNewerLab, {
+    echo: (arg0: string, arg1?: boolean) => Promise<string>,
+    add: (arg0: string) => Promise<number>,
+    sum: (...args: [...number[]]) => Promise<string>,
+    work: (arg0: string) => Promise<string>,
+    added: () => Promise<void>,
+  }>>,
+];

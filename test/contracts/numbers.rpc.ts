@@ -27,7 +27,7 @@ import {
   subscribe,
 } from 'amqp-remoting/stubs/v1';
 // prettier-ignore
-import type { ServiceDefinition } from 'amqp-remoting/stubs/v1';
+import type { shape } from 'amqp-remoting/stubs/v1';
 // prettier-ignore
 import type { NewerNumbers, NewerTallies, Numbers, Tallies } from './numbers.js';
 
@@ -56,7 +56,7 @@ export function createNumbersProxy(rpc: Rpc, options?: ProxyOptions): Remote<Num
 }
 
 // prettier-ignore
-const numbersService: ServiceDefinition = {
+const numbersService: shape.Definition<ContractIsUnchanged> = {
   name: 'Numbers',
   methods: [
     {
@@ -117,7 +117,7 @@ export function createTalliesSource(options: SourceOptions): BatchSource<EventMe
 }
 
 // prettier-ignore
-const talliesService: ServiceDefinition = {
+const talliesService: shape.Definition<ContractIsUnchanged> = {
   name: 'Tallies',
   methods: [
     {
@@ -154,7 +154,7 @@ export function createNewerNumbersProxy(rpc: Rpc, options?: ProxyOptions): Remot
 }
 
 // prettier-ignore
-const newerNumbersService: ServiceDefinition = {
+const newerNumbersService: shape.Definition<ContractIsUnchanged> = {
   name: 'NewerNumbers',
   methods: [
     {
@@ -232,7 +232,7 @@ export function createNewerTalliesSource(
 }
 
 // prettier-ignore
-const newerTalliesService: ServiceDefinition = {
+const newerTalliesService: shape.Definition<ContractIsUnchanged> = {
   name: 'NewerTallies',
   methods: [
     {
@@ -249,3 +249,41 @@ const newerTalliesService: ServiceDefinition = {
     },
   ],
 };
+
+// prettier-ignore
+type NowNumbers = Numbers;
+
+// prettier-ignore
+type NowTallies = Tallies;
+
+// prettier-ignore
+type NowNewerNumbers = NewerNumbers;
+
+// prettier-ignore
+type NowNewerTallies = NewerTallies;
+
+/** An error here means that the contract has changed. Run amqp-remoting generate. */
+// prettier-ignore
+type ContractIsUnchanged = [
+  shape.Current<'Numbers', shape.Changes<NowNumbers, {
+    quick: (arg0: number) => Promise<string>,
+    slow: (arg0: number) => Promise<string>,
+    once: (arg0: number) => Promise<string>,
+    count: (arg0: number) => AsyncIterable<string>,
+    note: (arg0: number) => Promise<void>,
+  }>>,
+  shape.Current<'Tallies', shape.Changes<NowTallies, { counted: (arg0: number) => void }>>,
+  shape.Current<'NewerNumbers', shape.Changes<NowNewerNumbers, {
+    newerCall: (arg0: number) => Promise<string>,
+    newerNote: (arg0: number) => Promise<void>,
+    quick: (arg0: number) => Promise<string>,
+    slow: (arg0: number) => Promise<string>,
+    once: (arg0: number) => Promise<string>,
+    count: (arg0: number) => AsyncIterable<string>,
+    note: (arg0: number) => Promise<void>,
+  }>>,
+  shape.Current<'NewerTallies', shape.Changes<NowNewerTallies, {
+    recounted: (arg0: number) => void,
+    counted: (arg0: number) => void,
+  }>>,
+];

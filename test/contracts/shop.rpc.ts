@@ -32,7 +32,7 @@ import {
   subscribe,
 } from 'amqp-remoting/stubs/v1';
 // prettier-ignore
-import type { Fields, Key, ServiceDefinition, Walk } from 'amqp-remoting/stubs/v1';
+import type { Fields, Key, Walk, shape } from 'amqp-remoting/stubs/v1';
 // prettier-ignore
 import { Busy } from './shop.js';
 // prettier-ignore
@@ -55,7 +55,7 @@ export function createArchiveProxy(rpc: Rpc, options?: ProxyOptions): Remote<Arc
 }
 
 // prettier-ignore
-const archiveService: ServiceDefinition = {
+const archiveService: shape.Definition<ContractIsUnchanged> = {
   name: 'Archive',
   methods: [
     {
@@ -99,7 +99,7 @@ export function createOlderArchiveProxy(rpc: Rpc, options?: ProxyOptions): Remot
 }
 
 // prettier-ignore
-const olderArchiveService: ServiceDefinition = {
+const olderArchiveService: shape.Definition<ContractIsUnchanged> = {
   name: 'OlderArchive',
   methods: [
     {
@@ -134,7 +134,7 @@ export function createSalesSource(options: SourceOptions): BatchSource<EventMess
 }
 
 // prettier-ignore
-const salesService: ServiceDefinition = {
+const salesService: shape.Definition<ContractIsUnchanged> = {
   name: 'Sales',
   methods: [
     {
@@ -200,7 +200,7 @@ export function createOlderSalesSource(
 }
 
 // prettier-ignore
-const olderSalesService: ServiceDefinition = {
+const olderSalesService: shape.Definition<ContractIsUnchanged> = {
   name: 'OlderSales',
   methods: [
     {
@@ -229,7 +229,7 @@ export function respondStock(
 }
 
 // prettier-ignore
-const stockService: ServiceDefinition = {
+const stockService: shape.Definition<ContractIsUnchanged> = {
   name: 'Stock',
   methods: [
     {
@@ -317,3 +317,45 @@ function decodeOptionalDate(value: unknown, walk: Walk, key: Key): unknown {
   if (typeof value === 'string') return decode.date(value, walk, key);
   return decode.refuse(value, walk, key, 'Date | undefined');
 }
+
+// prettier-ignore
+type NowArchive = Archive;
+
+// prettier-ignore
+type NowBusy = Busy;
+
+// prettier-ignore
+type NowOlderArchive = OlderArchive;
+
+// prettier-ignore
+type NowSales = Sales;
+
+// prettier-ignore
+type NowOlderSales = OlderSales;
+
+// prettier-ignore
+type NowStock = Stock;
+
+// prettier-ignore
+type NowSale = shape.Objects<shape.Nth<shape.Arguments<shape.Field<NowArchive, 'store'>>, '0'>>;
+
+/** An error here means that the contract has changed. Run amqp-remoting generate. */
+// prettier-ignore
+type ContractIsUnchanged = [
+  shape.Current<'Archive', shape.Changes<NowArchive, {
+    store: (arg0: NowSale) => Promise<void>,
+    size: () => Promise<number>,
+  }>>,
+  shape.Current<'Busy', shape.Changes<NowBusy, object, 'cause' | 'message' | 'name' | 'stack'>>,
+  shape.Current<'OlderArchive', shape.Changes<NowOlderArchive, { size: () => Promise<number> }>>,
+  shape.Current<'Sales', shape.Changes<NowSales, {
+    made: (arg0: NowSale) => void,
+    refunded: (arg0: number, arg1?: string) => void,
+  }>>,
+  shape.Current<'OlderSales', shape.Changes<NowOlderSales, { made: (arg0: NowSale) => void }>>,
+  shape.Current<'Stock', shape.Changes<NowStock, {
+    shelves: () => string[],
+    sales: (arg0: string, arg1?: Date) => Promise<NowSale[]>,
+  }>>,
+  shape.Current<'Sale', shape.Changes<NowSale, { id: number, at: Date }>>,
+];

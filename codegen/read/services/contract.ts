@@ -1,6 +1,7 @@
 import type { ts } from 'ts-morph';
 import type { Contract, Problem, Service } from '../../model.js';
 import type { TypeOptions } from '../../types.js';
+import { readTypeChecks } from '../outline/index.js';
 import { locate, reportTo } from '../problems.js';
 import { ClassLocator } from '../project/class-locator.js';
 import type { CrossingTo } from '../project/class-locator.js';
@@ -44,7 +45,7 @@ export function readContract(
   const classes = new ClassLocator(project, file, crossingTo);
   const context = createContext(project, classes, options, problems);
   const { checker, types, unresolved, report } = context;
-  const services: Service[] = [];
+  const serviceTypes = new Map<Service, ts.Type>();
   const baseOnly: BaseOnly[] = [];
   const bases: string[] = [];
   const serviceSymbols = new Set<ts.Symbol>();
@@ -75,13 +76,14 @@ export function readContract(
         problem: { ...locate(declaration), message, hint },
       });
     } else {
-      services.push(readService(context, candidate, path));
+      serviceTypes.set(readService(context, candidate, path), type);
       for (const base of lineageOf(checker, type)) {
         bases.push(...(base.getSymbol()?.declarations ?? []).map(declarationKey));
       }
     }
   }
 
+  const services = [...serviceTypes.keys()];
   const namedTypes = types.finish();
   checkStrayTags(context, file, serviceSymbols);
   for (const reached of unresolved.filesReached)
@@ -101,7 +103,10 @@ export function readContract(
   if (services.length === 0) return { problems, baseOnly, bases };
   const known = importEndingOf(project, file);
   const ending = { importEnding: known ?? 'js', isEndingGuessed: known === undefined };
-  const contract = { file: path, services, types: namedTypes, tolerated, ...ending };
+  const { ids, definedIds } = types;
+  const reading = { services: serviceTypes, types: namedTypes, ids, definedIds };
+  const checks = problems.length > 0 ? [] : readTypeChecks(project, reading);
+  const contract = { file: path, services, types: namedTypes, checks, tolerated, ...ending };
   return { contract, problems, baseOnly, bases };
 }
 

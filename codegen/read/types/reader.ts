@@ -38,8 +38,8 @@ export class TypeReader implements PartReader {
   readonly refusals: Refusals;
   private readonly names: TypeNames;
   private readonly typeParameters = new TypeParameters(this, (id) => this.reserveCopyOf(id));
-  private readonly ids = new Map<ts.Type, string>();
-  private readonly definedIds = new Map<ts.Type, string>();
+  readonly ids = new Map<ts.Type, string>();
+  readonly definedIds = new Map<ts.Type, string>();
   private readonly definitions = new Map<string, NamedType>();
   private readonly open = new Set<ts.Type>();
   private readonly growing = new Set<ts.Node>();

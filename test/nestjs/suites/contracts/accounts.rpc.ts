@@ -15,7 +15,7 @@ import type {
 // prettier-ignore
 import { createProxy, decode, encode, exportService } from 'amqp-remoting/stubs/v1';
 // prettier-ignore
-import type { Fields, Key, ServiceDefinition, Walk } from 'amqp-remoting/stubs/v1';
+import type { Fields, Key, Walk, shape } from 'amqp-remoting/stubs/v1';
 // prettier-ignore
 import { Banned } from './accounts.js';
 // prettier-ignore
@@ -38,7 +38,7 @@ export function createAccountsProxy(rpc: Rpc, options?: ProxyOptions): Remote<Ac
 }
 
 // prettier-ignore
-const accountsService: ServiceDefinition = {
+const accountsService: shape.Definition<ContractIsUnchanged> = {
   name: 'Accounts',
   methods: [
     {
@@ -171,3 +171,36 @@ function decodeLedger(value: unknown, walk: Walk, key: Key): unknown {
   };
   return decode.leave(value, walk, key, result);
 }
+
+// prettier-ignore
+type NowAccounts = Accounts;
+
+// prettier-ignore
+type NowBanned = Banned;
+
+// prettier-ignore
+type NowLedger = shape.Objects<shape.Nth<shape.Arguments<shape.Field<NowAccounts, 'keep'>>, '0'>>;
+
+/** An error here means that the contract has changed. Run amqp-remoting generate. */
+// prettier-ignore
+type ContractIsUnchanged = [
+  shape.Current<'Accounts', shape.Changes<NowAccounts, {
+    get: (arg0: string) => Promise<string>,
+    add: (arg0: number, arg1?: number) => Promise<number>,
+    echo: (arg0: unknown) => Promise<unknown>,
+    keep: (arg0: NowLedger) => Promise<NowLedger>,
+    touch: () => Promise<void>,
+    note: (arg0: string) => Promise<void>,
+    ticks: (arg0: number) => AsyncIterable<number>,
+  }>>,
+  shape.Current<'Banned', shape.Changes<NowBanned, {
+    until: Date,
+  }, 'cause' | 'message' | 'name' | 'stack'>>,
+  shape.Current<'Ledger', shape.Changes<NowLedger, {
+    at: Date,
+    total: bigint,
+    photo: shape.BuiltIn<'Buffer'>,
+    tags: Set<string>,
+    rates: Map<string, number>,
+  }>>,
+];

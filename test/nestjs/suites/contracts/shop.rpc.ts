@@ -27,7 +27,7 @@ import {
   subscribe,
 } from 'amqp-remoting/stubs/v1';
 // prettier-ignore
-import type { Fields, Key, ServiceDefinition, Walk } from 'amqp-remoting/stubs/v1';
+import type { Fields, Key, Walk, shape } from 'amqp-remoting/stubs/v1';
 // prettier-ignore
 import { Address, OutOfStock } from './shop.js';
 // prettier-ignore
@@ -50,7 +50,7 @@ export function createShopProxy(rpc: Rpc, options?: ProxyOptions): Remote<Shop> 
 }
 
 // prettier-ignore
-const shopService: ServiceDefinition = {
+const shopService: shape.Definition<ContractIsUnchanged> = {
   name: 'Shop',
   methods: [
     {
@@ -168,7 +168,7 @@ export function createDepotProxy(rpc: Rpc, options?: ProxyOptions): Remote<Depot
 }
 
 // prettier-ignore
-const depotService: ServiceDefinition = {
+const depotService: shape.Definition<ContractIsUnchanged> = {
   name: 'Depot',
   methods: [
     {
@@ -208,7 +208,7 @@ export function createSalesEventsSource(
 }
 
 // prettier-ignore
-const salesEventsService: ServiceDefinition = {
+const salesEventsService: shape.Definition<ContractIsUnchanged> = {
   name: 'SalesEvents',
   methods: [
     {
@@ -350,3 +350,53 @@ function encodeUint8Array(value: unknown, walk: Walk, key: Key): unknown {
 function decodeUint8Array(value: unknown, walk: Walk, key: Key): unknown {
   return decode.binary(value, walk, key, 'Uint8Array');
 }
+
+// prettier-ignore
+type NowShop = Shop;
+
+// prettier-ignore
+type NowOutOfStock = OutOfStock;
+
+// prettier-ignore
+type NowDepot = Depot;
+
+// prettier-ignore
+type NowSalesEvents = SalesEvents;
+
+// prettier-ignore
+type NowLine = shape.Objects<shape.Nth<shape.Arguments<shape.Field<NowShop, 'order'>>, '0'>>;
+
+// prettier-ignore
+type NowAddress = shape.Objects<shape.Nth<shape.Arguments<shape.Field<NowShop, 'ship'>>, '0'>>;
+
+/** An error here means that the contract has changed. Run amqp-remoting generate. */
+// prettier-ignore
+type ContractIsUnchanged = [
+  shape.Current<'Shop', shape.Changes<NowShop, {
+    echo: (arg0: string) => Promise<string>,
+    order: (arg0: NowLine, arg1?: string) => Promise<string>,
+    find: (arg0?: NowLine) => Promise<string>,
+    orderAll: (...args: [...NowLine[]]) => Promise<number>,
+    orderList: (arg0: NowLine[]) => Promise<number>,
+    ship: (arg0: NowAddress) => Promise<string>,
+    count: (arg0: number) => AsyncIterable<number>,
+    weigh: (
+      arg0: bigint,
+      arg1: Map<string, number>,
+      arg2: Set<string>,
+      arg3: shape.BuiltIn<'Uint8Array'>,
+      arg4: shape.BuiltIn<'URL'>,
+    ) => Promise<string>,
+    remind: (arg0: string) => Promise<void>,
+  }>>,
+  shape.Current<'OutOfStock', shape.Changes<NowOutOfStock, {
+    sku: string,
+  }, 'cause' | 'message' | 'name' | 'stack'>>,
+  shape.Current<'Depot', shape.Changes<NowDepot, { level: (arg0: string) => Promise<number> }>>,
+  shape.Current<'SalesEvents', shape.Changes<NowSalesEvents, {
+    ordered: (arg0: NowLine) => void,
+    cancelled: (arg0: string) => void,
+  }>>,
+  shape.Current<'Line', shape.Changes<NowLine, { sku: string, quantity: number }>>,
+  shape.Current<'Address', shape.Changes<NowAddress, { street: string }>>,
+];
