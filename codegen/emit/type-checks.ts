@@ -138,9 +138,10 @@ class CheckPrinter {
     return arrayLiteral(
       elements.map(({ presence, value }) => {
         if (presence === 'required') return this.type(value);
-        return presence === 'rest'
-          ? ['...', this.operand(value), '[]']
-          : [this.operand(value), '?'];
+        if (presence === 'optional') return [this.operand(value), '?'];
+        return elements.length > 1
+          ? ['...(', this.type(value), ' | ', this.helper('RestMark'), ')[]']
+          : ['...', this.operand(value), '[]'];
       }),
     );
   }

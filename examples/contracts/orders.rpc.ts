@@ -222,7 +222,7 @@ type ContractIsUnchanged = [
   shape.Current<'OutOfStock', shape.Changes<NowOutOfStock, {
     sku: string,
     available: number,
-  }, 'cause' | 'message' | 'name' | 'stack'>>,
+  }, '()' | 'cause' | 'message' | 'name' | 'stack'>>,
   shape.Current<'Line', shape.Changes<NowLine, { sku: string, quantity: number }>>,
   shape.Current<'Quote', shape.Changes<NowQuote, {
     lines: NowLine[],

@@ -43,6 +43,11 @@ export interface Other {
   readonly 'amqp-remoting': 'other';
 }
 
+/** Beside the rest of a tuple, where the compiler's own comparison overlooks a change. It stands for nothing. */
+export interface RestMark {
+  readonly 'amqp-remoting': 'rest';
+}
+
 /** A class of the platform, whose name the stub may not have in scope. */
 export interface BuiltIn<Name extends string> {
   readonly 'amqp-remoting': Name;
@@ -69,7 +74,13 @@ export type Arguments<Method, Overload extends number = 0> = Signature<Method, O
 
 export type Result<Method, Overload extends number = 0> = Awaited<Signature<Method, Overload>[1]>;
 
-export type Nth<T, Index> = T extends List ? (Index extends keyof T ? T[Index] : never) : never;
+export type Nth<T, Index> = T extends List
+  ? Index extends keyof T
+    ? T[Index]
+    : T extends Record<Index & string, infer Item>
+      ? Item
+      : never
+  : never;
 
 /** The elements of an array, or those of a tuple that have no fixed place. */
 export type Element<T> = T extends List
@@ -321,7 +332,7 @@ type Scalars<T> = T extends Nullish
     ? Scalar<T>
     : never;
 
-type Composites<T> = Exclude<T, Nullish | Primitive>;
+type Composites<T> = T extends Nullish | Primitive ? never : KindOf<T> extends 'rest' ? never : T;
 
 type SameComposites<Now, Then, Depth extends 0[]> =
   Identical<Now, Then> extends true

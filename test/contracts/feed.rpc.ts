@@ -243,7 +243,7 @@ type ContractIsUnchanged = [
   }>>,
   shape.Current<'Dry', shape.Changes<NowDry, {
     after: number,
-  }, 'cause' | 'message' | 'name' | 'stack'>>,
+  }, '()' | 'cause' | 'message' | 'name' | 'stack'>>,
   shape.Current<'OlderFeed', shape.Changes<NowOlderFeed, {
     ticks: (arg0?: number) => Promise<NowTick[]>,
     charge: (arg0: string) => Promise<string>,

@@ -296,12 +296,12 @@ type ContractIsUnchanged = [
   shape.Current<'Refused', shape.Changes<NowRefused, {
     reason: string,
     until: Date,
-  }, 'cause' | 'message' | 'name' | 'stack'>>,
+  }, '()' | 'cause' | 'message' | 'name' | 'stack'>>,
   shape.Current<'RefusedForGood', shape.Changes<NowRefusedForGood, {
     appealTo: string,
     reason: string,
     until: Date,
-  }, 'cause' | 'message' | 'name' | 'stack'>>,
+  }, '()' | 'cause' | 'message' | 'name' | 'stack'>>,
   shape.Current<'NewerLab', shape.Changes<NowNewerLab, {
     echo: (arg0: string, arg1?: boolean) => Promise<string>,
     add: (arg0: string) => Promise<number>,

@@ -346,7 +346,7 @@ type ContractIsUnchanged = [
     store: (arg0: NowSale) => Promise<void>,
     size: () => Promise<number>,
   }>>,
-  shape.Current<'Busy', shape.Changes<NowBusy, object, 'cause' | 'message' | 'name' | 'stack'>>,
+  shape.Current<'Busy', shape.Changes<NowBusy, object, '()' | 'cause' | 'message' | 'name' | 'stack'>>,
   shape.Current<'OlderArchive', shape.Changes<NowOlderArchive, { size: () => Promise<number> }>>,
   shape.Current<'Sales', shape.Changes<NowSales, {
     made: (arg0: NowSale) => void,

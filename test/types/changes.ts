@@ -32,7 +32,7 @@ export const changes: Record<string, string> = {
     '',
     `interface Base<T> { get(): T }\nexport interface Other extends Base<${item}> {}`,
   ),
-  'a public method of an extended class': `class Users { private db = 1; protected log() {} find(id: string, limit = 1) { return [id, limit].join(); } «¦add(): void {}» }
+  'a public method of an extended class': `class Users { /*PRIV*/find(id: string, limit = 1) { return [id, limit].join(); } «¦add(): void {}» }
     export interface Api extends Users {}`,
   'a function-typed property': service(`a: (x: ${item}) => void`),
   'a parameter added': service('a(x: string«¦, y: number»): void'),
@@ -182,9 +182,13 @@ export const changes: Record<string, string> = {
     `${times(300, (n) => `interface T${n} { next?: T${n + 1}[] }`)}\ninterface T300 ${item}`,
   ),
   'the end of 40 inline objects': taking(nested(40, (inner) => `{ a: ${inner} }`, item)),
-  'the end of 40 arrays': taking(nested(40, (inner) => `readonly (${inner})[]`, '«string¦number»')),
+  'the end of 40 arrays': taking(
+    'T0',
+    `${times(40, (n) => `type T${n} = readonly T${n + 1}[]`)}\ntype T40 = «string¦number»`,
+  ),
   'the end of 36 containers': taking(
-    nested(12, (inner) => `Map<string, Set<[${inner}] | null>>`, item),
+    'T0',
+    `${times(12, (n) => `type T${n} = Map<string, Set<[T${n + 1}] | null>>`)}\ntype T12 = ${item}`,
   ),
   'the end of 20 generics': taking(
     nested(20, (inner) => `Box<${inner}>`, item),

@@ -41,6 +41,7 @@ class CheckList implements Checks, Labeller {
   private readonly indexes = new Map<string, number>();
   private readonly numbers = new Map<ts.Type, number>();
   private readonly members = new Map<ts.Type, ObjectMembers | undefined>();
+  private readonly unread = new Map<ts.Type, ObjectMembers>();
   private readonly variants = new WeakMap<Reachable, Variants>();
   private readonly named: ReadonlyMap<string, NamedType>;
   private readonly values: ValueOutliner;
@@ -73,8 +74,8 @@ class CheckList implements Checks, Labeller {
           owner,
           error.name,
           path,
-          objectMembersOf(this.project, owner, fields, 'data'),
-          'data',
+          objectMembersOf(this.project, owner, fields, 'error'),
+          'error',
         );
       }
     }
@@ -136,23 +137,19 @@ class CheckList implements Checks, Labeller {
   }
 
   namesOf(object: ts.Type): Iterable<string> {
-    return this.membersOf(object)?.checked.keys() ?? [];
+    return this.visibleMembersOf(object).checked.keys();
   }
 
   labelsAt(object: ts.Type, name: string): readonly string[] | undefined {
     const { checker } = this.project;
     if (name === '[pattern keys]') return undefined;
-    const members = this.membersOf(object);
-    const member = members?.checked.get(name);
+    const members = this.visibleMembersOf(object);
+    const member = members.checked.get(name);
     if (member) {
       const isSure = member.stability <= (this.needStrict ? Stability.IfStrict : Stability.Always);
       return isSure ? labelsOf(checker, member.types) : undefined;
     }
-    const mayHaveIt =
-      members?.ignored.has(name) ||
-      object.getProperty(name) ||
-      (!members && name.startsWith('[') && checker.getIndexInfosOfType(object).length > 0);
-    return mayHaveIt ? undefined : ['absent'];
+    return members.ignored.has(name) || object.getProperty(name) ? undefined : ['absent'];
   }
 
   private addRoot(
@@ -223,6 +220,17 @@ class CheckList implements Checks, Labeller {
       this.members.set(object, fields && objectMembersOf(this.project, object, fields, 'data'));
     }
     return this.members.get(object);
+  }
+
+  /** An object that has no check must still be told from those that have. */
+  private visibleMembersOf(object: ts.Type): ObjectMembers {
+    const names = (): Set<string> => new Set(object.getProperties().map(({ name }) => name));
+    const members =
+      this.membersOf(object) ??
+      this.unread.get(object) ??
+      objectMembersOf(this.project, object, names(), 'data');
+    this.unread.set(object, members);
+    return members;
   }
 
   private idOf(object: ts.Type): string {

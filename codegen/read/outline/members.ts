@@ -7,7 +7,7 @@ import { isInternal, tagsOf } from '../services/tags.js';
 import { isKeyedBySymbol, isNonPublic, isOptional } from '../symbols.js';
 import { leastStable, Stability, stabilityOf } from './stability.js';
 
-export type Role = 'service' | 'data';
+export type Role = 'service' | 'data' | 'error';
 
 export interface Member {
   readonly optional: boolean;
@@ -39,7 +39,7 @@ export function objectMembersOf(
   const { checker } = project;
   const checked = new Map<string, Member>();
   const ignored = new Set<string>();
-  let [isOpen, dropsMethods] = [false, false];
+  let [isOpen, dropsMethods] = [false, role === 'error'];
 
   for (const property of checker.getPropertiesOfType(type)) {
     if (isKeyedBySymbol(property) || isNonPublic(property)) continue;
@@ -60,7 +60,7 @@ export function objectMembersOf(
           ? Stability.Never
           : leastStable(isMethod ? [] : declarations.map((each) => stabilityOf(project, each))),
       });
-    } else if (role === 'data' && property.flags & ts.SymbolFlags.Method) dropsMethods = true;
+    } else if (role !== 'service' && property.flags & ts.SymbolFlags.Method) dropsMethods = true;
     else ignored.add(name);
   }
 

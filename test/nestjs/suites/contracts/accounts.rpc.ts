@@ -195,7 +195,7 @@ type ContractIsUnchanged = [
   }>>,
   shape.Current<'Banned', shape.Changes<NowBanned, {
     until: Date,
-  }, 'cause' | 'message' | 'name' | 'stack'>>,
+  }, '()' | 'cause' | 'message' | 'name' | 'stack'>>,
   shape.Current<'Ledger', shape.Changes<NowLedger, {
     at: Date,
     total: bigint,

@@ -391,7 +391,7 @@ type ContractIsUnchanged = [
   }>>,
   shape.Current<'OutOfStock', shape.Changes<NowOutOfStock, {
     sku: string,
-  }, 'cause' | 'message' | 'name' | 'stack'>>,
+  }, '()' | 'cause' | 'message' | 'name' | 'stack'>>,
   shape.Current<'Depot', shape.Changes<NowDepot, { level: (arg0: string) => Promise<number> }>>,
   shape.Current<'SalesEvents', shape.Changes<NowSalesEvents, {
     ordered: (arg0: NowLine) => void,
