@@ -19,6 +19,7 @@ export interface TypeCheck {
 export type TypePath =
   | { readonly symbol: ExportedSymbol; readonly name: string; readonly viaPrototype?: boolean }
   | { readonly check: number }
+  | { readonly from: TypePath; readonly tag: readonly [name: string, value: Outline] }
   | { readonly step: Step; readonly from: TypePath; readonly args: readonly (string | number)[] };
 
 export type Step =
@@ -33,7 +34,11 @@ export type Step =
   | 'StreamItem'
   | 'Objects'
   | 'Present'
-  | 'Where';
+  | 'Where'
+  | 'Get'
+  | 'Promised'
+  | 'Item'
+  | 'Only';
 
 export interface ObjectOutline {
   readonly kind: 'object';
@@ -61,14 +66,14 @@ export type Outline =
   /** A type of the language's own library, such as `Map`. */
   | { readonly kind: 'global'; readonly name: OutlineGlobal; readonly args: readonly Outline[] }
   | { readonly kind: 'built-in'; readonly name: string }
-  | { readonly kind: 'array'; readonly element: Outline }
+  | { readonly kind: 'array'; readonly element: Outline; readonly isReadonly: boolean }
   | { readonly kind: 'tuple'; readonly elements: readonly ElementOutline[] }
   | { readonly kind: 'function'; readonly overloads: readonly SignatureOutline[] }
   | { readonly kind: 'union'; readonly members: readonly Outline[] }
   /** By its index among the contract's checks. */
   | { readonly kind: 'check'; readonly check: number }
   | { readonly kind: 'if-strict'; readonly value: Outline }
-  | { readonly kind: 'unchecked' | 'other' };
+  | { readonly kind: 'unchecked' | 'other' | 'any' };
 
 export const OUTLINE_GLOBALS = [
   ...(['Date', 'RegExp', 'Map', 'Set', 'AsyncIterable', 'Promise'] as const),

@@ -47,8 +47,13 @@ class CheckPrinter {
     if (outline.kind === 'value')
       changes = this.helper('ValueChanges', now, this.type(outline.value));
     else {
+      // Beside other members, a real index signature would have to cover them.
+      const keyOf = (name: string, optional: boolean): string =>
+        name === '[string]' && !optional && outline.members.length === 1
+          ? '[key: string]'
+          : `${propertyKeyCode(name)}${optional ? '?' : ''}`;
       const members = outline.members.map(({ name, optional, value }) => [
-        `${propertyKeyCode(name)}${optional ? '?' : ''}: `,
+        `${keyOf(name, optional)}: `,
         this.type(value),
       ]);
       const ignored =
@@ -74,6 +79,16 @@ class CheckPrinter {
 
   private path(path: TypePath): Code {
     if ('check' in path) return this.names[path.check] ?? '';
+    if ('tag' in path) {
+      const [name, value] = path.tag;
+      return this.helper('Tagged', this.path(path.from), [
+        '{ ',
+        propertyKeyCode(name),
+        ': ',
+        this.type(value),
+        ' }',
+      ]);
+    }
     if ('step' in path) {
       const args = path.args.map((arg) =>
         typeof arg === 'string' ? stringLiteral(arg) : String(arg),
@@ -107,7 +122,7 @@ class CheckPrinter {
       case 'built-in':
         return this.helper('BuiltIn', stringLiteral(outline.name));
       case 'array':
-        return [this.operand(outline.element), '[]'];
+        return [outline.isReadonly ? 'readonly ' : '', this.operand(outline.element), '[]'];
       case 'tuple':
         return this.tuple(outline.elements);
       case 'function': {
@@ -125,13 +140,16 @@ class CheckPrinter {
         return this.helper('IfStrict', this.type(outline.value));
       case 'unchecked':
         return this.helper('Unchecked');
+      case 'any':
+        return this.helper('Any');
       case 'other':
         return this.helper('Other');
     }
   }
 
   private operand(outline: Outline): Code {
-    return outline.kind === 'union' ? ['(', this.type(outline), ')'] : this.type(outline);
+    const isLoose = outline.kind === 'union' || (outline.kind === 'array' && outline.isReadonly);
+    return isLoose ? ['(', this.type(outline), ')'] : this.type(outline);
   }
 
   private tuple(elements: readonly ElementOutline[]): Code {

@@ -21,15 +21,18 @@ export type Current<
  * The names of the members in which `Now` differs from `Then`. It may also have the `Ignored` ones,
  * where `'()'` stands for any method.
  */
-export type Changes<Now, Then, Ignored = never> = true extends
-  Identical<Now, Then> | Identical<Now, Gone>
-  ? never
-  : ChangedMembers<Now, Then, NamesIn<Then> | Added<Now, Exclude<NamesIn<Now>, Ignored>, Ignored>>;
+export type Changes<Now, Then, Ignored = never> =
+  (<T>() => T extends Now ? 1 : 2) extends <T>() => T extends Then ? 1 : 2
+    ? never
+    : ObjectChanges<Now, Then, Ignored>;
 
 /** For a union or a container that has a check of its own. */
-export type ValueChanges<Now, Then> = true extends Identical<Now, Gone> | Same<Now, Then, []>
-  ? never
-  : 'its values';
+export type ValueChanges<Now, Then> =
+  Same<Now, Then, []> extends true
+    ? never
+    : Identical<Now, Gone> extends true
+      ? never
+      : 'its values';
 
 // What a stub says in the place of a type.
 
@@ -37,6 +40,10 @@ export type ValueChanges<Now, Then> = true extends Identical<Now, Gone> | Same<N
 export interface Unchecked {
   readonly 'amqp-remoting': 'unchecked';
 }
+
+/** As the contract has it, which the compiler then compares fastest. */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any
+export type Any = any;
 
 /** In a union: one or more objects that the stub does not look into. */
 export interface Other {
@@ -70,7 +77,11 @@ export type Field<T, Name> = T extends unknown
   : never;
 
 /** Overloads count from the last, which is 0. */
-export type Arguments<Method, Overload extends number = 0> = Signature<Method, Overload>[0];
+export type Arguments<Method, Overload extends number = 0> = Overload extends 0
+  ? Method extends ((...args: infer Args) => unknown) | AnyFunction
+    ? Args
+    : never
+  : Signature<Method, Overload>[0];
 
 export type Result<Method, Overload extends number = 0> = Awaited<Signature<Method, Overload>[1]>;
 
@@ -110,6 +121,23 @@ export type Where<T, Name, Wanted> = Wanted extends keyof ByLabel<T, Name>
   ? ByLabel<T, Name>[Wanted]
   : Gone;
 
+// Shorter steps for the usual cases, which spare the compiler most of its work.
+
+/** For `Field`, of one object that declares it by name. */
+export type Get<T, Name> = Name extends keyof T ? T[Name] : Field<T, NameOf<Name>>;
+
+/** For `Result`, of a last overload that returns a promise. */
+export type Promised<Method> = Method extends (...args: never) => Promise<infer Value> ? Value : Result<Method>;
+
+/** For `Element`, of an array. */
+export type Item<T> = T extends List ? T[number] : never;
+
+/** For `Objects`, where there is nothing else. */
+export type Only<T> = [T] extends [null | undefined] ? Gone : T & NonNullable<unknown>;
+
+/** For `Where`, among a few objects that each have one literal there. */
+export type Tagged<T, Tag> = OrGone<Extract<T, Tag>>;
+
 // Indexed once for all the members of a union, which may be hundreds.
 type ByLabel<T, Name> = { [Member in T as LabelsAt<Member, Name>]: Member };
 
@@ -137,7 +165,12 @@ type Signature<Method, Overload extends number> = Method extends AnyFunction
     ? Method extends ((...args: infer Args) => infer Returned) | AnyFunction
       ? [Args, Returned]
       : never
-    : NthOrLast<Reversed<Overloads<Method>>, `${Overload}`>
+    : Overload extends 1
+      ? Method extends
+          { (...args: infer Args): infer Returned; (...args: never): unknown } | AnyFunction
+        ? [Args, Returned]
+        : never
+      : NthOrLast<Reversed<Overloads<Method>>, `${Overload}`>
   : never;
 
 // Overloads at the start that look alike count as one.
@@ -247,6 +280,28 @@ type Scalar<T> = T extends string
 
 // Comparing objects. A union of objects counts as one, with the members of them all.
 
+type ObjectChanges<Now, Then, Ignored> =
+  Identical<Now, Gone> extends true
+    ? never
+    : [KindOf<Now>] extends ['object' | 'stream']
+      ? Identical<Flags<Now>, Flags<Then>> extends true
+        ? ChangedValues<Now, Then, keyof Then>
+        : ChangedMembers<
+            Now,
+            Then,
+            NamesIn<Then> | Added<Now, Exclude<NamesIn<Now>, Ignored>, Ignored>
+          >
+      : 'its kind';
+
+type Flags<T> = { -readonly [Key in keyof T]: 0 };
+
+/** For one object that still has the same members. */
+type ChangedValues<Now, Then, Key extends keyof Then> = Key extends unknown
+  ? Same<Get<Now, Key>, Then[Key], []> extends true
+    ? never
+    : Key
+  : never;
+
 type Members<T> = {
   -readonly [Key in keyof T as NameOf<Key>]-?: [T[Key], Key];
 };
@@ -311,19 +366,21 @@ type Presence<T> = { -readonly [Key in keyof T as NameOf<Key>]: 0 };
 /** A stub nests containers no deeper than this, so anything deeper has changed. */
 type TooDeep = [0, 0, 0, 0, 0, 0, 0, 0];
 
-type Same<Now, Then, Depth extends 0[], Implied = never> = true extends
-  Identical<Now, Then> | ('unchecked' extends KindOf<Then> ? true : false)
-  ? true
-  : true extends IsUnknown<Now> | IsUnknown<Then>
-    ? Identical<IsUnknown<Now>, IsUnknown<Then>>
-    : Depth extends TooDeep
-      ? false
-      : [Scalars<Now> | Implied, Scalars<Then> | Implied] extends [
-            Scalars<Then> | Implied,
-            Scalars<Now> | Implied,
-          ]
-        ? SameComposites<Composites<Now>, Composites<Then>, [...Depth, 0]>
-        : false;
+type Same<Now, Then, Depth extends 0[], Implied = never> =
+  Identical<Now, Then> extends true
+    ? true
+    : 'unchecked' extends KindOf<Then>
+      ? true
+      : true extends IsUnknown<Now> | IsUnknown<Then>
+        ? Identical<IsUnknown<Now>, IsUnknown<Then>>
+        : Depth extends TooDeep
+          ? false
+          : [Scalars<Now> | Implied, Scalars<Then> | Implied] extends [
+                Scalars<Then> | Implied,
+                Scalars<Now> | Implied,
+              ]
+            ? SameComposites<Composites<Now>, Composites<Then>, [...Depth, 0]>
+            : false;
 
 // Without `strictNullChecks`, the compiler drops `null` and `undefined` from unions.
 type Scalars<T> = T extends Nullish

@@ -155,7 +155,11 @@ export const changes: Record<string, string> = {
   ),
   'an enum member added': withField('Kind', "enum Kind { A = 'a', B = 'b'«¦, C = 'c'» }"),
   'an enum member renumbered': withField('Kind', 'enum Kind { A, B«¦ = 5» }'),
-  'the keys of a record': withField('Record<Kind, 1>', 'enum Kind { A, B«¦, C» }'),
+  'the values of a record with an enum for its keys': withField(`Record<Kind, ${item}>`, "enum Kind { A = 'a', B = 1 }"),
+'a variant with an enum for its tag': withField(`{ is: Kind.A } | { is: Kind.B; x: ${item} } | null`, "enum Kind { A = 'a', B = 1 }"),
+'an array for an object': withField('X«¦[]»', 'interface X { length: number }'),
+'a string beside an object': withField('X«¦ | string»', 'interface X { length: number }'),
+'the keys of a record': withField('Record<Kind, 1>', 'enum Kind { A, B«¦, C» }'),
   'one use of a type, for a near copy': taking(
     '{ x: A; y: «A¦B» }',
     'interface A { c: { d: 1 } }\ninterface B { c: { d: 1; e?: 1 } }',

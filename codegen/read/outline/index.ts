@@ -13,7 +13,7 @@ import { methodOutlineOf } from './signatures.js';
 import { definingParts, leastStable, Stability, stabilityOfNode } from './stability.js';
 import { stepFrom, UNCHECKED, ValueOutliner } from './values.js';
 import type { Checks, Reachable } from './values.js';
-import { Variants } from './variants.js';
+import { pathToObjects, Variants } from './variants.js';
 import type { Labeller } from './variants.js';
 
 /** What the reader made of a contract. */
@@ -105,10 +105,7 @@ class CheckList implements Checks, Labeller {
     let check = this.indexes.get(key);
     if (check === undefined) {
       if (objects.length > 1 && this.spare-- <= 0) return undefined;
-      const path = tests.reduce(
-        (from, test) => stepFrom(from, 'Where', ...test),
-        stepFrom(place.path, 'Objects'),
-      );
+      const path = pathToObjects(this.project.checker, place, { tests, objects });
       const named = this.named.get(this.idOf(object));
       const display =
         named && objects.length === 1 && !named.display.startsWith('{')
@@ -195,7 +192,7 @@ class CheckList implements Checks, Labeller {
     const members = [...object.checked].map(([name, { optional, types, stability }]) => {
       const found = name === '[pattern keys]' ? undefined : types;
       const place = {
-        path: stepFrom(self, 'Field', name),
+        path: stepFrom(self, object.isSingle && !name.startsWith('[') ? 'Get' : 'Field', name),
         found,
         name: nameWithin(owner, name),
         depth: 0,

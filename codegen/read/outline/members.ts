@@ -24,6 +24,8 @@ export interface ObjectMembers {
   readonly isOpen: boolean;
   /** Its methods are no part of what travels, so one more changes nothing. */
   readonly dropsMethods: boolean;
+  /** Those of one object, and not merged from several. */
+  readonly isSingle: boolean;
 }
 
 /** Every version of `Error` has some of these. */
@@ -82,7 +84,7 @@ export function objectMembersOf(
     }
   }
   for (const name of checked.keys()) ignored.delete(name);
-  return { checked, ignored, isOpen, dropsMethods };
+  return { checked, ignored, isOpen, dropsMethods, isSingle: true };
 }
 
 /** The generator reads the source of another project, and the compiler its declarations, after `stripInternal`. */
@@ -118,6 +120,7 @@ export function mergeMembers(all: readonly ObjectMembers[]): ObjectMembers {
     });
   return {
     checked: new Map(merged),
+    isSingle: false,
     ignored,
     isOpen: all.some(({ isOpen }) => isOpen),
     dropsMethods: all.some(({ dropsMethods }) => dropsMethods),

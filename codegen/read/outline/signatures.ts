@@ -49,7 +49,7 @@ export function methodOutlineOf(
           stepFrom(path, 'Arguments', ...at),
           name,
         ),
-        result: resultOutlineOf(values, signature, stepFrom(path, 'Result', ...at), name),
+        result: resultOutlineOf(values, signature, path, at, name),
       };
     }),
   }));
@@ -107,7 +107,8 @@ function parameterOutlinesOf(
 function resultOutlineOf(
   values: ValueOutliner,
   signature: ts.Signature,
-  path: TypePath,
+  method: TypePath,
+  overload: readonly number[],
   name: string,
 ): Outline {
   const { project } = values;
@@ -117,7 +118,11 @@ function resultOutlineOf(
   const isPromise = symbol?.name === 'Promise' && project.isPlatformSymbol(symbol);
   // Unwrapped first, so that a type parameter shows as itself.
   const inner = isPromise ? checker.getTypeArguments(returned as ts.TypeReference) : [returned];
-  const types = membersOf(checker, inner).map((type) => checker.getAwaitedType(type) ?? type);
+  const members = membersOf(checker, inner);
+  const types = members.map((type) => checker.getAwaitedType(type) ?? type);
+  const isUsual =
+    isPromise && overload.length === 0 && types.every((type, index) => type === members[index]);
+  const path = isUsual ? stepFrom(method, 'Promised') : stepFrom(method, 'Result', ...overload);
   const value = values.guarded(stabilityOf(project, signature.declaration), () =>
     values.outlineOf(types, { path, found: types, name, depth: 0 }),
   );

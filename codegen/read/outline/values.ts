@@ -1,4 +1,4 @@
-import type { ts } from 'ts-morph';
+import { ts } from 'ts-morph';
 import type { Outline, Step, TypePath } from '../../outline.js';
 import { compareText } from '../../paths.js';
 import type { Project } from '../project/project.js';
@@ -21,6 +21,8 @@ export interface Place {
 /** A place whose path is sure to lead to these members of a union, less `null` and `undefined`. */
 export interface Reachable extends Place {
   readonly found: readonly ts.Type[];
+  /** It also leads to `void`, or to an intersection that no value fits. */
+  readonly hasMore?: boolean;
 }
 
 /** The checks that outlines refer to. Each method adds one if it has to, and can. */
@@ -66,6 +68,7 @@ export class ValueOutliner {
   outlineOf(types: readonly ts.Type[], place: Place, isOptional = false): Outline {
     const members = membersOf(this.project.checker, types);
     const kinds = new Set(members.map(this.kindOf));
+    if (members.includes(this.project.checker.getAnyType())) return { kind: 'any' };
     if (kinds.has('unknown')) return { kind: 'keyword', name: 'unknown' };
     if (kinds.has('uncertain')) return UNCHECKED;
     // Whether the parts of an intersection contradict each other may turn on a `null`.
@@ -98,7 +101,10 @@ export class ValueOutliner {
     const members = place.found && membersOf(this.project.checker, place.found);
     const unsure = ['unknown', 'uncertain', ...(this.checks.needStrict ? [] : ['never'])];
     if (!members || members.some((type) => unsure.includes(this.kindOf(type)))) return undefined;
-    return { ...place, found: this.present(members) };
+    const hasMore = members.some(
+      (type) => type.flags & ts.TypeFlags.Void || this.kindOf(type) === 'never',
+    );
+    return { ...place, found: this.present(members), hasMore };
   }
 
   private outlinesOfPresent(members: readonly ts.Type[], place: Place): Outline[] {
@@ -188,14 +194,25 @@ export class ValueOutliner {
     });
     const [first] = outlines;
     return first?.presence === 'rest' && outlines.length === 1
-      ? { kind: 'array', element: first.value }
+      ? {
+          kind: 'array',
+          element: first.value,
+          isReadonly: list.getSymbol()?.name === 'ReadonlyArray',
+        }
       : { kind: 'tuple', elements: outlines };
   }
 
   private inside({ path, found, name, depth }: Place, step: Step, index?: number): Place {
+    const { checker } = this.project;
+    const isArray =
+      step === 'Element' &&
+      found?.every((type) => !checker.isArrayLikeType(type) || checker.isArrayType(type));
     const parts = found?.map((container) => typesAfter(this.project, step, container, index));
     return {
-      path: index === undefined ? stepFrom(path, step) : stepFrom(path, step, String(index)),
+      path:
+        index === undefined
+          ? stepFrom(path, isArray ? 'Item' : step)
+          : stepFrom(path, step, String(index)),
       found: parts?.every((part) => part !== undefined) ? parts.flat() : undefined,
       name,
       depth: depth + 1,

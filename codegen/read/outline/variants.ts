@@ -1,7 +1,12 @@
 // How a path picks one object out of a union.
 
 import type { ts } from 'ts-morph';
+import type { Outline, TypePath } from '../../outline.js';
 import { compareText } from '../../paths.js';
+import { isOptional } from '../symbols.js';
+import { kindOf, scalarOutlineOf } from './kinds.js';
+import { stepFrom } from './values.js';
+import type { Reachable } from './values.js';
 
 /** Among the objects of a union, those whose field `name` has this label. */
 export type Test = readonly [name: string, label: string];
@@ -20,6 +25,34 @@ export interface Labeller {
 
 /** Beyond this, only an object's own fields are tried. Those of all the others would take too long. */
 const MAX_COMPARED = 32;
+
+/** `Tagged` looks at every object of a union for each of them. */
+const MAX_TAGGED = 8;
+
+export function pathToObjects(
+  checker: ts.TypeChecker,
+  place: Reachable,
+  selection: Selection,
+): TypePath {
+  const { path, found, hasMore } = place;
+  const { tests, objects } = selection;
+  const areAllObjects = !hasMore && found.every((type) => kindOf(checker, type) === 'object');
+  const [test] = tests;
+  if (areAllObjects && !test) return stepFrom(path, 'Only');
+
+  if (areAllObjects && test && tests.length === 1 && found.length <= MAX_TAGGED) {
+    const tagOf = (object: ts.Type | undefined): Outline | undefined => {
+      const property = object?.getProperty(test[0]);
+      const type = property && !isOptional(property) && checker.getTypeOfSymbol(property);
+      const tag =
+        type && !type.isUnionOrIntersection() ? scalarOutlineOf(checker, type) : undefined;
+      return tag?.kind === 'literal' ? tag : undefined;
+    };
+    const tag = tagOf(objects[0]);
+    if (tag && found.every(tagOf)) return { from: path, tag: [test[0], tag] };
+  }
+  return tests.reduce((from, each) => stepFrom(from, 'Where', ...each), stepFrom(path, 'Objects'));
+}
 
 export class Variants {
   private readonly indexes = new Map<string, Map<string, ts.Type[]> | undefined>();
