@@ -167,7 +167,20 @@ function describeMisfit(value: unknown): string | undefined {
 function describeUnlisted(value: unknown, expected: string): string | undefined {
   const listsNumbers =
     typeof value === 'number' && /(?:^|\| )-?\d[\d.e+-]*(?: \||$)/.test(expected);
-  return listsNumbers ? 'another number' : undefined;
+  if (!listsNumbers) return undefined;
+  return combinesListedBits(value, expected)
+    ? 'another number (to combine bit flags, mark their enum, or a type alias of it, /** @flags */)'
+    : 'another number';
+}
+
+/** A long list is cut short, and may hold the bits that are missing. */
+function combinesListedBits(value: number, expected: string): boolean {
+  const bits = expected
+    .split(' | ')
+    .map(Number)
+    .filter((bit) => bit > 0 && (bit & (bit - 1)) === 0);
+  const all = bits.reduce((sum, bit) => sum | bit, 0);
+  return bits.length > 1 && value > 0 && ((value & all) === value || expected.endsWith('…'));
 }
 
 export function refuse(value: unknown, walk: Walk, key: Key, expected: string): undefined {

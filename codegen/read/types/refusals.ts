@@ -4,12 +4,12 @@ import type { ts } from 'ts-morph';
 import type { NamedType, RefusedType, Signature, Type } from '../../model.js';
 import type { ProblemText, Report } from '../problems.js';
 import type { Project } from '../project/project.js';
-import { displayOf, isKeyedBySymbol, isNonPublic, isOptional } from '../symbols.js';
+import { isKeyedBySymbol, isNonPublic, isOptional } from '../symbols.js';
 import { builtInBehind } from './built-ins.js';
 import { describeSite, stepTo } from './site.js';
 import type { TypeSite } from './site.js';
 
-export interface Refusal extends ProblemText {
+interface RefusedPart extends ProblemText {
   readonly site: TypeSite;
   readonly at: ts.Node;
 }
@@ -23,14 +23,13 @@ interface Root {
 type Part = readonly [step: string, type: Type];
 
 const MAX_TELLING_MEMBERS = 8;
-const MAX_DISPLAY_LENGTH = 60;
 
 const LENIENT_HINT = 'Or pass --lenient, which refuses only the calls that hold one.';
 
 /** Collects the refused types of one contract, and reports them once all its types are known. */
 export class Refusals {
-  private readonly unplaced: Refusal[] = [];
-  private readonly placed = new Map<Type, Refusal>();
+  private readonly unplaced: RefusedPart[] = [];
+  private readonly placed = new Map<Type, RefusedPart>();
   /** Each is the signatures of one method, as their parameters and the rest of their values. */
   private readonly methods: (readonly [taken: Root[], given: Root[]])[][] = [];
   private readonly spareMembers: (readonly [at: ts.Node, ProblemText])[] = [];
@@ -39,7 +38,7 @@ export class Refusals {
 
   constructor(private readonly project: Project) {}
 
-  add(refusal: Refusal): void {
+  add(refusal: RefusedPart): void {
     this.unplaced.push(refusal);
   }
 
@@ -53,10 +52,7 @@ export class Refusals {
   }
 
   /** Takes the latest refusal, which was of `type` as a whole, and gives what stands in for that type. */
-  standInFor(type: ts.Type): RefusedType {
-    const text = displayOf(this.project.checker, type);
-    const display =
-      text.length > MAX_DISPLAY_LENGTH ? `${text.slice(0, MAX_DISPLAY_LENGTH)}…` : text;
+  standInFor(type: ts.Type, display: string): RefusedType {
     const members = tellingMembersOf(this.project, type);
     const standIn: RefusedType = { kind: 'never', refusal: { display, members } };
     const refusal = this.unplaced.pop();
@@ -85,7 +81,7 @@ export class Refusals {
 
   /** `tolerate` gets those that `isLenient` lets pass. */
   settle(types: readonly NamedType[], isLenient: boolean, report: Report, tolerate: Report): void {
-    const tell = (to: Report, { site, at, message, hint }: Refusal): void =>
+    const tell = (to: Report, { site, at, message, hint }: RefusedPart): void =>
       to(at, { message: `${describeSite(site)}: ${message}.`, hint });
     for (const refusal of this.unplaced) tell(report, refusal);
     for (const [at, { message, hint }] of this.spareMembers) {
