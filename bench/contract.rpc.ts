@@ -280,17 +280,16 @@ type NowBench = Bench;
 type NowLingering = Lingering;
 
 // prettier-ignore
-type NowBenchAddTerms =
-  shape.Objects<shape.Nth<shape.Arguments<shape.Field<NowBench, 'add'>>, '0'>>;
+type NowBenchAddTerms = shape.Only<shape.Nth<shape.Arguments<shape.Get<NowBench, 'add'>>, '0'>>;
 
 // prettier-ignore
-type NowOrder = shape.Objects<shape.Nth<shape.Arguments<shape.Field<NowBench, 'echoOrder'>>, '0'>>;
+type NowOrder = shape.Only<shape.Nth<shape.Arguments<shape.Get<NowBench, 'echoOrder'>>, '0'>>;
 
 // prettier-ignore
-type NowBenchComputeResult = shape.Objects<shape.Result<shape.Field<NowBench, 'compute'>>>;
+type NowBenchComputeResult = shape.Only<shape.Promised<shape.Get<NowBench, 'compute'>>>;
 
 // prettier-ignore
-type NowLine = shape.Objects<shape.Element<shape.Field<NowOrder, 'lines'>>>;
+type NowLine = shape.Only<shape.Item<shape.Get<NowOrder, 'lines'>>>;
 
 /** An error here means that the contract has changed. Run amqp-remoting generate. */
 // prettier-ignore

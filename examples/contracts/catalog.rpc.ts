@@ -66,7 +66,7 @@ function decodeOffer(value: unknown, walk: Walk, key: Key): unknown {
 type NowCatalog = Catalog;
 
 // prettier-ignore
-type NowOffer = shape.Objects<shape.Element<shape.Result<shape.Field<NowCatalog, 'rentals'>>>>;
+type NowOffer = shape.Only<shape.Item<shape.Result<shape.Get<NowCatalog, 'rentals'>>>>;
 
 /** An error here means that the contract has changed. Run amqp-remoting generate. */
 // prettier-ignore

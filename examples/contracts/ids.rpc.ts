@@ -72,7 +72,7 @@ function decodeIssuedId(value: unknown, walk: Walk, key: Key): unknown {
 type NowIds = Ids;
 
 // prettier-ignore
-type NowIssuedId = shape.Objects<shape.Result<shape.Field<NowIds, 'next'>>>;
+type NowIssuedId = shape.Only<shape.Promised<shape.Get<NowIds, 'next'>>>;
 
 /** An error here means that the contract has changed. Run amqp-remoting generate. */
 // prettier-ignore

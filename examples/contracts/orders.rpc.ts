@@ -204,13 +204,13 @@ type NowOutOfStock = OutOfStock;
 
 // prettier-ignore
 type NowLine =
-  shape.Objects<shape.Element<shape.Nth<shape.Arguments<shape.Field<NowOrders, 'quote'>>, '0'>>>;
+  shape.Only<shape.Item<shape.Nth<shape.Arguments<shape.Get<NowOrders, 'quote'>>, '0'>>>;
 
 // prettier-ignore
-type NowQuote = shape.Objects<shape.Result<shape.Field<NowOrders, 'quote'>>>;
+type NowQuote = shape.Only<shape.Promised<shape.Get<NowOrders, 'quote'>>>;
 
 // prettier-ignore
-type NowOrder = shape.Objects<shape.Result<shape.Field<NowOrders, 'place'>>>;
+type NowOrder = shape.Only<shape.Promised<shape.Get<NowOrders, 'place'>>>;
 
 /** An error here means that the contract has changed. Run amqp-remoting generate. */
 // prettier-ignore

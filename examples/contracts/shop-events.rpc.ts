@@ -135,7 +135,7 @@ type NowShopEvents = ShopEvents;
 type NowMailer = Mailer;
 
 // prettier-ignore
-type NowSale = shape.Objects<shape.Nth<shape.Arguments<shape.Field<NowShopEvents, 'sold'>>, '0'>>;
+type NowSale = shape.Only<shape.Nth<shape.Arguments<shape.Get<NowShopEvents, 'sold'>>, '0'>>;
 
 /** An error here means that the contract has changed. Run amqp-remoting generate. */
 // prettier-ignore

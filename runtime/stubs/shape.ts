@@ -127,7 +127,9 @@ export type Where<T, Name, Wanted> = Wanted extends keyof ByLabel<T, Name>
 export type Get<T, Name> = Name extends keyof T ? T[Name] : Field<T, NameOf<Name>>;
 
 /** For `Result`, of a last overload that returns a promise. */
-export type Promised<Method> = Method extends (...args: never) => Promise<infer Value> ? Value : Result<Method>;
+export type Promised<Method> = Method extends (...args: never) => Promise<infer Value>
+  ? Value
+  : Result<Method>;
 
 /** For `Element`, of an array. */
 export type Item<T> = T extends List ? T[number] : never;
@@ -436,8 +438,18 @@ type SameInside<Now, Then, Kind, Depth extends 0[]> = Kind extends 'object' | 'g
       : Kind extends 'stream'
         ? Same<StreamItem<Now>, StreamItem<Then>, Depth>
         : Kind extends 'function'
-          ? SameOverloads<Reversed<Overloads<Now>>, Reversed<Overloads<Then>>, Depth>
+          ? SameOverloads<LastFirst<Now, Then>, LastFirst<Then, Then>, Depth>
           : true;
+
+// Where there was one signature, the last two show whether there still is, and are quicker to find.
+type LastFirst<Method, Then> =
+  Identical<Then, (...args: Arguments<Then>) => Signature<Then, 0>[1]> extends true
+    ? true extends
+        | Identical<Signature<Method, 1>, Signature<Method, 0>>
+        | Identical<Signature<Method, 1>, [unknown[], unknown]>
+      ? [Signature<Method, 0>]
+      : [Signature<Method, 0>, Signature<Method, 1>]
+    : Reversed<Overloads<Method>>;
 
 type SameOverloads<Now, Then, Depth extends 0[]> = [Now, Then] extends [
   [[infer Args, infer Returned], ...infer Rest],

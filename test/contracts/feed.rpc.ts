@@ -230,7 +230,7 @@ type NowDry = Dry;
 type NowOlderFeed = OlderFeed;
 
 // prettier-ignore
-type NowTick = shape.Objects<shape.StreamItem<shape.Result<shape.Field<NowFeed, 'ticks'>>>>;
+type NowTick = shape.Only<shape.StreamItem<shape.Result<shape.Get<NowFeed, 'ticks'>>>>;
 
 /** An error here means that the contract has changed. Run amqp-remoting generate. */
 // prettier-ignore

@@ -337,7 +337,7 @@ type NowOlderSales = OlderSales;
 type NowStock = Stock;
 
 // prettier-ignore
-type NowSale = shape.Objects<shape.Nth<shape.Arguments<shape.Field<NowArchive, 'store'>>, '0'>>;
+type NowSale = shape.Only<shape.Nth<shape.Arguments<shape.Get<NowArchive, 'store'>>, '0'>>;
 
 /** An error here means that the contract has changed. Run amqp-remoting generate. */
 // prettier-ignore
@@ -355,7 +355,7 @@ type ContractIsUnchanged = [
   shape.Current<'OlderSales', shape.Changes<NowOlderSales, { made: (arg0: NowSale) => void }>>,
   shape.Current<'Stock', shape.Changes<NowStock, {
     shelves: () => string[],
-    sales: (arg0: string, arg1?: Date) => Promise<NowSale[]>,
+    sales: (arg0: string, arg1?: Date) => Promise<readonly NowSale[]>,
   }>>,
   shape.Current<'Sale', shape.Changes<NowSale, { id: number, at: Date }>>,
 ];

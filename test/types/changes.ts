@@ -32,7 +32,7 @@ export const changes: Record<string, string> = {
     '',
     `interface Base<T> { get(): T }\nexport interface Other extends Base<${item}> {}`,
   ),
-  'a public method of an extended class': `class Users { /*PRIV*/find(id: string, limit = 1) { return [id, limit].join(); } «¦add(): void {}» }
+  'a public method of an extended class': `class Users { private db = 1; protected log() {} find(id: string, limit = 1) { return [id, limit].join(); } «¦add(): void {}» }
     export interface Api extends Users {}`,
   'a function-typed property': service(`a: (x: ${item}) => void`),
   'a parameter added': service('a(x: string«¦, y: number»): void'),
@@ -54,6 +54,12 @@ export const changes: Record<string, string> = {
   'overloads that differ by a brand or by null': service(
     `a(x: Id<1>): ${item}; a(x: Id<2>): void; b(x: Id<1>): void; b(x: Id<2>): void; c(x: { y: string }): void; c(x: { y: string | null }): void`,
     'type Id<N> = string & { __brand: N }',
+  ),
+  'a parameter of an unchecked method': service(
+    '\n/** @unchecked */\na(x: Function«¦, y: 1»): void',
+  ),
+  'an overload added to a generic method': service(
+    '«¦a(x: Date): void;» a<T extends string>(x: T): Record<T, 1>',
   ),
   'a constraint': service(`a<T extends ${item}>(x: T): Promise<T>`),
   'a constraint added': service('a<T«¦ extends string»>(x: T[]): Promise<T>'),
@@ -155,11 +161,17 @@ export const changes: Record<string, string> = {
   ),
   'an enum member added': withField('Kind', "enum Kind { A = 'a', B = 'b'«¦, C = 'c'» }"),
   'an enum member renumbered': withField('Kind', 'enum Kind { A, B«¦ = 5» }'),
-  'the values of a record with an enum for its keys': withField(`Record<Kind, ${item}>`, "enum Kind { A = 'a', B = 1 }"),
-'a variant with an enum for its tag': withField(`{ is: Kind.A } | { is: Kind.B; x: ${item} } | null`, "enum Kind { A = 'a', B = 1 }"),
-'an array for an object': withField('X«¦[]»', 'interface X { length: number }'),
-'a string beside an object': withField('X«¦ | string»', 'interface X { length: number }'),
-'the keys of a record': withField('Record<Kind, 1>', 'enum Kind { A, B«¦, C» }'),
+  'the values of a record with an enum for its keys': withField(
+    `Record<Kind, ${item}>`,
+    "enum Kind { A = 'a', B = 1 }",
+  ),
+  'a variant with an enum for its tag': withField(
+    `{ is: Kind.A } | { is: Kind.B; x: ${item} } | null`,
+    "enum Kind { A = 'a', B = 1 }",
+  ),
+  'an array for an object': withField('X«¦[]»', 'interface X { length: number }'),
+  'a string beside an object': withField('X«¦ | string»', 'interface X { length: number }'),
+  'the keys of a record': withField('Record<Kind, 1>', 'enum Kind { A, B«¦, C» }'),
   'one use of a type, for a near copy': taking(
     '{ x: A; y: «A¦B» }',
     'interface A { c: { d: 1 } }\ninterface B { c: { d: 1; e?: 1 } }',
@@ -250,6 +262,7 @@ export const harmlessChanges: Record<string, string> = {
     '«{ a: 1 | 2; b: { c: 1 } | { d: 1 } }¦{ b: { d: 1 } | { c: 1 }; a: 2 | 1 }»',
   ),
   'readonly added': taking('{ «¦readonly» a: «¦readonly» string[]; b: «Set¦ReadonlySet»<1> }'),
+  'an unchecked field retyped': taking('{\n/** @unchecked */\na: «string¦Date[]» }'),
   'any for unknown': withField('«unknown¦any»'),
   'a brand added': withField("string«¦ & { __brand: 'Id' }»"),
   'a promise for a value': service('a(): «string¦Promise<string>»'),

@@ -6,7 +6,8 @@ import { compile } from './compilers.js';
 const strictest = {
   exactOptionalPropertyTypes: true,
   noUncheckedIndexedAccess: true,
-  noUnusedLocals: false,
+  noUnusedLocals: true,
+  isolatedModules: true,
   verbatimModuleSyntax: true,
   declaration: true,
 };
@@ -15,9 +16,9 @@ const loose = { strict: false, lib: ['es2018', 'dom'] };
 // Each run compiles every contract twice: as it was generated, and after its change.
 const runs = [
   ['typescript-5', strictest],
-  ['typescript-5', loose],
-  ['typescript', strictest],
-  ['typescript-7', {}],
+
+  ['typescript', loose],
+  ['typescript-7', { ...strictest, isolatedDeclarations: true, erasableSyntaxOnly: true }],
   ['typescript-7', loose],
 ] as const;
 

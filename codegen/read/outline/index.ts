@@ -5,7 +5,7 @@ import type { ts } from 'ts-morph';
 import type { NamedType, Service } from '../../model.js';
 import type { Outline, TypeCheck, TypePath } from '../../outline.js';
 import type { Project } from '../project/project.js';
-import { withoutBrands } from '../types/brands.js';
+import { typeOfValues } from '../types/objects.js';
 import { kindOf, labelsOf } from './kinds.js';
 import { mergeMembers, objectMembersOf } from './members.js';
 import type { ObjectMembers, Role } from './members.js';
@@ -144,7 +144,7 @@ class CheckList implements Checks, Labeller {
     const member = members.checked.get(name);
     if (member) {
       const isSure = member.stability <= (this.needStrict ? Stability.IfStrict : Stability.Always);
-      return isSure ? labelsOf(checker, member.types) : undefined;
+      return isSure && !member.isUnchecked ? labelsOf(checker, member.types) : undefined;
     }
     return members.ignored.has(name) || object.getProperty(name) ? undefined : ['absent'];
   }
@@ -189,21 +189,25 @@ class CheckList implements Checks, Labeller {
     owner: string,
     role: Role,
   ): TypeCheck['outline'] {
-    const members = [...object.checked].map(([name, { optional, types, stability }]) => {
-      const found = name === '[pattern keys]' ? undefined : types;
-      const place = {
-        path: stepFrom(self, object.isSingle && !name.startsWith('[') ? 'Get' : 'Field', name),
-        found,
-        name: nameWithin(owner, name),
-        depth: 0,
-      };
-      const value = this.values.guarded(stability, () =>
-        role === 'service'
-          ? methodOutlineOf(this.values, types, place.path, place.name)
-          : this.values.outlineOf(types, place, optional),
-      );
-      return { name, optional, value };
-    });
+    const members = [...object.checked].map(
+      ([name, { optional, types, stability, isUnchecked }]) => {
+        const found = name === '[pattern keys]' ? undefined : types;
+        const place = {
+          path: stepFrom(self, object.isSingle && !name.startsWith('[') ? 'Get' : 'Field', name),
+          found,
+          name: nameWithin(owner, name),
+          depth: 0,
+        };
+        const value = this.values.guarded(stability, () =>
+          role === 'service'
+            ? methodOutlineOf(this.values, types, place, isUnchecked)
+            : isUnchecked
+              ? UNCHECKED
+              : this.values.outlineOf(types, place, optional),
+        );
+        return { name, optional, value };
+      },
+    );
     const ignored = [...object.ignored, ...(object.dropsMethods ? ['()'] : [])].sort();
     return { kind: 'object', members, ignored: object.isOpen ? 'all others' : ignored };
   }
@@ -231,7 +235,7 @@ class CheckList implements Checks, Labeller {
   }
 
   private idOf(object: ts.Type): string {
-    return this.reading.ids.get(withoutBrands(this.project, object)) ?? '';
+    return this.reading.ids.get(typeOfValues(this.project, object)) ?? '';
   }
 
   private fieldNamesOf(id: string): Set<string> | undefined {

@@ -3,8 +3,9 @@
 import { ts } from 'ts-morph';
 import { compareText } from '../../paths.js';
 import type { Project } from '../project/project.js';
-import { isInternal, tagsOf } from '../services/tags.js';
+
 import { isKeyedBySymbol, isNonPublic, isOptional } from '../symbols.js';
+import { hasTag, isInternal, isUnchecked } from '../tags.js';
 import { leastStable, Stability, stabilityOf } from './stability.js';
 
 export type Role = 'service' | 'data' | 'error';
@@ -14,6 +15,8 @@ export interface Member {
   /** Several for the patterns of several index signatures. */
   readonly types: readonly ts.Type[];
   readonly stability: Stability;
+  /** Tagged `@unchecked`, so its type is nothing to the stub. */
+  readonly isUnchecked: boolean;
 }
 
 export interface ObjectMembers {
@@ -54,13 +57,14 @@ export function objectMembersOf(
       ignored.add(name);
     } else if (travelling.has(name) && !mayBeStripped(project, property)) {
       const isMethod = property.flags & ts.SymbolFlags.Method;
-      const isUnchecked = declarations.flatMap(tagsOf).some((tag) => tag.name === 'unchecked');
+
       checked.set(name, {
         optional: isOptional(property),
         types: [checker.getTypeOfSymbol(property)],
-        stability: isUnchecked
-          ? Stability.Never
-          : leastStable(isMethod ? [] : declarations.map((each) => stabilityOf(project, each))),
+        isUnchecked: isUnchecked(property),
+        stability: leastStable(
+          isMethod ? [] : declarations.map((each) => stabilityOf(project, each)),
+        ),
       });
     } else if (role !== 'service' && property.flags & ts.SymbolFlags.Method) dropsMethods = true;
     else ignored.add(name);
@@ -74,7 +78,14 @@ export function objectMembersOf(
         stabilityOf(project, declaration),
         had?.stability ?? Stability.Always,
       ]);
-      checked.set(name, { optional: false, types: [...(had?.types ?? []), added], stability });
+      const isTagged =
+        had?.isUnchecked || (declaration !== undefined && hasTag(declaration, 'unchecked'));
+      checked.set(name, {
+        optional: false,
+        types: [...(had?.types ?? []), added],
+        stability,
+        isUnchecked: isTagged,
+      });
     };
     if (keyType.flags & ts.TypeFlags.String) add('[string]', value);
     else if (keyType.flags & ts.TypeFlags.Number) add('[number]', value);
@@ -114,6 +125,7 @@ export function mergeMembers(all: readonly ObjectMembers[]): ObjectMembers {
         {
           optional: found.length < all.length || found.some(({ optional }) => optional),
           types: found.flatMap(({ types }) => types),
+          isUnchecked: found.some((each) => each.isUnchecked),
           stability: leastStable(found.map(({ stability }) => stability)),
         },
       ];

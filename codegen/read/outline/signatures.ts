@@ -6,7 +6,7 @@ import type { ListElement } from './containers.js';
 import { kindOf, membersOf } from './kinds.js';
 import { Stability, stabilityOf } from './stability.js';
 import { stepFrom, UNCHECKED } from './values.js';
-import type { ValueOutliner } from './values.js';
+import type { Place, ValueOutliner } from './values.js';
 
 /** As many as `Overloads` in runtime/support/signature-types.ts can see. */
 const MAX_OVERLOADS = 12;
@@ -18,8 +18,8 @@ interface Parameter extends ListElement {
 export function methodOutlineOf(
   values: ValueOutliner,
   types: readonly ts.Type[],
-  path: TypePath,
-  name: string,
+  { path, name }: Pick<Place, 'path' | 'name'>,
+  isUnchecked: boolean,
 ): Outline {
   const { project } = values;
   const { checker } = project;
@@ -40,6 +40,10 @@ export function methodOutlineOf(
   return values.guarded(method.isIntersection() ? Stability.IfStrict : Stability.Always, () => ({
     kind: 'function',
     overloads: signatures.map((signature, index): SignatureOutline => {
+      if (isUnchecked) {
+        const params = (lists[index] ?? []).map(({ presence }) => ({ presence, value: UNCHECKED }));
+        return { params, result: UNCHECKED };
+      }
       const fromLast = signatures.length - 1 - index;
       const at = fromLast === 0 ? [] : [fromLast];
       return {

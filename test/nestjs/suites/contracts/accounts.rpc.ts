@@ -179,7 +179,7 @@ type NowAccounts = Accounts;
 type NowBanned = Banned;
 
 // prettier-ignore
-type NowLedger = shape.Objects<shape.Nth<shape.Arguments<shape.Field<NowAccounts, 'keep'>>, '0'>>;
+type NowLedger = shape.Only<shape.Nth<shape.Arguments<shape.Get<NowAccounts, 'keep'>>, '0'>>;
 
 /** An error here means that the contract has changed. Run amqp-remoting generate. */
 // prettier-ignore

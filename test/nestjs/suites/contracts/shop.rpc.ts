@@ -364,10 +364,10 @@ type NowDepot = Depot;
 type NowSalesEvents = SalesEvents;
 
 // prettier-ignore
-type NowLine = shape.Objects<shape.Nth<shape.Arguments<shape.Field<NowShop, 'order'>>, '0'>>;
+type NowLine = shape.Only<shape.Nth<shape.Arguments<shape.Get<NowShop, 'order'>>, '0'>>;
 
 // prettier-ignore
-type NowAddress = shape.Objects<shape.Nth<shape.Arguments<shape.Field<NowShop, 'ship'>>, '0'>>;
+type NowAddress = shape.Only<shape.Nth<shape.Arguments<shape.Get<NowShop, 'ship'>>, '0'>>;
 
 /** An error here means that the contract has changed. Run amqp-remoting generate. */
 // prettier-ignore
