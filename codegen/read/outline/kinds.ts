@@ -29,6 +29,9 @@ const KINDS_BY_KEYS: readonly (readonly [kind: string, ...keys: string[]])[] = [
   ['ArrayBuffer', 'byteLength', 'slice'],
 ];
 
+const STAND_FOR_OTHERS =
+  TypeFlags.Union | TypeFlags.Substitution | TypeFlags.TypeParameter | TypeFlags.Never;
+
 const kinds = new WeakMap<ts.Type, string>();
 
 /** Of a type that is no union. It is `uncertain` where compilers, or their options, may disagree. */
@@ -84,6 +87,8 @@ export function isPrimitiveKind(kind: string): boolean {
 
 /** The members of some types' union, each once. A method's type parameter is its constraint, as it is to `infer`. */
 export function membersOf(checker: ts.TypeChecker, types: readonly ts.Type[]): ts.Type[] {
+  const [only] = types;
+  if (only && types.length === 1 && !(only.flags & STAND_FOR_OTHERS)) return [only];
   const members = types.flatMap((type): ts.Type[] => {
     if (type.isUnion()) return membersOf(checker, type.types);
     // `NoInfer<T>` outlives instantiation.

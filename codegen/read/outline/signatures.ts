@@ -123,7 +123,9 @@ function resultOutlineOf(
   // Unwrapped first, so that a type parameter shows as itself.
   const inner = isPromise ? checker.getTypeArguments(returned as ts.TypeReference) : [returned];
   const members = membersOf(checker, inner);
-  const types = members.map((type) => checker.getAwaitedType(type) ?? type);
+  const types = members.map(
+    (type) => (type.getProperty('then') && checker.getAwaitedType(type)) ?? type,
+  );
   const isUsual =
     isPromise && overload.length === 0 && types.every((type, index) => type === members[index]);
   const path = isUsual ? stepFrom(method, 'Promised') : stepFrom(method, 'Result', ...overload);

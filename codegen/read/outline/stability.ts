@@ -27,6 +27,8 @@ export function stabilityOf(project: Project, declaration: ts.Node | undefined):
 }
 
 export function stabilityOfNode(project: Project, start: ts.Node): Stability {
+  // A keyword, such as `string`.
+  if (start.kind <= ts.SyntaxKind.LastKeyword) return Stability.Always;
   let least = known.get(start);
   if (least !== undefined) return least;
   least = Stability.Always;

@@ -1,0 +1,56 @@
+// The check for a changed contract, where the compiler sees other files than the generator did.
+
+import assert from 'node:assert/strict';
+import { ScratchProject } from '../support/project.js';
+import { compile } from './compilers.js';
+
+const model = (more = '') => `
+  export interface Row { id: string; address: { city: string; ${more} } }
+  export interface Attachment { body: Buffer | Row; link?: URL; name: string }`;
+
+const shared = (internal: string) => `export interface Shared { a: string; ${internal} }`;
+
+const entity = (more = '') => `
+  export class User { id = ''; ${more} beforeInsert(): void {} }
+  export interface Users { save(user: User): void }`;
+
+describe('a stub whose types come from elsewhere', function () {
+  this.timeout(120_000);
+  let project: ScratchProject;
+  // Without Node's types, `Buffer` and `URL` in the package are silently `any`.
+  const errors = async () => [...(await compile(project, 'typescript-7', { types: [] })).values()];
+
+  beforeEach(async () => {
+    project = new ScratchProject({
+      'package.json': { type: 'module' },
+      'tsconfig.json': { compilerOptions: { module: 'nodenext' }, include: ['src'] },
+      'node_modules/model/package.json': { name: 'model', types: 'index.d.ts' },
+      'node_modules/model/index.d.ts': model(),
+      'other/shared.ts': shared('\n/** @internal */\nb: number'),
+      'src/users.ts': entity(),
+      'src/files.ts': `
+        import type { Attachment, Row } from 'model';
+        import type { Shared } from '../other/shared.js';
+        export interface Files { put(file: Attachment, row: Row, shared: Shared): void }`,
+    }).link('@types/node');
+    await project.generate(['src'], { classes: 'plain' });
+  });
+
+  it("compiles without Node's types, after stripInternal, and with one more hook method", async () => {
+    project.write({
+      'other/shared.ts': shared(''),
+      'src/users.ts': entity('afterLoad(): void {}'),
+    });
+    assert.deepEqual(await errors(), []);
+  });
+
+  it("fails when a package's type or an entity gains a field", async () => {
+    project.write({
+      'node_modules/model/index.d.ts': model('zip?: string'),
+      'src/users.ts': entity('name?: string;'),
+    });
+    const [inFiles, inUsers] = await errors();
+    assert.match(inFiles, /^src\/files\.rpc\.ts.*"zip".*"Row\.address has changed/);
+    assert.match(inUsers, /^src\/users\.rpc\.ts.*"name".*"User has changed/);
+  });
+});
