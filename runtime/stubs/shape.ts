@@ -134,7 +134,7 @@ export type Promised<Method> = Method extends (...args: never) => Promise<infer 
 /** For `Element`, of an array. */
 export type Item<T> = T extends List ? T[number] : never;
 
-/** For `Objects`, where there is nothing else. */
+/** For `Present`, or for `Objects` where there is nothing else. */
 export type Only<T> = [T] extends [null | undefined] ? Gone : T & NonNullable<unknown>;
 
 /** For `Where`, among a few objects that each have one literal there. */

@@ -58,7 +58,7 @@ describe('stubs and formatters', () => {
       ['import { Gone }', 'import type { Gone }'],
       ["'./a.js'", "'./b.js'"],
       ['from ./a.ts', 'from ./moved.ts'],
-      [/\}\n$/, ''],
+      [/\];\n$/, ''],
     ] as const) {
       assert.notEqual(stub.replace(from, to), stub);
       project.write({ 'a.rpc.ts': stub.replace(from, to) });

@@ -125,7 +125,7 @@ class CheckList implements Checks, Labeller {
     const { name } = place;
     return this.add(
       key,
-      { id: name, display: name, path: stepFrom(place.path, 'Present') },
+      { id: name, display: name, path: stepFrom(place.path, place.hasMore ? 'Present' : 'Only') },
       (path) => ({
         kind: 'value',
         value: this.values.outlineWhole({ path, found: members, name, depth: 0 }),
@@ -234,7 +234,7 @@ class CheckList implements Checks, Labeller {
     return members;
   }
 
-  private idOf(object: ts.Type): string {
+  idOf(object: ts.Type): string {
     return this.reading.ids.get(typeOfValues(this.project, object)) ?? '';
   }
 

@@ -2,7 +2,7 @@ import { ts } from 'ts-morph';
 import type { Outline, Step, TypePath } from '../../outline.js';
 import { compareText } from '../../paths.js';
 import type { Project } from '../project/project.js';
-import { displayOf } from '../symbols.js';
+
 import { elementsOf, fixedLengthOf, typesAfter } from './containers.js';
 import { isPrimitiveKind, kindOf, membersOf, scalarOutlineOf } from './kinds.js';
 import { Stability } from './stability.js';
@@ -36,6 +36,8 @@ export interface Checks {
   /** Whether the checks that are added now are made only under `strictNullChecks`. */
   readonly needStrict: boolean;
   whenStrict(outline: () => Outline): Outline;
+  /** The object's name in the model, or an empty string. */
+  idOf(object: ts.Type): string;
 }
 
 export const UNCHECKED: Outline = { kind: 'unchecked' };
@@ -132,8 +134,10 @@ export class ValueOutliner {
       .map((type) => scalarOutlineOf(checker, type) ?? UNCHECKED);
     const composites = members.filter((type) => !isPrimitiveKind(this.kindOf(type)));
     // The checker's own order can depend on the other files of the run.
-    if (composites.length > 1)
-      composites.sort((a, b) => compareText(displayOf(checker, a), displayOf(checker, b)));
+    if (composites.length > 1) {
+      const keys = new Map(composites.map((type) => [type, this.sortKeyOf(type, 0)]));
+      composites.sort((a, b) => compareText(keys.get(a) ?? '', keys.get(b) ?? ''));
+    }
     const here = new Set(composites);
     const outlines = composites.map((type): Outline => {
       if (this.kindOf(type) !== 'object')
@@ -145,6 +149,26 @@ export class ValueOutliner {
         : UNCHECKED;
     });
     return [...inOrder(scalars), ...outlines];
+  }
+
+  private sortKeyOf(type: ts.Type, depth: number): string {
+    const { checker } = this.project;
+    const kind = this.kindOf(type);
+    if (kind === 'object') return `object ${this.checks.idOf(type)}`;
+    if (isPrimitiveKind(kind)) return keyOf(scalarOutlineOf(checker, type) ?? UNCHECKED);
+    if (!CONTAINERS.has(kind) || depth > MAX_DEPTH) return kind;
+    const keyOfPart = (part: ts.Type): string =>
+      membersOf(checker, [part])
+        .map((each) => this.sortKeyOf(each, depth + 1))
+        .sort()
+        .join('|');
+    const elements = kind === 'list' ? elementsOf(checker, type) : undefined;
+    const parts =
+      elements?.map((each) => each.presence + keyOfPart(each.type)) ??
+      (['SetItem', 'MapKey', 'MapValue'] as const)
+        .flatMap((step) => typesAfter(this.project, step, type) ?? [])
+        .map(keyOfPart);
+    return `${kind}<${parts.join()}> ${type.getSymbol()?.name ?? ''}`;
   }
 
   private outlineOfBuiltIn(type: ts.Type, place: Place): Outline {
