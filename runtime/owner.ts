@@ -93,6 +93,7 @@ export function portable(service: ServiceDefinition): Portable {
   const methods = service.methods.map((method) => ({
     ...portableSignature(method),
     ...(method.overloads && { overloads: method.overloads.map(portableSignature) }),
+    ...(method.upload && { upload: portableCodec(method.upload) }),
     ...(method.throws && { throws: method.throws.map(portableCodec) }),
   }));
   return { ...service, methods, original: service };

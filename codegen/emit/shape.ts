@@ -1,7 +1,11 @@
-import type { TupleType, Type } from '../model.js';
+import type { Method, Signature, TupleType, Type } from '../model.js';
 
 /** A type with its `ref` followed. */
 export type Shape = Exclude<Type, { kind: 'ref' }>;
+
+export function signaturesOf(method: Method): readonly Signature[] {
+  return method.overloads ?? [method];
+}
 
 export function isListShape({ kind }: Shape): boolean {
   return kind === 'array' || kind === 'tuple';

@@ -20,3 +20,8 @@ export interface Terms {
   /** @term books/{id}?#all */
   books(): string[];
 }
+
+export interface Overloaded {
+  get(id: string): Date;
+  get(ids: string[], limit: number): string[];
+}

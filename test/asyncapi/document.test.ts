@@ -43,6 +43,42 @@ describe('the AsyncAPI document', function () {
     assert.equal(operations['Feed.charge']['x-at-most-once'], true);
   });
 
+  it('names an upload and its item, and takes its items as an array', () => {
+    const { operations } = api.document;
+    assert.deepEqual(operations['Vault.note']['x-upload'], {
+      parameter: 'rows',
+      item: { $ref: '#/components/schemas/Row' },
+    });
+    assert.match(operations['Vault.echo'].description, /`rows` is an upload/);
+    const accepts = (method, params) =>
+      api.matches(`Vault.${method}`, { jsonrpc: '2.0', id: 1, method, params }).length > 0;
+    for (const params of [[[{ n: 1 }]], { rows: [] }]) assert.ok(accepts('load', params), 'valid');
+    for (const params of [[{ n: 1 }], [[{ n: true }]], []])
+      assert.ok(!accepts('load', params), 'invalid');
+    assert.ok(accepts('note', ['a']), 'optional');
+  });
+
+  it('takes the names of any overload, and gives each result in its own form', () => {
+    const accepts = (members, side?) =>
+      api.matches('Overloaded.get', { jsonrpc: '2.0', id: 1, ...members }, side).length > 0;
+    const requests = [
+      ['a'],
+      [['a'], 1],
+      { id: 'a' },
+      { ids: ['a'], limit: 1 },
+      { ids: ['a'] },
+      [1],
+    ];
+    assert.deepEqual(
+      requests.map((params) => accepts({ method: 'get', params })),
+      [true, true, true, true, false, false],
+    );
+    assert.deepEqual(
+      ['2024-02-29T12:30:45.678Z', ['a'], 'a'].map((result) => accepts({ result }, 'reply')),
+      [true, true, false],
+    );
+  });
+
   it('carries doc comments', () => {
     const { channels, operations, components } = api.document;
     assert.match(channels.Gr__e.description, /^Says hello\./);
