@@ -185,7 +185,7 @@ export function createTransfersProxy(rpc: Rpc, options?: ProxyOptions): Remote<T
 }
 
 // prettier-ignore
-const transfersService: ServiceDefinition = {
+const transfersService: shape.Definition<ContractIsUnchanged> = {
   name: 'Transfers',
   methods: [
     {
@@ -337,6 +337,9 @@ type NowBench = Bench;
 type NowLingering = Lingering;
 
 // prettier-ignore
+type NowTransfers = Transfers;
+
+// prettier-ignore
 type NowBenchAddTerms = shape.Only<shape.Nth<shape.Arguments<shape.Get<NowBench, 'add'>>, '0'>>;
 
 // prettier-ignore
@@ -363,6 +366,10 @@ type ContractIsUnchanged = [
     hold: () => Promise<void>,
     watch: () => AsyncIterable<number>,
     fail: () => Promise<void>,
+  }>>,
+  shape.Current<'Transfers', shape.Changes<NowTransfers, {
+    upload: (arg0: AsyncIterable<shape.BuiltIn<'Uint8Array'>>) => Promise<number>,
+    download: (arg0: number) => AsyncIterable<shape.BuiltIn<'Uint8Array'>>,
   }>>,
   shape.Current<'Bench.add', shape.Changes<NowBenchAddTerms, { a: number, b: number }>>,
   shape.Current<'Order', shape.Changes<NowOrder, {

@@ -15,7 +15,7 @@ import type {
 // prettier-ignore
 import { check, createProxy, decode, encode, exportService } from 'amqp-remoting/stubs/v1';
 // prettier-ignore
-import type { Fields, Key, ServiceDefinition, Walk } from 'amqp-remoting/stubs/v1';
+import type { Fields, Key, Walk, shape } from 'amqp-remoting/stubs/v1';
 // prettier-ignore
 import { Full } from './vault.js';
 // prettier-ignore
@@ -38,7 +38,7 @@ export function createVaultProxy(rpc: Rpc, options?: ProxyOptions): Remote<Vault
 }
 
 // prettier-ignore
-const vaultService: ServiceDefinition = {
+const vaultService: shape.Definition<ContractIsUnchanged> = {
   name: 'Vault',
   methods: [
     {
@@ -124,7 +124,7 @@ export function createOtherVaultProxy(rpc: Rpc, options?: ProxyOptions): Remote<
 }
 
 // prettier-ignore
-const otherVaultService: ServiceDefinition = {
+const otherVaultService: shape.Definition<ContractIsUnchanged> = {
   name: 'OtherVault',
   methods: [
     {
@@ -313,3 +313,43 @@ function checkNumberOrString(value: unknown, walk: Walk, key: Key): unknown {
   if (typeof value === 'string') return check.string(value, walk, key);
   return check.refuse(value, walk, key, 'number | string');
 }
+
+// prettier-ignore
+type NowVault = Vault;
+
+// prettier-ignore
+type NowFull = Full;
+
+// prettier-ignore
+type NowOtherVault = OtherVault;
+
+// prettier-ignore
+type NowRow =
+  shape.Only<shape.StreamItem<shape.Nth<shape.Arguments<shape.Get<NowVault, 'load'>>, '0'>>>;
+
+// prettier-ignore
+type NowOtherVaultLoadRowsItem =
+  shape.Only<shape.StreamItem<shape.Nth<shape.Arguments<shape.Get<NowOtherVault, 'load'>>, '0'>>>;
+
+/** An error here means that the contract has changed. Run amqp-remoting generate. */
+// prettier-ignore
+type ContractIsUnchanged = [
+  shape.Current<'Vault', shape.Changes<NowVault, {
+    load: (arg0: AsyncIterable<NowRow>, arg1?: string[]) => Promise<number>,
+    put: (arg0: string, arg1: AsyncIterable<shape.BuiltIn<'Uint8Array'>>) => Promise<string>,
+    echo: (arg0: AsyncIterable<NowRow>) => AsyncIterable<NowRow>,
+    note: (arg0: string, arg1?: AsyncIterable<NowRow>) => Promise<number>,
+    ping: () => Promise<string>,
+  }>>,
+  shape.Current<'Full', shape.Changes<NowFull, object, '()' | 'cause' | 'message' | 'name' | 'stack'>>,
+  shape.Current<'OtherVault', shape.Changes<NowOtherVault, {
+    load: (arg0: AsyncIterable<NowOtherVaultLoadRowsItem>) => Promise<number>,
+    put: (arg0: string, arg1?: unknown) => Promise<string>,
+    echo: (arg0: AsyncIterable<NowRow>) => Promise<number>,
+    note: (arg0: string) => Promise<number>,
+  }>>,
+  shape.Current<'Row', shape.Changes<NowRow, { n: number, at?: Date, text?: string }>>,
+  shape.Current<'OtherVault.load', shape.Changes<NowOtherVaultLoadRowsItem, {
+    n: number | string,
+  }>>,
+];

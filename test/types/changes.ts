@@ -67,6 +67,8 @@ export const changes: Record<string, string> = {
     `a<T extends { next?: T }, K extends keyof T>(x: Partial<T>, key: K, y: Page<T>): T[K]`,
     `interface Page<T> { items: T[]; info: ${item} }`,
   ),
+  'an upload': service(`a(name: string, x: AsyncIterable<${item}>): AsyncIterable<Uint8Array>`),
+  'an upload for an array': service('a(x: «string[]¦AsyncIterable<string>»): void'),
   'a stream item': service(`a(): AsyncIterable<${item}>`),
   'a stream for an array': service('a(): «AsyncGenerator<string>¦string[]»'),
   'an event': `/** @events */\nexport interface Api { made(x: ${item}): void }`,

@@ -197,7 +197,7 @@ export function createIntakeProxy(rpc: Rpc, options?: ProxyOptions): Remote<Inta
 }
 
 // prettier-ignore
-const intakeService: ServiceDefinition = {
+const intakeService: shape.Definition<ContractIsUnchanged> = {
   name: 'Intake',
   methods: [
     {
@@ -402,6 +402,9 @@ type NowOutOfStock = OutOfStock;
 type NowDepot = Depot;
 
 // prettier-ignore
+type NowIntake = Intake;
+
+// prettier-ignore
 type NowSalesEvents = SalesEvents;
 
 // prettier-ignore
@@ -434,6 +437,10 @@ type ContractIsUnchanged = [
     sku: string,
   }, '()' | 'cause' | 'message' | 'name' | 'stack'>>,
   shape.Current<'Depot', shape.Changes<NowDepot, { level: (arg0: string) => Promise<number> }>>,
+  shape.Current<'Intake', shape.Changes<NowIntake, {
+    take: (arg0: NowAddress, arg1: AsyncIterable<NowLine>) => Promise<number>,
+    repeat: (arg0: AsyncIterable<NowLine>) => AsyncIterable<NowLine>,
+  }>>,
   shape.Current<'SalesEvents', shape.Changes<NowSalesEvents, {
     ordered: (arg0: NowLine) => void,
     cancelled: (arg0: string) => void,
