@@ -249,18 +249,25 @@ type KindByKeys<T, Keys> = 'amqp-remoting' extends Keys
           ? 'URL'
           : 'byteLength' extends Keys
             ? BinaryKind<T, Keys>
-            : typeof Symbol.asyncIterator extends Keys
+            : WellKnown<'asyncIterator'> extends Keys
               ? 'stream'
               : Identical<T, object> extends true
                 ? 'non-primitive'
                 : 'object';
 
+// An old `lib` lacks these symbols, and naming one would make every kind `any`.
+type WellKnown<Name> = typeof globalThis extends { Symbol: infer Symbols }
+  ? Name extends keyof Symbols
+    ? Symbols[Name]
+    : 'amqp-remoting'
+  : 'amqp-remoting';
+
 type BinaryKind<T, Keys> = 'readUInt8' extends Keys
   ? 'Buffer'
   : 'BYTES_PER_ELEMENT' extends Keys
-    ? T extends { readonly [Symbol.toStringTag]: infer Name extends string }
-      ? Name
-      : 'object'
+    ? WellKnown<'toStringTag'> extends keyof T
+      ? T[WellKnown<'toStringTag'>] & string
+      : 'ArrayBuffer'
     : 'getUint8' extends Keys
       ? 'DataView'
       : 'slice' extends Keys

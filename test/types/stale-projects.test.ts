@@ -18,7 +18,8 @@ describe('a stub whose types come from elsewhere', function () {
   this.timeout(120_000);
   let project: ScratchProject;
   // Without Node's types, `Buffer` and `URL` in the package are silently `any`.
-  const errors = async () => [...(await compile(project, 'typescript-7', { types: [] })).values()];
+  const options = { types: [], lib: ['es2015'], target: 'es2015' };
+  const errors = async () => [...(await compile(project, 'typescript-7', options)).values()];
 
   beforeEach(async () => {
     project = new ScratchProject({
@@ -31,7 +32,7 @@ describe('a stub whose types come from elsewhere', function () {
       'src/files.ts': `
         import type { Attachment, Row } from 'model';
         import type { Shared } from '../other/shared.js';
-        export interface Files { put(file: Attachment, row: Row, shared: Shared): void }`,
+        export interface Files { put(file: Attachment, row: Row, shared: Shared, at: Row | Date): void }`,
     }).link('@types/node');
     await project.generate(['src'], { classes: 'plain' });
   });
@@ -42,6 +43,13 @@ describe('a stub whose types come from elsewhere', function () {
       'src/users.ts': entity('afterLoad(): void {}'),
     });
     assert.deepEqual(await errors(), []);
+  });
+
+  it('tells the members of a union apart under an old lib', async () => {
+    project.write({
+      'src/files.ts': project.read('src/files.ts').replace('Row | Date', 'Row | Date | { b: 1 }'),
+    });
+    assert.match((await errors()).join(), /^src\/files\.rpc\.ts.*"put".*"Files has changed/);
   });
 
   it("fails when a package's type or an entity gains a field", async () => {
