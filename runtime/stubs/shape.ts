@@ -293,7 +293,10 @@ type ObjectChanges<Now, Then, Ignored> =
   Identical<Now, Gone> extends true
     ? never
     : [KindOf<Now>] extends ['object' | 'stream']
-      ? Identical<Flags<Now>, Flags<Then>> extends true
+      ? [
+          Identical<Flags<Now>, Flags<Then>>,
+          string extends keyof Then ? 'indexed' : 'named',
+        ] extends [true, 'named']
         ? ChangedValues<Now, Then, keyof Then>
         : ChangedMembers<
             Now,
@@ -407,13 +410,18 @@ type SameComposites<Now, Then, Depth extends 0[]> =
       ? false extends EachIsIn<Now, Then, Depth> | EachWasIn<Now, Then, Depth>
         ? false
         : true
-      : [Now] extends [never]
+      : [OfKind<Now, OtherKind>] extends [never]
         ? false
-        : false extends EachIsIn<Now, OfOtherKinds<Then>, Depth>
+        : false extends
+              | EachIsIn<Now, NotOfKind<Then, 'other'>, Depth>
+              | EachWasIn<NotOfKind<Now, OtherKind>, Then, Depth>
           ? false
           : true;
 
-type OfOtherKinds<T> = T extends unknown ? (KindOf<T> extends 'other' ? never : T) : never;
+/** What `Other` may stand for. */
+type OtherKind = 'object' | 'function' | 'list' | 'set' | 'map' | 'stream';
+
+type NotOfKind<T, Kind> = T extends unknown ? (KindOf<T> extends Kind ? never : T) : never;
 
 type EachIsIn<Now, Then, Depth extends 0[]> = Then extends unknown
   ? true extends Matches<OfKind<Now, KindOf<Then>>, Then, Depth>

@@ -133,6 +133,7 @@ export const changes: Record<string, string> = {
       ['[string, ...number[]]', '[string, ...(string | number)[]]'],
       ['Map<string, number>', 'Map<number, string>'],
       ['Record<string, 1>', 'Record<number, 1>'],
+      ['Record<string, Uint8Array>', 'Record<string, Buffer>'],
       ['Record<`a${string}`, 1>', 'Record<`b${string}`, 1>'],
       ['{ a: 1 }', '{ a: 1; [key: string]: 1 }'],
       ['{ a: 1 }', '{ a: 1 } | { b: 1 }'],

@@ -1,8 +1,10 @@
 // For a longer search: CONTRACT_SEEDS=2,3,4 CONTRACT_TYPES=500 npx mocha <this file>
 
 import assert from 'node:assert/strict';
+import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { ScratchProject } from '../support/project.js';
+import { codecsFile } from '../values/codec-classes.js';
 import { randomTypes, type TypeTree } from '../values/random-types.js';
 import { buildType, sharedDeclarations } from '../values/random-values.js';
 import { compile, compilers } from './compilers.js';
@@ -38,9 +40,11 @@ function mutate(tree: TypeTree, pick: number): TypeTree {
 function contractOf(tree: TypeTree, index: number): string {
   const declarations = [sharedDeclarations];
   const { source } = buildType(tree, declarations);
-  return `${declarations.join('\n')}
+  const text = `${declarations.join('\n')}
     interface Value { value: ${source} }
     export interface Api${index} { put(value: Value): void }`;
+  // TypeScript 5.0 ends a string at a line separator.
+  return text.replaceAll('\u2028', '\\u2028').replaceAll('\u2029', '\\u2029');
 }
 
 const codeOf = (stub: string) => stub.slice(0, stub.indexOf('\ntype '));
@@ -55,6 +59,10 @@ for (const seed of seeds) {
     before(async () => {
       project = new ScratchProject({
         'package.json': { type: 'module' },
+        'values/codec-classes.ts': readFileSync(
+          new URL('../values/codec-classes.ts', import.meta.url),
+        ),
+        'src/codecs/index.ts': codecsFile,
         'tsconfig.json': { compilerOptions: { strict: true, module: 'nodenext' } },
       }).link('@types/node');
       for (const [index, [tree, pick]] of drawn.entries()) {
@@ -63,8 +71,8 @@ for (const seed of seeds) {
           [`src/changed/${index}.ts`]: contractOf(mutate(tree, pick), index),
         });
       }
-      await project.generate(['src/current']);
-      await project.generate(['src/changed']);
+      for (const folder of ['src/current', 'src/changed'])
+        await project.generate([folder], { codecs: 'src/codecs/index.ts' });
       for (const index of drawn.keys()) {
         const stub = project.read(`src/current/${index}.rpc.ts`);
         // A union may swallow the change.
@@ -79,6 +87,11 @@ for (const seed of seeds) {
       for (const strict of [true, false]) {
         it(`fail ${strict ? 'every outdated stub and ' : ''}no current stub on ${compiler}, ${strict ? 'with' : 'without'} strict`, async () => {
           const errors = await compile(project, compiler, { strict });
+          // After a syntax error, or one in its options, the compiler checks no types.
+          assert.deepEqual(
+            [...errors].filter(([file]) => !file.endsWith('.rpc.ts')),
+            [],
+          );
           const shown = (index: number | string) =>
             ['current', 'changed']
               .map((folder) => project.read(`src/${folder}/${index}.ts`))

@@ -55,7 +55,10 @@ export function objectMembersOf(
     } else if (isPlatforms) {
       isOpen = true;
       ignored.add(name);
-    } else if (travelling.has(name) && !mayBeStripped(project, property)) {
+    } else if (
+      (travelling.has(name) || (role !== 'service' && holdsNothing(checker, property))) &&
+      !mayBeStripped(project, property)
+    ) {
       const isMethod = property.flags & ts.SymbolFlags.Method;
 
       checked.set(name, {
@@ -96,6 +99,13 @@ export function objectMembersOf(
   }
   for (const name of checked.keys()) ignored.delete(name);
   return { checked, ignored, isOpen, dropsMethods, isSingle: true };
+}
+
+/** Such a brand is left out only until it gets a type that holds data. */
+function holdsNothing(checker: ts.TypeChecker, property: ts.Symbol): boolean {
+  return (
+    (checker.getTypeOfSymbol(property).flags & (ts.TypeFlags.Never | ts.TypeFlags.VoidLike)) !== 0
+  );
 }
 
 /** The generator reads the source of another project, and the compiler its declarations, after `stripInternal`. */
