@@ -18,6 +18,7 @@ export interface TypeCheck {
 /** A step is a type of `shape` in the stub entry point, with its further arguments. */
 export type TypePath =
   | { readonly symbol: ExportedSymbol; readonly name: string; readonly viaPrototype?: boolean }
+  | { readonly value: ExportedSymbol; readonly name: string }
   | { readonly check: number }
   | { readonly from: TypePath; readonly tag: readonly [name: string, value: Outline] }
   | { readonly step: Step; readonly from: TypePath; readonly args: readonly (string | number)[] };

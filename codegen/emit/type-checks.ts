@@ -79,6 +79,7 @@ class CheckPrinter {
 
   private path(path: TypePath): Code {
     if ('check' in path) return this.names[path.check] ?? '';
+    if ('value' in path) return `typeof ${this.scope.useType(path.value, path.name)}`;
     if ('tag' in path) {
       const [name, value] = path.tag;
       return this.helper('Tagged', this.path(path.from), [

@@ -1,4 +1,6 @@
 import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import path from 'node:path';
 import { Decimal } from 'decimal.js';
 import { Temporal } from '@js-temporal/polyfill';
 import { ObjectId } from 'bson';
@@ -88,6 +90,14 @@ describe('codecs: those of docs/codecs.md, in every kind of service', () => {
 
   it('compile, with their stubs', async () => {
     assert.equal(await compile(project.root), '');
+  });
+
+  it('make a stub fail to compile once a wire type has changed', async () => {
+    const changed = project
+      .read('temporal.ts')
+      .replace('calendar: string }', 'calendar: string; era?: 1 }');
+    fs.writeFileSync(path.join(project.root, 'temporal.ts'), changed);
+    assert.match(await compile(project.root), /contract\.rpc\.ts.*era.*out of date/);
   });
 
   it('are imported only by a stub that uses them', () => {

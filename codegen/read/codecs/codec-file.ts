@@ -20,6 +20,8 @@ export interface UserCodec {
   readonly declaration: ts.Node;
   readonly type: ts.Type;
   readonly wire: ts.Type;
+  /** Absent where the compiler inferred it. */
+  readonly wireNode: ts.TypeNode | undefined;
 }
 
 export interface CodecFile {
@@ -75,7 +77,8 @@ export function readCodecFile(project: Project, file: string): CodecFile {
     const types = typesOf(checker, ownType, written);
     const flaw = 'message' in types ? types : flawOf(checker, types.type, codecs);
     if (flaw) report(declaration, { ...flaw, message: `${subject} ${flaw.message}.` });
-    else if ('type' in types) codecs.push({ exportName, symbol, declaration, ...types });
+    else if ('type' in types)
+      codecs.push({ exportName, symbol, declaration, wireNode: written[1], ...types });
   }
   return { codecs, problems };
 }

@@ -19,7 +19,7 @@ const MAX_DISPLAY_LENGTH = 60;
 
 /** The codecs that one contract uses. */
 export class ContractCodecs {
-  private readonly used = new Map<UserCodec, CodecType>();
+  readonly used = new Map<UserCodec, CodecType>();
 
   constructor(
     private readonly reader: PartReader,

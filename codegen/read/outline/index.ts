@@ -2,8 +2,9 @@
 // A false alarm would stop a user's build, so whatever another compiler may see differently is left out.
 
 import type { ts } from 'ts-morph';
-import type { NamedType, Service } from '../../model.js';
+import type { CodecType, NamedType, Service } from '../../model.js';
 import type { Outline, TypeCheck, TypePath } from '../../outline.js';
+import type { UserCodec } from '../codecs/codec-file.js';
 import type { Project } from '../project/project.js';
 import { typeOfValues } from '../types/objects.js';
 import { kindOf, labelsOf } from './kinds.js';
@@ -24,6 +25,7 @@ export interface Reading {
   readonly ids: ReadonlyMap<ts.Type, string>;
   /** Likewise for those that the reader made up, as the fields of an error class. */
   readonly definedIds: ReadonlyMap<ts.Type, string>;
+  readonly codecs: ReadonlyMap<UserCodec, CodecType>;
 }
 
 /** For unions and containers, which can multiply without end. There is room for more with each named type. */
@@ -79,6 +81,7 @@ class CheckList implements Checks, Labeller {
         );
       }
     }
+    for (const [codec, { symbol }] of this.reading.codecs) this.addCodec(codec, symbol);
     // Every type that can be is reached by a path that holds under any options.
     for (const next of this.pending) next();
     this.pending.splice(0, Infinity, ...this.pendingStrict);
@@ -147,6 +150,23 @@ class CheckList implements Checks, Labeller {
       return isSure && !member.isUnchecked ? labelsOf(checker, member.types) : undefined;
     }
     return members.ignored.has(name) || object.getProperty(name) ? undefined : ['absent'];
+  }
+
+  /** Its wire type is checked as the result of a method, `encode`. */
+  private addCodec({ symbol, exportName, wireNode }: UserCodec, value: CodecType['symbol']): void {
+    const { project } = this;
+    const type = project.checker.getTypeOfSymbol(symbol);
+    if (!type.getProperty('encode')) return;
+    const members = objectMembersOf(project, type, new Set(['encode']), 'service');
+    const path = { value, name: exportName };
+    const display = `The codec ${exportName}`;
+    const add = (): void =>
+      void this.add(undefined, { id: display, display, path }, (self) =>
+        this.outlineOfObject({ ...members, isOpen: true }, self, exportName, 'service'),
+      );
+    const stability = wireNode ? stabilityOfNode(project, wireNode) : Stability.IfStrict;
+    if (stability === Stability.Always) add();
+    else if (stability === Stability.IfStrict) this.pendingStrict.push(add);
   }
 
   private addRoot(

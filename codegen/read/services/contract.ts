@@ -110,7 +110,13 @@ export function readContract(
   const known = importEndingOf(project, file);
   const ending = { importEnding: known ?? 'js', isEndingGuessed: known === undefined };
   const { ids, definedIds } = types;
-  const reading = { services: serviceTypes, types: namedTypes, ids, definedIds };
+  const reading = {
+    services: serviceTypes,
+    types: namedTypes,
+    ids,
+    definedIds,
+    codecs: codecs.used,
+  };
   const checks = problems.length > 0 ? [] : readTypeChecks(project, reading);
   const contract = { file: path, services, types: namedTypes, checks, tolerated, ...ending };
   return { contract, problems, baseOnly, bases };
