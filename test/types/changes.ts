@@ -91,6 +91,9 @@ export const changes: Record<string, string> = {
   'oddly named fields': taking(
     `{ constructor?: 1; toString: 2; 0: 3; 'a "b\\n': 4; 'é': 5; __proto__: ${item} }`,
   ),
+  "a field beside one of Object's in an intersection": taking(
+    `{ valueOf?: { a: 1 }; constructor: 1 } & ${item}`,
+  ),
   'a field of a class': taking('Dto', 'export class Dto { readonly a = 1; «¦b?: string» }'),
   'a field of an intersection': taking(`{ z: 1 } & ${item} & { __brand: 'x' }`),
   'a field of a mapped type': taking(

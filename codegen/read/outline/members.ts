@@ -4,7 +4,7 @@ import { ts } from 'ts-morph';
 import { compareText } from '../../paths.js';
 import type { Project } from '../project/project.js';
 
-import { isKeyedBySymbol, isNonPublic, isOptional } from '../symbols.js';
+import { isKeyedBySymbol, isNonPublic, isOptional, lineageOf } from '../symbols.js';
 import { hasTag, isInternal, isUnchecked } from '../tags.js';
 import { leastStable, Stability, stabilityOf } from './stability.js';
 
@@ -52,6 +52,9 @@ export function objectMembersOf(
     const isPlatforms = project.isPlatformSymbol(property);
     if (isPlatforms && ERROR_MEMBERS.includes(name)) {
       for (const each of ERROR_MEMBERS) ignored.add(each);
+    } else if (name in Object.prototype && comesFromIntersection(checker, type)) {
+      // TypeScript 5.0 adds the member of `Object` to it.
+      ignored.add(name);
     } else if (isPlatforms) {
       isOpen = true;
       ignored.add(name);
@@ -99,6 +102,16 @@ export function objectMembersOf(
   }
   for (const name of checked.keys()) ignored.delete(name);
   return { checked, ignored, isOpen, dropsMethods, isSingle: true };
+}
+
+function comesFromIntersection(checker: ts.TypeChecker, type: ts.Type): boolean {
+  return lineageOf(checker, type).some((each) => {
+    // The checker shows what a mapped type maps only in a field of its own.
+    const { modifiersType: source } = each as { modifiersType?: ts.Type };
+    return (
+      each.isIntersection() || (source !== undefined && comesFromIntersection(checker, source))
+    );
+  });
 }
 
 /** Such a brand is left out only until it gets a type that holds data. */
