@@ -3,7 +3,7 @@ import { rm } from 'node:fs/promises';
 import path from 'node:path';
 import { ContractError } from './contract-error.js';
 import { defaultsFor, withDefaults } from './defaults.js';
-import { emitStubs } from './emit/index.js';
+import { emitStubs, hasTypeChecks } from './emit/index.js';
 import { InputError, noServiceIn } from './input-error.js';
 import { asPartOf, findInputs } from './inputs.js';
 import { findLeftovers } from './leftovers.js';
@@ -81,7 +81,10 @@ export async function runGeneration(
     // So that the flag is needed only once.
     const keepsTs = contract.isEndingGuessed && /from ['"]\..*\.[cm]?ts['"]/.test(existing ?? '');
     const ending = importEnding ?? (keepsTs ? 'ts' : undefined);
-    const text = emitStubs({ ...contract, importEnding: ending ?? contract.importEnding }, output);
+    // A stub from before there were type checks still works, so it passes a check, but is renewed.
+    const withTypeChecks = !check || existing === undefined || hasTypeChecks(existing);
+    const ended = { ...contract, importEnding: ending ?? contract.importEnding };
+    const text = emitStubs(ended, output, withTypeChecks);
     const isCurrent = existing !== undefined && stillServes(existing, normalize(text), check);
     const isInDoubt = ending === undefined && contract.isEndingGuessed && loadsOwnFiles(text);
     const notes = [

@@ -1,8 +1,16 @@
 import assert from 'node:assert/strict';
 import { until } from '../support/waiting.js';
 import { depotAt, fail, recorder, serve } from './support/fleet.js';
-import { pairs } from './support/sides.js';
+import { pairs, upgradedSides } from './support/sides.js';
 import { at, outOfStock } from './support/values.js';
+
+for (const side of upgradedSides) {
+  describe(side.name, () => {
+    it('passes generate --check', async () => {
+      assert.match(await side.cli('generate', 'src/contract.ts', '--check'), /^unchanged /);
+    });
+  });
+}
 
 for (const [operator, node] of pairs) {
   describe(`the commands of ${operator.name}, on nodes of ${node.name}`, () => {

@@ -41,6 +41,8 @@ function literalOf(value: any): string {
   if (ArrayBuffer.isView(value)) return `new ${value.constructor.name}(0)`;
   if (value instanceof Date || value instanceof URL || value instanceof RegExp)
     return `new ${value.constructor.name}('')`;
-  const fields = Object.entries(value).map(([name, field]) => `[${literalOf(name)}]: ${literalOf(field)}`);
+  const fields = Object.entries(value).map(
+    ([name, field]) => `[${literalOf(name)}]: ${literalOf(field)}`,
+  );
   return `{ ${fields.join(', ')} }`;
 }

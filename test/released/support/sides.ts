@@ -28,6 +28,8 @@ export const pairsWithOldStubs = [
   ...earlier.flatMap(({ released, upgraded }) => bothWays(released, upgraded)),
 ];
 
+export const upgradedSides = earlier.map(({ upgraded }) => upgraded);
+
 let workshop;
 
 before('build the releases and today', async function () {

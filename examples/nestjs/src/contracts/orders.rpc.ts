@@ -15,7 +15,7 @@ import type {
 // prettier-ignore
 import { createProxy, decode, encode, exportService } from 'amqp-remoting/stubs/v1';
 // prettier-ignore
-import type { Fields, Key, ServiceDefinition, Walk } from 'amqp-remoting/stubs/v1';
+import type { Fields, Key, Walk, shape } from 'amqp-remoting/stubs/v1';
 // prettier-ignore
 import type { Orders } from './orders';
 
@@ -36,7 +36,7 @@ export function createOrdersProxy(rpc: Rpc, options?: ProxyOptions): Remote<Orde
 }
 
 // prettier-ignore
-const ordersService: ServiceDefinition = {
+const ordersService: shape.Definition<ContractIsUnchanged> = {
   name: 'Orders',
   methods: [
     {
@@ -97,3 +97,28 @@ function decodeOrder(value: unknown, walk: Walk, key: Key): unknown {
   };
   return decode.leave(value, walk, key, result);
 }
+
+// prettier-ignore
+type NowOrders = Orders;
+
+// prettier-ignore
+type NowNewOrder = shape.Only<shape.Nth<shape.Arguments<shape.Get<NowOrders, 'place'>>, '0'>>;
+
+// prettier-ignore
+type NowOrder = shape.Only<shape.Promised<shape.Get<NowOrders, 'place'>>>;
+
+/** An error here means that the contract has changed. Run amqp-remoting generate. */
+// prettier-ignore
+type ContractIsUnchanged = [
+  shape.Current<'Orders', shape.Changes<NowOrders, {
+    place: (arg0: NowNewOrder) => Promise<NowOrder>,
+    get: (arg0: string) => Promise<NowOrder>,
+  }>>,
+  shape.Current<'NewOrder', shape.Changes<NowNewOrder, { sku: string, quantity: number }>>,
+  shape.Current<'Order', shape.Changes<NowOrder, {
+    id: string,
+    placedAt: Date,
+    sku: string,
+    quantity: number,
+  }>>,
+];
