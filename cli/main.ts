@@ -27,6 +27,8 @@ readingContracts(
       "how the stubs' relative imports end (default: as the project can run them)",
     ).choices(['js', 'ts', 'none']),
   )
+  .option('--stale-check', 'make a stub fail to compile once its contract has changed (default)')
+  .option('--no-stale-check', 'leave that check out of the stubs')
   .option('-w, --watch', 'generate again on every change')
   .addOption(
     new Option('--check', 'write nothing, and exit with 1 if a stub is stale or missing').conflicts(

@@ -15,6 +15,7 @@ export interface Settings extends TypeOptions {
   readonly out?: string | undefined;
   readonly tsconfig?: string | undefined;
   readonly importEnding?: GenerateOptions['importEnding'];
+  readonly staleCheck?: boolean | undefined;
 }
 
 interface Rule {
@@ -43,6 +44,7 @@ const rules: Record<keyof Settings, Rule> = {
   codecs: { expected: 'the path of a file', allows: isPath },
   classes: oneOf('instances', 'plain'),
   lenient: oneOf(true, false),
+  staleCheck: oneOf(true, false),
 };
 
 /** The nearest package.json, from `cwd` upwards. */
@@ -95,7 +97,7 @@ export function withDefaults(
   options: GenerateOptions,
   defaults: Settings,
 ): Settings & { readonly inputs: readonly string[] } {
-  for (const key of ['importEnding', 'classes', 'lenient'] as const) {
+  for (const key of ['importEnding', 'classes', 'lenient', 'staleCheck'] as const) {
     if (options[key] !== undefined && !rules[key].allows(options[key])) {
       throw new InputError(`${key} must be ${rules[key].expected}.`);
     }
@@ -110,6 +112,7 @@ export function withDefaults(
     codecs: unlessOff('codecs'),
     classes: options.classes ?? defaults.classes,
     lenient: options.lenient ?? defaults.lenient,
+    staleCheck: options.staleCheck ?? defaults.staleCheck,
   };
 }
 

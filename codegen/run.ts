@@ -82,7 +82,8 @@ export async function runGeneration(
     const keepsTs = contract.isEndingGuessed && /from ['"]\..*\.[cm]?ts['"]/.test(existing ?? '');
     const ending = importEnding ?? (keepsTs ? 'ts' : undefined);
     // A stub from before there were type checks still works, so it passes a check, but is renewed.
-    const withTypeChecks = !check || existing === undefined || hasTypeChecks(existing);
+    const isOlder = check && existing !== undefined && !hasTypeChecks(existing);
+    const withTypeChecks = settings.staleCheck !== false && !isOlder;
     const ended = { ...contract, importEnding: ending ?? contract.importEnding };
     const text = emitStubs(ended, output, withTypeChecks);
     const isCurrent = existing !== undefined && stillServes(existing, normalize(text), check);

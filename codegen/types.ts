@@ -22,6 +22,8 @@ export interface GenerateOptions extends Omit<TypeOptions, 'codecs'> {
   readonly tsconfig?: string | undefined;
   /** How the stubs' relative imports end. Default: as the project can run them. */
   readonly importEnding?: 'js' | 'ts' | 'none' | undefined;
+  /** With `false`, stubs lack the types that make `tsc` fail once their contract has changed. */
+  readonly staleCheck?: boolean | undefined;
   /** Change nothing, and report each stub that a run would change as `stale`. */
   readonly check?: boolean | undefined;
   /** What relative paths start from. Default `process.cwd()`. */

@@ -1,9 +1,21 @@
 import type { Field, IndexSignature, ObjectType, Type } from '../model.js';
 import type { CodecContext, CodecSite } from './codec-context.js';
-import { arrayLiteral, call, chain, objectLiteral, when, type Code, type Line } from './layout.js';
+import {
+  arrayLiteral,
+  block,
+  call,
+  chain,
+  objectLiteral,
+  when,
+  type Code,
+  type Line,
+} from './layout.js';
 import { fromStubSupport } from './library.js';
 import { templateCode } from './templates.js';
 import { pascalCase, propertyKeyCode, stringLiteral } from './text.js';
+
+/** The compiler gives up on the flow of a function with about a thousand branches. */
+const MAX_FIELDS_PER_FUNCTION = 300;
 
 /** The statements that convert an object: one for each field, in the order of their declaration. */
 export function objectBody(
@@ -20,7 +32,10 @@ export function objectBody(
   const firstAssigned = object.fields.findIndex(
     (field) => isInherited(field.name) || (field.optional && site.direction !== 'encode'),
   );
-  const inLiteral = firstAssigned < 0 ? object.fields : object.fields.slice(0, firstAssigned);
+  const inLiteral = object.fields.slice(
+    0,
+    Math.min(firstAssigned < 0 ? Infinity : firstAssigned, MAX_FIELDS_PER_FUNCTION),
+  );
   const properties = inLiteral.map((field) => {
     const name = `${propertyKeyCode(field.name)}:`;
     const value = fieldValue(codecs, field, site);
@@ -31,13 +46,21 @@ export function objectBody(
   const lines: Line[] = [
     ...when(['!', helper('enter', 'value', 'walk', 'key', expected)], 'return undefined;'),
     [`const result: ${fields} = `, objectLiteral(properties, true), ';'],
-    ...object.fields.slice(inLiteral.length).flatMap((field) => assignment(codecs, field, site)),
+    ...assignments(codecs, object.fields.slice(inLiteral.length), site),
   ];
   if (object.indexes.length > 0) {
     const declared = object.fields.map(({ name }) => stringLiteral(name));
     const details = [signatures(codecs, object.indexes, site)];
     if (declared.length > 0) details.push(arrayLiteral(declared));
     lines.push([helper('entries', 'value', 'walk', 'result', ...details), ';']);
+    const others = object.indexes.find(({ key }) => key.kind === 'string');
+    if (object.keepsAllFields && others && site.direction !== 'decode') {
+      const converter = codecs.converter(others.value, { ...site, name: `${site.name}Value` });
+      lines.push([
+        helper('getters', 'value', 'walk', 'result', converter, arrayLiteral(declared)),
+        ';',
+      ]);
+    }
   }
   if (codecs.table.isWeakInUnion(object)) lines.push([helper('weak', 'walk', 'result'), ';']);
   if (object.instanceOf !== undefined && site.direction !== 'encode') {
@@ -59,6 +82,26 @@ export function fieldAccess(codecs: CodecContext, name: string, site: CodecSite)
 
 function isInherited(name: string): boolean {
   return name in Object.prototype;
+}
+
+function assignments(codecs: CodecContext, fields: readonly Field[], site: CodecSite): Line[] {
+  const assign = (some: readonly Field[]): Line[] =>
+    some.flatMap((field) => assignment(codecs, field, site));
+  const type = codecs.scope.useType(fromStubSupport('Fields'));
+  const lines = assign(fields.slice(0, MAX_FIELDS_PER_FUNCTION));
+  for (
+    let start = MAX_FIELDS_PER_FUNCTION;
+    start < fields.length;
+    start += MAX_FIELDS_PER_FUNCTION
+  ) {
+    const name = codecs.scope.claim(`fieldsFrom${start}`);
+    const body = assign(fields.slice(start, start + MAX_FIELDS_PER_FUNCTION));
+    lines.push(
+      ...block(`function ${name}(value: ${type}, result: ${type}): void`, body),
+      `${name}(value, result);`,
+    );
+  }
+  return lines;
 }
 
 function assignment(codecs: CodecContext, field: Field, site: CodecSite): Line[] {

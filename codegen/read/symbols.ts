@@ -22,6 +22,14 @@ export function objectFlagsOf(type: ts.Type): ts.ObjectFlags {
     : ts.ObjectFlags.None;
 }
 
+/** `User` for `Partial<User>` or `Pick<User, K>`. The checker keeps it in a field of its own, once it has listed the members. */
+export function mappedFromOf(type: ts.Type): ts.Type | undefined {
+  if (!(objectFlagsOf(type) & ts.ObjectFlags.Mapped)) return undefined;
+  type.getProperties();
+  const { modifiersType: source } = type as { modifiersType?: ts.Type };
+  return source && !(source.flags & ts.TypeFlags.Unknown) ? source : undefined;
+}
+
 export function isClassInstance(type: ts.Type): boolean {
   return (objectFlagsOf(targetOf(type)) & ts.ObjectFlags.Class) !== 0;
 }

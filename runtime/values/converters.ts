@@ -26,6 +26,7 @@ const shared = {
   getOwn: objects.getOwnField,
   setOwn: objects.setOwnField,
   entries: objects.convertEntries,
+  getters: objects.convertGetters,
   weak: noteWeak,
   kindOf,
   anyOf: convertAnyOf,

@@ -59,6 +59,14 @@ export interface ConverterSet {
     signatures: readonly IndexConverter[],
     declared?: readonly string[],
   ) => void;
+  /** Adds to `result` what the getters of an instance give, apart from the `declared` fields. */
+  readonly getters: (
+    value: Fields,
+    walk: Walk,
+    result: Fields,
+    converter: Converter,
+    declared: readonly string[],
+  ) => void;
   /** Says that a finished `result` is of a type whose fields are all optional. */
   readonly weak: (walk: Walk, result: Fields) => void;
   /** Makes a finished `result` an instance of a data class, which the contract calls `name`. */

@@ -94,6 +94,30 @@ export function convertEntries(
   }
 }
 
+/** Adds what the getters of an instance give, which `Object.keys` does not list. */
+export function convertGetters(
+  value: Fields,
+  walk: Walk,
+  result: Fields,
+  converter: Converter,
+  declared: readonly string[],
+): void {
+  const seen = new Set(declared);
+  let prototype = Object.getPrototypeOf(value) as object | null;
+  for (
+    ;
+    prototype !== null && prototype !== Object.prototype;
+    prototype = Object.getPrototypeOf(prototype) as object | null
+  ) {
+    for (const [name, member] of Object.entries(Object.getOwnPropertyDescriptors(prototype))) {
+      const isHidden = seen.has(name) || Object.hasOwn(value, name) || name in Object.prototype;
+      seen.add(name);
+      if (isHidden || member.get === undefined || walk.failure !== undefined) continue;
+      setOwnField(result, name, converter(value[name], walk, name));
+    }
+  }
+}
+
 export function coversKey(key: IndexConverter['key'], name: string): boolean {
   if (key === 'string') return true;
   return key === 'number' ? String(Number(name)) === name : matchesTemplate(name, key);

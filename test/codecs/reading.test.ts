@@ -111,6 +111,8 @@ describe('codecs: reading', () => {
       await hintOf(codec('money', 'Money, 1'), 'Taxed'),
       /The codec money makes a Money, which is not this type\. Write a codec in codecs\.ts, .*<Taxed, string>/,
     );
+    assert.match(await hintOf('', 'Box<Dog>'), /const boxDog = .*value instanceof Box && …,/);
+    assert.match(await hintOf(codec('taxed', 'Money, 1'), 'Taxed'), /const taxed2 = /);
   });
 
   it("shows a package's hidden class by the alias that its users know", async () => {

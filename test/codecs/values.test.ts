@@ -15,6 +15,7 @@ describe('codecs: values', () => {
     `import type { Answer, Bag, Counter, Email, Id, Maybe, Money, Odd, Receipt, Taxed } from './money.js';
      export * from './money.js';
      type Price = Money;
+     type DeepPartial<T> = T extends Function ? T : T extends object ? { [K in keyof T]?: DeepPartial<T[K]> } : T;
      type Tree = Answer | Tree[];
      type Nested = { odd: Odd; next?: Nested; x?: 1 } | { odd: Odd; next?: Nested; y?: 2 };
      interface User { name?: string }`,
@@ -27,6 +28,11 @@ describe('codecs: values', () => {
   const taxed = () => new c.Taxed(7n, 0.25);
   const id = () => new c.Id('5');
   const receipt = () => new c.Receipt(new Date(0), Buffer.from('hi'), money());
+
+  const patch = type('DeepPartial<{ order: { id: Id; note: string } }>');
+  it('carries a class that a deep mapped type has gone over', async () => {
+    assert.equal(show(await patch.send({ order: { id: id() } })), show({ order: { id: id() } }));
+  });
 
   const roundTrips: Record<string, () => unknown[]> = {
     Price: () => [money()],

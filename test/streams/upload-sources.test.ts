@@ -2,7 +2,8 @@ import assert from 'node:assert/strict';
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { once } from 'node:events';
 import { createReadStream, readFileSync } from 'node:fs';
-import { createServer } from 'node:http';
+import { Agent, createServer, request as httpRequest } from 'node:http';
+import { createInterface } from 'node:readline';
 import { PassThrough, Readable } from 'node:stream';
 import { RpcError, withOptions } from 'amqp-remoting';
 import { afterTest } from '../support/cleanup.js';
@@ -11,6 +12,10 @@ import { failure, rejection, until } from '../support/waiting.js';
 
 const file = new URL('../../package-lock.json', import.meta.url);
 const missing = () => createReadStream(new URL('no-such-file', import.meta.url));
+
+async function* bytesOf(lines) {
+  for await (const line of lines) yield Buffer.from(line);
+}
 
 describe("an upload's source", () => {
   it('may be a Readable or a web ReadableStream', async () => {
@@ -27,6 +32,40 @@ describe("an upload's source", () => {
     const source = Readable.from(rows(100)).on('data', (row) => seen.push(row));
     assert.equal(await vault.load(source), 100);
     assert.deepEqual(seen, rows(100));
+  });
+
+  it("may be readline's, which keeps no lines until it has an iterator", async () => {
+    const received = [];
+    const put = async (name, chunks) => {
+      for await (const chunk of chunks) received.push(Buffer.from(chunk).toString());
+      return name;
+    };
+    const { vault } = await startVault({ put });
+    const lines = createInterface({ input: Readable.from(['a\nb\n', 'c\n']) });
+    const source = {
+      [Symbol.asyncIterator]: () => bytesOf(lines[Symbol.asyncIterator]()),
+    };
+    await vault.put('a', source);
+    assert.deepEqual(received, ['a', 'b', 'c']);
+  });
+
+  it('leaves the connection of an HTTP request that was not read fit for the next', async () => {
+    const { vault } = await startVault({ put: () => 'refused' });
+    const sockets = new Set();
+    const server = createServer((request, response) => {
+      sockets.add(request.socket);
+      vault.put('a', request).then((text) => response.end(text));
+    }).listen(0, '127.0.0.1');
+    const agent = new Agent({ keepAlive: true, maxSockets: 1 });
+    afterTest(() => (agent.destroy(), server.close().closeAllConnections()));
+    await once(server, 'listening');
+    for (let count = 0; count < 2; count++) {
+      const { port } = server.address();
+      const request = httpRequest({ host: '127.0.0.1', port, method: 'POST', agent });
+      const [response] = await once(request.end(Buffer.alloc(1_000_000)), 'response');
+      assert.equal((await response.toArray()).join(''), 'refused');
+    }
+    assert.equal(sockets.size, 1);
   });
 
   it('fails the call if it fails before it is read', async () => {

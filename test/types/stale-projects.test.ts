@@ -14,6 +14,42 @@ const entity = (more = '') => `
   export class User { id = ''; ${more} beforeInsert(): void {} }
   export interface Users { save(user: User): void }`;
 
+describe('a fresh stub', function () {
+  this.timeout(120_000);
+  const projectOf = (source: string, compilerOptions = {}) =>
+    new ScratchProject({
+      'package.json': { type: 'module' },
+      'tsconfig.json': { compilerOptions: { module: 'nodenext', ...compilerOptions } },
+      'src/api.ts': source,
+    }).link('@types/node');
+  const errorsOf = async (project, compiler) => [...(await compile(project, compiler)).values()];
+
+  it('compiles where an older compiler infers another result', async () => {
+    const project = projectOf(`
+      class Names { all(names: (string | null)[]) { return names.filter((name) => name !== null); } }
+      export interface Api extends Names {}`);
+    await project.generate(['src']);
+    assert.deepEqual(await errorsOf(project, 'typescript-5'), []);
+  });
+
+  it('compiles with very many optional fields, and after stripInternal in its own project', async () => {
+    const fields = Array.from({ length: 1200 }, (_, index) => `f${index}?: string;`).join(' ');
+    const source = (more = '') =>
+      `interface Wide { ${fields} ${more} }\nexport interface Api { put(wide: Wide): void }`;
+    const project = projectOf(source('\n/** @internal */\nown: 1'), { stripInternal: true });
+    await project.generate(['src']);
+    project.write({ 'src/api.ts': source() });
+    assert.deepEqual(await errorsOf(project, 'typescript-7'), []);
+  });
+
+  it('goes on compiling after a change, if it was told not to check', async () => {
+    const project = projectOf('export interface Api { get(): { a: 1 } }');
+    await project.generate(['src'], { staleCheck: false });
+    project.write({ 'src/api.ts': 'export interface Api { get(): { a: 2 } }' });
+    assert.deepEqual(await errorsOf(project, 'typescript-7'), []);
+  });
+});
+
 describe('a stub whose types come from elsewhere', function () {
   this.timeout(120_000);
   let project: ScratchProject;

@@ -3,7 +3,13 @@ import { Readable } from 'node:stream';
 import { generate } from 'amqp-remoting/codegen';
 import { uniqueQueue } from '../support/broker.js';
 import { ScratchProject } from '../support/project.js';
-import { assertRefused, connectQuietly, generateProject, openBareCaller } from './echo.js';
+import {
+  assertRefused,
+  connectQuietly,
+  echoService,
+  generateProject,
+  openBareCaller,
+} from './echo.js';
 
 const contract = `
 import type { Readable } from 'node:stream';
@@ -124,6 +130,17 @@ describe('--lenient', () => {
   it('refuses what a plain client sends in its place', async () => {
     const { error } = await bare.ask('run', '[{"onProgress":1}]');
     assert.match(error.message, /options\.onProgress: expected nothing, since .* cannot travel/);
+  });
+
+  describe('with --classes plain', () => {
+    const echo = echoService('class Paid { id = 1 }\nclass Refunded { id = 1 }', {
+      options: { lenient: true, classes: 'plain' },
+    });
+    const twins = echo.type('string | Paid | Refunded');
+    it('refuses only those members of a union that could not be told apart', async () => {
+      assert.equal(await twins.send('text'), 'text');
+      await twins.assertSenderRefuses({ id: 1 }, 'value');
+    });
   });
 
   describe('with a part that no call could do without', () => {

@@ -161,6 +161,12 @@ describe('types that look like something else', () => {
     });
   });
 
+  describe('an object of very many fields', () => {
+    const names = Array.from({ length: 950 }, (_, index) => `f${index}`);
+    const source = `{ ${names.map((name, index) => `${name}${index % 2 ? '?' : ''}: bigint`).join('; ')} }`;
+    itDelivers('keeps them all', source, Object.fromEntries(names.map((name) => [name, 1n])));
+  });
+
   describe('fields named like members of Object.prototype', () => {
     itDelivers("sends mysql2's rows", 'UserRow[]', [{ id: 1, at: date, extra: 'column' }]);
     itDelivers('takes a constructor that every object has', '{ id: 1; constructor: Function }', {

@@ -11,6 +11,8 @@ interface User { id: string; name: string; joined: Date }
 interface Patch { name?: string; joined?: Date }
 interface Context { requestId?: string }
 export class Money { cents = 0n }
+interface Priced { id: string; name: string; price: Money }
+type Payload<A> = A extends { select: infer S } ? { [K in keyof S & keyof Priced]: Priced[K] } : Priced;
 
 export interface Store {
   get(id: string): Promise<User>;
@@ -31,6 +33,10 @@ export interface Store {
   load(id: OrderId): { total: number };
   join(...words: string[]): string;
   join(separator: number, ...dates: Date[]): Date[];
+  count(id: string): { total: number };
+  count(id: string, options?: { split: boolean }): { total: number; parts: number[] };
+  sum(id: string, by: string | undefined): number[];
+  sum(id: string): number;
   list(count: number): AsyncIterable<Date>;
   list(prefix: string): AsyncIterable<string>;
 
@@ -38,6 +44,10 @@ export interface Store {
   save<T extends { id: string; at?: Date; owner?: { name: string }; price?: Money }>(row: T): Promise<T>;
   patch<T extends User>(change: Partial<T>, rest: Omit<T, 'id'>, both: T & { n: number }): void;
   pick<K extends keyof User>(keys: K[]): Promise<Pick<User, K>>;
+  omit<K extends keyof Priced>(key: K): Omit<Priced, K>;
+  select<S extends { [K in keyof Priced]?: true }>(select: S): { [K in keyof S & keyof Priced]: Priced[K] };
+  include<K extends keyof Priced>(key: K): { id: string } & Pick<Priced, K>;
+  find<A extends { select?: { [K in keyof Priced]?: true } }>(args: A): Payload<A>;
   field<K extends keyof User>(key: K): Promise<User[K]>;
   pluck<T extends { id: string }, K extends keyof T>(row: T, key: K): Promise<T[K]>;
   index<K extends string>(keys: K[], label: \`\${K}!\`): Promise<Record<K, Date>>;
@@ -130,6 +140,13 @@ describe('signatures', () => {
       await assertRoundTrip('update', [{ name: 'Ada' }, { joined: at }], [user]);
       await assertRoundTrip('stamp', [{ id: 'n' }], 'plain');
       await assertRoundTrip('stamp', [{ id: 'n', at }], 'dated');
+    });
+
+    it('counts an undefined that is passed as an argument', async () => {
+      await assertRoundTrip('count', ['a', undefined], { total: 1, parts: [1] });
+      assert.deepEqual(await store.count('a'), { total: 1 });
+      await assertRoundTrip('sum', ['a', undefined], [1]);
+      await assertRoundTrip('sum', ['a'], 1);
     });
 
     it('refuses a flaw rather than fall back on a looser overload', () =>
@@ -265,6 +282,31 @@ describe('signatures', () => {
       await assertRoundTrip('index', [['a'], 'a!'], { a: at });
       await assertRoundTrip('shape', [true], [user]);
       await assertRoundTrip('shape', [false], user);
+    });
+
+    it('keep what the getters of an instance give', async () => {
+      class Row {
+        id = 'r';
+        get slug() {
+          return `/${this.id}`;
+        }
+      }
+      reply = new Row();
+      assert.deepEqual(await store.save(new Row()), { id: 'r', slug: '/r' });
+      assert.deepEqual(received, [{ id: 'r', slug: '/r' }]);
+    });
+
+    it('take a selection of known fields for those fields, each optional', async () => {
+      const price = new Money();
+      await assertRoundTrip('omit', ['name'], { id: 'p', price });
+      await assertRoundTrip('select', [{ price: true }], { price });
+      await assertRoundTrip('include', ['price'], { id: 'p', price });
+      await assertRoundTrip('find', [{ select: { price: true } }], { price });
+      await assertRoundTrip('find', [{}], { id: 'p', name: 'n', price });
+      reply = { id: 'p', hash: 'secret' };
+      assert.deepEqual(await store.omit('name'), { id: 'p' });
+      reply = { id: 5 };
+      await assertRefused(store.omit('name'), 'invalid_result', 'result.id');
     });
 
     it('send no more of a Pick than its source declares', async () => {

@@ -2,7 +2,7 @@ import path from 'node:path';
 import { ts } from 'ts-morph';
 import { isInNodeModules, shownPath } from '../../paths.js';
 import { declaredName, displayOf, isClassInstance, lineageOf } from '../symbols.js';
-import { toIdentifier } from '../types/names.js';
+import { toIdentifier, toPascalCase } from '../types/names.js';
 import type { CodecMatcher } from './matcher.js';
 
 export interface HintContext {
@@ -18,10 +18,15 @@ export function codecHint(context: HintContext, type: ts.Type, display: string):
   const { cwd, file } = context;
   const name = /^[\p{ID_Continue}$]+/u.exec(display)?.[0];
   // A class that is known only by an alias has no value of that name.
-  const test = name === nameOf(type) && isClassInstance(type) ? `value instanceof ${name}` : '…';
+  const isNamed = name === nameOf(type) && isClassInstance(type);
+  // `instanceof` cannot tell `Id<'user'>` from `Id<'order'>`.
+  const isGeneric = display !== name;
+  const test = isNamed ? `value instanceof ${name}${isGeneric ? ' && …' : ''}` : '…';
+  let exportName = exportNameFor(isNamed && isGeneric ? toPascalCase(display) : name);
+  while (context.matcher.codecs.some((codec) => codec.exportName === exportName)) exportName += '2';
   const place = file ? shownPath(file, cwd) : 'a file that --codecs names';
   const code =
-    `export const ${exportNameFor(name)} = defineCodec<${display}, string>` +
+    `export const ${exportName} = defineCodec<${display}, string>` +
     `({ is: (value) => ${test}, encode: (value) => …, decode: (text) => … });`;
   return `${nearMissOf(context, type)}Write a codec in ${place}, with defineCodec from 'amqp-remoting': ${code}`;
 }
@@ -31,10 +36,14 @@ function nearMissOf({ checker, matcher, cwd }: HintContext, type: ts.Type): stri
   const namesake = matcher.codecs.find((codec) => symbol && nameOf(codec.type) === nameOf(type));
   if (namesake && symbolOf(namesake.type) !== symbol) {
     const [theirs, ours] = [namesake.type, type].map((each) => fileOf(each, cwd));
-    return (
-      `The codec ${namesake.exportName} is for the ${nameOf(type)} of ${theirs}, and this one is of ${ours}. ` +
-      'If they are meant to be one, install one copy of the package, and make both files ES modules or both CommonJS. '
+    const [one, other] = [theirs, ours].map(
+      (file) => /.*node_modules\/((?:@[^/]+\/)?[^/]+)/.exec(file ?? '')?.[1],
     );
+    const advice =
+      one === other
+        ? 'If they are meant to be one, install one copy of the package, and make both files ES modules or both CommonJS. '
+        : '';
+    return `The codec ${namesake.exportName} is for the ${nameOf(type)} of ${theirs}, and this one is of ${ours}. ${advice}`;
   }
   const relative =
     namesake ??

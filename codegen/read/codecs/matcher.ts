@@ -3,7 +3,7 @@
 
 import { ts } from 'ts-morph';
 import type { Project } from '../project/project.js';
-import { lineageOf, targetOf } from '../symbols.js';
+import { isKeyedBySymbol, isNonPublic, lineageOf, mappedFromOf, targetOf } from '../symbols.js';
 import { withoutBrands } from '../types/brands.js';
 import { typeArgumentsOf } from '../types/names.js';
 import type { UserCodec } from './codec-file.js';
@@ -82,8 +82,21 @@ export class CodecMatcher {
     const { aliasSymbol, aliasTypeArguments: [first] = [] } = type;
     const isReadonly =
       aliasSymbol?.name === 'Readonly' && this.project.isPlatformSymbol(aliasSymbol);
-    const inner = isReadonly && first ? first : withoutBrands(this.project, type);
+    const inner =
+      isReadonly && first ? first : (this.classMappedBy(type) ?? withoutBrands(this.project, type));
     return inner === type ? undefined : this.codecFor(inner);
+  }
+
+  /** `DeepPartial` and its kin map over a `Decimal` like any object, and its instances still fit. */
+  private classMappedBy(type: ts.Type): ts.Type | undefined {
+    const source = mappedFromOf(type);
+    const members = source?.getProperties().filter((member) => !isNonPublic(member)) ?? [];
+    const isWhole = members.every(
+      (member) => isKeyedBySymbol(member) || type.getProperty(member.name),
+    );
+    const hasMethods = members.some(({ flags }) => flags & ts.SymbolFlags.Method);
+    if (!source || !isWhole || !hasMethods || !this.codecFor(source)) return undefined;
+    return this.checker.isTypeAssignableTo(source, type) ? source : undefined;
   }
 
   /** As `Email & Verified` does to `Email`. */

@@ -4,7 +4,7 @@ import { ts } from 'ts-morph';
 import { OUTLINE_GLOBALS } from '../../outline.js';
 import type { Outline } from '../../outline.js';
 import { isKeyedBySymbol, isNonPublic } from '../symbols.js';
-import { dependsOnTypeParameter } from '../types/type-parameters.js';
+import { dependsOnTypeParameter } from '../types/generic-forms.js';
 
 const { TypeFlags } = ts;
 

@@ -127,7 +127,7 @@ function mayBeStripped(project: Project, property: ts.Symbol): boolean {
   return (
     file !== undefined &&
     !file.isDeclarationFile &&
-    !project.config.sources.has(file.fileName) &&
+    (project.config.options.stripInternal || !project.config.sources.has(file.fileName)) &&
     isInternal(property)
   );
 }

@@ -13,6 +13,10 @@ export type Stability = (typeof Stability)[keyof typeof Stability];
 const HARMLESS =
   /^(Omit|Pick|Partial|Required|Readonly|Record|NonNullable|Awaited|(Upp|Low)ercase|(C|Unc)apitalize)$/;
 
+/** TypeScript 5.5 began to infer that a callback narrows, and 5.6 what a built-in iterator ends with. */
+const INFERRED_BY_VERSION =
+  /\.(?:filter|find|findLast|every)\(\s*(?:\([^()]*\)|[\w$]+)\s*=>|\.next\(/;
+
 const known = new WeakMap<ts.Node, Stability>();
 
 export function leastStable(all: readonly Stability[]): Stability {
@@ -23,7 +27,8 @@ export function leastStable(all: readonly Stability[]): Stability {
 export function stabilityOf(project: Project, declaration: ts.Node | undefined): Stability {
   if (!declaration) return Stability.Always;
   const { type } = declaration as Partial<ts.PropertyDeclaration>;
-  return type ? stabilityOfNode(project, type) : Stability.IfStrict;
+  if (type) return stabilityOfNode(project, type);
+  return INFERRED_BY_VERSION.test(declaration.getText()) ? Stability.Never : Stability.IfStrict;
 }
 
 export function stabilityOfNode(project: Project, start: ts.Node): Stability {

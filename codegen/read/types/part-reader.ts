@@ -23,6 +23,8 @@ export interface PartReader {
   withUndefined(type: ts.Type): ts.Type;
   /** `message` continues a sentence that names the method and the path. */
   refuse(site: TypeSite, refusal: Refusal, at?: ts.Node): Type;
+  /** Refuses one member of a union, and gives what stands in for it. */
+  refuseMember(type: ts.Type, site: TypeSite, refusal: Refusal): Type;
   /** The named type for an empty member of a union, which is an object with no fields until no member fits. */
   closedEmpty(type: ts.Type, site: TypeSite): Type;
   display(type: ts.Type): string;

@@ -52,7 +52,7 @@ export function lossAsPlain(project: Project, type: ts.Type): string | undefined
 export function twinClassesIn(
   project: Project,
   members: readonly ts.Type[],
-  hasCodec: (type: ts.Type) => boolean,
+  isExempt: (type: ts.Type) => boolean,
 ): [ts.Type, ts.Type] | undefined {
   const { checker } = project;
   const classes = members.filter(isClassInstance).map((type) => ({
@@ -72,8 +72,8 @@ export function twinClassesIn(
           a.type.symbol !== b.type.symbol &&
           a.fields.length === b.fields.length &&
           a.fields.every((field) => b.fields.some((other) => isSame(field, other))) &&
-          !hasCodec(a.type) &&
-          !hasCodec(b.type),
+          !isExempt(a.type) &&
+          !isExempt(b.type),
       );
     if (twin) return [a.type, twin.type];
   }

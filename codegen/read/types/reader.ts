@@ -11,6 +11,7 @@ import { BitFlags } from './bit-flags.js';
 import { builtInBehind, readBuiltIn } from './built-ins.js';
 import { readCodecType } from './codec-types.js';
 import { asEmptyMember } from './empty.js';
+import { dependsOnTypeParameter } from './generic-forms.js';
 import { withWayOut } from './hints.js';
 import type { Refusal } from './hints.js';
 import { isGenericInstance, TypeNames } from './names.js';
@@ -22,7 +23,7 @@ import { readScalar } from './scalars.js';
 import { describeSite } from './site.js';
 import type { TypeSite } from './site.js';
 import { readTuple } from './tuples.js';
-import { dependsOnTypeParameter, TypeParameters } from './type-parameters.js';
+import { TypeParameters } from './type-parameters.js';
 import { readUnion, unionOf } from './unions.js';
 
 /** How often one declaration may nest in itself, with new type arguments each time. */
@@ -144,6 +145,11 @@ export class TypeReader implements PartReader {
   refuse(site: TypeSite, refusal: Refusal, at: ts.Node = site.anchor): Type {
     this.refusals.add({ ...withWayOut(this, site, refusal), site, at });
     return REFUSED;
+  }
+
+  refuseMember(type: ts.Type, site: TypeSite, refusal: Refusal): Type {
+    this.refuse(site, refusal);
+    return this.refusals.standInFor(type, this.display(type));
   }
 
   display(type: ts.Type): string {

@@ -3,9 +3,14 @@
 
 import { ts } from 'ts-morph';
 import type { Field, IndexSignature, NamedType, ObjectType, Type } from '../../model.js';
-import type { Project } from '../project/project.js';
-import { objectFlagsOf } from '../symbols.js';
 import { dataPropertiesOf } from './behaviour.js';
+import {
+  dependsOnTypeParameter,
+  hasOpenKeys,
+  outcomesOf,
+  selectionSourceOf,
+  utilityOf,
+} from './generic-forms.js';
 import { readFields } from './objects.js';
 import type { PartReader } from './part-reader.js';
 import { within } from './site.js';
@@ -16,23 +21,6 @@ const { TypeFlags } = ts;
 
 const UNKNOWN: Type = { kind: 'unknown' };
 const ANY_OTHER_KEY: IndexSignature = { key: { kind: 'string' }, value: UNKNOWN };
-
-/** Whether the type's own shape, and not just that of a part, waits for a type argument. */
-export function dependsOnTypeParameter(type: ts.Type): boolean {
-  if (type.isIntersection()) return type.types.some(dependsOnTypeParameter);
-  if (type.flags & TypeFlags.Substitution)
-    return dependsOnTypeParameter((type as ts.SubstitutionType).baseType);
-  if (type.flags & (TypeFlags.TypeVariable | TypeFlags.Conditional | TypeFlags.Index)) return true;
-  if (type.flags & TypeFlags.TemplateLiteral)
-    return (type as ts.TemplateLiteralType).types.some(dependsOnTypeParameter);
-  if (type.flags & TypeFlags.StringMapping)
-    return dependsOnTypeParameter((type as ts.StringMappingType).type);
-  if (!(objectFlagsOf(type) & ts.ObjectFlags.Mapped)) return false;
-  // The checker shows the keys of a mapped type only in a field of its own, once it has listed them.
-  type.getProperties();
-  const { constraintType: keys } = type as { constraintType?: ts.Type };
-  return (keys?.isUnion() ? keys.types : keys ? [keys] : []).some(dependsOnTypeParameter);
-}
 
 /** Reads the types that depend on a type parameter, for one contract. */
 export class TypeParameters {
@@ -53,12 +41,11 @@ export class TypeParameters {
       const value = reader.read(second, within(site, '[key]', 'Value'));
       return reader.define(type, site, () => objectOf([], [{ ...ANY_OTHER_KEY, value }]));
     }
-    if (name === 'Pick' && first && !dependsOnTypeParameter(first)) {
-      const fields = (): Field[] =>
-        readFields(reader, dataPropertiesOf(reader, first), site, first).map(optional);
-      if (first.getStringIndexType() === undefined)
-        return reader.define(type, site, () => objectOf(fields(), []));
-    }
+    if (selectionSourceOf(checker, type)) return this.readKnown(type, site);
+
+    const branches = outcomesOf(checker, type);
+    if (branches.some((branch) => selectionSourceOf(checker, branch)))
+      return unionOf(branches.map((branch) => reader.read(branch, site)));
 
     const constraint = checker.getBaseConstraintOfType(type) ?? type;
     const members = (constraint.isUnion() ? constraint.types : [constraint])
@@ -78,12 +65,24 @@ export class TypeParameters {
   private readKnown(type: ts.Type, site: TypeSite): Type {
     const { reader } = this;
     if (!dependsOnTypeParameter(type)) return reader.read(type, site);
-    const isList = type.getNumberIndexType() !== undefined;
-    const properties = isList ? [] : dataPropertiesOf(reader, type);
-    if (properties.length === 0) return UNKNOWN;
-    return reader.define(type, site, () =>
-      objectOf(readFields(reader, properties, site, type), []),
+    if (type.getNumberIndexType() !== undefined) return UNKNOWN;
+    const { checker } = reader;
+    const parts = type.isIntersection() ? type.types : [type];
+    const sources = parts.flatMap((part) => selectionSourceOf(checker, part) ?? []);
+    const listed = dataPropertiesOf(reader, type);
+    const isCertain = ({ name }: ts.Symbol): boolean =>
+      parts.some((part) => part.getProperty(name) && !hasOpenKeys(checker, part));
+    const certain = listed.filter(isCertain);
+    const possible = new Map(
+      [...listed, ...sources.flatMap((source) => dataPropertiesOf(reader, source))]
+        .filter((property) => !isCertain(property))
+        .map((property) => [property.name, property]),
     );
+    if (certain.length + possible.size === 0) return UNKNOWN;
+    return reader.define(type, site, () => {
+      const others = readFields(reader, [...possible.values()], site, type).map(optional);
+      return objectOf([...readFields(reader, certain, site, type), ...others], []);
+    });
   }
 
   private keepingAllFields(type: Type): Type {
@@ -120,12 +119,6 @@ export class TypeParameters {
         return type;
     }
   }
-}
-
-/** The name and the arguments of one of TypeScript's own utility types. */
-function utilityOf(project: Project, type: ts.Type): [name?: string | undefined, ...ts.Type[]] {
-  const { aliasSymbol, aliasTypeArguments = [] } = type;
-  return project.isPlatformSymbol(aliasSymbol) ? [aliasSymbol?.name, ...aliasTypeArguments] : [];
 }
 
 function objectOf(fields: readonly Field[], indexes: readonly IndexSignature[]): ObjectType {

@@ -3,6 +3,8 @@ import { ts } from 'ts-morph';
 import type { Type } from '../../model.js';
 import { compareText, isInNodeModules } from '../../paths.js';
 import { displayOf } from '../symbols.js';
+import { behaviourOf } from './behaviour.js';
+import type { Refusal } from './hints.js';
 import { readCodecType } from './codec-types.js';
 import { closedEmptiesIn } from './empty.js';
 import { toPascalCase, typeArgumentsOf } from './names.js';
@@ -16,27 +18,14 @@ export function readUnion(reader: PartReader, union: ts.UnionType, site: TypeSit
   const isObject = (type: ts.Type): boolean =>
     (type.flags & (ts.TypeFlags.Object | ts.TypeFlags.Intersection)) !== 0;
   const objects = union.types.filter(isObject);
-  const twins =
-    reader.options.classes === 'plain' &&
-    twinClassesIn(
-      reader.project,
-      objects,
-      (type) => readCodecType(reader, type, site) !== undefined,
-    );
-  if (twins) {
-    return reader.refuse(site, {
-      message: `${twins
-        .map((twin) => reader.display(twin))
-        .sort()
-        .join(' and ')} have the same fields, so as plain objects they could not be told apart`,
-      hint: "Give each a field that says which it is, such as readonly kind = 'created', or name only one of them.",
-    });
-  }
+  const twins = twinRefusalsIn(reader, objects, site);
   const tag = objects.length > 1 ? discriminantOf(reader.checker, objects) : undefined;
   const bitFlags = reader.bitFlags.membersIn(union);
   const closedEmpties = closedEmptiesIn(reader.project, union);
   const read = (type: ts.Type): Type => {
     if (bitFlags.has(type)) return { kind: 'number' };
+    const twin = twins.get(type);
+    if (twin) return reader.refuseMember(type, site, twin);
     if (closedEmpties.has(type)) return reader.closedEmpty(type, site);
     const variant = tag === undefined ? undefined : tagValueOf(reader.checker, type, tag);
     // The union itself has taken the plain name.
@@ -53,6 +42,32 @@ export function readUnion(reader: PartReader, union: ts.UnionType, site: TypeSit
     ...inStableOrder(reader.checker, objects, site).map(read),
   ];
   return unionOf(members.sort((a, b) => nullishRank(a) - nullishRank(b)));
+}
+
+/** The classes that could not be told apart as plain objects. */
+function twinRefusalsIn(
+  reader: PartReader,
+  objects: readonly ts.Type[],
+  site: TypeSite,
+): Map<ts.Type, Refusal> {
+  const refusals = new Map<ts.Type, Refusal>();
+  if (reader.options.classes !== 'plain') return refusals;
+  const isNotPlain = (type: ts.Type): boolean =>
+    readCodecType(reader, type, site) !== undefined ||
+    behaviourOf(reader, type, site) !== undefined;
+  for (;;) {
+    const twins = twinClassesIn(
+      reader.project,
+      objects.filter((type) => !refusals.has(type)),
+      isNotPlain,
+    );
+    if (!twins) return refusals;
+    const names = twins.map((twin) => reader.display(twin)).sort();
+    const message = `${names.join(' and ')} have the same fields, so as plain objects they could not be told apart`;
+    const hint =
+      "Give each a field that says which it is, such as readonly kind = 'created', or name only one of them.";
+    for (const twin of twins) refusals.set(twin, { message, hint });
+  }
 }
 
 export function unionOf(parts: readonly Type[]): Type {

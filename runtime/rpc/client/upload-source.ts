@@ -13,6 +13,8 @@ interface NodeStream {
   readonly readableEnded?: boolean;
   readonly readableDidRead?: boolean;
   on(event: string, listener: (error: unknown) => void): unknown;
+  off(event: string, listener: () => void): NodeStream;
+  resume(): unknown;
   destroy(): unknown;
 }
 
@@ -47,6 +49,7 @@ export class UploadSource implements AsyncIterable<unknown> {
     // Closing it is then not this call's business: another may be reading it.
     if (!claim(value)) this.#stage = 'closed';
     else if (isNodeStream(value)) this.#watch(value);
+    else if (!isWebStream(value)) this.#openEarly();
   }
 
   /** Throws why it cannot be read from its start. */
@@ -57,9 +60,7 @@ export class UploadSource implements AsyncIterable<unknown> {
 
   [Symbol.asyncIterator](): AsyncIterator<unknown> {
     this.check();
-    const iterator = this.#context.runInAsyncScope(() => iteratorOf(this.#value));
-    if (iterator !== (this.#value as object) && !claim(iterator)) throw new SpentSource();
-    this.#iterator = iterator;
+    const iterator = (this.#iterator ??= this.#open());
     this.#stage = 'reading';
     return {
       next: async () => {
@@ -83,18 +84,42 @@ export class UploadSource implements AsyncIterable<unknown> {
     this.#stage = 'closed';
     const value: unknown = this.#value;
     const close = async (): Promise<unknown> => {
-      if (isNodeStream(value)) destroy(value);
+      if (isNodeStream(value)) this.#release(value);
       if (this.#iterator !== undefined) return await this.#iterator.return?.();
-      if (isWebStream(value)) return await value.cancel();
-      return has(value, 'next') ? await (value as AsyncIterator<unknown>).return?.() : undefined;
+      return isWebStream(value) ? await value.cancel() : undefined;
     };
     this.#context.runInAsyncScope(close).catch(() => {});
   }
 
+  #open(): AsyncIterator<unknown> {
+    const iterator = this.#context.runInAsyncScope(() => iteratorOf(this.#value));
+    if (iterator !== (this.#value as object) && !claim(iterator)) throw new SpentSource();
+    return iterator;
+  }
+
+  /** A source such as readline's keeps its items only from the moment that it has an iterator. */
+  #openEarly(): void {
+    try {
+      this.#iterator = this.#open();
+    } catch (error) {
+      this.#failure = { error };
+    }
+  }
+
+  #release(stream: NodeStream): void {
+    const isHttpRequest =
+      'httpVersion' in stream && typeof Reflect.get(stream, 'method') === 'string';
+    // Node throws away a body that nobody has read, and keeps the connection for the next request.
+    if (isHttpRequest && this.#iterator === undefined)
+      return void stream.off('readable', holdBack).resume();
+    // As leaving a `for await` does, this spares the socket, which the response still needs.
+    if (isHttpRequest) Reflect.set(stream, 'socket', null);
+    stream.destroy();
+  }
+
   #watch(stream: NodeStream): void {
     if (stream.readableEnded && stream.readableDidRead) this.#stage = 'closed';
-    // With a listener for `data`, its items would flow away before the handler asks for them.
-    stream.on('readable', () => {});
+    stream.on('readable', holdBack);
     stream.on('error', (error) => {
       if (this.#stage === 'complete' || this.#stage === 'closed') return;
       this.#failure ??= { error };
@@ -102,6 +127,9 @@ export class UploadSource implements AsyncIterable<unknown> {
     });
   }
 }
+
+/** With a listener for `data`, a stream's items would flow away before the handler asks for them. */
+function holdBack(): void {}
 
 /** False if it can be read only once, and a call has had it before. */
 function claim(source: object): boolean {
@@ -117,14 +145,6 @@ function iteratorOf(source: AsyncIterable<unknown>): AsyncIterator<unknown> {
     next: () => reader.read() as Promise<IteratorResult<unknown>>,
     return: () => reader.cancel().then(() => ({ done: true, value: undefined })),
   };
-}
-
-/** As leaving a `for await` does, this spares an HTTP request's socket, which its response still needs. */
-function destroy(stream: NodeStream): void {
-  const isHttpRequest =
-    'httpVersion' in stream && typeof Reflect.get(stream, 'method') === 'string';
-  if (isHttpRequest) Reflect.set(stream, 'socket', null);
-  stream.destroy();
 }
 
 function isNodeStream(value: unknown): value is NodeStream {

@@ -65,7 +65,8 @@ export function encodeArguments(
       if (rest.length > 0) return encoded.concat(rest);
     } else {
       encoded.push(convert(encode, args[index], name, limits));
-      if (args[index] !== undefined) sent = index + 1;
+      // An `undefined` at the end can be what picks an overload.
+      if (method.overloads ? index < args.length : args[index] !== undefined) sent = index + 1;
     }
   }
   encoded.length = sent;

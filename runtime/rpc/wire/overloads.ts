@@ -27,23 +27,31 @@ export function resolveOverload(
   const { overloads, params } = method;
   if (overloads === undefined) return method;
   const taken = params.at(-1)?.presence === 'rest' ? args : args.slice(0, params.length);
-  const given = taken.slice(0, taken.findLastIndex((arg) => arg !== undefined) + 1);
+  const needed = taken.findLastIndex((arg) => arg !== undefined) + 1;
 
   const fitting: [OverloadDefinition, encoded: unknown[]][] = [];
   const misfits: Misfit[] = [];
-  for (const overload of overloads) {
+  for (const overload of overloads.filter((each) => mostTakenBy(each) >= needed)) {
     const encoded: unknown[] = [];
     try {
-      if (encodeInto(encoded, overload, taken, given.length, limits))
-        fitting.push([overload, encoded]);
+      for (const [index, { name, presence, encode }] of overload.params.entries()) {
+        const value = presence === 'rest' ? taken.slice(index) : taken[index];
+        encoded.push(convert(encode, value, name, limits));
+      }
+      fitting.push([overload, encoded]);
     } catch (error) {
       if (!(error instanceof ValueError)) throw error;
       misfits.push({ overload, error, progress: encoded.length });
     }
   }
-  const counts = fitting.map(([, encoded]) => (fitting.length > 1 ? countFields(encoded) : 0));
-  const [chosen] = fitting[counts.indexOf(Math.max(...counts))] ?? [];
-  if (chosen === undefined) throw refusalOf(misfits, given.length);
+  // To the compiler, an `undefined` that is passed is an argument, and one that is not passed is none.
+  const exact = fitting.filter(
+    ([each]) => fewestTakenBy(each) <= taken.length && taken.length <= mostTakenBy(each),
+  );
+  const rivals = exact.length > 0 ? exact : fitting;
+  const counts = rivals.map(([, encoded]) => (rivals.length > 1 ? countFields(encoded) : 0));
+  const [chosen] = rivals[counts.indexOf(Math.max(...counts))] ?? [];
+  if (chosen === undefined) throw refusalOf(misfits, needed);
 
   let definition = resolved.get(chosen);
   if (definition === undefined) {
@@ -69,20 +77,12 @@ export function byPositionOfOverload(
   return args?.slice(0, args.findLastIndex((arg) => arg !== undefined) + 1);
 }
 
-/** False if the overload takes fewer than `count` arguments. */
-function encodeInto(
-  encoded: unknown[],
-  { params }: OverloadDefinition,
-  args: readonly unknown[],
-  count: number,
-  limits: Limits,
-): boolean {
-  if (count > params.length && params.at(-1)?.presence !== 'rest') return false;
-  for (const [index, { name, presence, encode }] of params.entries()) {
-    const value = presence === 'rest' ? args.slice(index) : args[index];
-    encoded.push(convert(encode, value, name, limits));
-  }
-  return true;
+function fewestTakenBy({ params }: OverloadDefinition): number {
+  return params.findLastIndex(({ presence }) => presence === undefined) + 1;
+}
+
+function mostTakenBy({ params }: OverloadDefinition): number {
+  return params.at(-1)?.presence === 'rest' ? Infinity : params.length;
 }
 
 function countFields(json: unknown): number {
