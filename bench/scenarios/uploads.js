@@ -26,17 +26,15 @@ export async function uploads() {
   console.log('\nOne transfer in chunks of 64 KiB, and the resident memory of its two processes');
   const small = await transfer('upload', 1e8);
   const large = await transfer('upload', 1e9);
+  const largest = await transfer('upload', 4e9);
   const download = await transfer('download', 1e9);
   for (const side of ['caller', 'node']) {
-    target(
-      `The ${side}'s peak memory in a 1 GB upload, against 100 MB`,
-      large[side] / small[side],
-      {
-        atMost: 1.25,
-      },
-    );
+    const peak = `The ${side}'s peak memory in an upload`;
+    // 100 MB are over before V8's heap has grown to its working size.
+    target(`${peak} of 1 GB, against 100 MB`, large[side] / small[side], { atMost: 1.5 });
+    target(`${peak} of 4 GB, against 1 GB`, largest[side] / large[side], { atMost: 1.1 });
   }
-  target("That upload's speed, against a stream's", large.perSecond / download.perSecond, {
+  target("A 1 GB upload's speed, against a stream's", large.perSecond / download.perSecond, {
     atLeast: 0.8,
   });
 }

@@ -43,6 +43,8 @@ const DECLARATIONS = `
 describe('generate: what a contract comes to', () => {
   const pairs = Object.entries(SAME);
   let project: ScratchProject;
+  /** Without the check for a changed contract, which describes the types as they are written. */
+  const codeOf = (stub: string) => project.read(stub).split('\ntype ')[0];
 
   before(async () => {
     project = new ScratchProject({
@@ -107,8 +109,7 @@ describe('generate: what a contract comes to', () => {
   for (const [index, [title]] of pairs.entries()) {
     it(`sees through ${title}`, () => {
       const [written, plain] = [0, 1].map((side) =>
-        project
-          .read(`${index}/${side}/pair.rpc.ts`)
+        codeOf(`${index}/${side}/pair.rpc.ts`)
           .replace(/(['"])send\(.*\): void\1/, 'signature')
           .replace(/pair\d+\.\d/g, 'queue')
           .replace(/\s+/g, ' '),
@@ -131,7 +132,7 @@ describe('generate: what a contract comes to', () => {
   });
 
   it('finds services however they are exported, with merged and inherited methods', () => {
-    const stub = project.read('exports.rpc.ts');
+    const stub = codeOf('exports.rpc.ts');
     for (const name of ['Renamed', 'Fallback', 'Invoices'])
       assert.match(stub, new RegExp(`function export${name}\\(`));
     assert.match(stub, /'shop\.Fallback'/);

@@ -64,8 +64,6 @@ function findKind(checker: ts.TypeChecker, type: ts.Type): string {
   const [kind] = KINDS_BY_KEYS.find(([, ...keys]) => keys.every(has)) ?? [];
   if (kind === 'typed array') return typedArrayNameOf(checker, type) ?? 'uncertain';
   if (kind) return kind;
-  // The generator's stand-in, where the project has no URL.
-  if (type.getSymbol()?.name === 'URL' && has('toJSON')) return 'uncertain';
   return !has('byteLength') && wellKnown(type, 'asyncIterator') ? 'stream' : 'object';
 }
 

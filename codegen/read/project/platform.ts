@@ -20,7 +20,7 @@ const STAND_INS = new Map([
   ],
   [
     'URL',
-    `interface URL { href: string; toJSON(): string }
+    `interface URL { href: string; readonly searchParams: object; toJSON(): string }
      declare var URL: { new (url: string, base?: string | URL): URL; prototype: URL };
      declare module 'node:url' { export import URL = globalThis.URL; }`,
   ],
