@@ -27,8 +27,8 @@ const layers = [
   ['rpc'],
   ['messages', 'queries', 'batch'],
   ['events'],
-  ['admin', 'otel', 'stubs'],
-  ['nestjs'],
+  ['admin', 'otel', 'stubs', 'outbox'],
+  ['nestjs', 'postgres'],
 ];
 
 function layersAbove(name) {
@@ -37,6 +37,8 @@ function layersAbove(name) {
   const rpcSides = isFeature ? ['rpc/client', 'rpc/server', 'rpc/packing'] : [];
   return above(...layers.slice(level + 1).flat(), ...rpcSides);
 }
+
+const addOns = ['nestjs', 'postgres'].map((name) => sibling(name, `Nothing knows of ${name}.`));
 
 const forbid = (files, patterns) => ({
   files: [files],
@@ -64,7 +66,7 @@ export default defineConfig(
     plugins: { local: { rules: { 'no-import-circles': noImportCircles } } },
     rules: { 'local/no-import-circles': 'error' },
   },
-  forbid('runtime/**', [...outsideRuntime, amqplib, sibling('nestjs', 'Nothing knows of nestjs.')]),
+  forbid('runtime/**', [...outsideRuntime, amqplib, ...addOns]),
   forbid('runtime/connection/**', [...outsideRuntime, ...layersAbove('connection')]),
   ...layers
     .flat()

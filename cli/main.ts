@@ -5,6 +5,7 @@ import { addContractCommands, readingContracts } from './contract-commands.js';
 import type { DashboardFlags } from './dashboard.js';
 import { addFleetCommands } from './fleet-commands.js';
 import type { GenerateFlags } from './generate.js';
+import type { PostgresSqlFlags } from './postgres-sql.js';
 import { connecting } from './support/flags.js';
 import { packageVersion } from './version.js';
 
@@ -58,6 +59,15 @@ connecting(program, 'dashboard', 'serve a live page of the fleet, on loopback')
   .action(async (flags: DashboardFlags) => {
     const { runDashboard } = await import('./dashboard.js');
     process.exitCode = await runDashboard(flags);
+  });
+
+program
+  .command('postgres-sql')
+  .description('print the SQL for the tables of the inbox and the outbox')
+  .option('--schema <name>', 'the schema that holds them (default: amqp_remoting)')
+  .action(async (flags: PostgresSqlFlags) => {
+    const { runPostgresSql } = await import('./postgres-sql.js');
+    process.exitCode = runPostgresSql(flags);
   });
 
 addContractCommands(program);

@@ -8,6 +8,7 @@ import { Endpoint } from './endpoint.js';
 import type { Interceptor } from './execution/types.js';
 import { defaultLimits, type Limits } from './limits.js';
 import { listen } from './messages/listen.js';
+import { hostStore } from './outbox/host.js';
 import { claim, type Owner } from './owner.js';
 import { queryFor, respondTo } from './queries/index.js';
 import { createSource, subscribe } from './stubs/events.js';
@@ -77,6 +78,7 @@ const thisCopy: Owner = {
   respondTo,
   listen,
   runBatch,
+  hostStore,
 };
 
 /** Connects to the broker, or rejects with the cause. A connection lost later is replaced. */

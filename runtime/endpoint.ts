@@ -7,7 +7,7 @@ import type { QueueSpec } from './connection/topology.js';
 import type { QueueType, RpcState } from './connection/types.js';
 import type { MethodDefinition } from './definition.js';
 import { Executor } from './execution/executor.js';
-import type { Interceptor, ListenerOptions } from './execution/types.js';
+import type { InboxOption, Interceptor, ListenerOptions } from './execution/types.js';
 import type { Limits } from './limits.js';
 import {
   closeDeadlines,
@@ -20,6 +20,7 @@ import type { Consumption } from './listener/settings.js';
 import type { Listener } from './listener/types.js';
 import type { Worker, WorkerContext } from './listener/worker.js';
 import { SharedPublisher } from './publisher/shared-publisher.js';
+import { hooksOf } from './store.js';
 import type { Logger } from './support/logger.js';
 import { libraryError } from './support/rpc-error.js';
 import { StateWatch } from './support/state-watch.js';
@@ -50,7 +51,7 @@ export interface EndpointPart {
 
 /** What a kind of listener asks for. */
 export interface ListenerRequest extends Consumption {
-  readonly options: ListenerOptions;
+  readonly options: ListenerOptions & InboxOption;
   /** Its name, unless the options have one. */
   readonly defaultName: string;
   /** A service or events contract describes its messages, so the interceptors of `connect` see them. */
@@ -58,6 +59,12 @@ export interface ListenerRequest extends Consumption {
   /** Those that an exporter implements. */
   readonly methods?: readonly MethodDefinition[];
   readonly createWorker: (executor: Executor, context: WorkerContext) => Worker;
+}
+
+/** What operators are told of a listener. */
+export interface ListenerFacts extends Pick<ListenerRequest, 'kind' | 'methods'> {
+  /** Nobody else can ask the broker for the depth of its queue. */
+  readonly temporary: boolean;
 }
 
 const endpoints = new WeakMap<object, Endpoint>();
@@ -88,14 +95,14 @@ export class Endpoint {
   readonly connection: Connection;
   readonly publisher: SharedPublisher;
   readonly #settings: EndpointSettings;
-  readonly #listeners = new Map<string, QueueListener>();
+  readonly #listeners = new Map<string, Listener>();
   readonly #parts: EndpointPart[] = [];
   /** By role. Listeners that reply are apart from those that an alarm must not block. */
   readonly #consuming = new Map<string, Connection>();
   /** One that has yet to connect for the first time is not reconnecting. */
   readonly #connections = new Set<Connection>();
   readonly #dependencies: (() => boolean)[] = [];
-  readonly #requests = new WeakMap<Listener, ListenerRequest>();
+  readonly #facts = new WeakMap<Listener, ListenerFacts>();
   /** Runs beside the start of each listener. */
   onListen: (timeoutMs: number) => Promise<void> = () => Promise.resolve();
   #limits: Limits;
@@ -123,7 +130,7 @@ export class Endpoint {
     return this.#limits;
   }
 
-  get listeners(): ReadonlyMap<string, QueueListener> {
+  get listeners(): ReadonlyMap<string, Listener> {
     return this.#listeners;
   }
 
@@ -167,8 +174,8 @@ export class Endpoint {
     return this.namespace.of(`rpc.${kind}.${name}.${randomId()}`);
   }
 
-  requestOf(listener: Listener): ListenerRequest {
-    return this.#requests.get(listener) as ListenerRequest;
+  factsOf(listener: Listener): ListenerFacts {
+    return this.#facts.get(listener) as ListenerFacts;
   }
 
   addPart(part: EndpointPart): void {
@@ -177,12 +184,8 @@ export class Endpoint {
 
   /** Resolves once the listener consumes. */
   async listen(request: ListenerRequest): Promise<Listener> {
-    if (this.closing || this.#hasStoppedServing) {
-      throw libraryError('closed', `${this.name} is closed. Call connect() again to serve.`);
-    }
-    this.connection.onNeeded?.();
-    const name = this.#listenerName(request);
-    const { options, hasContract, kind, createWorker } = request;
+    const { options, hasContract, kind, methods = [], createWorker } = request;
+    const name = this.#admit(options.name, request.defaultName);
     const interceptors = [
       ...(hasContract ? this.interceptors : []),
       ...(options.interceptors ?? []),
@@ -191,6 +194,7 @@ export class Endpoint {
       label: `Listener ${name}`,
       logger: this.logger,
       options: { ...options, interceptors },
+      inbox: options.inbox && { inbox: hooksOf(options.inbox).inbox, queue: request.queue().name },
       keepsContext: kind === 'batch',
     });
     const listener = new QueueListener({
@@ -207,9 +211,23 @@ export class Endpoint {
       onClosed: () => this.#listeners.delete(name),
     });
     this.#listeners.set(name, listener);
-    this.#requests.set(listener, request);
+    this.#facts.set(listener, { kind, methods, temporary: listener.spec.temporary === true });
     const { connectTimeoutMs } = this.#settings;
     await Promise.all([listener.started(connectTimeoutMs), this.onListen(connectTimeoutMs)]);
+    return listener;
+  }
+
+  /** For a listener that has no queue. Closing it is up to a part. */
+  async adopt<Adopted extends Listener>(
+    request: Pick<ListenerRequest, 'kind' | 'options' | 'defaultName'>,
+    create: (name: string, closeTimeoutMs: number, onClosed: () => void) => Adopted,
+  ): Promise<Adopted> {
+    const { closeTimeoutMs, connectTimeoutMs } = this.#settings;
+    const name = this.#admit(request.options.name, request.defaultName);
+    const listener = create(name, closeTimeoutMs, () => this.#listeners.delete(name));
+    this.#listeners.set(name, listener);
+    this.#facts.set(listener, { kind: request.kind, temporary: true });
+    await this.onListen(connectTimeoutMs);
     return listener;
   }
 
@@ -246,10 +264,8 @@ export class Endpoint {
   }
 
   async #closeListeners(deadlines: CloseDeadlines, ...otherWork: Closable[]): Promise<void> {
-    const listeners = [...this.#listeners.values()];
-    const answering = listeners.filter((each) =>
-      /service|responder/.test(this.requestOf(each).kind),
-    );
+    const listeners = [...this.#listeners.values()].filter((each) => each instanceof QueueListener);
+    const answering = listeners.filter((each) => /service|responder/.test(this.factsOf(each).kind));
     const others = [...listeners.filter((each) => !answering.includes(each)), ...otherWork];
     const awaited = (): ((queue: QueueSpec) => boolean) => {
       const tests = this.#parts.map((part) => part.awaited?.());
@@ -258,7 +274,12 @@ export class Endpoint {
     await closeListeners({ answering, others }, awaited, deadlines);
   }
 
-  #listenerName({ options: { name }, defaultName }: ListenerRequest): string {
+  /** Returns a new listener's name, or throws why it cannot start. */
+  #admit(name: string | undefined, defaultName: string): string {
+    if (this.closing || this.#hasStoppedServing) {
+      throw libraryError('closed', `${this.name} is closed. Call connect() again to serve.`);
+    }
+    this.connection.onNeeded?.();
     if (name !== undefined && this.#listeners.has(name)) {
       throw new TypeError(`A listener named "${name}" exists already. Choose another name.`);
     }

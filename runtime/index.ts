@@ -15,11 +15,13 @@ export type { AutoPauseOptions, Call, InterceptedCall, Interceptor } from './exe
 export { withOptions } from './rpc/with-options.js';
 export type {
   CallOptions,
+  CallRetryOptions,
   ExportOptions,
   Implementation,
   ProxyOptions,
   Remote,
 } from './rpc/types.js';
+export type { MessageStore } from './store.js';
 export type { Logger } from './support/logger.js';
 export { RpcError, type RpcErrorCode } from './support/rpc-error.js';
 export { defineCodec, type TypeCodec } from './values/define-codec.js';

@@ -8,6 +8,7 @@ import type { Listener, ReceivedMessage } from './listener/types.js';
 import type { ListenOptions } from './messages/types.js';
 import type { Query, RespondOptions, ResponseSize } from './queries/types.js';
 import type { ExportOptions, ProxyOptions } from './rpc/types.js';
+import type { StoreHost } from './store.js';
 import { sharedByCopies } from './support/copies.js';
 import type { Rpc } from './types.js';
 import { convert, type Codec, type Converter } from './values/convert.js';
@@ -36,6 +37,8 @@ export interface Owner {
     handler: (message: ReceivedMessage) => unknown,
   ): Promise<Listener>;
   runBatch<Item, Message>(rpc: Rpc, options: BatchOptions<Item, Message>): Promise<BatchSummary>;
+  /** Earlier releases have none. */
+  hostStore?(rpc: Rpc): StoreHost;
 }
 
 const owners = sharedByCopies('owners', () => new WeakMap<object, Owner>());

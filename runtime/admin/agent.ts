@@ -106,8 +106,7 @@ export class Agent implements EndpointPart {
       uptimeMs: Math.round(performance.now() - this.#startedAt),
       remoteControl: this.#remoteControl,
       listeners: [...listeners.values()].map((listener) => {
-        const { kind, queue, methods = [] } = this.#endpoint.requestOf(listener);
-        const temporary = queue().temporary === true;
+        const { kind, temporary, methods = [] } = this.#endpoint.factsOf(listener);
         return { ...statusOf(listener), kind, temporary, methods: methods.map(methodReport) };
       }),
       obeyed: obeyed.map((listener) => listener.name),

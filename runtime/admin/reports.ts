@@ -43,7 +43,7 @@ export interface MethodReport {
 
 export interface ListenerReport extends ListenerStatus {
   readonly kind: ListenerKind;
-  /** Its queue is exclusive to the node, so nobody else can ask for its depth. */
+  /** Its queue is exclusive to the node, or is an outbox, so nobody else can ask for its depth. */
   readonly temporary: boolean;
   /** Those of an exporter that it implements. */
   readonly methods: readonly MethodReport[];

@@ -3,6 +3,7 @@ import type { Endpoint } from '../endpoint.js';
 import type { ServiceDefinition } from '../definition.js';
 import type { Executor } from '../execution/executor.js';
 import { listenerChecks } from '../execution/options.js';
+import type { InboxOption } from '../execution/types.js';
 import type { Delivery } from '../listener/delivery.js';
 import { wasOnlyPassedOn } from '../listener/history.js';
 import { aRetry } from '../listener/retries.js';
@@ -13,6 +14,7 @@ import { warnOfIgnoredGuards } from '../rpc/ignored-guards.js';
 import { NotificationTask } from '../rpc/request-task.js';
 import { eventExchange } from '../rpc/topology.js';
 import type { ParsedRequest, Request } from '../rpc/wire/request.js';
+import { aStore } from '../store.js';
 import { aBoolean, aQueueName, checkOptions } from '../support/options.js';
 import { aGroup, groupName, groupQueue, readEvent } from './group.js';
 import type { SubscribeOptions } from './types.js';
@@ -22,7 +24,7 @@ export function startSubscriber(
   endpoint: Endpoint,
   service: ServiceDefinition,
   handlers: object,
-  options: SubscribeOptions & { retry?: RetryOptions | undefined },
+  options: SubscribeOptions & InboxOption & { retry?: RetryOptions | undefined },
 ): Promise<Listener> {
   const owner = `A subscriber of ${service.name}`;
   checkOptions(owner, options, {
@@ -31,6 +33,7 @@ export function startSubscriber(
     group: aGroup,
     temporary: aBoolean,
     retry: aRetry,
+    inbox: aStore,
   });
   const {
     group,
@@ -40,6 +43,11 @@ export function startSubscriber(
   } = options;
   if ((group !== undefined) === (options.temporary === true)) {
     throw new TypeError(`${owner} needs either { group } or { temporary: true }.`);
+  }
+  if (group === undefined && options.inbox !== undefined) {
+    throw new TypeError(
+      `${owner} needs a group to have an inbox: a temporary queue keeps nothing.`,
+    );
   }
   const dispatcher = new Dispatcher(service, handlers);
   const handled = new Set(dispatcher.implemented().map(({ name }) => name));

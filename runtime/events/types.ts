@@ -1,11 +1,11 @@
-import type { ListenerOptions } from '../execution/types.js';
+import type { InboxOption, ListenerOptions } from '../execution/types.js';
 import type { ReceivedMessage, RetryOptions } from '../listener/types.js';
 import type { ProxyOptions } from '../rpc/types.js';
 import type { ArgumentsOf } from '../support/signature-types.js';
 
 export type PublisherOptions = Pick<
   ProxyOptions,
-  'timeoutMs' | 'signal' | 'headers' | 'interceptors'
+  'timeoutMs' | 'signal' | 'headers' | 'interceptors' | 'retry' | 'outbox' | 'delayMs'
 > &
   EventsName;
 
@@ -26,6 +26,7 @@ export type SubscribeOptions = ListenerOptions &
         group: string;
         temporary?: false | undefined;
         retry?: RetryOptions | undefined;
+        inbox?: InboxOption['inbox'];
       }
     | {
         /** Gets every event while it is connected, and keeps, retries and parks nothing. */

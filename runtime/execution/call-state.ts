@@ -5,7 +5,13 @@ export interface AbortObserver {
   aborted(reason: RpcError): void;
 }
 
-export type CallFacts = Omit<InterceptedCall, 'args' | 'signal' | 'remainingMs'>;
+export interface CallFacts extends Omit<
+  InterceptedCall,
+  'args' | 'signal' | 'remainingMs' | 'idempotencyKey'
+> {
+  /** Default: its id. */
+  readonly idempotencyKey?: string | undefined;
+}
 
 /** A call on either side. Signals are costly and seldom read, so one is made only on request. */
 export abstract class CallState implements InterceptedCall {
@@ -13,6 +19,7 @@ export abstract class CallState implements InterceptedCall {
   readonly kind: InterceptedCall['kind'];
   readonly via: InterceptedCall['via'];
   readonly id: string;
+  readonly idempotencyKey: string;
   readonly service: string;
   readonly method: string;
   readonly caller: string | undefined;
@@ -34,6 +41,7 @@ export abstract class CallState implements InterceptedCall {
     this.kind = facts.kind;
     this.via = facts.via;
     this.id = facts.id;
+    this.idempotencyKey = facts.idempotencyKey ?? facts.id;
     this.service = facts.service;
     this.method = facts.method;
     this.caller = facts.caller;

@@ -12,6 +12,7 @@ import { logFailure, OverdueLog } from './handler-log.js';
 import type { IncomingCall } from './incoming-call.js';
 import { intercept } from './interceptors.js';
 import { boundToContext } from './iterables.js';
+import { runOnce, type ListenerInbox } from './once.js';
 import { Statistics } from './statistics.js';
 import { classify, nativeIfThenable, neverRan, type Task } from './task.js';
 import type { ListenerOptions } from './types.js';
@@ -23,6 +24,7 @@ export interface ExecutorSettings {
   readonly logger: Logger;
   /** Its `interceptors` include those of `connect` that apply. */
   readonly options: ListenerOptions;
+  readonly inbox: ListenerInbox | undefined;
   /** Runs start from the async context that made the executor, and not from an empty one. */
   readonly keepsContext: boolean;
 }
@@ -38,6 +40,8 @@ export class Executor implements HandlerPool {
   readonly #options: ListenerOptions;
   readonly #logger: Logger;
   readonly #context: AsyncScope;
+  readonly #inbox: ListenerInbox | undefined;
+  readonly #stopObservingInbox: (() => void) | undefined;
   readonly #statistics = new Statistics();
   readonly #breaker: CircuitBreaker;
   readonly #overdueLog: OverdueLog;
@@ -51,10 +55,12 @@ export class Executor implements HandlerPool {
   #isStarting = false;
   #closed = false;
 
-  constructor({ label, logger, options, keepsContext }: ExecutorSettings) {
+  constructor({ label, logger, options, inbox, keepsContext }: ExecutorSettings) {
     this.concurrency = options.concurrency ?? 128;
     this.#options = options;
     this.#logger = logger;
+    this.#inbox = inbox;
+    this.#stopObservingInbox = inbox?.inbox.health.observe(() => this.#changed());
     this.#context = keepsContext ? new AsyncScope() : emptyContext;
     this.#breaker = new CircuitBreaker(options.autoPause, label, logger, () => this.#changed());
     this.#overdueLog = new OverdueLog(label, logger);
@@ -103,7 +109,7 @@ export class Executor implements HandlerPool {
   }
 
   get problem(): string | undefined {
-    return this.#watchdog.problem;
+    return this.#inbox?.inbox.health.problem ?? this.#watchdog.problem;
   }
 
   /** Runs the task once it has a slot, in order of arrival. */
@@ -160,6 +166,7 @@ export class Executor implements HandlerPool {
 
   close(): void {
     this.#closed = true;
+    this.#stopObservingInbox?.();
     this.#breaker.reset();
     this.#watchdog.close();
   }
@@ -189,6 +196,7 @@ export class Executor implements HandlerPool {
       cleanUpTimer: undefined,
       abandonTimer: undefined,
       interrupt: undefined,
+      rollBack: undefined,
       node: undefined,
     };
 
@@ -229,10 +237,12 @@ export class Executor implements HandlerPool {
     const { call } = task;
     const { interceptors = [], abandonAfterMs } = this.#options;
     if (interceptors.length === 0 || task.skipsInterceptors)
-      return callHandler(task, run.startedAt);
+      return this.#callHandler(run, run.startedAt);
     const yieldsItems = call.kind === 'stream' || call.via === 'query';
     const innermost = (): unknown =>
-      yieldsItems ? Promise.resolve(callHandler(task)).then(boundToContext) : callHandler(task);
+      yieldsItems
+        ? Promise.resolve(callHandler(task)).then(boundToContext)
+        : this.#callHandler(run);
     if (abandonAfterMs === undefined) return intercept(interceptors, call, innermost);
     // The interceptors of an abandoned handler get to end their spans, while it still counts as running.
     let handling: unknown;
@@ -244,6 +254,12 @@ export class Executor implements HandlerPool {
     return intercept(interceptors, call, abandonable).finally(() =>
       run.stage === 'abandoned' ? handling : undefined,
     );
+  }
+
+  #callHandler(run: Run, now?: number): unknown {
+    const inbox = this.#inbox;
+    const recorder = inbox && run.task.recorder?.();
+    return recorder ? runOnce(inbox, run, recorder, callHandler) : callHandler(run.task, now);
   }
 
   #returned(run: Run, returned: unknown): void {

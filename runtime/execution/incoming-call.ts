@@ -7,6 +7,7 @@ import type { Call } from './types.js';
 /** All that nested calls know of the call that they are made for, which may be another copy's. */
 export interface ServedCall extends Call {
   readonly settled: boolean;
+  readonly transactionDepth?: number;
   readonly abortReason: RpcError | undefined;
   onAbort(observer: AbortObserver): void;
   offAbort(observer: AbortObserver): void;
@@ -22,6 +23,8 @@ export function servedCall(): ServedCall | undefined {
 /** A call that this node serves. */
 export class IncomingCall extends CallState implements ServedCall {
   args: unknown[] = [];
+  /** How many transactions of its callers stay open until it ends. */
+  transactionDepth = 0;
   #started = false;
   #settled = false;
 

@@ -18,6 +18,8 @@ export interface Task {
   readonly skipsInterceptors?: boolean;
   /** Calls the user's function with `call.args`, inside the interceptors. */
   handler(): unknown;
+  /** Asked just before the handler, if its listener has an inbox. Undefined if that cannot cover it. */
+  recorder?(): Recorder | undefined;
   /** Turns what came back into the outcome's result. */
   encode?(result: unknown): unknown;
   /** Names an error that the contract declares, which is not logged. */
@@ -30,6 +32,22 @@ export interface Task {
   readonly messageCount?: number;
   /** Called once. */
   end(outcome: Outcome, timing: Timing): void;
+}
+
+/** How a handler ended, with a result or with a declared error. */
+export type Ending = { readonly result: unknown } | { readonly thrown: unknown };
+
+/** What an inbox needs to know of a task. */
+export interface Recorder {
+  readonly key: string;
+  /** Other messages may have the key too, and only `input` tells them apart. */
+  readonly isKeyShared?: boolean;
+  /** Equal for equal arguments. */
+  readonly input: string | Uint8Array;
+  /** With `restore`, only where a caller awaits the outcome. Throws if it could not be sent. */
+  save?(ending: Ending): string | undefined;
+  restore?(saved: string | undefined): Ending;
+  refusal(problem: string): Error;
 }
 
 export interface Timing {

@@ -1,9 +1,12 @@
 import type { QueueType } from '../connection/types.js';
+import type { MessageStore } from '../store.js';
 
 /** What a handler learns from `currentCall()`. */
 export interface Call {
-  /** The same on both sides, and for every run of one call. */
+  /** The same on both sides, and for every delivery of one try. A retry's has a suffix. */
   readonly id: string;
+  /** The caller's key, or else the first try's id: the same for every retry and redelivery. */
+  readonly idempotencyKey: string;
   /** The service's name on the broker, without the namespace. */
   readonly service: string;
   readonly method: string;
@@ -56,6 +59,11 @@ export interface ListenerOptions {
   handlerTimeoutMs?: number | undefined;
   /** This long after its signal aborted, a handler's slot goes to the next message. Default: never. */
   abandonAfterMs?: number | undefined;
+}
+
+export interface InboxOption {
+  /** Runs each handler in a transaction that also records its message, so that a repeat runs nothing. */
+  inbox?: MessageStore | undefined;
 }
 
 /** Has a listener pause itself while something that its handlers need is down. */

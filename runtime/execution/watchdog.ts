@@ -22,6 +22,8 @@ export interface Run extends Timing {
   abandonTimer: NodeJS.Timeout | undefined;
   /** Makes `next()` reject for its interceptors. */
   interrupt: ((reason: RpcError) => void) | undefined;
+  /** Ends its inbox's transaction, if it is abandoned. */
+  rollBack: (() => void) | undefined;
   node: ListNode<Run> | undefined;
 }
 
@@ -141,6 +143,7 @@ export class Watchdog {
     const { log, abandon } = this.#settings;
     this.#becameOverdue(run);
     if (run.stage === 'overdue' && !task.endsByAbort?.()) log.overdue(task.call, true);
+    run.rollBack?.();
     abandon(run, reason);
     run.interrupt?.(reason);
   }
@@ -148,6 +151,7 @@ export class Watchdog {
   #stop(run: Run): void {
     const { call } = run.task;
     this.#stopTimers(run);
+    run.rollBack?.();
     call.abort(call.error('closed', 'this node closed before the handler finished.', true));
   }
 

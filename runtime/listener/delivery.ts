@@ -32,7 +32,11 @@ export interface DeliveryChannel {
   readonly released: (delivery: Delivery) => void;
 }
 
-const callIdPattern = /^[0-9a-f]{16}-\d/;
+/** Whether this library made it, and so for one call only. */
+export function isCallId(id: string): boolean {
+  return /^[0-9a-f]{16}-\d/.test(id);
+}
+
 /** A run this long may have outlasted its connection without noticing. */
 const longRunMs = 1000;
 
@@ -96,7 +100,7 @@ export class Delivery {
     const { messageId, correlationId, replyTo } = this.message.properties;
     const id = messageId || (replyTo && correlationId);
     // A query's reply queue is its own.
-    const isUnique = id ? callIdPattern.test(id) : replyTo && this.#from.owner.isTemporary;
+    const isUnique = id ? isCallId(id) : replyTo && this.#from.owner.isTemporary;
     if (isUnique || this.history.id !== undefined) return 'unique';
     return id ? 'claimed' : 'none';
   }

@@ -17,12 +17,13 @@ const patienceMs = { many: 250, few: 1000 };
 /** Time for the next call to arrive, where there is no slot to keep for it. */
 const yieldMs = 20;
 
-export const aRetry: Check = (retry) =>
-  checkOptions('retry', retry as RetryOptions, {
-    attempts: integerBetween(1, 1_000_000),
-    delayMs: integerBetween(0, longestDelayMs),
-    maxDelayMs: integerBetween(0, longestDelayMs),
-  });
+export const retryChecks = {
+  attempts: integerBetween(1, 1_000_000),
+  delayMs: integerBetween(0, longestDelayMs),
+  maxDelayMs: integerBetween(0, longestDelayMs),
+};
+
+export const aRetry: Check = (retry) => checkOptions('retry', retry as RetryOptions, retryChecks);
 
 export function retryDelayMs(
   failures: number,

@@ -9,7 +9,7 @@ import type { Worker, WorkerContext } from './worker.js';
 /** AMQP's largest prefetch. */
 export const maxPrefetch = 65_535;
 
-export type ListenerKind = 'service' | 'subscriber' | 'responder' | 'listener' | 'batch';
+export type ListenerKind = 'service' | 'subscriber' | 'responder' | 'listener' | 'batch' | 'relay';
 
 /** What sets one kind of listener apart on the broker. */
 export interface Consumption {

@@ -26,6 +26,12 @@ export interface ListenerStats {
   readonly p99Ms: number | undefined;
   /** `at` is in ISO 8601. */
   readonly lastError: { readonly message: string; readonly at: string } | undefined;
+  /** Only for an outbox's relay: the rows that are due and not yet published, on all nodes together. */
+  readonly backlog?: number;
+  /** How long the oldest of those has been due. */
+  readonly backlogAgeMs?: number;
+  /** The parked rows that are in the database now. */
+  readonly parkedRows?: number;
 }
 
 export interface RetryOptions {

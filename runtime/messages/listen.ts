@@ -1,12 +1,13 @@
 import { endpointOf } from '../endpoint.js';
 import { messageCall } from '../execution/message-call.js';
 import { listenerChecks } from '../execution/options.js';
-import { decoding } from '../execution/task.js';
+import { decoding, Unprocessable } from '../execution/task.js';
 import { receivedMessage } from '../listener/message.js';
 import { aRetry } from '../listener/retries.js';
 import type { Listener, ReceivedMessage } from '../listener/types.js';
 import { otherOwnerOf } from '../owner.js';
 import { checkSize } from '../rpc/wire/json.js';
+import { aStore } from '../store.js';
 import { aQueueName, checkOptions } from '../support/options.js';
 import type { Rpc } from '../types.js';
 import { bindings, foreignQueue } from './foreign-queue.js';
@@ -26,6 +27,7 @@ export async function listen(
     queue: aQueueName,
     bind: bindings,
     retry: aRetry,
+    inbox: aStore,
   });
   aQueueName(options.queue, 'queue');
   if (typeof handler !== 'function') throw new TypeError('listen() takes a handler function.');
@@ -48,6 +50,11 @@ export async function listen(
             call.args = [receivedMessage(message)];
             return handle();
           },
+          recorder: () => ({
+            key: call.id,
+            input: message.content,
+            refusal: (problem) => new Unprocessable(problem, 'refused'),
+          }),
           handler: () => handler(call.args[0] as ReceivedMessage),
           end: (outcome) => retries.settle(delivery, outcome),
         });

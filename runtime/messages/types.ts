@@ -1,4 +1,4 @@
-import type { ListenerOptions } from '../execution/types.js';
+import type { InboxOption, ListenerOptions } from '../execution/types.js';
 import type { RetryOptions } from '../listener/types.js';
 
 export interface Binding {
@@ -10,7 +10,7 @@ export interface Binding {
   routingKey?: string | readonly string[] | undefined;
 }
 
-export interface ListenOptions extends ListenerOptions {
+export interface ListenOptions extends ListenerOptions, InboxOption {
   /** Declared as durable if it does not exist, and otherwise used as it stands. */
   queue: string;
   bind?: Binding | readonly Binding[] | undefined;

@@ -2,13 +2,14 @@ import type { MethodDefinition } from '../definition.js';
 import type { Endpoint } from '../endpoint.js';
 import { IncomingCall } from '../execution/incoming-call.js';
 import { textHeaders } from '../execution/message-call.js';
-import { Unprocessable, type Task, type Timing } from '../execution/task.js';
+import { Unprocessable, type Recorder, type Task, type Timing } from '../execution/task.js';
 import type { Delivery } from '../listener/delivery.js';
-import type { Outcome, Retries } from '../listener/retries.js';
+import type { Failure, Outcome, Retries } from '../listener/retries.js';
 import { quote } from '../support/logger.js';
 import type { RpcErrorCode } from '../support/rpc-error.js';
 import { ValueError } from '../values/convert.js';
 import type { Dispatcher, Handler } from './dispatcher.js';
+import { canonicalJson, keyOf } from './recorder.js';
 import { decodeWithUpload, UploadArgument } from './upload-argument.js';
 import { decodeArguments } from './wire/arguments.js';
 import { declarationOf } from './wire/declared-errors.js';
@@ -29,9 +30,9 @@ export interface RequestTarget {
 export class RequestError extends Unprocessable {
   readonly details: Omit<ErrorDetails, 'mayHaveRun'>;
 
-  constructor(code: RpcErrorCode, message: string, number?: number) {
+  constructor(code: RpcErrorCode, message: string, number?: number, reason?: Failure['reason']) {
     const isUndecodable = code === 'invalid_argument' || code === 'too_large';
-    super(`${code}: ${message}`, isUndecodable ? 'undecodable' : 'failed');
+    super(`${code}: ${message}`, reason ?? (isUndecodable ? 'undecodable' : 'failed'));
     this.details = { code, message, number };
   }
 }
@@ -75,6 +76,17 @@ export abstract class RequestTask<Target extends RequestTarget = RequestTarget> 
 
   handler(): unknown {
     return this.#handler?.apply(this.target.dispatcher.implementation, this.call.args);
+  }
+
+  recorder(): Recorder | undefined {
+    const { request, method, call, delivery, index } = this;
+    // Items can be neither compared with an earlier call's nor sent again.
+    if ('problem' in request || method?.kind === 'stream' || method?.upload) return undefined;
+    return {
+      ...keyOf(request, call.id, delivery, index),
+      input: canonicalJson(request.params),
+      refusal: (problem) => new RequestError('invalid_argument', problem, undefined, 'refused'),
+    };
   }
 
   declaredNameOf(error: unknown): string | undefined {
@@ -153,11 +165,12 @@ export function requestCall(
   const { properties } = message;
   // A node that passes a call on takes its time off the expiration.
   const deadline = Math.min(receivedAt + (meta?.timeoutMs ?? Infinity), delivery.expiresAt);
-  return new IncomingCall(
+  const call = new IncomingCall(
     {
       side: 'server',
       kind: where.kind,
       id: meta && typeof id === 'string' ? id : foreignId(request, delivery, where.index),
+      idempotencyKey: meta?.idempotencyKey,
       service: where.service,
       method,
       caller: properties.appId,
@@ -168,6 +181,8 @@ export function requestCall(
     // The timeout of a stream or an upload is for each step, and its caller keeps that time.
     meta?.stream || meta?.upload ? Infinity : deadline,
   );
+  call.transactionDepth = meta?.transactions ?? 0;
+  return call;
 }
 
 /** JSON-RPC ids tend to be 1, 2, 3 from every client, so the message's own ids come first. */

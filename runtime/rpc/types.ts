@@ -1,5 +1,7 @@
-import type { Interceptor, ListenerOptions } from '../execution/types.js';
+import type { InboxOption, Interceptor, ListenerOptions } from '../execution/types.js';
 import type { RetryOptions } from '../listener/types.js';
+import type { MessageStore } from '../store.js';
+import type { RpcErrorCode } from '../support/rpc-error.js';
 import type {
   AllReturning,
   ArgumentsWith,
@@ -27,15 +29,34 @@ export interface CallOptions {
   streamWindow?: number | undefined;
   /** Each end of a stream takes the other for gone after five of these in silence. Default 2,000. */
   streamKeepAliveMs?: number | undefined;
+  /** Tries a call that fails again, within its `timeoutMs`. Default: never. */
+  retry?: CallRetryOptions | undefined;
+  /** Names the operation, for `currentCall()` and an inbox. It lets `retry` repeat a call that may have run. */
+  idempotencyKey?: string | undefined;
+  /** Keeps an event or a one-way call in the outbox for this long, up to ten years. */
+  delayMs?: number | undefined;
+}
+
+export interface CallRetryOptions {
+  /** How often a call is tried in all. Default 3. */
+  attempts?: number | undefined;
+  /** The failures that are worth another try. Default: `unavailable` and `overloaded`. */
+  codes?: readonly RpcErrorCode[] | undefined;
+  /** The wait before the second attempt, which doubles for each further one, less up to half. Default 100. */
+  delayMs?: number | undefined;
+  /** The longest wait. Default 5,000. */
+  maxDelayMs?: number | undefined;
 }
 
 export interface ProxyOptions extends CallOptions {
   /** The service's name on the broker, in place of the contract's. */
   queue?: string | undefined;
   interceptors?: readonly Interceptor[] | undefined;
+  /** Events and one-way calls are stored there, in the current transaction, and published after its commit. */
+  outbox?: MessageStore | undefined;
 }
 
-export interface ExportOptions extends ListenerOptions {
+export interface ExportOptions extends ListenerOptions, InboxOption {
   /** The service's name on the broker, in place of the contract's. */
   queue?: string | undefined;
   /** Sends callers the message of an undeclared error. Default: only this node logs it. */

@@ -8,6 +8,8 @@ type SharedName =
   | 'proxyMark'
   | 'uploadSources'
   | 'servedCalls'
+  | 'transactionScopes'
+  | 'connectionQuotas'
   | 'libraryErrors'
   | 'escapedErrors'
   | 'undecodableErrors'

@@ -1,11 +1,12 @@
 import { startTestBroker, stopTestBroker } from './broker.js';
 import { runCleanups } from './cleanup.js';
+import { stopTestDatabase } from './pglite.js';
 import { reportSkips, startCountingSkips } from './skips.js';
 
 export const mochaHooks = {
   beforeAll: startTestBroker,
   afterEach: runCleanups,
-  afterAll: stopTestBroker,
+  afterAll: [stopTestBroker, stopTestDatabase],
 };
 
 export const mochaGlobalSetup = startCountingSkips;

@@ -5,6 +5,7 @@ import { dirname, join } from 'node:path';
 const remedies = {
   RabbitMQ: 'Set AMQP_URL to run the same suite on a RabbitMQ broker.',
   'a local rabbitmq-server': 'Install it, or name the folder of its scripts in RABBITMQ_SBIN.',
+  PostgreSQL: 'Set DATABASE_URL to run the same suite on a PostgreSQL server.',
   Chromium: 'Install it, or name it in CHROMIUM_PATH.',
   pika: 'Install the Python package pika.',
 };

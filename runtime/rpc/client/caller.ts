@@ -1,5 +1,5 @@
 import type { QueueSpec } from '../../connection/topology.js';
-import type { MethodDefinition, UploadDefinition } from '../../definition.js';
+import type { MethodDefinition } from '../../definition.js';
 import type { Endpoint, EndpointPart } from '../../endpoint.js';
 import { Deadlines } from '../../execution/deadlines.js';
 import { servedCall } from '../../execution/incoming-call.js';
@@ -8,23 +8,24 @@ import { shallowCopy } from '../../support/shallow-copy.js';
 import { LinkedList } from '../../support/linked-list.js';
 import { asEscapedInto, type RpcError } from '../../support/rpc-error.js';
 import { Conditions, settlesBy } from '../../support/waiting.js';
-import { encodeArguments, takeArguments } from '../wire/arguments.js';
-import { stringify } from '../wire/json.js';
+import { takeArguments } from '../wire/arguments.js';
 import { resolveOverload } from '../wire/overloads.js';
 import { asCallError } from '../wire/refused-values.js';
-import { RequestBody } from '../wire/request.js';
-import { encodeAroundUpload } from '../wire/upload.js';
 import { rejectionWithStack, sendIntercepted, watchedBy } from './interception.js';
 import { NotificationOutlet, OnewayCall, OutgoingEvent } from './notification.js';
+import { writeToOutbox } from './outbox-write.js';
 import { OutgoingCall, type CallSettings, type OpenCalls } from './outgoing-call.js';
-import type { MessageParts, Settle } from './outgoing-message.js';
+import type { MessageParts, OutgoingMessage, Settle } from './outgoing-message.js';
 import { RemoteStream, type OpenedStream } from './remote-stream.js';
+import { isNotification, RequestEncoder } from './request-encoder.js';
 import { PendingRequest } from './request.js';
 import { Resends } from './resends.js';
+import { retrying } from './retrying.js';
 import { StreamRequest } from './stream-request.js';
 import { Transport } from './transport.js';
 import { takeUploadArguments, UploadCall } from './upload-call.js';
 import { UploadRequest } from './upload-request.js';
+import type { UploadSource } from './upload-source.js';
 
 const callers = new WeakMap<Endpoint, Caller>();
 
@@ -164,6 +165,7 @@ export class Caller implements EndpointPart {
         side: 'client',
         kind: method.kind ?? 'call',
         id: `${id}-${++this.#callsMade}`,
+        idempotencyKey: settings.idempotencyKey,
         service: settings.service,
         method: method.name,
         caller: name,
@@ -203,23 +205,50 @@ export class Caller implements EndpointPart {
   /** Throws if it cannot be sent. */
   #send(id: string, call: OutgoingCall, method: MethodDefinition, settle: Settle): void {
     if (method.overloads) method = this.#overloadOf(call, method);
+    const { retry, outbox, delayMs } = call.settings;
+    const isStored = outbox !== undefined && isNotification(method);
+    if (delayMs > 0 && !isStored) {
+      const problem = 'only events and one-way calls can be delayed. Call it without delayMs.';
+      throw call.error('invalid_argument', problem, false);
+    }
     const source = method.upload && (call as UploadCall).sourceFor(method);
-    const body = this.#encode(id, call, method, source && method.upload);
+    const encoder = new RequestEncoder(id, call, method, source, this.#endpoint.limits);
+    const parts = this.#partsOf(id, encoder, settle);
+    if (isStored) return writeToOutbox(outbox, parts);
+    // An upload's source cannot be read twice.
+    if (retry === undefined || source !== undefined) return this.#messageOf(parts, source).start();
+    const sendAgain = (attempt: number, each: Settle): void => {
+      // A late reply to one try must not be taken for the next one's.
+      const nextId = isNotification(method) ? id : `${id}.try${attempt}`;
+      this.#messageOf(this.#partsOf(nextId, encoder, each)).start(call.mayHaveRun);
+    };
+    const each = retrying({ call, method, bytes: parts.body.bytes, sendAgain }, retry, settle);
+    this.#messageOf({ ...parts, settle: each }).start();
+  }
+
+  /** Counts its bytes as pending, or throws if there is no room for them. */
+  #partsOf(id: string, encoder: RequestEncoder, settle: Settle): MessageParts {
+    const { call, method } = encoder;
+    const body = encoder.body(id);
     const { bytes } = this.#open;
     if (bytes > 0 && bytes + body.bytes > this.#endpoint.limits.maxPendingBytes) {
       throw this.#overloaded(call, `${bytes} bytes of calls`, 'maxPendingBytes');
     }
     call.hold(body.bytes);
     const number = ++this.#messagesMade;
-    const parts: MessageParts = { id, number, call, method, body, settle, resends: this.#resends };
-    if (method.kind === 'event') return new OutgoingEvent(parts, this.#notifications).start();
-    if (method.kind === 'oneway') {
+    return { id, number, call, method, body, settle, resends: this.#resends };
+  }
+
+  #messageOf(parts: MessageParts, source?: UploadSource): OutgoingMessage {
+    const { kind } = parts.method;
+    if (kind === 'event') return new OutgoingEvent(parts, this.#notifications);
+    if (kind === 'oneway') {
       const outlet = this.#transport?.isRefused === false ? this.#transport : this.#notifications;
-      return new OnewayCall(parts, outlet, this.#notifications).start();
+      return new OnewayCall(parts, outlet, this.#notifications);
     }
     const transport = (this.#transport ??= new Transport(this.#endpoint));
-    if (source !== undefined) return new UploadRequest(parts, transport, source).start();
-    new (method.kind === 'stream' ? StreamRequest : PendingRequest)(parts, transport).start();
+    if (source !== undefined) return new UploadRequest(parts, transport, source);
+    return new (kind === 'stream' ? StreamRequest : PendingRequest)(parts, transport);
   }
 
   #overloadOf(call: OutgoingCall, method: MethodDefinition): MethodDefinition {
@@ -230,37 +259,10 @@ export class Caller implements EndpointPart {
     }
   }
 
-  /** `live` is the method's upload, if the call has one. */
-  #encode(
-    id: string,
-    call: OutgoingCall,
-    method: MethodDefinition,
-    live: UploadDefinition | undefined,
-  ): RequestBody {
-    const { limits } = this.#endpoint;
-    const { headers, settings } = call;
-    const { streamKeepAliveMs: keepAliveMs, streamWindow: window } = settings;
-    const stream = method.kind === 'stream' ? { keepAliveMs } : undefined;
-    const upload = live && { position: live.position, window, keepAliveMs };
-    try {
-      const params =
-        call.untouchedArguments ??
-        stringify(
-          live
-            ? encodeAroundUpload(method, live, call.args, limits)
-            : encodeArguments(method, call.args, limits),
-          'the request',
-          limits,
-        );
-      const requestId = isNotification(method) ? undefined : id;
-      return new RequestBody(requestId, method, params, { headers, stream, upload }, limits);
-    } catch (error) {
-      throw asCallError(error, call, 'invalid_argument', call.mayHaveRun);
-    }
-  }
-
   #obstacle(call: OutgoingCall): string | undefined {
     const { connection, publisher } = this.#endpoint;
+    if (call.settings.outbox !== undefined && isNotification(call))
+      return "the outbox's database has not answered, or no connection to it was free.";
     if (connection.trouble !== undefined) return `${connection.trouble}.`;
     const isApart =
       call.kind === 'event' || (call.kind === 'oneway' && this.#transport?.isRefused !== false);
@@ -273,8 +275,4 @@ export class Caller implements EndpointPart {
     const problem = `${name} has ${amount} pending${cause}. Slow down, or raise limits.${limit}.`;
     return call.error('overloaded', problem, call.mayHaveRun);
   }
-}
-
-function isNotification({ kind }: { readonly kind?: string }): boolean {
-  return kind === 'oneway' || kind === 'event';
 }

@@ -4,6 +4,7 @@ import type { Endpoint } from '../../endpoint.js';
 import { retryDelayMs } from '../../listener/retries.js';
 import type { Subscriptions } from '../../publisher/subscriptions.js';
 import { contentType, exceedsBytes } from '../wire/json.js';
+import type { OutgoingCall } from './outgoing-call.js';
 import { OutgoingMessage, type MessageParts, type Outlet } from './outgoing-message.js';
 import { rejectedBy } from './resends.js';
 import { ServicePresence } from './service-presence.js';
@@ -39,25 +40,47 @@ export class NotificationOutlet implements Outlet {
   }
 }
 
-/** Persistent, never expiring, and over once the broker confirms it. */
-abstract class Notification<Way extends Outlet> extends OutgoingMessage<Way> {
-  protected abstract readonly routingKey: string;
+type NotificationFacts = Pick<OutgoingCall, 'kind' | 'service' | 'method' | 'caller' | 'id'> & {
+  readonly body: string;
+};
 
+/** It is persistent, and never expires. */
+export function notificationOf(
+  { kind, service, method, caller, id, body }: NotificationFacts,
+  userId: string | undefined,
+): Omit<Publication, 'exchange'> {
+  const eventKey = exceedsBytes(method, 255) ? '' : method;
+  return {
+    routingKey: kind === 'event' ? eventKey : service,
+    body: Buffer.from(body),
+    properties: {
+      mandatory: true,
+      persistent: true,
+      contentType,
+      messageId: id,
+      appId: caller,
+      userId,
+    },
+  };
+}
+
+/** It is over once the broker confirms it. */
+abstract class Notification<Way extends Outlet> extends OutgoingMessage<Way> {
   publication(): Publication {
     const { id, call, body } = this;
+    const { kind, service, method, caller } = call;
     this.written();
+    const message = {
+      kind,
+      service,
+      method,
+      caller,
+      id,
+      body: body.text(undefined, this.isRepeat),
+    };
     return {
       exchange: call.settings.exchange.name,
-      routingKey: this.routingKey,
-      body: Buffer.from(body.text(undefined, this.isRepeat)),
-      properties: {
-        mandatory: true,
-        persistent: true,
-        contentType,
-        messageId: id,
-        appId: call.caller,
-        userId: this.outlet.userId,
-      },
+      ...notificationOf(message, this.outlet.userId),
     };
   }
 
@@ -69,7 +92,6 @@ abstract class Notification<Way extends Outlet> extends OutgoingMessage<Way> {
 
 /** It takes the way of its caller's calls where there is one, so that it keeps its place among them. */
 export class OnewayCall extends Notification<Outlet> {
-  protected readonly routingKey = this.call.service;
   readonly #ownWay: Outlet;
 
   constructor(parts: MessageParts, outlet: Outlet, ownWay: Outlet) {
@@ -91,8 +113,6 @@ export class OnewayCall extends Notification<Outlet> {
 }
 
 export class OutgoingEvent extends Notification<NotificationOutlet> {
-  protected readonly routingKey = exceedsBytes(this.call.method, 255) ? '' : this.call.method;
-
   protected override routed(): void {
     this.outlet.subscriptions.routed(this.call.settings.exchange.name);
   }

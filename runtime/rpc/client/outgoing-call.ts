@@ -8,6 +8,8 @@ import type { Deadlines, DeadlineWatch } from '../../execution/deadlines.js';
 import type { ServedCall } from '../../execution/incoming-call.js';
 import type { Watcher } from '../../execution/interceptors.js';
 import type { Interceptor } from '../../execution/types.js';
+import type { Outbox } from '../../store.js';
+import type { CallRetryOptions } from '../types.js';
 import type { TakenArguments } from '../wire/arguments.js';
 import { unwatchSignal, watchSignal, type SignalObserver } from './signals.js';
 
@@ -27,6 +29,10 @@ export interface CallSettings {
   readonly pack: boolean;
   readonly streamWindow: number;
   readonly streamKeepAliveMs: number;
+  readonly retry: CallRetryOptions | undefined;
+  readonly idempotencyKey: string | undefined;
+  readonly outbox: Outbox | undefined;
+  readonly delayMs: number;
 }
 
 /** The calls of one caller that have not ended. */
@@ -65,6 +71,8 @@ export class OutgoingCall extends CallState implements AbortObserver, SignalObse
   [copiedArgs]: unknown[] | undefined;
   /** Copies of the request that a node may have taken. */
   copiesOut = 0;
+  /** The arguments of its first request, as JSON. */
+  firstArguments: string | undefined;
   /** What the broker made of the latest copy. */
   lastOutcome: PublishOutcome | undefined;
   readonly #settings: CallSettings;

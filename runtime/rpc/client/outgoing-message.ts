@@ -84,15 +84,17 @@ export abstract class OutgoingMessage<Way extends Outlet = Outlet>
     return this.#stage === 'confirmed';
   }
 
-  start(): void {
+  /** `isRepeat` if an earlier try may have run. */
+  start(isRepeat = false): void {
     const { call } = this;
+    this.isRepeat = isRepeat;
     call.onAbort(this);
     this.outlet.keep?.(this);
     // It must not overtake those that wait for the same service, unless it has no time to spare.
     const waitsBehind =
       this.#resends.has(call.service) && call.remainingMs() > 2 * maxResendDelayMs;
     if (waitsBehind) this.#resends.add(call.service, this, maxResendDelayMs);
-    else this.outlet.publish(this, 'first');
+    else this.outlet.publish(this, isRepeat ? 'again' : 'first');
   }
 
   /** The copy that goes out now. Must call `written`. */

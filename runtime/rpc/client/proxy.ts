@@ -1,5 +1,6 @@
 import type { Endpoint } from '../../endpoint.js';
 import { watchers } from '../../execution/interceptors.js';
+import { aStore, hooksOf } from '../../store.js';
 import { sharedByCopies } from '../../support/copies.js';
 import { shallowCopy } from '../../support/shallow-copy.js';
 import {
@@ -16,10 +17,11 @@ import {
 import type { MethodDefinition, ServiceDefinition } from '../../definition.js';
 import { exchangeOf } from '../topology.js';
 import type { CallOptions, ProxyOptions } from '../types.js';
-import { areHeaders } from '../wire/request.js';
+import { areHeaders, isKey, maxKeyBytes } from '../wire/request.js';
 import { maxKeepAliveMs, maxStreamWindow, minKeepAliveMs } from '../wire/stream.js';
 import { Caller } from './caller.js';
 import type { CallSettings } from './outgoing-call.js';
+import { aCallRetry } from './retrying.js';
 
 interface ProxyParts {
   /** Of the installed copy that made the proxy. No other copy reads more than this. */
@@ -56,6 +58,7 @@ const ProxyMark = sharedByCopies('proxyMark', () => Mark);
 const fakeMark = Symbol.for('amqp-remoting.fake');
 
 const defaultTimeoutMs = 30_000;
+const maxDelayMs = 3653 * 86_400_000;
 
 const callOptionChecks = {
   timeoutMs: aDuration,
@@ -65,6 +68,12 @@ const callOptionChecks = {
   pack: aBoolean,
   streamWindow: integerBetween(1, maxStreamWindow),
   streamKeepAliveMs: integerBetween(minKeepAliveMs, maxKeepAliveMs),
+  retry: aCallRetry,
+  idempotencyKey: expecting(`a string of 1 to ${maxKeyBytes} bytes`, isKey),
+  delayMs: expecting(
+    `a number of milliseconds from 0 to ${maxDelayMs}, which is ten years`,
+    (ms) => typeof ms === 'number' && ms >= 0 && ms <= maxDelayMs,
+  ),
 };
 
 export function buildProxy(
@@ -76,7 +85,12 @@ export function buildProxy(
     ...callOptionChecks,
     queue: aQueueName,
     interceptors: functions,
+    outbox: aStore,
   });
+  const outbox = options.outbox && hooksOf(options.outbox).outbox;
+  if (outbox !== undefined && outbox.namespace !== endpoint.namespace.prefix) {
+    throw new TypeError(`The proxy of ${name} and its outbox were opened in different namespaces.`);
+  }
   const interceptors = [...endpoint.interceptors, ...(options.interceptors ?? [])];
   const [first, second] = interceptors;
   const { queue: service = name } = options;
@@ -93,6 +107,10 @@ export function buildProxy(
     pack: endpoint.pack,
     streamWindow: 64,
     streamKeepAliveMs: 2000,
+    retry: undefined,
+    idempotencyKey: undefined,
+    outbox,
+    delayMs: 0,
   };
   const caller = Caller.of(endpoint);
   caller.expectCallsOf(methods);
@@ -149,6 +167,11 @@ function proxyLike(original: object, parts: ProxyParts): object {
 }
 
 function applyOptions(settings: CallSettings, options: CallOptions): CallSettings {
+  if (options.delayMs !== undefined && settings.outbox === undefined) {
+    throw new TypeError(
+      `The option "delayMs" needs an outbox to keep the message. Create the proxy or publisher of ${settings.service} with { outbox }.`,
+    );
+  }
   return {
     service: settings.service,
     queue: settings.queue,
@@ -162,5 +185,9 @@ function applyOptions(settings: CallSettings, options: CallOptions): CallSetting
     pack: options.pack ?? settings.pack,
     streamWindow: options.streamWindow ?? settings.streamWindow,
     streamKeepAliveMs: options.streamKeepAliveMs ?? settings.streamKeepAliveMs,
+    retry: options.retry ? { ...options.retry } : settings.retry,
+    idempotencyKey: options.idempotencyKey ?? settings.idempotencyKey,
+    outbox: settings.outbox,
+    delayMs: options.delayMs ?? settings.delayMs,
   };
 }

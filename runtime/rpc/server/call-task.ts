@@ -1,11 +1,12 @@
 import { iteratorOf, pump } from '../../execution/iterables.js';
 import { logFailure } from '../../execution/handler-log.js';
-import type { Timing } from '../../execution/task.js';
+import type { Recorder, Timing } from '../../execution/task.js';
 import type { Delivery } from '../../listener/delivery.js';
 import type { Failure, Outcome } from '../../listener/retries.js';
 import { describeThrown } from '../../support/logger.js';
 import { isDeliberate } from '../../support/rpc-error.js';
 import { convert, ValueError } from '../../values/convert.js';
+import { outcomeText, readOutcome } from '../recorder.js';
 import { RequestError, RequestTask, type RequestTarget } from '../request-task.js';
 import { declarationOf, encodeDeclared } from '../wire/declared-errors.js';
 import { checkSize, stringify, WireError } from '../wire/json.js';
@@ -33,6 +34,7 @@ const maxCollectedItems = 10_000;
 /** A request that is answered: turns whatever its handler does into a response. */
 export class CallTask extends RequestTask<ServiceTarget> {
   readonly sink: ResponseSink;
+  #ranBefore = false;
 
   constructor(
     target: ServiceTarget,
@@ -56,6 +58,30 @@ export class CallTask extends RequestTask<ServiceTarget> {
   override around(handle: () => unknown): unknown {
     this.readRequest();
     return this.method?.kind === 'stream' ? this.#collectItems(handle) : handle();
+  }
+
+  override recorder(): Recorder | undefined {
+    const { method } = this;
+    const { limits } = this.target.endpoint;
+    const recorder = super.recorder();
+    if (recorder === undefined || method === undefined) return undefined;
+    recorder.save = (ending) => {
+      try {
+        return outcomeText(method, ending, limits);
+      } catch (error) {
+        throw this.badResult(error);
+      }
+    };
+    recorder.restore = (saved) => {
+      this.#ranBefore = true;
+      try {
+        return readOutcome(method, saved, limits);
+      } catch (error) {
+        const problem = `it ran before, and its stored outcome does not fit this node's contract: ${(error as Error).message}.`;
+        throw new RequestError('invalid_result', problem);
+      }
+    };
+    return recorder;
   }
 
   encode(returned: unknown): string {
@@ -145,7 +171,7 @@ export class CallTask extends RequestTask<ServiceTarget> {
   /** Decides what the caller is told of an undeclared error, and what only this node's log is. */
   #detailsOf(thrown: unknown): ErrorDetails {
     const { call } = this;
-    const mayHaveRun = call.started || call.redelivered;
+    const mayHaveRun = call.started || call.redelivered || this.#ranBefore;
     if (thrown instanceof RequestError) return { ...thrown.details, mayHaveRun };
     if (isDeliberate(thrown, call))
       return { code: thrown.code, message: thrown.message, mayHaveRun };

@@ -4,6 +4,7 @@ import type { Endpoint } from '../../endpoint.js';
 import { listenerChecks } from '../../execution/options.js';
 import { aRetry } from '../../listener/retries.js';
 import type { Listener } from '../../listener/types.js';
+import { aStore } from '../../store.js';
 import {
   aBoolean,
   aQueueName,
@@ -29,6 +30,7 @@ export function startExporter(
     exposeErrors: aBoolean,
     maxStreams: integerBetween(1, 1_000_000),
     retry: aRetry,
+    inbox: aStore,
   });
   const dispatcher = new Dispatcher(service, implementation);
   const methods = dispatcher.implemented();

@@ -17,6 +17,10 @@ export interface RequestMeta {
   readonly redelivered?: boolean;
   /** The caller's contract says so, whatever the node's does. */
   readonly atMostOnce?: boolean;
+  /** The caller's own, or on a retry the id of the first try. */
+  readonly idempotencyKey?: string | undefined;
+  /** How many transactions stay open until it is answered. */
+  readonly transactions?: number | undefined;
   /** The caller reads the result as a stream. */
   readonly stream?: { readonly keepAliveMs: number } | undefined;
   /** The caller sends the items of one argument in messages of their own. */
@@ -44,9 +48,15 @@ export type ParsedRequest = Request | BadRequest;
 const maxArrayLength = 1000;
 /** Ids are echoed, and a reply must fit in a message even when the request barely did. */
 const maxIdLength = 255;
+export const maxKeyBytes = 1000;
 
 /** One that needs no escaping, as this library's do not. */
 const plainId = /^[\w.-]*$/;
+
+export type RequestExtras = Pick<
+  RequestMeta,
+  'headers' | 'idempotencyKey' | 'transactions' | 'stream' | 'upload'
+>;
 
 /** A request as far as it stays the same for each copy that is sent. */
 export class RequestBody {
@@ -59,7 +69,7 @@ export class RequestBody {
     id: string | undefined,
     method: MethodDefinition,
     paramsJson: string,
-    { headers, stream, upload }: Pick<RequestMeta, 'headers' | 'stream' | 'upload'>,
+    { headers, idempotencyKey, transactions, stream, upload }: RequestExtras,
     limits: Limits,
   ) {
     const idMember = id === undefined ? '' : `"id":"${id}",`;
@@ -68,6 +78,9 @@ export class RequestBody {
     if (headers && Object.keys(headers).length > 0)
       extras += `,"headers":${JSON.stringify(headers)}`;
     if (method.atMostOnce) extras += ',"atMostOnce":true';
+    if (idempotencyKey !== undefined)
+      extras += `,"idempotencyKey":${JSON.stringify(idempotencyKey)}`;
+    if (transactions) extras += `,"transactions":${transactions}`;
     if (stream) extras += `,"stream":${JSON.stringify(stream)}`;
     if (upload) extras += `,"upload":${JSON.stringify(upload)}`;
     this.#extras = extras;
@@ -193,7 +206,7 @@ function readRequest(
 }
 
 function problemWithMeta(meta: Record<string, unknown>): string | undefined {
-  const { v, timeoutMs, headers, stream, upload } = meta;
+  const { v, timeoutMs, headers, idempotencyKey, transactions, stream, upload } = meta;
   if (v !== (upload === undefined ? wireVersion : uploadMetaVersion)) {
     return `this node reads only version ${wireVersion} of "meta", and ${uploadMetaVersion} with an upload. Upgrade amqp-remoting on it`;
   }
@@ -201,6 +214,13 @@ function problemWithMeta(meta: Record<string, unknown>): string | undefined {
     return '"meta.timeoutMs" must be a number, 0 or more';
   }
   if (headers !== undefined && !areHeaders(headers)) return '"meta.headers" must hold only strings';
+  if (idempotencyKey !== undefined && !isKey(idempotencyKey))
+    return `"meta.idempotencyKey" must be a string of 1 to ${maxKeyBytes} bytes`;
+  if (
+    transactions !== undefined &&
+    !(Number.isSafeInteger(transactions) && Number(transactions) >= 0)
+  )
+    return '"meta.transactions" must be an integer, 0 or more';
   if (stream === undefined && upload === undefined) return undefined;
   return (
     outOfRange(meta, 'stream', 'keepAliveMs', [minKeepAliveMs, maxKeepAliveMs]) ??
@@ -220,6 +240,10 @@ function outOfRange(
   if (holder === undefined || (typeof value === 'number' && value >= min && value <= max))
     return undefined;
   return `"meta.${member}.${name}" must be a number from ${min} to ${max}`;
+}
+
+export function isKey(value: unknown): value is string {
+  return typeof value === 'string' && value !== '' && !exceedsBytes(value, maxKeyBytes);
 }
 
 export function areHeaders(value: unknown): value is Record<string, string> {

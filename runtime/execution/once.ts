@@ -1,0 +1,54 @@
+import { createHash } from 'node:crypto';
+import type { Inbox, InboxEntry } from '../store.js';
+import { quote } from '../support/logger.js';
+import type { Ending, Recorder, Task } from './task.js';
+import type { Run } from './watchdog.js';
+
+export interface ListenerInbox {
+  readonly inbox: Inbox;
+  /** Its keys mean nothing to another queue. */
+  readonly queue: string;
+}
+
+/** Calls the handler through the inbox, or ends as the run did that the inbox has recorded. */
+export async function runOnce(
+  { inbox, queue }: ListenerInbox,
+  run: Run,
+  recorder: Recorder,
+  callHandler: (task: Task) => unknown,
+): Promise<unknown> {
+  const { task } = run;
+  const { call } = task;
+  const fingerprint = createHash('sha256').update(recorder.input).digest('hex').slice(0, 32);
+  const entry: InboxEntry = {
+    queue,
+    method: call.method,
+    userId: call.userId,
+    key: recorder.isKeyShared ? `${recorder.key} ${fingerprint}` : recorder.key,
+    fingerprint,
+    transactionDepth: call.transactionDepth,
+    isPatient: !task.tellsCaller,
+    signal: call.signal,
+    onAbandon: (rollBack) => (run.rollBack = rollBack),
+  };
+  let ending: Ending = { result: undefined };
+  const record = await inbox.once(entry, async () => {
+    try {
+      ending = { result: await callHandler(task) };
+    } catch (thrown) {
+      if (recorder.save === undefined || task.declaredNameOf?.(thrown) === undefined) throw thrown;
+      ending = { thrown };
+    }
+    return { outcome: recorder.save?.(ending), isError: 'thrown' in ending };
+  });
+  if (record !== undefined) {
+    if (record.fingerprint !== fingerprint) {
+      throw recorder.refusal(
+        `the key ${quote(recorder.key)} was used before with other arguments. Give each operation a key of its own.`,
+      );
+    }
+    ending = recorder.restore?.(record.outcome) ?? ending;
+  }
+  if ('thrown' in ending) throw ending.thrown;
+  return ending.result;
+}

@@ -1,0 +1,28 @@
+import { endpointOf } from '../endpoint.js';
+import type { StoreHost } from '../store.js';
+import { settlesBy } from '../support/waiting.js';
+import type { Rpc } from '../types.js';
+import { OutboxRelay } from './relay.js';
+
+export function hostStore(rpc: Rpc): StoreHost {
+  const endpoint = endpointOf(rpc);
+  return {
+    namespace: endpoint.namespace.prefix,
+    logger: endpoint.logger,
+    startRelay: (reader, options, onClose) =>
+      endpoint.adopt(
+        { kind: 'relay', options, defaultName: reader.name },
+        (name, closeTimeoutMs, onClosed) => {
+          const settings = { name, closeTimeoutMs, onClosed, endpoint, reader, options };
+          const relay = new OutboxRelay(settings);
+          endpoint.addPart({
+            async closeBy(deadlines) {
+              await relay.closeBy(deadlines);
+              await settlesBy(deadlines.end, onClose());
+            },
+          });
+          return relay;
+        },
+      ),
+  };
+}

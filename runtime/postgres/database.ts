@@ -1,0 +1,201 @@
+import type { StoreHealth } from '../store.js';
+import { sharedByCopies } from '../support/copies.js';
+import { describeThrown, oncePerMessage, type Logger } from '../support/logger.js';
+import { libraryError } from '../support/rpc-error.js';
+import { backoffMs, Conditions } from '../support/waiting.js';
+import { driverOf, type Driver, type DriverConnection, type Row } from './drivers.js';
+import { ConnectionQuota } from './quota.js';
+import { Session } from './session.js';
+
+/** For this library's own statements, and their wait for a connection. */
+export const answerMs = 15_000;
+
+const quotas = sharedByCopies('connectionQuotas', () => new WeakMap<object, ConnectionQuota>());
+
+/** The user's pool: hands out its connections, and knows whether the server can be used. */
+export class Database implements StoreHealth {
+  readonly driver: Driver;
+  readonly #quota: ConnectionQuota;
+  readonly #logger: Logger;
+  readonly #warnOnce: (message: string) => void;
+  readonly #sessions = new Set<Session>();
+  readonly #observers = new Set<() => void>();
+  readonly #changes = new Conditions();
+  #problem: string | undefined;
+  #stage: 'opening' | 'open' | 'closed' = 'opening';
+
+  constructor(pool: object, logger: Logger) {
+    this.driver = driverOf(pool, logger);
+    this.#quota = quotas.get(pool) ?? new ConnectionQuota(this.driver.size);
+    quotas.set(pool, this.#quota);
+    this.#logger = logger;
+    this.#warnOnce = oncePerMessage(logger, {});
+  }
+
+  get problem(): string | undefined {
+    return this.#problem;
+  }
+
+  get isClosed(): boolean {
+    return this.#stage === 'closed';
+  }
+
+  observe(observer: () => void): () => void {
+    this.#observers.add(observer);
+    return () => void this.#observers.delete(observer);
+  }
+
+  /** From here on, an outage is reported and watched. */
+  opened(): void {
+    this.#stage = 'open';
+  }
+
+  /** For work that runs no user code, and so needs no share of the quota. A failure rolls it back. */
+  async use<Result>(
+    work: (run: (sql: string) => Promise<Row[]>, session: Session) => Promise<Result>,
+  ): Promise<Result> {
+    const session = await this.#connect(() => {}, undefined, answerMs);
+    try {
+      const result = await work((sql) => session.run(sql, answerMs), session);
+      session.release();
+      return result;
+    } catch (error) {
+      if (!(await session.rollBack(answerMs))) this.failed(error);
+      throw error;
+    }
+  }
+
+  /** For a transaction that runs user code. */
+  async hold(depth: number, signal: AbortSignal | undefined): Promise<Session> {
+    let timer: NodeJS.Timeout | undefined;
+    const waiting = (): AbortSignal | undefined => {
+      if (depth > 0) timer = setTimeout(() => this.#warnOfNesting(), 1000).unref();
+      return signal;
+    };
+    const giveBack = await this.#quota.acquire(depth, waiting).finally(() => clearTimeout(timer));
+    return this.#connect(giveBack, signal).catch((error: unknown) => {
+      giveBack();
+      throw error;
+    });
+  }
+
+  /** It counts as out of use until `probe` succeeds. */
+  failed(error: unknown, probe = 'SELECT'): void {
+    if (this.#problem !== undefined || this.#stage !== 'open') return;
+    this.#setProblem(`PostgreSQL cannot be used: ${causeOf(error)}.`);
+    this.#logger.warn({}, `${this.#problem} The inbox and the outbox wait for it.`);
+    void this.#probe(probe);
+  }
+
+  /** Resolves after `timeoutMs`, or sooner if it closes. */
+  async sleep(timeoutMs: number): Promise<void> {
+    await this.#changes.until(() => this.isClosed, timeoutMs);
+  }
+
+  async recovered(signal: AbortSignal): Promise<void> {
+    const changed = (): void => this.#changes.changed();
+    signal.addEventListener('abort', changed);
+    await this.#changes.until(() => this.#problem === undefined || signal.aborted);
+    signal.removeEventListener('abort', changed);
+  }
+
+  /** Rolls back what is still open, or the pool could never end. */
+  close(): void {
+    this.#stage = 'closed';
+    for (const session of this.#sessions) session.destroy(closedError());
+    this.#setProblem('its database has been closed.');
+  }
+
+  async #connect(
+    onReleased: () => void,
+    signal: AbortSignal | undefined,
+    timeoutMs?: number,
+  ): Promise<Session> {
+    if (this.isClosed) throw closedError();
+    let connection: DriverConnection;
+    try {
+      connection = await connectUnless(this.driver, signal, timeoutMs);
+    } catch (error) {
+      if (!signal?.aborted) this.failed(error);
+      throw error;
+    }
+    if (this.isClosed) {
+      connection.release(false);
+      throw closedError();
+    }
+    const session = new Session(connection, (ended) => {
+      this.#sessions.delete(ended);
+      onReleased();
+    });
+    this.#sessions.add(session);
+    return session;
+  }
+
+  async #probe(sql: string): Promise<void> {
+    for (let attempt = 0; ; attempt++) {
+      await this.sleep(backoffMs(attempt + 1, 1000));
+      const error = await this.use((run) => run(sql)).then(
+        () => undefined,
+        (thrown: unknown) => thrown,
+      );
+      if (this.isClosed) return;
+      if (error === undefined) break;
+      this.#problem = `PostgreSQL cannot be used: ${causeOf(error)}.`;
+    }
+    this.#logger.info({}, 'PostgreSQL can be used again.');
+    this.#setProblem(undefined);
+  }
+
+  #setProblem(problem: string | undefined): void {
+    this.#problem = problem;
+    this.#changes.changed();
+    for (const observer of this.#observers) observer();
+  }
+
+  #warnOfNesting(): void {
+    this.#warnOnce(
+      `A call that was made inside a transaction has waited a second for one of the pool's ${this.driver.size} connections. If its callers hold them all, only its deadline ends the wait. Raise the pool's max, or call after the commit.`,
+    );
+  }
+}
+
+/** A connection that comes too late goes straight back. */
+function connectUnless(
+  driver: Driver,
+  signal: AbortSignal | undefined,
+  timeoutMs: number | undefined,
+): Promise<DriverConnection> {
+  signal?.throwIfAborted();
+  return new Promise((resolve, reject) => {
+    let isOver = false;
+    const end = (): void => {
+      isOver = true;
+      clearTimeout(timer);
+      signal?.removeEventListener('abort', aborted);
+    };
+    const fail = (error: Error): void => {
+      end();
+      reject(error);
+    };
+    const aborted = (): void => fail(signal?.reason as Error);
+    const late = (): void => fail(new Error(`the pool gave no connection within ${timeoutMs} ms`));
+    const timer = timeoutMs === undefined ? undefined : setTimeout(late, timeoutMs).unref();
+    signal?.addEventListener('abort', aborted);
+    driver.connect().then((connection) => {
+      if (isOver) return connection.release(false);
+      end();
+      resolve(connection);
+    }, fail);
+  });
+}
+
+function closedError(): Error {
+  return libraryError('closed', 'This database has been closed. Call openPostgres() again.');
+}
+
+/** Node's error for a host with several addresses has no message of its own. */
+export function causeOf(error: unknown): string {
+  const [first = error] = (Object(error) as Partial<AggregateError>).errors ?? [];
+  const message = first instanceof Error ? first.message : describeThrown(first);
+  return message.replace(/\.$/, '');
+}

@@ -1,0 +1,75 @@
+import { LinkedList } from '../support/linked-list.js';
+
+interface Waiter {
+  readonly number: number;
+  readonly admit: () => void;
+}
+
+const maxReserve = 3;
+
+/**
+ * Shares one pool among transactions so that they cannot all end up waiting for it. A transaction's depth is the
+ * number of others that wait for it, as a caller's does for its handler's. Each depth has one connection
+ * more to draw on than the one before, and the last of those is also what a plain `pool.query` finds.
+ */
+export class ConnectionQuota {
+  readonly #size: number;
+  readonly #reserve: number;
+  /** Both by depth. */
+  readonly #held: number[];
+  readonly #waiting: LinkedList<Waiter>[];
+  #asked = 0;
+
+  constructor(size: number) {
+    this.#size = size;
+    this.#reserve = Math.min(maxReserve, Math.ceil(size / 4), size - 1);
+    this.#held = Array.from({ length: this.#reserve + 1 }, () => 0);
+    this.#waiting = this.#held.map(() => new LinkedList());
+  }
+
+  /** Resolves with what gives the connection back, or rejects with the reason of the signal that `ifWaiting` gives. */
+  acquire(givenDepth: number, ifWaiting: () => AbortSignal | undefined): Promise<() => void> {
+    const depth = Math.min(givenDepth, this.#reserve);
+    if (this.#hasRoom(depth)) return Promise.resolve(this.#take(depth));
+    return new Promise((resolve, reject) => {
+      const waiting = this.#waiting[depth] as LinkedList<Waiter>;
+      const signal = ifWaiting();
+      signal?.throwIfAborted();
+      const giveUp = (): void => {
+        waiting.remove(node);
+        reject(signal?.reason as Error);
+      };
+      const admit = (): void => {
+        signal?.removeEventListener('abort', giveUp);
+        resolve(this.#take(depth));
+      };
+      const node = waiting.add({ number: ++this.#asked, admit });
+      signal?.addEventListener('abort', giveUp, { once: true });
+    });
+  }
+
+  #hasRoom(depth: number): boolean {
+    let total = 0;
+    return this.#held.every((count, each) => {
+      total += count;
+      return each < depth || total < this.#size - this.#reserve + each;
+    });
+  }
+
+  #take(depth: number): () => void {
+    (this.#held[depth] as number)++;
+    return () => {
+      (this.#held[depth] as number)--;
+      this.#admitNext();
+    };
+  }
+
+  #admitNext(): void {
+    const ready = this.#waiting.filter(({ size }, depth) => size > 0 && this.#hasRoom(depth));
+    const turnOf = ({ oldest }: LinkedList<Waiter>): number => (oldest as Waiter).number;
+    const [first] = ready.sort((a, b) => turnOf(a) - turnOf(b));
+    if (first === undefined) return;
+    (first.takeOldest() as Waiter).admit();
+    this.#admitNext();
+  }
+}
