@@ -29,7 +29,7 @@ import {
 // prettier-ignore
 import type { Fields, Key, Walk, shape } from 'amqp-remoting/stubs/v1';
 // prettier-ignore
-import type { Bench, Lingering, Ticks, Transfers } from './contract.js';
+import type { Bench, Deposits, Lingering, Ticks, Transfers } from './contract.js';
 
 /** Publishes `Ticks`. Each method resolves when the broker has the event. */
 // prettier-ignore
@@ -164,6 +164,38 @@ const lingeringService: shape.Definition<ContractIsUnchanged> = {
       signature: 'fail(): Promise<void>',
       kind: 'oneway',
       params: [],
+    },
+  ],
+};
+
+/** Serves `Deposits` from this process. */
+// prettier-ignore
+export function exportDeposits(
+  rpc: Rpc,
+  implementation: Implementation<Deposits>,
+  options?: ExportOptions,
+): Promise<Listener> {
+  return exportService(rpc, depositsService, implementation, options);
+}
+
+/** Calls `Deposits` on whichever node serves it. */
+// prettier-ignore
+export function createDepositsProxy(rpc: Rpc, options?: ProxyOptions): Remote<Deposits> {
+  return createProxy<Deposits>(rpc, depositsService, options);
+}
+
+// prettier-ignore
+const depositsService: shape.Definition<ContractIsUnchanged> = {
+  name: 'Deposits',
+  methods: [
+    {
+      name: 'deposit',
+      signature: 'deposit(account: number, cents: number): Promise<number>',
+      params: [
+        { name: 'account', encode: encode.number, decode: decode.number },
+        { name: 'cents', encode: encode.number, decode: decode.number },
+      ],
+      result: { encode: encode.number, decode: decode.number },
     },
   ],
 };
@@ -337,6 +369,9 @@ type NowBench = Bench;
 type NowLingering = Lingering;
 
 // prettier-ignore
+type NowDeposits = Deposits;
+
+// prettier-ignore
 type NowTransfers = Transfers;
 
 // prettier-ignore
@@ -366,6 +401,9 @@ type ContractIsUnchanged = [
     hold: () => Promise<void>,
     watch: () => AsyncIterable<number>,
     fail: () => Promise<void>,
+  }>>,
+  shape.Current<'Deposits', shape.Changes<NowDeposits, {
+    deposit: (arg0: number, arg1: number) => Promise<number>,
   }>>,
   shape.Current<'Transfers', shape.Changes<NowTransfers, {
     upload: (arg0: AsyncIterable<shape.BuiltIn<'Uint8Array'>>) => Promise<number>,

@@ -37,6 +37,11 @@ export interface Lingering {
   fail(): Promise<void>;
 }
 
+export interface Deposits {
+  /** One UPDATE, which gives the new balance. */
+  deposit(account: number, cents: number): Promise<number>;
+}
+
 export interface Transfers {
   /** Gives the CRC-32 of all the bytes. */
   upload(chunks: AsyncIterable<Uint8Array>): Promise<number>;

@@ -13,6 +13,7 @@ import { growth } from './scenarios/growth.js';
 import { latency } from './scenarios/latency.js';
 import { memory } from './scenarios/memory.js';
 import { batch, events } from './scenarios/messaging.js';
+import { inbox, relay } from './scenarios/postgres.js';
 import { peerRows, peers } from './scenarios/peers.js';
 import { services } from './scenarios/services.js';
 import { structures } from './scenarios/structures.js';
@@ -29,6 +30,8 @@ const scenarios = {
   costs,
   events,
   batch,
+  inbox,
+  relay,
   scaling,
   spread,
   mixed,

@@ -1,5 +1,6 @@
 import type { StoreHealth } from '../store.js';
 import { sharedByCopies } from '../support/copies.js';
+import { isError } from '../support/is-error.js';
 import { describeThrown, oncePerMessage, type Logger } from '../support/logger.js';
 import { libraryError } from '../support/rpc-error.js';
 import { backoffMs, Conditions } from '../support/waiting.js';
@@ -195,7 +196,7 @@ function closedError(): Error {
 
 /** Node's error for a host with several addresses has no message of its own. */
 export function causeOf(error: unknown): string {
-  const [first = error] = (Object(error) as Partial<AggregateError>).errors ?? [];
-  const message = first instanceof Error ? first.message : describeThrown(first);
+  const [first = error] = (Object(error) as { errors?: unknown[] }).errors ?? [];
+  const message = isError(first) ? first.message : describeThrown(first);
   return message.replace(/\.$/, '');
 }

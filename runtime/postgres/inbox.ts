@@ -83,7 +83,7 @@ export class PostgresInbox implements Inbox {
     handle: () => Promise<HandledEntry>,
     onAbandoned: () => void,
   ): Promise<InboxRecord | undefined> {
-    const { database, transactions, table } = this.#settings;
+    const { database, transactions } = this.#settings;
     const session = await this.#claim(id, entry);
     if (!(session instanceof Session)) return session;
     const scope = transactions.scopeOn(session);
@@ -97,8 +97,7 @@ export class PostgresInbox implements Inbox {
     let handled: HandledEntry | undefined;
     try {
       const { outcome } = (handled = await scope.run(handle));
-      const record = `UPDATE ${table} SET outcome = ${literal(outcome)} WHERE id = '${id}'`;
-      await commit(scope, session, outcome === undefined ? undefined : record);
+      await commit(scope, session, outcome && this.#upsert(id, entry, outcome));
       return undefined;
     } catch (error) {
       scope.stage = 'ended';
@@ -134,20 +133,15 @@ export class PostgresInbox implements Inbox {
   }
 
   async #tryToClaim(id: string, entry: InboxEntry): Promise<Session | InboxRecord> {
-    const { database, table, keepMs } = this.#settings;
-    const { queue, method, userId, key, fingerprint, signal } = entry;
-    const labels = [queue, method, userId, key].map(literal).join(', ');
+    const { database, table } = this.#settings;
+    const { signal } = entry;
     const session = await database.hold(entry.transactionDepth, signal);
     const giveUp = (): void => session.destroy(signal.reason as Error);
     signal.addEventListener('abort', giveUp);
     try {
-      const claimed = await session.run(`BEGIN;
-        INSERT INTO ${table} AS old (id, queue, method, user_id, key, fingerprint, expires_at)
-        VALUES ('${id}', ${labels}, '${fingerprint}', now() + ${milliseconds(keepMs)})
-        ON CONFLICT (id) DO UPDATE
-          SET fingerprint = excluded.fingerprint, outcome = NULL, expires_at = excluded.expires_at
-          WHERE old.expires_at < now()
-        RETURNING 1`);
+      const claimed = await session.run(`BEGIN; ${this.#upsert(id, entry, undefined)},
+          fingerprint = excluded.fingerprint, expires_at = excluded.expires_at
+        WHERE old.expires_at < now() RETURNING 1`);
       if (claimed.length > 0) return session;
       // The conflict has locked the record, so no sweep can take it in between.
       const [row] = await session.run(
@@ -167,6 +161,16 @@ export class PostgresInbox implements Inbox {
     } finally {
       signal.removeEventListener('abort', giveUp);
     }
+  }
+
+  /** An UPDATE would read the table, and so make serializable handlers conflict with each other. */
+  #upsert(id: string, entry: InboxEntry, outcome: string | undefined): string {
+    const { table, keepMs } = this.#settings;
+    const { queue, method, userId, key, fingerprint } = entry;
+    const values = [id, queue, method, userId, key, fingerprint, outcome].map(literal).join(', ');
+    return `INSERT INTO ${table} AS old (id, queue, method, user_id, key, fingerprint, outcome, expires_at)
+      VALUES (${values}, now() + ${milliseconds(keepMs)})
+      ON CONFLICT (id) DO UPDATE SET outcome = excluded.outcome`;
   }
 }
 

@@ -4,6 +4,7 @@ import {
   transactionScopes,
   type TransactionScope,
 } from '../execution/transaction-depth.js';
+import { isError } from '../support/is-error.js';
 import { isRecord } from '../support/options.js';
 import { answerMs, type Database } from './database.js';
 import type { Session } from './session.js';
@@ -214,7 +215,7 @@ export async function commit(scope: Scope, session: Session, last = 'SELECT'): P
 
 function refuseCommit(error: unknown, { failure }: OpenTransaction): never {
   if (sqlStateOf(error) !== inFailedTransaction) throw error;
-  const which = failure instanceof Error ? ` (${failure.message})` : '';
+  const which = isError(failure) ? ` (${failure.message})` : '';
   throw new FailedTransactionError(
     `The transaction was rolled back, because a statement in it had failed${which}. To go on after a failure, put the statement in db.transaction().`,
     { cause: failure },

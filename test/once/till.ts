@@ -9,7 +9,7 @@ export const keyed = (proxy, idempotencyKey, options = {}) =>
   withOptions(proxy, { idempotencyKey, ...options });
 
 /** `Till` with an inbox. Each node's handlers are made from its `db`, and by default write their item. */
-export async function startTill(handlersOf = (_db, _write) => ({}), options = {}) {
+export async function startTill(handlersOf = () => ({}), options = {}) {
   const database = await startDatabase();
   const queue = uniqueQueue('Till', sides);
   const runs = [];
