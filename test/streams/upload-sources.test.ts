@@ -1,12 +1,15 @@
 import assert from 'node:assert/strict';
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createReadStream, readFileSync } from 'node:fs';
 import { Agent, createServer, request as httpRequest } from 'node:http';
 import { createInterface } from 'node:readline';
 import { PassThrough, Readable } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { RpcError, withOptions } from 'amqp-remoting';
 import { afterTest } from '../support/cleanup.js';
+import { readAll } from '../support/feed.js';
 import { digestOf, loader, rows, rowSource, startVault } from '../support/vault.js';
 import { failure, rejection, until } from '../support/waiting.js';
 
@@ -47,6 +50,66 @@ describe("an upload's source", () => {
     };
     await vault.put('a', source);
     assert.deepEqual(received, ['a', 'b', 'c']);
+  });
+
+  describe('that wraps one which is already running', () => {
+    const openLines = () => bytesOf(createInterface({ input: Readable.from(['a\nb\n', 'c\n']) }));
+    const expected = async () => `a ${await digestOf([Buffer.from('abc')])}`;
+    const soon = (vault) => withOptions(vault, { signal: AbortSignal.timeout(5000) });
+
+    it('loses nothing while its call is on the way', async () => {
+      const later = (call, next) => sleep(20).then(() => next());
+      for (const interceptors of [[], [later]]) {
+        const { vault } = await startVault({}, { proxy: { interceptors } });
+        for (const open of [
+          () => bytesOf(spawn(process.execPath, ['-e', 'process.stdout.write("abc")']).stdout),
+          openLines,
+          () => Readable.from(openLines()),
+          () => ReadableStream.from(openLines()),
+        ])
+          assert.equal(await soon(vault).put('a', open()), await expected(), String(open));
+      }
+    });
+
+    it('loses nothing when an interceptor has made it', async () => {
+      const replacing = (call, next) => next({ args: ['a', openLines()] });
+      const { vault } = await startVault({}, { proxy: { interceptors: [replacing] } });
+      assert.equal(await soon(vault).put('a', bytesOf([])), await expected());
+    });
+
+    it('loses nothing until a streamed result is read', async () => {
+      const { vault } = await startVault();
+      async function* rowsOf(lines) {
+        for await (const line of lines) yield { n: Number(line) };
+      }
+      const input = Readable.from(['0\n1\n']);
+      const echoed = soon(vault).echo(rowsOf(createInterface({ input })));
+      await vault.ping();
+      assert.deepEqual(await readAll(echoed), { items: rows(2) });
+    });
+
+    it('fails the call with the error of that one, read or not', async () => {
+      for (const overrides of [{}, { put: () => new Promise(() => {}) }]) {
+        const { vault } = await startVault(overrides);
+        assert.equal((await rejection(soon(vault).put('a', bytesOf(missing())))).code, 'ENOENT');
+      }
+    });
+
+    it('is closed once its first item has come, if the call ended before', async () => {
+      const { vault } = await startVault({ put: () => 'unread' });
+      const inner = new PassThrough();
+      assert.equal(await vault.put('a', bytesOf(inner)), 'unread');
+      inner.write('late');
+      await until(() => inner.destroyed, 5000);
+    });
+
+    it('may fail unheard after its call has ended', async () => {
+      const { vault } = await startVault({ put: () => 'unread' });
+      const inner = new PassThrough();
+      await vault.put('a', bytesOf(inner));
+      inner.destroy(new Error('late'));
+      assert.equal(await vault.ping(), 'pong');
+    });
   });
 
   it('leaves the connection of an HTTP request that was not read fit for the next', async () => {

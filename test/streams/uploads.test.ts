@@ -329,12 +329,13 @@ describe('an upload', () => {
       });
     }
 
-    it('is not read for a call that a node turns away', async () => {
+    it('gives only its first item to a call that a node turns away', async () => {
       const deny = () => Promise.reject(new RpcError('permission_denied', 'No.'));
       const { vault } = await startVault({}, { interceptors: [deny] });
       const source = rowSource();
       await failure(vault.load(source), 'permission_denied');
-      assert.equal(source.made, 0);
+      await until(() => source.closed);
+      assert.equal(source.made, 1);
     });
   });
 

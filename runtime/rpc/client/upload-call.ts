@@ -16,8 +16,8 @@ export function takeUploadArguments(
   const { position } = method.upload as UploadDefinition;
   const value = args[position];
   if (!isAsyncIterable(value)) return { args };
-  const source = new UploadSource(value);
   const copies = takeArguments(method, args.with(position, []), limits)?.copy() ?? args;
+  const source = new UploadSource(value);
   return { args: copies.with(position, source), source };
 }
 

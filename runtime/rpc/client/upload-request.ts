@@ -18,7 +18,7 @@ const overheadBytes = uploadFrame(Number.MAX_SAFE_INTEGER, [], false).length;
 
 /**
  * The sending end of an upload. Its node serves it as a stream, whose frames bring the credit, and
- * whose last frame brings the result. The source is not touched until the handler reads.
+ * whose last frame brings the result. No item is sent until the handler reads.
  */
 export class UploadRequest extends StreamRequest {
   readonly #source: UploadSource;
@@ -26,7 +26,7 @@ export class UploadRequest extends StreamRequest {
   readonly #name: string;
   readonly #changes = new Conditions();
   readonly #items = new OutgoingItems(overheadBytes, (items, seq) => this.#send(seq, items, false));
-  /** Set once the source has been touched, after which no other run could get all of it. */
+  /** Set once the source has been read, after which no other run could get all of it. */
   #run: FrameHeader | undefined;
   #credit: UploadCredit = { upTo: 0, upToBytes: 0, maxMessageBytes: 0 };
   #sentBytes = 0;
@@ -154,7 +154,7 @@ export class UploadRequest extends StreamRequest {
     this.fail(call.sourceError(this.#name, error));
   }
 
-  /** A source that is untouched is left for an interceptor's retry, and closed with the call. */
+  /** A source that is unread is left for an interceptor's retry, and closed with the call. */
   #stop(): void {
     this.#isStopped = true;
     if (this.#run !== undefined) this.#source.close();

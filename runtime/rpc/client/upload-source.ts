@@ -14,6 +14,7 @@ interface NodeStream {
   readonly readableDidRead?: boolean;
   on(event: string, listener: (error: unknown) => void): unknown;
   off(event: string, listener: () => void): NodeStream;
+  read?(size: number): unknown;
   resume(): unknown;
   destroy(): unknown;
 }
@@ -26,6 +27,9 @@ interface WebStream {
 /** The sources that can be read only once, and that a call has been given. */
 const claimed = sharedByCopies('uploadSources', () => new WeakSet<object>());
 
+/** Set while a source is asked for its first item. Resolves with whether that source is read, or closed unread. */
+let wrapperIsRead: Promise<boolean> | undefined;
+
 export function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
   return has(value, Symbol.asyncIterator);
 }
@@ -36,11 +40,13 @@ export function isAsyncIterable(value: unknown): value is AsyncIterable<unknown>
  * wrapper that they put around it, can take a remainder for the whole.
  */
 export class UploadSource implements AsyncIterable<unknown> {
-  /** Told if a stream fails, whether or not it is being read. */
+  /** Told if it fails, whether or not it is being read. */
   onFailure: ((error: unknown) => void) | undefined;
   readonly #value: AsyncIterable<unknown>;
   readonly #context = new AsyncScope();
   #iterator: AsyncIterator<unknown> | undefined;
+  #firstStep: Promise<IteratorResult<unknown>> | undefined;
+  #settleIsRead: ((isRead: boolean) => void) | undefined;
   #failure: { readonly error: unknown } | undefined;
   #stage: 'unread' | 'reading' | 'complete' | 'closed' = 'unread';
 
@@ -49,7 +55,7 @@ export class UploadSource implements AsyncIterable<unknown> {
     // Closing it is then not this call's business: another may be reading it.
     if (!claim(value)) this.#stage = 'closed';
     else if (isNodeStream(value)) this.#watch(value);
-    else if (!isWebStream(value)) this.#openEarly();
+    else this.#start();
   }
 
   /** Throws why it cannot be read from its start. */
@@ -60,19 +66,25 @@ export class UploadSource implements AsyncIterable<unknown> {
 
   [Symbol.asyncIterator](): AsyncIterator<unknown> {
     this.check();
-    const iterator = (this.#iterator ??= this.#open());
-    this.#stage = 'reading';
+    // An interceptor's wrapper is only being started. Until that is read, a retry can wrap this anew.
+    const turn = wrapperIsRead;
+    let isReader = false;
+    const begin = (): void => {
+      this.check();
+      this.#iterator ??= this.#open();
+      this.#stage = 'reading';
+      isReader = true;
+      this.#settleIsRead?.(true);
+    };
+    if (turn === undefined) begin();
     return {
       next: async () => {
-        if (this.#stage === 'closed') throw new SpentSource();
-        const step = await this.#context.runInAsyncScope(() => iterator.next());
-        // Being closed is what has ended it.
-        if ((this.#stage as string) === 'closed') throw new SpentSource();
-        if (step.done) this.#stage = 'complete';
-        return step;
+        if (!isReader && !(await turn)) throw new SpentSource();
+        if (!isReader) begin();
+        return await this.#next();
       },
       return: (value: unknown) => {
-        this.close();
+        if (isReader) this.close();
         return Promise.resolve({ done: true, value });
       },
     };
@@ -82,11 +94,12 @@ export class UploadSource implements AsyncIterable<unknown> {
   close(): void {
     if (this.#stage === 'complete' || this.#stage === 'closed') return;
     this.#stage = 'closed';
+    this.#firstStep = undefined;
+    this.#settleIsRead?.(false);
     const value: unknown = this.#value;
     const close = async (): Promise<unknown> => {
       if (isNodeStream(value)) this.#release(value);
-      if (this.#iterator !== undefined) return await this.#iterator.return?.();
-      return isWebStream(value) ? await value.cancel() : undefined;
+      return await this.#iterator?.return?.();
     };
     this.#context.runInAsyncScope(close).catch(() => {});
   }
@@ -97,13 +110,44 @@ export class UploadSource implements AsyncIterable<unknown> {
     return iterator;
   }
 
-  /** A source such as readline's keeps its items only from the moment that it has an iterator. */
-  #openEarly(): void {
+  /**
+   * Asks for the first item at once, as a local reader would. Until then a generator does not listen
+   * to what it wraps, and readline's lines, a child's output or a file's error would pass it by.
+   */
+  #start(): void {
+    const outer = wrapperIsRead;
+    wrapperIsRead = new Promise((resolve) => (this.#settleIsRead = resolve));
     try {
       this.#iterator = this.#open();
+      this.#firstStep = this.#pull();
+      this.#firstStep.catch((error: unknown) => this.#stage === 'unread' && this.#fail(error));
     } catch (error) {
-      this.#failure = { error };
+      this.#fail(error);
+    } finally {
+      wrapperIsRead = outer;
     }
+  }
+
+  async #next(): Promise<IteratorResult<unknown>> {
+    if (this.#stage === 'closed') throw new SpentSource();
+    const pending = this.#firstStep ?? this.#pull();
+    this.#firstStep = undefined;
+    const step = await pending;
+    // Being closed is what has ended it.
+    if ((this.#stage as string) === 'closed') throw new SpentSource();
+    if (step.done) this.#stage = 'complete';
+    return step;
+  }
+
+  #pull(): Promise<IteratorResult<unknown>> {
+    const iterator = this.#iterator as AsyncIterator<unknown>;
+    return Promise.resolve(this.#context.runInAsyncScope(() => iterator.next()));
+  }
+
+  #fail(error: unknown): void {
+    if (this.#stage === 'complete' || this.#stage === 'closed') return;
+    this.#failure ??= { error };
+    this.onFailure?.(error);
   }
 
   #release(stream: NodeStream): void {
@@ -120,11 +164,9 @@ export class UploadSource implements AsyncIterable<unknown> {
   #watch(stream: NodeStream): void {
     if (stream.readableEnded && stream.readableDidRead) this.#stage = 'closed';
     stream.on('readable', holdBack);
-    stream.on('error', (error) => {
-      if (this.#stage === 'complete' || this.#stage === 'closed') return;
-      this.#failure ??= { error };
-      this.onFailure?.(error);
-    });
+    stream.on('error', (error) => this.#fail(error));
+    // Takes nothing, but starts the generator behind a `Readable.from`.
+    stream.read?.(0);
   }
 }
 
