@@ -21,6 +21,8 @@ export interface Contract {
   readonly isEndingGuessed?: boolean;
   /** The parts that cannot travel, and that `lenient` let pass. */
   readonly tolerated: readonly Problem[];
+  /** The types with no members that travel as `{}` does, but are not written so. */
+  readonly emptyTypes: readonly string[];
 }
 
 /** A place in a source file. Line and column count from 1. */
@@ -119,6 +121,7 @@ export type Type =
   | TupleType
   | ObjectType
   | UnionType
+  | EmptyType
   | RefusedType
   | CodecType
   | { readonly kind: 'ref'; readonly id: string };
@@ -141,6 +144,12 @@ export type SimpleKind =
   | 'non-primitive'
   /** No value fits, as in `never[]` or `Record<string, never>`. */
   | 'never';
+
+/** A type with no members, such as an empty interface. As `{}` or `object`, but an instance travels with no fields. */
+export interface EmptyType {
+  readonly kind: 'non-nullish' | 'non-primitive';
+  readonly takesInstances: true;
+}
 
 /** In the place of a type that cannot travel. No value fits, and one of that type fails its call. */
 export interface RefusedType {
@@ -194,6 +203,8 @@ export interface ObjectType {
   readonly instanceOf?: ExportedSymbol;
   /** Within the constraint of a type parameter. A `string` index was added if it had none. */
   readonly keepsAllFields?: true;
+  /** Keys that no index covers: the private fields of a class, and those that `Omit` names. */
+  readonly withheld?: readonly string[];
   /** An empty member of a union, which also takes whatever the other members do not. */
   readonly takesOtherValues?: true;
 }

@@ -22,6 +22,7 @@ import { shownPath } from './paths.js';
 import { readContracts } from './read/index.js';
 import { isSameCode } from './read/same-code.js';
 import type { GeneratedFile, GenerateOptions, GenerateResult } from './types.js';
+import { emptyTypesNote, unionsMovedByBrands } from './upgrade-notes.js';
 
 interface PlannedStub {
   readonly contract: Contract;
@@ -82,14 +83,16 @@ export async function runGeneration(
     const keepsTs = contract.isEndingGuessed && /from ['"]\..*\.[cm]?ts['"]/.test(existing ?? '');
     const ending = importEnding ?? (keepsTs ? 'ts' : undefined);
     // A stub from before there were type checks still works, so it passes a check, but is renewed.
-    const isOlder = check && existing !== undefined && !hasTypeChecks(existing);
-    const withTypeChecks = settings.staleCheck !== false && !isOlder;
+    const isOlder = existing !== undefined && !hasTypeChecks(existing);
+    const withTypeChecks = settings.staleCheck !== false && !(check && isOlder);
     const ended = { ...contract, importEnding: ending ?? contract.importEnding };
     const text = emitStubs(ended, output, withTypeChecks);
     const isCurrent = existing !== undefined && stillServes(existing, normalize(text), check);
     const isInDoubt = ending === undefined && contract.isEndingGuessed && loadsOwnFiles(text);
+    const emptyTypes = isOlder && !isCurrent && emptyTypesNote(contract);
     const notes = [
-      ...contract.tolerated.map((problem) => toleratedNote(problem, cwd)),
+      ...[...contract.tolerated, ...unionsMovedByBrands(contract)].map((each) => noteOf(each, cwd)),
+      ...(emptyTypes ? [`${shownPath(contract.file, cwd)} - ${emptyTypes}`] : []),
       ...(isInDoubt ? [guessedEndingNote] : []),
     ];
     return { source: contract.file, output, text, isCurrent, notes };
@@ -119,7 +122,7 @@ function stillServes(existing: string, text: string, isCheck: boolean): boolean 
   return hasHeader && isSameCode(existing, text);
 }
 
-function toleratedNote({ file, line, column, message, hint }: Problem, cwd: string): string {
+function noteOf({ file, line, column, message, hint }: Problem, cwd: string): string {
   return `${shownPath(file, cwd)}:${line}:${column} - ${message} ${hint}`;
 }
 

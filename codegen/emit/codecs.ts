@@ -59,6 +59,8 @@ export class Codecs implements CodecContext {
   }
 
   converter(type: Type, site: CodecSite): string {
+    if ('takesInstances' in type)
+      return this.helper(site, type.kind === 'non-nullish' ? 'empty' : 'emptyObject');
     const builtIn = builtIns[type.kind];
     if (builtIn !== undefined && !('refusal' in type)) return this.helper(site, builtIn);
 

@@ -49,7 +49,8 @@ export function objectBody(
     ...assignments(codecs, object.fields.slice(inLiteral.length), site),
   ];
   if (object.indexes.length > 0) {
-    const declared = object.fields.map(({ name }) => stringLiteral(name));
+    const names = [...object.fields.map(({ name }) => name), ...(object.withheld ?? [])];
+    const declared = names.map((name) => stringLiteral(name));
     const details = [signatures(codecs, object.indexes, site)];
     if (declared.length > 0) details.push(arrayLiteral(declared));
     lines.push([helper('entries', 'value', 'walk', 'result', ...details), ';']);

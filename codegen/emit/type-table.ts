@@ -139,7 +139,7 @@ export class TypeTable {
     return (this.contestedShapes = this.reachedFrom(unions));
   }
 
-  private reachedFrom(types: readonly Type[]): Set<Shape> {
+  reachedFrom(types: readonly Type[]): Set<Shape> {
     const shapes = new Set(types.map((type) => this.shapeOf(type)));
     for (const shape of shapes) for (const part of partsOf(shape)) shapes.add(this.shapeOf(part));
     return shapes;

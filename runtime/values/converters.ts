@@ -12,7 +12,13 @@ import * as objects from './objects.js';
 import * as scalars from './scalars.js';
 import { convertTemplate } from './templates.js';
 import { convertAnyOf, refuse, refuseTag } from './unions.js';
-import { checkNonNullish, checkNonPrimitive, checkUnknown } from './unknown.js';
+import {
+  checkEmpty,
+  checkEmptyObject,
+  checkNonNullish,
+  checkNonPrimitive,
+  checkUnknown,
+} from './unknown.js';
 import { holdsUntravellable, refuseUntravellable } from './untravellable.js';
 import { checkByCodec, decodeByCodec, encodeByCodec, isOfCodec } from './user-codecs.js';
 
@@ -48,6 +54,8 @@ export const encode: WireDirection = {
   unknown: (value, walk, key) => encodeAmbiguous(value, walk, key, checkUnknown),
   nonNullish: (value, walk, key) => encodeAmbiguous(value, walk, key, checkNonNullish),
   nonPrimitive: (value, walk, key) => encodeAmbiguous(value, walk, key, checkNonPrimitive),
+  empty: (value, walk, key) => encodeAmbiguous(value, walk, key, checkEmpty),
+  emptyObject: (value, walk, key) => encodeAmbiguous(value, walk, key, checkEmptyObject),
   literal: scalars.encodeLiteral,
   bigintLiteral: encodeBigint,
   binary: encodeBinary,
@@ -76,6 +84,8 @@ export const decode: WireDirection = {
   unknown: (value, walk, key) => decodeAmbiguous(value, walk, key, checkUnknown),
   nonNullish: (value, walk, key) => decodeAmbiguous(value, walk, key, checkNonNullish),
   nonPrimitive: (value, walk, key) => decodeAmbiguous(value, walk, key, checkNonPrimitive),
+  empty: (value, walk, key) => decodeAmbiguous(value, walk, key, checkEmpty),
+  emptyObject: (value, walk, key) => decodeAmbiguous(value, walk, key, checkEmptyObject),
   literal: scalars.decodeLiteral,
   bigintLiteral: decodeBigint,
   binary: decodeBinary,
@@ -104,6 +114,8 @@ export const check: CheckDirection = {
   unknown: checkUnknown,
   nonNullish: checkNonNullish,
   nonPrimitive: checkNonPrimitive,
+  empty: checkEmpty,
+  emptyObject: checkEmptyObject,
   literal: scalars.checkLiteral,
   bigintLiteral: checkBigint,
   binary: checkBinary,

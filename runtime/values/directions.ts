@@ -34,6 +34,10 @@ export interface ConverterSet {
   readonly nonNullish: Converter;
   /** `object` */
   readonly nonPrimitive: Converter;
+  /** An empty interface: as `{}`, but an instance travels with no fields. */
+  readonly empty: Converter;
+  /** The same, intersected with `object`. */
+  readonly emptyObject: Converter;
   readonly literal: ConverterWith<[literal: Literal]>;
   readonly bigintLiteral: ConverterWith<[digits: string]>;
   readonly template: ConverterWith<[template: Template]>;

@@ -3,7 +3,7 @@
 // those keep it, and whatever none of them takes goes in the `$superjson` form.
 
 import type { Key } from './failure.js';
-import { isObject } from './kinds.js';
+import { isInstance, isObject } from './kinds.js';
 import { decodeAmbiguous, escape, isEscaped, isMarked, marked, marker } from './marker.js';
 import { checkUnknown } from './unknown.js';
 import type { Converter, Walk } from './walk.js';
@@ -36,7 +36,7 @@ export function checkOrAnyValue(value: unknown, walk: Walk, key: Key, usual: Con
   return copy === leftOver ? checkUnknown(value, walk, key) : copy;
 }
 
-/** A value is left over if it fits no member, or only one that takes none of its fields. */
+/** A value is left over if it fits no member, or is a plain object and fits only one that takes none of its fields. */
 function tryUsual(value: unknown, walk: Walk, key: Key, usual: Converter): unknown {
   if (walk.failure !== undefined) return undefined;
   const { size } = walk;
@@ -45,6 +45,7 @@ function tryUsual(value: unknown, walk: Walk, key: Key, usual: Converter): unkno
   const isLeftOver = problem
     ? problem.kind === 'mismatch' && !problem.isFlaw && value !== null && value !== undefined
     : isObject(value) &&
+      !isInstance(value) &&
       isBlank(result) &&
       Object.values(value).some((field) => field !== undefined);
   if (!isLeftOver) return result;

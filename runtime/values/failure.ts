@@ -50,7 +50,10 @@ export function explainFailure(failure: ValueFailure, limits: Limits): Explanati
     return { kind: 'mismatch', path: formatPath(steps), problem: text };
   }
   if (problem.kind === 'untravellable') {
-    const text = `${problem.display} cannot travel, so leave it out`;
+    const text =
+      Symbol.asyncIterator in Object(last.value)
+        ? `${problem.display} cannot travel here. To stream it, declare the parameter or the result as AsyncIterable alone`
+        : `${problem.display} cannot travel, so leave it out`;
     return { kind: 'mismatch', path: formatPath(steps), problem: text };
   }
   if (problem.kind === 'digits') {

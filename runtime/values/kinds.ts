@@ -57,6 +57,11 @@ export function isObject(value: unknown): value is Fields {
   return kindOf(value) === 'object';
 }
 
+/** An object of a class other than a built-in one. */
+export function isInstance(value: unknown): boolean {
+  return isObject(value) && classNameOf(value) !== 'Object';
+}
+
 /** The built-in class that a value claims, such as `Uint8Array` or `Promise`. */
 export function tagOf(value: unknown): string {
   return Object.prototype.toString.call(value).slice('[object '.length, -1);

@@ -3,7 +3,7 @@ import { binaryClassOf, checkBinary } from './binary.js';
 import { checkMap, checkSet, convertArray } from './collections.js';
 import { checkDate } from './dates.js';
 import type { Key } from './failure.js';
-import { classNameOf, describeKind, kindOf, type Fields, type Kind } from './kinds.js';
+import { classNameOf, describeKind, isInstance, kindOf, type Fields, type Kind } from './kinds.js';
 import { leaveObject, setOwnField } from './objects.js';
 import { checkRegExp, checkUrl, convertString } from './scalars.js';
 import type { Walk } from './walk.js';
@@ -63,6 +63,15 @@ export function checkNonNullish(value: unknown, walk: Walk, key: Key): unknown {
 export function checkNonPrimitive(value: unknown, walk: Walk, key: Key): unknown {
   const fits = (typeof value === 'object' && value !== null) || typeof value === 'function';
   return fits ? checkUnknown(value, walk, key) : walk.refuse(value, key, 'object');
+}
+
+/** A type with no members declares none of an instance's fields, some of which may be private. */
+export function checkEmpty(value: unknown, walk: Walk, key: Key): unknown {
+  return checkNonNullish(isInstance(value) ? {} : value, walk, key);
+}
+
+export function checkEmptyObject(value: unknown, walk: Walk, key: Key): unknown {
+  return checkNonPrimitive(isInstance(value) ? {} : value, walk, key);
 }
 
 function checkArray(array: unknown[], walk: Walk, key: Key): unknown {

@@ -4,6 +4,9 @@ import type { Key } from './failure.js';
 import { classNameOf, type Fields } from './kinds.js';
 import type { Walk } from './walk.js';
 
+/** Stands among `members` for the one member of an `AsyncIterable`. */
+export const asyncIteratorName = '[Symbol.asyncIterator]';
+
 /**
  * Refuses the whole value if this part is of the type `display`, which has all of `members`. No
  * other member of a union may take it instead, since that would leave most of it behind.
@@ -34,6 +37,7 @@ export function refuseUntravellable(
 /** Plain data with the same names is not mistaken for it. */
 function hasAll(value: unknown, members: readonly string[]): boolean {
   if (typeof value !== 'object' || value === null || members.length === 0) return false;
+  if (members.includes(asyncIteratorName)) return Symbol.asyncIterator in value;
   if (!members.every((name) => name in value)) return false;
   return (
     classNameOf(value) !== 'Object' ||

@@ -27,6 +27,8 @@ export interface Jobs {
   body(value: Readable | { size?: number } | null): void;
   hook(value: { id: string } | { id: string; done?: () => void }): void;
   mixed(value: string | Date | { at: string; done: (() => void) | 'never' } | { at: Date }): void;
+  put(lines: AsyncIterable<string> | string[] | { size?: number }): void;
+  list(): Promise<AsyncIterable<string> | string[]>;
   tag(value: Tags | string[]): void;
   find(): Promise<{ id: string; reload?(): void; owner: Amount | null }>;
   read(path: string): string;
@@ -125,6 +127,17 @@ describe('--lenient', () => {
     await assertRefused(jobs.find(), 'invalid_result', 'result.owner: Amount cannot travel');
     reply = { id: 'a', owner: null, reload() {} };
     await assertRefused(jobs.find(), 'invalid_result', 'result.reload');
+  });
+
+  it('says how a stream in a union can travel', async () => {
+    async function* lines() {}
+    const wayOut = 'declare the parameter or the result as AsyncIterable alone';
+    for (const value of [lines(), Readable.from([]), { [Symbol.asyncIterator]: lines }])
+      await assertHolds(jobs.put(value), wayOut);
+    await assertHolds(jobs.body(Readable.from([])), wayOut);
+    await assertArrives('put', ['a']);
+    reply = lines();
+    await assertRefused(jobs.list(), 'invalid_result', wayOut);
   });
 
   it('refuses what a plain client sends in its place', async () => {

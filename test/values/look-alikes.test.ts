@@ -38,6 +38,9 @@ const declarations = `
   declare const tag: unique symbol;
   interface Item { id: string }
   interface Empty {}
+  interface Secret { pw: string }
+  interface Cleared extends Omit<Secret, 'pw'> {}
+  type Without<X, Key> = { [K in Exclude<keyof X, Key>]: X[K] };
   interface Anything extends Object {}
   type Patch<X> = { [K in keyof X]?: Patch<X[K]> };
   type TsBrand<Base, Name> = Base & { [K in '__type__']: Name } & { __witness__: Base };
@@ -126,6 +129,60 @@ describe('types that look like something else', () => {
     it('refuses what the compiler does', async () => {
       await empty.assertSenderRefuses(null, 'expected {}');
       await object.assertSenderRefuses('text', 'expected object');
+    });
+
+    for (const source of [
+      "Omit<Secret, 'pw'>",
+      'Pick<Secret, never>',
+      'Pick<object, never>',
+      'Cleared',
+      'Partial<Cleared>',
+      'Cleared & Empty',
+      'Cleared | null',
+      'Cleared | { at: Date }',
+      "Without<Secret, 'pw'>",
+      '{ [K in keyof Secret as never]: 1 }',
+      "Omit<Secret | Item, 'pw'>",
+      "Omit<Empty, 'pw'>",
+    ]) {
+      const emptied = echo.type(source);
+      it(`sends no field that ${source} has removed`, async () => {
+        assert.deepEqual(await emptied.toWire({ pw: 'hunter2' }), {});
+        assert.deepEqual(await emptied.fromWire({ pw: 'hunter2' }), {});
+      });
+    }
+
+    class Context {
+      trace = 't';
+    }
+    class Sealed {
+      open() {}
+    }
+    for (const source of [
+      'Empty',
+      'Empty | undefined',
+      'Empty | Item',
+      'Empty | { at: Date }',
+      'object & Empty',
+      'Partial<Empty>',
+      'Record<never, never>',
+    ]) {
+      const type = echo.type(source);
+      it(`sends an instance for ${source} as an empty object, as older stubs do`, async () => {
+        for (const value of [new Context(), new Sealed()]) {
+          assert.deepEqual(await type.send(value), {});
+          assert.deepEqual(await type.toWire(value), {});
+        }
+      });
+    }
+
+    const [patch, either] = ['Patch<{ meta: Record<string, unknown> }>', 'Empty | Item'].map(
+      echo.type,
+    );
+    it('drops no instance that is there as data', async () => {
+      await patch.assertSenderRefuses({ meta: { a: new Context() } }, 'an instance of Context');
+      await empty.assertSenderRefuses({ a: new Context() }, 'an instance of Context');
+      assert.deepEqual(await either.send(Object.assign(new Context(), { id: 'a' })), { id: 'a' });
     });
 
     it('leaves an empty class a class', async () => {

@@ -93,7 +93,7 @@ export const leaves: Record<string, Leaf> = {
   '{}': nonNullish,
   Empty: nonNullish,
   'Same<unknown>': nonNullish,
-  'Omit<Box<1>, "content">': nonNullish,
+  'Record<never, 1>': nonNullish,
   Token: { values: strings.map((text) => new Token(text)) },
   Span: { values: fc.tuple(dates, bigints).map(([from, size]) => new Span(from, size)) },
   null: only(null),

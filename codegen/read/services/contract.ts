@@ -118,7 +118,8 @@ export function readContract(
     codecs: codecs.used,
   };
   const checks = problems.length > 0 ? [] : readTypeChecks(project, reading);
-  const contract = { file: path, services, types: namedTypes, checks, tolerated, ...ending };
+  const notes = { tolerated, emptyTypes: [...types.emptyTypes] };
+  const contract = { file: path, services, types: namedTypes, checks, ...notes, ...ending };
   return { contract, problems, baseOnly, bases };
 }
 

@@ -8,7 +8,8 @@ import { isKeyedBySymbol, isAmbient, membersOf, resolveAlias } from '../symbols.
 const { TypeFlags } = ts;
 
 /** Not `_tag`, `__type` or `__typename`: those are real fields in well-known libraries. */
-const BRAND_NAME = /^_+(?:\w*brand|flavou?r|opaque|nominal|phantom)_*$|^__(?:type|witness)__$/i;
+const COMMON_BRAND_NAME = /^_+(?:\w*brand|flavou?r|opaque|nominal|phantom)_*$/i;
+const BRAND_NAME = new RegExp(`${COMMON_BRAND_NAME.source}|^__(?:type|witness)__$`, 'i');
 
 const NO_DATA = TypeFlags.Never | TypeFlags.VoidLike | TypeFlags.ESSymbolLike;
 const OPEN_DATA = TypeFlags.String | TypeFlags.Number | TypeFlags.BigInt;
@@ -57,6 +58,11 @@ function findRealProperties(project: Project, type: ts.Type): ts.Symbol[] {
 /** Whether values may lack a field that their type requires. Where one has it, it travels. */
 export function mayBeBrand(project: Project, property: ts.Symbol): boolean {
   return BRAND_NAME.test(property.name) || isMetByPrototype(project, property);
+}
+
+/** Stubs of the first release neither send nor read a field of such a name. */
+export function wasTakenForBrand(name: string): boolean {
+  return COMMON_BRAND_NAME.test(name);
 }
 
 export function possibleBrandsOf(project: Project, type: ts.Type): ts.Symbol[] {

@@ -3,10 +3,12 @@
 import { ts } from 'ts-morph';
 import type { ObjectType, Type } from '../../model.js';
 import type { Project } from '../project/project.js';
-import { isClassInstance, lineageOf, objectFlagsOf } from '../symbols.js';
+import { isClassInstance, lineageOf, mappedFromOf, objectFlagsOf } from '../symbols.js';
 import { isWrittenAsData, mayBeBrand, realPropertiesOf, withoutBrands } from './brands.js';
 import { builtInBehind } from './built-ins.js';
+import type { PartReader } from './part-reader.js';
 import { everyPart, isObjectLike, valueTypesOf } from './parts.js';
+import { hasRemovedFields } from './withheld.js';
 
 const { TypeFlags } = ts;
 
@@ -18,7 +20,7 @@ const JSON_SCALARS =
   TypeFlags.VoidLike |
   TypeFlags.Never;
 
-/** An empty class is not: it stands for its instances, which `{}` would refuse. */
+/** An empty class is not, since it stands for its instances. Nor is what `Omit` has emptied, or the omitted would travel. */
 export function isEmptyObject(project: Project, type: ts.Type): boolean {
   const { checker } = project;
   const isLabel = (property: ts.Symbol): boolean =>
@@ -31,14 +33,17 @@ export function isEmptyObject(project: Project, type: ts.Type): boolean {
     type.getCallSignatures().length === 0 &&
     type.getConstructSignatures().length === 0 &&
     checker.getIndexInfosOfType(type).length === 0 &&
-    !lineageOf(checker, type).some(isClassInstance)
+    !lineageOf(checker, type).some(isClassInstance) &&
+    !hasRemovedFields(project, type)
   );
 }
 
-export function readEmptyObject(type: ts.Type): Type {
+export function readEmptyObject(reader: PartReader, type: ts.Type): Type {
   const parts = type.isIntersection() ? type.types : [type];
   const isObject = parts.some(({ flags }) => flags & TypeFlags.NonPrimitive);
-  return { kind: isObject ? 'non-primitive' : 'non-nullish' };
+  const kind = isObject ? 'non-primitive' : 'non-nullish';
+  if (!isWrittenAsBraces(reader.project, type)) reader.emptyTypes.add(reader.display(type));
+  return standsForAnyData(reader.project, type) ? { kind } : { kind, takesInstances: true };
 }
 
 /**
@@ -55,10 +60,21 @@ export function closedEmptiesIn(project: Project, union: ts.UnionType): Set<ts.T
   return new Set(empties.length === 0 || union.types.every(keepsItsJson) ? [] : empties);
 }
 
-/** Its only fields can be labels. With none, it must not pass for an instance that hides its data. */
-export function asEmptyMember(object: ObjectType): ObjectType {
+/** Its only fields can be labels. If it stands for data, it must not pass for an instance that hides its own. */
+export function asEmptyMember(reader: PartReader, type: ts.Type, object: ObjectType): ObjectType {
+  reader.emptyTypes.add(reader.display(type));
   const noKey = { key: { kind: 'string' }, value: { kind: 'never' } } as const;
-  return { ...object, indexes: object.fields.length > 0 ? [] : [noKey], takesOtherValues: true };
+  const isData = object.fields.length === 0 && standsForAnyData(reader.project, type);
+  return { ...object, indexes: isData ? [noKey] : [], takesOtherValues: true };
+}
+
+/** `{}` itself, or a mapping of that or of `unknown`. Any other empty type was written to say "no fields". */
+function standsForAnyData(project: Project, type: ts.Type): boolean {
+  const mapping = objectFlagsOf(type) & ts.ObjectFlags.Mapped && type.symbol.declarations?.[0];
+  if (!mapping || !ts.isMappedTypeNode(mapping)) return isWrittenAsBraces(project, type);
+  const source = mappedFromOf(type);
+  const keys = mapping.typeParameter.constraint;
+  return source ? standsForAnyData(project, source) : !!keys && ts.isTypeOperatorNode(keys);
 }
 
 /** `{}` and `object` themselves have always been open, as `Object` has whenever it generated. */

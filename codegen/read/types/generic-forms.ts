@@ -2,7 +2,7 @@
 
 import { ts } from 'ts-morph';
 import type { Project } from '../project/project.js';
-import { mappedFromOf, objectFlagsOf } from '../symbols.js';
+import { mappedFromOf, membersOf, objectFlagsOf } from '../symbols.js';
 import { isObjectLike } from './parts.js';
 
 const { TypeFlags } = ts;
@@ -17,11 +17,15 @@ export function dependsOnTypeParameter(type: ts.Type): boolean {
     return (type as ts.TemplateLiteralType).types.some(dependsOnTypeParameter);
   if (type.flags & TypeFlags.StringMapping)
     return dependsOnTypeParameter((type as ts.StringMappingType).type);
-  if (!(objectFlagsOf(type) & ts.ObjectFlags.Mapped)) return false;
-  // The checker shows the keys of a mapped type only in a field of its own, once it has listed them.
+  const keys = keysOf(type);
+  return keys !== undefined && membersOf(keys).some(dependsOnTypeParameter);
+}
+
+/** Of a mapped type. The checker shows them only in a field of its own, once it has listed them. */
+export function keysOf(type: ts.Type): ts.Type | undefined {
+  if (!(objectFlagsOf(type) & ts.ObjectFlags.Mapped)) return undefined;
   type.getProperties();
-  const { constraintType: keys } = type as { constraintType?: ts.Type };
-  return (keys?.isUnion() ? keys.types : keys ? [keys] : []).some(dependsOnTypeParameter);
+  return (type as { constraintType?: ts.Type }).constraintType;
 }
 
 /** `User`, for a type that holds some of its fields as they are, and a type parameter says which: `Omit<User, K>`. */

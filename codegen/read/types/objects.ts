@@ -14,6 +14,7 @@ import { everyPart, isObjectLike, valueTypesOf } from './parts.js';
 import { readScalar } from './scalars.js';
 import { stepTo, within } from './site.js';
 import type { TypeSite } from './site.js';
+import { hiddenFieldsOf, omittedFieldsOf } from './withheld.js';
 
 /** `type` without its brands, but an object keeps those that its values could have as fields. */
 export function typeOfValues(project: Project, type: ts.Type): ts.Type {
@@ -33,12 +34,21 @@ export function readObject(reader: PartReader, type: ts.Type, site: TypeSite): O
       ...barrier,
       anywhere: 'With --classes plain, stubs import no data class.',
     });
-  return {
-    kind: 'object',
-    fields: readFields(reader, dataPropertiesOf(reader, type), site, type),
-    indexes: readIndexes(reader, type, site),
-    ...(instanceOf && { instanceOf }),
-  };
+  const fields = readFields(reader, dataPropertiesOf(reader, type), site, type);
+  const indexes = readIndexes(reader, type, site);
+  // A record that was written as one has always taken every key, whatever it was mapped from.
+  const isRecord = indexes.length > 0;
+  return withholding({ kind: 'object', fields, indexes, ...(instanceOf && { instanceOf }) }, [
+    ...(isRecord && reader.options.classes !== 'plain' ? [] : hiddenFieldsOf(reader.project, type)),
+    ...(isRecord ? [] : omittedFieldsOf(reader.project, type)),
+  ]);
+}
+
+/** Adds those of `names` that are not its fields to what `object` withholds. */
+export function withholding(object: ObjectType, names: readonly string[]): ObjectType {
+  const added = names.filter((name) => object.fields.every((field) => field.name !== name));
+  if (added.length === 0) return object;
+  return { ...object, withheld: [...new Set([...(object.withheld ?? []), ...added])].sort() };
 }
 
 export function readFields(

@@ -15,6 +15,8 @@ export interface PartReader {
   readonly classes: ClassLocator;
   readonly bitFlags: BitFlags;
   readonly options: TypeOptions;
+  /** Collects `emptyTypes` for the contract. */
+  readonly emptyTypes: Set<string>;
   read(type: ts.Type, site: TypeSite): Type;
   /** Reads the type of a field, a parameter or a result, which `declaration` declares. */
   readDeclared(type: ts.Type, declaration: ts.Node | undefined, outer: TypeSite): Type;

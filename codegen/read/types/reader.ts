@@ -42,8 +42,13 @@ export class TypeReader implements PartReader {
   /** Where the checker gave up. Worth reporting only if no unresolved name explains it. */
   readonly errorSites: TypeSite[] = [];
   readonly refusals: Refusals;
+  readonly emptyTypes = new Set<string>();
   private readonly names: TypeNames;
-  private readonly typeParameters = new TypeParameters(this, (id) => this.reserveCopyOf(id));
+  private readonly typeParameters = new TypeParameters(
+    this,
+    (id) => this.reserveCopyOf(id),
+    (id) => this.lookUp(id),
+  );
   readonly ids = new Map<ts.Type, string>();
   readonly definedIds = new Map<ts.Type, string>();
   private readonly definitions = new Map<string, NamedType>();
@@ -68,8 +73,7 @@ export class TypeReader implements PartReader {
   /** Reads what was postponed, and gives every named type in order of first use. */
   finish(): NamedType[] {
     for (let next; (next = this.postponed.shift());) next();
-    for (const [id, type] of this.typeParameters.finish((id) => this.lookUp(id)))
-      this.complete(id, type);
+    for (const [id, type] of this.typeParameters.finish()) this.complete(id, type);
     // A union of one object under two brands is just that object, and a name is never for a `ref`.
     const bodyOf = (type: Type): Type =>
       type.kind === 'ref' ? (this.definitions.get(type.id)?.type ?? type) : type;
@@ -139,7 +143,7 @@ export class TypeReader implements PartReader {
 
   closedEmpty(type: ts.Type, site: TypeSite): Type {
     const name = this.names.nameOf(type, { ...site, name: `${site.name}Empty` });
-    return this.define(type, name, () => asEmptyMember(readObject(this, type, site)));
+    return this.define(type, name, () => asEmptyMember(this, type, readObject(this, type, site)));
   }
 
   refuse(site: TypeSite, refusal: Refusal, at: ts.Node = site.anchor): Type {

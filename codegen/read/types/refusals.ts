@@ -1,6 +1,7 @@
 // A part that cannot travel stops generation only where no call could do without it, or without --lenient.
 
 import type { ts } from 'ts-morph';
+import { asyncIteratorName } from '../../../runtime/values/untravellable.js';
 import type { NamedType, RefusedType, Signature, Type } from '../../model.js';
 import type { ProblemText, Report } from '../problems.js';
 import type { Project } from '../project/project.js';
@@ -176,8 +177,10 @@ function tellingMembersOf(project: Project, type: ts.Type): string[] {
     .filter((member) => !isOptional(member) && !isNonPublic(member) && !isKeyedBySymbol(member))
     .filter(({ name }) => !(name in Object.prototype));
   const own = members.filter((member) => !project.isPlatformSymbol(member));
-  return (own.length > 0 || builtInBehind(project, type) ? own : members)
+  const names = (own.length > 0 || builtInBehind(project, type) ? own : members)
     .sort((a, b) => isFunction(b) - isFunction(a))
     .slice(0, MAX_TELLING_MEMBERS)
     .map(({ name }) => name);
+  const isStream = type.getProperties().some(({ name }) => name.startsWith('__@asyncIterator@'));
+  return isStream && members.length === 0 ? [asyncIteratorName] : names;
 }

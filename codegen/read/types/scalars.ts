@@ -36,7 +36,7 @@ export function readScalar(reader: PartReader, type: ts.Type, site: TypeSite): T
   const simple = SIMPLE_KINDS.find(([flags]) => type.flags & flags);
   if (simple) return { kind: simple[1] };
   const readIfEmpty = (): Type | undefined =>
-    isEmptyObject(reader.project, type) ? readEmptyObject(type) : undefined;
+    isEmptyObject(reader.project, type) ? readEmptyObject(reader, type) : undefined;
   if (type.flags & TypeFlags.Object) return readIfEmpty();
 
   if (type.isIntersection()) {

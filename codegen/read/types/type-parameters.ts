@@ -1,5 +1,5 @@
 // A type parameter of a method stands for any type that fits its constraint. So a value is checked
-// against the constraint, and keeps whatever else it has, at every depth.
+// against the constraint, and keeps whatever else it has, at every depth, unless its type withholds it.
 
 import { ts } from 'ts-morph';
 import type { Field, IndexSignature, NamedType, ObjectType, Type } from '../../model.js';
@@ -11,25 +11,35 @@ import {
   selectionSourceOf,
   utilityOf,
 } from './generic-forms.js';
-import { readFields } from './objects.js';
+import { readFields, withholding } from './objects.js';
 import type { PartReader } from './part-reader.js';
 import { within } from './site.js';
 import type { TypeSite } from './site.js';
 import { unionOf } from './unions.js';
+import { hiddenFieldsOf, omittedFieldsOf } from './withheld.js';
 
 const { TypeFlags } = ts;
 
 const UNKNOWN: Type = { kind: 'unknown' };
 const ANY_OTHER_KEY: IndexSignature = { key: { kind: 'string' }, value: UNKNOWN };
 
+/** A named type again, keeping all fields but `withheld` and those that it withholds itself. */
+interface Copy {
+  readonly id: string;
+  readonly original: string;
+  readonly withheld: readonly string[];
+}
+
 /** Reads the types that depend on a type parameter, for one contract. */
 export class TypeParameters {
-  /** From the id of each named type to that of its copy which keeps all fields. */
-  private readonly copies = new Map<string, string>();
+  private readonly copies = new Map<string, Copy>();
+  /** By the id of each copy. */
+  private readonly originals = new Map<string, string>();
 
   constructor(
     private readonly reader: PartReader,
     private readonly reserveCopyOf: (id: string) => string,
+    private readonly lookUp: (id: string) => NamedType,
   ) {}
 
   read(type: ts.Type, site: TypeSite): Type {
@@ -57,8 +67,9 @@ export class TypeParameters {
   }
 
   /** Defines the copies, once all that they copy has been read. */
-  *finish(lookUp: (id: string) => NamedType): Generator<[id: string, type: Type]> {
-    for (const [id, copy] of this.copies) yield [copy, this.keepingAllFields(lookUp(id).type)];
+  *finish(): Generator<[id: string, type: Type]> {
+    for (const { id, original, withheld } of this.copies.values())
+      yield [id, this.keepingAllFields(this.lookUp(original).type, withheld)];
   }
 
   /** What is known of a type that has no constraint of its own, as `Partial<T>` has the fields of that of `T`. */
@@ -78,29 +89,33 @@ export class TypeParameters {
         .filter((property) => !isCertain(property))
         .map((property) => [property.name, property]),
     );
-    if (certain.length + possible.size === 0) return UNKNOWN;
+    const withheld = [hiddenFieldsOf, omittedFieldsOf].flatMap((of) => of(reader.project, type));
+    if (certain.length + possible.size + withheld.length === 0) return UNKNOWN;
     return reader.define(type, site, () => {
       const others = readFields(reader, [...possible.values()], site, type).map(optional);
-      return objectOf([...readFields(reader, certain, site, type), ...others], []);
+      const fields = [...readFields(reader, certain, site, type), ...others];
+      return withholding(objectOf(fields, []), withheld);
     });
   }
 
-  private keepingAllFields(type: Type): Type {
+  private keepingAllFields(type: Type, withheld: readonly string[] = []): Type {
     const keep = (part: Type): Type => this.keepingAllFields(part);
     switch (type.kind) {
-      case 'ref': {
-        if ([...this.copies.values()].includes(type.id)) return type;
-        const id = this.copies.get(type.id) ?? this.reserveCopyOf(type.id);
-        this.copies.set(type.id, id);
-        return { kind: 'ref', id };
-      }
+      case 'ref':
+        return { kind: 'ref', id: this.copyOf(type.id, withheld) };
+      case 'non-nullish':
+      case 'non-primitive':
+        return { kind: type.kind };
       case 'array':
       case 'set':
         return { ...type, element: keep(type.element) };
       case 'map':
         return { ...type, key: keep(type.key), value: keep(type.value) };
-      case 'union':
-        return { ...type, members: type.members.map(keep) };
+      case 'union': {
+        // A value may fit several members, and a looser one would send what another withholds.
+        const names = [...withheld, ...this.withheldBy(type)];
+        return { ...type, members: type.members.map((each) => this.keepingAllFields(each, names)) };
+      }
       case 'tuple':
         return {
           ...type,
@@ -113,11 +128,30 @@ export class TypeParameters {
         const indexes = type.indexes.map((index) => ({ ...index, value: keep(index.value) }));
         if (indexes.every(({ key }) => key.kind !== 'string')) indexes.push(ANY_OTHER_KEY);
         const fields = type.fields.map((field) => ({ ...field, type: keep(field.type) }));
-        return { ...type, fields, indexes, keepsAllFields: true };
+        return withholding({ ...type, fields, indexes, keepsAllFields: true }, withheld);
       }
       default:
         return type;
     }
+  }
+
+  private copyOf(id: string, names: readonly string[]): string {
+    if (this.originals.has(id) && names.length === 0) return id;
+    const original = this.originals.get(id) ?? id;
+    const own = this.withheldBy({ kind: 'ref', id });
+    const withheld = [...new Set(names)].filter((name) => !own.includes(name)).sort();
+    const key = JSON.stringify([original, withheld]);
+    const copy = this.copies.get(key) ?? { id: this.reserveCopyOf(original), original, withheld };
+    this.copies.set(key, copy);
+    this.originals.set(copy.id, original);
+    return copy.id;
+  }
+
+  private withheldBy(type: Type): readonly string[] {
+    if (type.kind === 'ref')
+      return this.withheldBy(this.lookUp(this.originals.get(type.id) ?? type.id).type);
+    if (type.kind === 'union') return type.members.flatMap((member) => this.withheldBy(member));
+    return (type.kind === 'object' && type.withheld) || [];
   }
 }
 
