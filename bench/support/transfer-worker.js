@@ -15,15 +15,28 @@ function* chunks(bytes) {
   for (let sent = 0; sent < bytes; sent += chunkBytes) {
     const chunk = Buffer.from(pattern);
     chunk.writeDoubleBE(sent);
+    sampleAt(sent, sent + chunkBytes);
     yield chunk.subarray(0, bytes - sent);
   }
+}
+
+/** While it is on, the bytes that this process still holds after a collection, at every 100 MB. */
+let samples;
+
+function sampleAt(before, after) {
+  if (samples === undefined || Math.floor(before / 1e8) === Math.floor(after / 1e8)) return;
+  // Buffers are freed in the background, which the second collection waits for.
+  globalThis.gc();
+  globalThis.gc();
+  const { heapUsed, external } = process.memoryUsage();
+  samples.push(heapUsed + external);
 }
 
 async function measure(source) {
   let [checksum, length] = [0, 0];
   for await (const chunk of source) {
     checksum = crc32(chunk, checksum);
-    length += chunk.length;
+    sampleAt(length, (length += chunk.length));
   }
   return { checksum, length };
 }
@@ -51,7 +64,8 @@ const requests = {
     if (length !== bytes) throw new Error('The download arrived short.');
     return performance.now() - start;
   },
-  peakBytes: () => process.resourceUsage().maxRSS * 1024,
+  startSampling: () => void (samples = []),
+  memory: () => ({ samples, peak: process.resourceUsage().maxRSS * 1024 }),
   close: () => rpc.close(),
 };
 
