@@ -97,6 +97,8 @@ export class Endpoint {
   readonly #settings: EndpointSettings;
   readonly #listeners = new Map<string, Listener>();
   readonly #parts: EndpointPart[] = [];
+  /** They close after the parts, which may still be writing to them. */
+  readonly #stores: Closable[] = [];
   /** By role. Listeners that reply are apart from those that an alarm must not block. */
   readonly #consuming = new Map<string, Connection>();
   /** One that has yet to connect for the first time is not reconnecting. */
@@ -182,6 +184,18 @@ export class Endpoint {
     this.#parts.push(part);
   }
 
+  addStore(store: Closable): void {
+    this.#stores.push(store);
+  }
+
+  /** Ahead of the endpoint itself, as where the pools end before it does. */
+  async closeStores(
+    stores = this.#stores,
+    deadlines = closeDeadlines(this.#settings.closeTimeoutMs),
+  ): Promise<void> {
+    await Promise.all(stores.map((store) => store.closeBy(deadlines)));
+  }
+
   /** Resolves once the listener consumes. */
   async listen(request: ListenerRequest): Promise<Listener> {
     const { options, hasContract, kind, methods = [], createWorker } = request;
@@ -217,7 +231,7 @@ export class Endpoint {
     return listener;
   }
 
-  /** For a listener that has no queue. Closing it is up to a part. */
+  /** For a listener that has no queue. Closing it is up to its store. */
   async adopt<Adopted extends Listener>(
     request: Pick<ListenerRequest, 'kind' | 'options' | 'defaultName'>,
     create: (name: string, closeTimeoutMs: number, onClosed: () => void) => Adopted,
@@ -254,6 +268,7 @@ export class Endpoint {
   async #drain(deadlines: CloseDeadlines): Promise<void> {
     await this.#closeListeners(deadlines);
     await Promise.all(this.#parts.map((part) => part.closeBy(deadlines)));
+    await this.closeStores(this.#stores, deadlines);
     await settlesBy(deadlines.end, this.publisher.stop());
     const connections = [this.connection, ...this.#consuming.values()];
     const closing = connections.map((connection) => connection.close(deadlines.end));

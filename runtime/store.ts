@@ -92,7 +92,7 @@ export interface OutboxRow extends OutboxMessage {
   readonly failures: number;
 }
 
-/** What becomes of a row. `unsent` stays as it is, and `later` holds back the rest of its transaction. */
+/** What becomes of a row. `unsent` stays as it is, and `later` holds back its destination and the rest of its transaction. */
 export type RowFate =
   | { readonly fate: 'published' | 'unsent' }
   | { readonly fate: 'parked'; readonly failures: number; readonly error: string }
@@ -139,10 +139,16 @@ export interface Relay extends Listener {
 export interface StoreHost {
   readonly namespace: string;
   readonly logger: Logger;
-  /** `onClose` runs when the `Rpc` closes, after its handlers and the relay. */
-  startRelay(
-    reader: OutboxReader,
+  /** Starts its relay, and closes it with the `Rpc`. */
+  attach(
+    store: HostedStore,
     options: RelayOptions,
-    onClose: () => Promise<void>,
-  ): Promise<Relay>;
+  ): Promise<{ relay: Relay; close: () => Promise<void> }>;
+}
+
+export interface HostedStore {
+  readonly reader: OutboxReader;
+  /** Starts no more transactions, and resolves once those that it has are over. The relay closes next. */
+  readonly drain: () => Promise<void>;
+  readonly stop: () => Promise<void>;
 }

@@ -180,13 +180,14 @@ export class Executor implements HandlerPool {
     if (hasSlot) this.#slotsTaken++;
     const startedAt = performance.now();
     if (hasSlot) this.#lastStartedAt = startedAt;
-    const { handlerTimeoutMs } = this.#options;
-    if (handlerTimeoutMs !== undefined && hasSlot && call.deadline === Infinity)
-      call.limitTo(startedAt + handlerTimeoutMs);
+    const timeoutMs =
+      hasSlot && call.deadline === Infinity ? this.#options.handlerTimeoutMs : undefined;
+    if (timeoutMs !== undefined) call.limitTo(startedAt + timeoutMs);
     const run: Run = {
       id: call.id,
       task,
       hasSlot,
+      timeoutMs,
       startedAt,
       endedAt: startedAt,
       busyMs: 0,
@@ -259,7 +260,14 @@ export class Executor implements HandlerPool {
   #callHandler(run: Run, now?: number): unknown {
     const inbox = this.#inbox;
     const recorder = inbox && run.task.recorder?.();
-    return recorder ? runOnce(inbox, run, recorder, callHandler) : callHandler(run.task, now);
+    const { task, timeoutMs } = run;
+    if (!recorder) return callHandler(task, now);
+    // The wait for a connection, or for the database to come back, is not the handler's time.
+    if (timeoutMs !== undefined) this.#watchdog.limit(run, Infinity);
+    return runOnce(inbox, run, recorder, () => {
+      if (timeoutMs !== undefined) this.#watchdog.limit(run, performance.now() + timeoutMs);
+      return callHandler(task);
+    });
   }
 
   #returned(run: Run, returned: unknown): void {

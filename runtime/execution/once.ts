@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
 import type { Inbox, InboxEntry } from '../store.js';
 import { quote } from '../support/logger.js';
-import type { Ending, Recorder, Task } from './task.js';
+import type { Ending, Recorder } from './task.js';
+import { transactionDepth } from './transaction-depth.js';
 import type { Run } from './watchdog.js';
 
 export interface ListenerInbox {
@@ -15,7 +16,7 @@ export async function runOnce(
   { inbox, queue }: ListenerInbox,
   run: Run,
   recorder: Recorder,
-  callHandler: (task: Task) => unknown,
+  callHandler: () => unknown,
 ): Promise<unknown> {
   const { task } = run;
   const { call } = task;
@@ -24,9 +25,9 @@ export async function runOnce(
     queue,
     method: call.method,
     userId: call.userId,
-    key: recorder.isKeyShared ? `${recorder.key} ${fingerprint}` : recorder.key,
+    key: recorder.isKeyShared ? `${call.idempotencyKey} ${fingerprint}` : call.idempotencyKey,
     fingerprint,
-    transactionDepth: call.transactionDepth,
+    transactionDepth: transactionDepth(),
     isPatient: !task.tellsCaller,
     signal: call.signal,
     onAbandon: (rollBack) => (run.rollBack = rollBack),
@@ -34,7 +35,7 @@ export async function runOnce(
   let ending: Ending = { result: undefined };
   const record = await inbox.once(entry, async () => {
     try {
-      ending = { result: await callHandler(task) };
+      ending = { result: await callHandler() };
     } catch (thrown) {
       if (recorder.save === undefined || task.declaredNameOf?.(thrown) === undefined) throw thrown;
       ending = { thrown };
@@ -44,7 +45,7 @@ export async function runOnce(
   if (record !== undefined) {
     if (record.fingerprint !== fingerprint) {
       throw recorder.refusal(
-        `the key ${quote(recorder.key)} was used before with other arguments. Give each operation a key of its own.`,
+        `the key ${quote(call.idempotencyKey)} was used before with other arguments. Give each operation a key of its own.`,
       );
     }
     ending = recorder.restore?.(record.outcome) ?? ending;

@@ -39,8 +39,7 @@ export type Ending = { readonly result: unknown } | { readonly thrown: unknown }
 
 /** What an inbox needs to know of a task. */
 export interface Recorder {
-  readonly key: string;
-  /** Other messages may have the key too, and only `input` tells them apart. */
+  /** Other messages may have its key too, and only `input` tells them apart. */
   readonly isKeyShared?: boolean;
   /** Equal for equal arguments. */
   readonly input: string | Uint8Array;

@@ -11,6 +11,8 @@ export interface Run extends Timing {
   readonly id: string;
   readonly task: Task;
   readonly hasSlot: boolean;
+  /** Its listener's `handlerTimeoutMs`, if that is what limits it. */
+  readonly timeoutMs: number | undefined;
   endedAt: number;
   busyMs: number;
   /** `stuck` is overdue for longer than it takes to clean up. */
@@ -83,6 +85,16 @@ export class Watchdog {
     if (this.#unwatched.push(run) === 1) afterTurn(this.#watchAll);
   }
 
+  /** Moves the deadline of a run that has not met it. */
+  limit(run: Run, deadline: number): void {
+    const { call } = run.task;
+    if (call.abortReason !== undefined || run.stage !== 'running') return;
+    call.limitTo(deadline);
+    if (run.watch !== undefined) this.#deadlines.cancel(run.watch);
+    run.watch = undefined;
+    if (run.node !== undefined) this.#watchDeadline(run);
+  }
+
   /** Its handler has returned or thrown, which for an abandoned run is after `remove`. */
   handlerEnded({ stage }: Run): void {
     if (stage !== 'running') this.#overdue--;
@@ -112,6 +124,11 @@ export class Watchdog {
     if (this.#closed) return this.#stop(run);
     if (call.abortReason !== undefined) this.#aborted(run, call.abortReason);
     else call.onAbort({ aborted: (reason) => this.#aborted(run, reason) });
+    this.#watchDeadline(run);
+  }
+
+  #watchDeadline(run: Run): void {
+    const { call } = run.task;
     const remainingMs = call.deadline - performance.now();
     if (remainingMs < Infinity) run.watch = this.#deadlines.watch(run, call.deadline, remainingMs);
   }

@@ -51,7 +51,6 @@ export async function listen(
             return handle();
           },
           recorder: () => ({
-            key: call.id,
             input: message.content,
             refusal: (problem) => new Unprocessable(problem, 'refused'),
           }),

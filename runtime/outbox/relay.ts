@@ -22,6 +22,15 @@ export interface RelaySettings {
 /** For rows that no commit has told it of, such as those of a node that has died. */
 const pollMs = 1000;
 const measureEveryMs = 1000;
+const maxStuckRounds = 4;
+
+/** How long it is until more rows are due, or why the round came to nothing. `stuck` got no row out. */
+type RoundOutcome = number | 'busy' | 'stuck' | 'failed';
+
+/** From a few ms on, since a relay that is busy may have looked before our rows were committed. */
+function retryMs(fruitless: number, outcome: RoundOutcome): number {
+  return backoffMs(fruitless - 4, outcome === 'busy' ? 200 : pollMs);
+}
 
 /** Moves an outbox's rows to the broker. */
 export class OutboxRelay implements Relay {
@@ -37,7 +46,6 @@ export class OutboxRelay implements Relay {
   #backlog: Backlog & { readonly at: number } = { count: 0, ageMs: 0, parked: 0, at: 0 };
   #measureAt = 0;
   #failure: string | undefined;
-  #fruitlessRounds = 0;
   #publishing = 0;
   #round: Promise<unknown> = Promise.resolve();
   #isWoken = false;
@@ -139,22 +147,24 @@ export class OutboxRelay implements Relay {
   }
 
   async #work(): Promise<void> {
+    let fruitless = 0;
     while (!this.#isClosing) {
-      const waitMs = await (this.#round = this.#relay());
+      const outcome = await (this.#round = this.#relay());
       await this.#measure();
+      fruitless = typeof outcome === 'number' ? 0 : fruitless + 1;
+      if (outcome === 'stuck' && fruitless >= maxStuckRounds && this.#outage === undefined)
+        this.#setFailure('the broker keeps closing its channel.');
       // A commit is no reason to try sooner what has just come to nothing.
-      const isDue = (): boolean => this.#isClosing || (this.#isWoken && !this.#fruitlessRounds);
+      const isDue = (): boolean => this.#isClosing || (this.#isWoken && fruitless === 0);
+      const waitMs = typeof outcome === 'number' ? outcome : retryMs(fruitless, outcome);
       if (waitMs > 0) await this.#changes.until(isDue, Math.min(waitMs, pollMs));
     }
     // What the last handlers committed should not wait for another node to find it.
     if (this.#isWoken) await this.#relay();
   }
 
-  /** Resolves with how long to wait before the next round. */
-  async #relay(): Promise<number> {
+  async #relay(): Promise<RoundOutcome> {
     this.#isWoken = false;
-    const fruitlessBefore = this.#fruitlessRounds;
-    this.#fruitlessRounds = 0;
     if (this.#paused || this.#outage !== undefined) return pollMs;
     const { reader } = this.#settings;
     const startedAt = performance.now();
@@ -167,19 +177,15 @@ export class OutboxRelay implements Relay {
       fates.forEach((fate, index) => this.#countFailure(rows[index] as OutboxRow, fate, startedAt));
       const count = fates.filter(({ fate }) => fate === 'published').length;
       if (count > 0) this.#statistics.succeeded(startedAt, performance.now(), count);
-      const isStuck = rows.length > 0 && fates.every(({ fate }) => fate === 'unsent');
-      if (!isStuck) this.#setFailure(undefined);
-      else if (fruitlessBefore > 2 && this.#outage === undefined)
-        this.#setFailure('the broker keeps closing its channel.');
-      if (dueInMs !== 'busy' && !isStuck) return dueInMs;
+      if (rows.length > 0 && fates.every(({ fate }) => fate === 'unsent')) return 'stuck';
+      if (dueInMs !== 'busy') this.#setFailure(undefined);
+      return dueInMs;
     } catch (error) {
       if (this.#outage === undefined) this.#setFailure(`${describeThrown(error)}.`);
+      return 'failed';
     } finally {
       this.#publishing = 0;
     }
-    this.#fruitlessRounds = fruitlessBefore + 1;
-    // Another relay that is at work may have looked before our rows were committed.
-    return backoffMs(fruitlessBefore - 3, this.#failure === undefined ? 200 : pollMs);
   }
 
   #countFailure(row: OutboxRow, fate: RowFate, startedAt: number): void {

@@ -30,6 +30,8 @@ interface Batch {
   isOver: boolean;
   /** The exchanges whose channel was lost. Later rows must not overtake those that went with it. */
   readonly cut: Set<string>;
+  /** Likewise, the destinations with a row that is to be tried again. */
+  readonly held: Set<string>;
   readonly written: Set<OutboxRow>;
 }
 
@@ -49,7 +51,7 @@ export class RowPublisher {
 
   async publish(rows: readonly OutboxRow[]): Promise<RowFate[]> {
     const { connection } = this.#endpoint;
-    const batch: Batch = { isOver: false, cut: new Set(), written: new Set() };
+    const batch: Batch = { isOver: false, cut: new Set(), held: new Set(), written: new Set() };
     const fates: (RowFate | undefined)[] = [];
     let left = rows.length;
     this.#sendInOrder(rows, batch).forEach((coming, index) => {
@@ -92,10 +94,14 @@ export class RowPublisher {
           : { destination, mayGo: allPublished(before), fates: [] };
       if (row.transaction !== undefined) stretches.set(row.transaction, stretch);
       const sent = Promise.all([stretch.mayGo, lastSent.get(destination)]).then(([mayGo]) => ({
-        fate: mayGo ? this.#send(row, batch) : unsent,
+        fate: mayGo && !batch.held.has(destination) ? this.#send(row, batch) : unsent,
       }));
       lastSent.set(destination, sent);
-      const fate = sent.then((each) => each.fate);
+      const fate = sent.then(async (each) => {
+        const settled = await each.fate;
+        if (settled.fate === 'later') batch.held.add(destination);
+        return settled;
+      });
       stretch.fates.push(fate);
       return fate;
     });
@@ -143,11 +149,10 @@ export class RowPublisher {
   }
 
   async #hasNoQueue(row: OutboxRow): Promise<RowFate> {
-    const error = await this.#unroutable.of(
-      this.#endpoint.namespace.prefix + row.service,
-      Infinity,
-    );
-    return row.waitsForService ? this.#later(row, error) : this.#failed(row, error);
+    const queue = this.#endpoint.namespace.prefix + row.service;
+    if (row.waitsForService)
+      return this.#later(row, `it waits for the queue ${JSON.stringify(queue)}.`);
+    return this.#failed(row, await this.#unroutable.of(queue, Infinity));
   }
 
   #failed(row: OutboxRow, error: string, isForGood = false): RowFate {

@@ -15,6 +15,7 @@ const quotas = sharedByCopies('connectionQuotas', () => new WeakMap<object, Conn
 
 /** The user's pool: hands out its connections, and knows whether the server can be used. */
 export class Database implements StoreHealth {
+  readonly pool: object;
   readonly driver: Driver;
   readonly #quota: ConnectionQuota;
   readonly #logger: Logger;
@@ -23,9 +24,12 @@ export class Database implements StoreHealth {
   readonly #observers = new Set<() => void>();
   readonly #changes = new Conditions();
   #problem: string | undefined;
-  #stage: 'opening' | 'open' | 'closed' = 'opening';
+  /** Sessions, and waits for one. */
+  #busy = 0;
+  #stage: 'opening' | 'open' | 'draining' | 'closed' = 'opening';
 
   constructor(pool: object, logger: Logger) {
+    this.pool = pool;
     this.driver = driverOf(pool, logger);
     this.#quota = quotas.get(pool) ?? new ConnectionQuota(this.driver.size);
     quotas.set(pool, this.#quota);
@@ -37,6 +41,15 @@ export class Database implements StoreHealth {
     return this.#problem;
   }
 
+  get capacity(): number {
+    return this.#quota.capacity;
+  }
+
+  /** It starts no more transactions. */
+  get isDraining(): boolean {
+    return this.#stage === 'draining' || this.isClosed;
+  }
+
   get isClosed(): boolean {
     return this.#stage === 'closed';
   }
@@ -44,6 +57,12 @@ export class Database implements StoreHealth {
   observe(observer: () => void): () => void {
     this.#observers.add(observer);
     return () => void this.#observers.delete(observer);
+  }
+
+  /** Tells the observers. */
+  changed(): void {
+    this.#changes.changed();
+    for (const observer of this.#observers) observer();
   }
 
   /** From here on, an outage is reported and watched. */
@@ -55,7 +74,7 @@ export class Database implements StoreHealth {
   async use<Result>(
     work: (run: (sql: string) => Promise<Row[]>, session: Session) => Promise<Result>,
   ): Promise<Result> {
-    const session = await this.#connect(() => {}, undefined, answerMs);
+    const session = await this.#connect(this.#countBusy(), undefined, answerMs);
     try {
       const result = await work((sql) => session.run(sql, answerMs), session);
       session.release();
@@ -68,16 +87,26 @@ export class Database implements StoreHealth {
 
   /** For a transaction that runs user code. */
   async hold(depth: number, signal: AbortSignal | undefined): Promise<Session> {
+    // A nested one may be what an open transaction is waiting for.
+    if (this.isDraining && depth === 0) throw closedError();
+    const done = this.#countBusy();
     let timer: NodeJS.Timeout | undefined;
     const waiting = (): AbortSignal | undefined => {
       if (depth > 0) timer = setTimeout(() => this.#warnOfNesting(), 1000).unref();
       return signal;
     };
-    const giveBack = await this.#quota.acquire(depth, waiting).finally(() => clearTimeout(timer));
-    return this.#connect(giveBack, signal).catch((error: unknown) => {
+    const giveBack = await this.#quota
+      .acquire(depth, waiting)
+      .finally(() => clearTimeout(timer))
+      .catch((error: unknown) => {
+        done();
+        throw error;
+      });
+    const onOver = (): void => {
       giveBack();
-      throw error;
-    });
+      done();
+    };
+    return this.#connect(onOver, signal);
   }
 
   /** It counts as out of use until `probe` succeeds. */
@@ -96,8 +125,14 @@ export class Database implements StoreHealth {
   async recovered(signal: AbortSignal): Promise<void> {
     const changed = (): void => this.#changes.changed();
     signal.addEventListener('abort', changed);
-    await this.#changes.until(() => this.#problem === undefined || signal.aborted);
+    await this.#changes.until(() => signal.aborted || (!this.#problem && !this.isDraining));
     signal.removeEventListener('abort', changed);
+  }
+
+  async drain(): Promise<void> {
+    if (!this.isClosed) this.#stage = 'draining';
+    this.changed();
+    await this.#changes.until(() => this.#busy === 0 || this.isClosed);
   }
 
   /** Rolls back what is still open, or the pool could never end. */
@@ -107,29 +142,37 @@ export class Database implements StoreHealth {
     this.#setProblem('its database has been closed.');
   }
 
+  #countBusy(): () => void {
+    this.#busy++;
+    return () => {
+      if (--this.#busy === 0) this.#changes.changed();
+    };
+  }
+
+  /** Calls `onOver` when the session is released, or if there is none. */
   async #connect(
-    onReleased: () => void,
+    onOver: () => void,
     signal: AbortSignal | undefined,
     timeoutMs?: number,
   ): Promise<Session> {
-    if (this.isClosed) throw closedError();
-    let connection: DriverConnection;
     try {
-      connection = await connectUnless(this.driver, signal, timeoutMs);
+      if (this.isClosed) throw closedError();
+      const connection = await connectUnless(this.driver, signal, timeoutMs);
+      if (this.isClosed) {
+        connection.release(false);
+        throw closedError();
+      }
+      const session = new Session(connection, () => {
+        this.#sessions.delete(session);
+        onOver();
+      });
+      this.#sessions.add(session);
+      return session;
     } catch (error) {
       if (!signal?.aborted) this.failed(error);
+      onOver();
       throw error;
     }
-    if (this.isClosed) {
-      connection.release(false);
-      throw closedError();
-    }
-    const session = new Session(connection, (ended) => {
-      this.#sessions.delete(ended);
-      onReleased();
-    });
-    this.#sessions.add(session);
-    return session;
   }
 
   async #probe(sql: string): Promise<void> {
@@ -149,8 +192,7 @@ export class Database implements StoreHealth {
 
   #setProblem(problem: string | undefined): void {
     this.#problem = problem;
-    this.#changes.changed();
-    for (const observer of this.#observers) observer();
+    this.changed();
   }
 
   #warnOfNesting(): void {

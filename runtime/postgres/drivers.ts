@@ -1,5 +1,6 @@
 // A pg Pool and PGlite, made to look alike. Neither package is imported.
 
+import { connect } from 'node:net';
 import { describeThrown, type Logger } from '../support/logger.js';
 import { isRecord } from '../support/options.js';
 import { backoffMs, Conditions } from '../support/waiting.js';
@@ -11,6 +12,8 @@ export interface DriverConnection {
   query(args: readonly unknown[]): Promise<unknown>;
   /** Takes several statements, and gives the rows of them all. */
   run(sql: string): Promise<Row[]>;
+  /** Asks the server to end the running statement, which would outlast a closed socket. */
+  cancel?(): void;
   /** If it is `broken`, any transaction on it is rolled back. */
   release(broken: boolean): void;
 }
@@ -39,7 +42,15 @@ interface Pool extends Emitter {
   readonly Client: new (
     options: object,
   ) => Client & { connect(): Promise<unknown>; end(): Promise<void> };
-  connect(): Promise<Client & { release(broken: boolean): void }>;
+  connect(): Promise<PooledClient>;
+}
+
+interface PooledClient extends Client {
+  readonly host: string;
+  readonly port: number;
+  readonly processID?: number | null;
+  readonly secretKey?: number | null;
+  release(broken: boolean): void;
 }
 
 interface PGlite {
@@ -64,6 +75,9 @@ export function driverOf(given: unknown, logger: Logger): Driver {
 /** pg also fails the statements concerned, and an `error` event that nobody hears ends the process. */
 const ignore = (): void => {};
 
+const cancelRequestCode = 80_877_102;
+const cancelMs = 5000;
+
 function poolDriver(pool: Pool, logger: Logger): Driver {
   return {
     size: pool.options.max,
@@ -74,6 +88,7 @@ function poolDriver(pool: Pool, logger: Logger): Driver {
       return {
         query: (args) => client.query(...args),
         run: async (sql) => [await client.query(sql)].flat().flatMap(({ rows }) => rows),
+        cancel: () => cancelStatement(client),
         release(broken) {
           client.release(broken);
           if (!broken) client.off('error', ignore);
@@ -119,6 +134,18 @@ function poolDriver(pool: Pool, logger: Logger): Driver {
       };
     },
   };
+}
+
+/** PostgreSQL's CancelRequest, which pg has no public way to send. It goes on a connection of its own. */
+function cancelStatement({ host, port, processID, secretKey }: PooledClient): void {
+  if (typeof processID !== 'number' || typeof secretKey !== 'number') return;
+  const request = Buffer.alloc(16);
+  [request.length, cancelRequestCode, processID, secretKey].forEach((value, index) =>
+    request.writeInt32BE(value, 4 * index),
+  );
+  const socket = host.startsWith('/') ? connect(`${host}/.s.PGSQL.${port}`) : connect(port, host);
+  socket.on('error', ignore).setTimeout(cancelMs, () => socket.destroy());
+  socket.unref().resume().write(request);
 }
 
 function pgliteDriver(pglite: PGlite): Driver {

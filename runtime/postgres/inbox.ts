@@ -1,10 +1,11 @@
 import type { HandledEntry, Inbox, InboxEntry, InboxRecord } from '../store.js';
-import { describeThrown, type Logger } from '../support/logger.js';
+import { describeThrown, quote, type Logger } from '../support/logger.js';
 import { RpcError } from '../support/rpc-error.js';
 import { backoffMs } from '../support/waiting.js';
 import { answerMs, type Database } from './database.js';
+import { InboxHealth } from './inbox-health.js';
 import { Session } from './session.js';
-import { digest, isConflict, literal, milliseconds, sqlStateOf } from './sql.js';
+import { digest, isBadData, isConflict, literal, milliseconds, sqlStateOf } from './sql.js';
 import { commit, FailedTransactionError, type Transactions } from './transactions.js';
 
 export interface InboxSettings {
@@ -17,6 +18,9 @@ export interface InboxSettings {
 
 const sweepEveryMs = 60_000;
 const sweepRows = 5000;
+/** A repeat waits for another node's run in steps, since PostgreSQL notices nobody giving up meanwhile. */
+const lockWaitMs = 1000;
+const longWaitMs = 30_000;
 /** `lock_timeout` and `statement_timeout`, which end the wait for another node's run. */
 const impatientStates = ['55P03', '57014'];
 
@@ -25,14 +29,14 @@ const impatientStates = ['55P03', '57014'];
  * whatever node, and then shows it the record, or lets it run if the first has rolled back.
  */
 export class PostgresInbox implements Inbox {
-  readonly health: Database;
+  readonly health: InboxHealth;
   readonly #settings: InboxSettings;
   /** Repeats wait here for this process's own runs, and so hold no connection meanwhile. */
   readonly #turns = new Map<string, Promise<unknown>>();
 
   constructor(settings: InboxSettings) {
     this.#settings = settings;
-    this.health = settings.database;
+    this.health = new InboxHealth(settings.database, settings.logger);
   }
 
   async once(
@@ -87,17 +91,20 @@ export class PostgresInbox implements Inbox {
     const session = await this.#claim(id, entry);
     if (!(session instanceof Session)) return session;
     const scope = transactions.scopeOn(session);
+    const stopWatching = this.health.watch(entry.signal);
     let isAbandoned = false;
     entry.onAbandon(() => {
       if (scope.stage !== 'open') return;
       isAbandoned = true;
       session.destroy(new Error('The handler was given up, and its transaction rolled back.'));
+      stopWatching();
       onAbandoned();
     });
     let handled: HandledEntry | undefined;
     try {
       const { outcome } = (handled = await scope.run(handle));
-      await commit(scope, session, outcome && this.#upsert(id, entry, outcome));
+      const last = outcome && this.#upsert(id, entry, outcome, 'outcome = excluded.outcome');
+      await commit(scope, session, { last, timeoutMs: answerMs });
       return undefined;
     } catch (error) {
       scope.stage = 'ended';
@@ -113,18 +120,28 @@ export class PostgresInbox implements Inbox {
       const declared = handled;
       if (!(error instanceof FailedTransactionError) || !declared?.isError) throw error;
       return this.#run(id, entry, () => Promise.resolve(declared), onAbandoned);
+    } finally {
+      stopWatching();
     }
   }
 
   /** Resolves with a session whose transaction has inserted the record, or with the record that was there. */
   async #claim(id: string, entry: InboxEntry): Promise<Session | InboxRecord> {
-    const { database } = this.#settings;
+    const { database, logger } = this.#settings;
+    let warnAt = performance.now() + longWaitMs;
     for (let attempt = 0; ; attempt++) {
       try {
         return await this.#tryToClaim(id, entry);
       } catch (error) {
         entry.signal.throwIfAborted();
         if (isBadData(error)) throw error;
+        if (isContention(error) && performance.now() > warnAt) {
+          warnAt = Infinity;
+          logger.warn(
+            {},
+            `${entry.queue} has waited ${longWaitMs} ms for another node's run of the key ${quote(entry.key)}. If that node is stuck, end its database connection.`,
+          );
+        }
         if (isContention(error)) await database.sleep(backoffMs(attempt - 2, 500));
         else if (entry.isPatient) await database.recovered(entry.signal);
         else throw unavailable('its database cannot be used just now', error);
@@ -134,19 +151,20 @@ export class PostgresInbox implements Inbox {
 
   async #tryToClaim(id: string, entry: InboxEntry): Promise<Session | InboxRecord> {
     const { database, table } = this.#settings;
-    const { signal } = entry;
-    const session = await database.hold(entry.transactionDepth, signal);
-    const giveUp = (): void => session.destroy(signal.reason as Error);
-    signal.addEventListener('abort', giveUp);
+    const session = await database.hold(entry.transactionDepth, entry.signal);
+    const renewal = `outcome = NULL, fingerprint = excluded.fingerprint, expires_at = excluded.expires_at
+      WHERE old.expires_at < now()`;
+    // The handler gets the lock_timeout back that its connection had.
+    const claim = `BEGIN;
+      SELECT set_config('amqp_remoting.lock_timeout', current_setting('lock_timeout'), true);
+      SET LOCAL lock_timeout = ${lockWaitMs};
+      ${this.#upsert(id, entry, undefined, renewal)}
+      RETURNING set_config('lock_timeout', current_setting('amqp_remoting.lock_timeout'), true) AS claimed`;
     try {
-      const claimed = await session.run(`BEGIN; ${this.#upsert(id, entry, undefined)},
-          fingerprint = excluded.fingerprint, expires_at = excluded.expires_at
-        WHERE old.expires_at < now() RETURNING 1`);
-      if (claimed.length > 0) return session;
+      if ((await session.run(claim, answerMs)).some((row) => 'claimed' in row)) return session;
       // The conflict has locked the record, so no sweep can take it in between.
-      const [row] = await session.run(
-        `SELECT fingerprint::text, outcome FROM ${table} WHERE id = '${id}'; ROLLBACK`,
-      );
+      const read = `SELECT fingerprint::text, outcome FROM ${table} WHERE id = '${id}'; ROLLBACK`;
+      const [row] = await session.run(read, answerMs);
       session.release();
       return {
         fingerprint: String(row?.['fingerprint']).replaceAll('-', ''),
@@ -155,32 +173,24 @@ export class PostgresInbox implements Inbox {
     } catch (error) {
       await session.rollBack(answerMs);
       const probe = `INSERT INTO ${table} SELECT * FROM ${table} WHERE false; UPDATE ${table} SET outcome = NULL WHERE false`;
-      if (!signal.aborted && !isBadData(error) && !isContention(error))
-        database.failed(error, probe);
+      if (!isBadData(error) && !isContention(error)) database.failed(error, probe);
       throw error;
-    } finally {
-      signal.removeEventListener('abort', giveUp);
     }
   }
 
   /** An UPDATE would read the table, and so make serializable handlers conflict with each other. */
-  #upsert(id: string, entry: InboxEntry, outcome: string | undefined): string {
+  #upsert(id: string, entry: InboxEntry, outcome: string | undefined, changes: string): string {
     const { table, keepMs } = this.#settings;
     const { queue, method, userId, key, fingerprint } = entry;
     const values = [id, queue, method, userId, key, fingerprint, outcome].map(literal).join(', ');
     return `INSERT INTO ${table} AS old (id, queue, method, user_id, key, fingerprint, outcome, expires_at)
       VALUES (${values}, now() + ${milliseconds(keepMs)})
-      ON CONFLICT (id) DO UPDATE SET outcome = excluded.outcome`;
+      ON CONFLICT (id) DO UPDATE SET ${changes}`;
   }
 }
 
 function isContention(error: unknown): boolean {
   return isConflict(error) || impatientStates.includes(sqlStateOf(error));
-}
-
-/** Such as a key that the database's encoding cannot hold, which no wait would mend. */
-function isBadData(error: unknown): boolean {
-  return sqlStateOf(error).startsWith('22');
 }
 
 /** Its message goes to the caller, and so says nothing of the database's address or users. */

@@ -43,20 +43,20 @@ export async function openPostgres(
   const transactions = new Transactions(database);
   const table = tablesOf(schema).inbox;
   const inbox = new PostgresInbox({ database, transactions, table, keepMs, logger });
-  const outbox = new PostgresOutbox({ database, transactions, schema, namespace });
+  const outbox = new PostgresOutbox({ database, transactions, schema, namespace, logger });
   const stopListening = database.driver.listen(outbox.channel, () => outbox.localRelay?.wake());
   const stop = async (): Promise<void> => {
     database.close();
     await settlesBy(performance.now() + hangUpMs, stopListening());
   };
-  const relay = await host.startRelay(outbox, relaying, stop).catch(async (error: unknown) => {
+  const store = { reader: outbox, drain: () => database.drain(), stop };
+  const { relay, close } = await host.attach(store, relaying).catch(async (error: unknown) => {
     await stop();
     throw error;
   });
   outbox.localRelay = relay;
   void inbox.keepSweeping();
 
-  const close = (): Promise<void> => relay.close().then(stop);
   return {
     '~hooks': { inbox, outbox } satisfies StoreHooks,
     relay,

@@ -13,7 +13,8 @@ const maxReserve = 3;
  * more to draw on than the one before, and the last of those is also what a plain `pool.query` finds.
  */
 export class ConnectionQuota {
-  readonly #size: number;
+  /** For transactions that no other waits for. */
+  readonly capacity: number;
   readonly #reserve: number;
   /** Both by depth. */
   readonly #held: number[];
@@ -21,8 +22,8 @@ export class ConnectionQuota {
   #asked = 0;
 
   constructor(size: number) {
-    this.#size = size;
     this.#reserve = Math.min(maxReserve, Math.ceil(size / 4), size - 1);
+    this.capacity = size - this.#reserve;
     this.#held = Array.from({ length: this.#reserve + 1 }, () => 0);
     this.#waiting = this.#held.map(() => new LinkedList());
   }
@@ -48,12 +49,14 @@ export class ConnectionQuota {
     });
   }
 
+  /** For each depth, those up to it together may hold `capacity` and that many more. */
   #hasRoom(depth: number): boolean {
-    let total = 0;
-    return this.#held.every((count, each) => {
-      total += count;
-      return each < depth || total < this.#size - this.#reserve + each;
-    });
+    let heldUpTo = 0;
+    for (const [each, count] of this.#held.entries()) {
+      heldUpTo += count;
+      if (each >= depth && heldUpTo >= this.capacity + each) return false;
+    }
+    return true;
   }
 
   #take(depth: number): () => void {

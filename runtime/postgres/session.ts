@@ -3,29 +3,25 @@ import type { DriverConnection, Row } from './drivers.js';
 /** A connection while it is out of the pool. Its statements take turns. */
 export class Session {
   readonly #connection: DriverConnection;
-  readonly #onReleased: (session: Session) => void;
+  readonly #onReleased: () => void;
   #last: Promise<unknown> = Promise.resolve();
+  /** Set while a statement runs. */
   #interrupt: ((reason: Error) => void) | undefined;
   #endedBy: Error | undefined;
 
-  constructor(connection: DriverConnection, onReleased: (session: Session) => void) {
+  constructor(connection: DriverConnection, onReleased: () => void) {
     this.#connection = connection;
     this.#onReleased = onReleased;
   }
 
-  query(args: readonly unknown[]): Promise<unknown> {
-    return this.#inTurn(() => this.#connection.query(args));
+  /** Without an answer in `timeoutMs`, the connection is given up. */
+  query(args: readonly unknown[], timeoutMs?: number): Promise<unknown> {
+    return this.#inTurn(() => this.#connection.query(args), timeoutMs);
   }
 
-  /** Without an answer in `timeoutMs`, the connection is given up. */
+  /** Likewise, for several statements. */
   run(sql: string, timeoutMs?: number): Promise<Row[]> {
-    return this.#inTurn(() => {
-      const running = this.#connection.run(sql);
-      if (timeoutMs === undefined) return running;
-      const giveUp = (): void => this.destroy(new Error(`no answer within ${timeoutMs} ms`));
-      const timer = setTimeout(giveUp, timeoutMs).unref();
-      return running.finally(() => clearTimeout(timer));
-    });
+    return this.#inTurn(() => this.#connection.run(sql), timeoutMs);
   }
 
   release(): void {
@@ -52,17 +48,26 @@ export class Session {
   #end(broken: boolean, reason: Error): void {
     if (this.#endedBy !== undefined) return;
     this.#endedBy = reason;
+    if (this.#interrupt !== undefined) this.#connection.cancel?.();
     this.#interrupt?.(reason);
     this.#connection.release(broken);
-    this.#onReleased(this);
+    this.#onReleased();
   }
 
-  #inTurn<Result>(send: () => Promise<Result>): Promise<Result> {
+  #inTurn<Result>(send: () => Promise<Result>, timeoutMs: number | undefined): Promise<Result> {
     const start = (): Promise<Result> =>
       new Promise((resolve, reject) => {
         if (this.#endedBy !== undefined) throw this.#endedBy;
+        const sent = send();
+        const giveUp = (): void => this.destroy(new Error(`no answer within ${timeoutMs} ms`));
+        const timer = timeoutMs === undefined ? undefined : setTimeout(giveUp, timeoutMs).unref();
+        const answered = (): void => {
+          clearTimeout(timer);
+          this.#interrupt = undefined;
+        };
         this.#interrupt = reject;
-        send().then(resolve, reject);
+        sent.then(answered, answered);
+        sent.then(resolve, reject);
       });
     const result = this.#last.then(start, start);
     this.#last = result;

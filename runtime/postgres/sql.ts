@@ -37,7 +37,23 @@ export function sqlStateOf(error: unknown): string {
   return typeof code === 'string' && severity !== undefined ? code : '';
 }
 
-/** The transaction lost to another, and may succeed if it is tried again. */
+/** The transaction lost to another, and may succeed if it is tried again. ORMs wrap that error. */
 export function isConflict(error: unknown): boolean {
-  return ['40001', '40P01'].includes(sqlStateOf(error));
+  const { cause } = Object(error) as { cause?: unknown };
+  return ['40001', '40P01'].includes(sqlStateOf(error) || sqlStateOf(cause));
+}
+
+/** Such as text that the database's encoding cannot hold, which no wait would mend. */
+export function isBadData(error: unknown): boolean {
+  return sqlStateOf(error).startsWith('22');
+}
+
+const commentsAndQuotes =
+  /--.*|\/\*[^]*?\*\/|\be'[^'\\]*(?:\\[^][^'\\]*)*'|'[^']*'|"[^"]*"|(\$(?!\d)\w*\$)[^]*?\1/gi;
+const transactionControl =
+  /(?:^|;)\s*(?:begin|(?:start|prepare)\s+transaction|commit|end|abort|rollback(?!(?:\s+(?:work|transaction))?\s+to\b))\b/i;
+
+/** Whether any of its statements begins or ends a transaction. */
+export function controlsTransaction(sql: string): boolean {
+  return transactionControl.test(sql.replace(commentsAndQuotes, ' '));
 }

@@ -16,6 +16,10 @@ export const aSchema = expecting(
 /** Ready for SQL. */
 export type Tables = Record<'version' | 'inbox' | 'outbox' | 'scheduled' | 'parked', string>;
 
+/** Those that the three tables of the outbox share. */
+export const messageColumns =
+  'namespace, kind, service, method, message_id, caller, body, waits_for_service, due_at';
+
 export function tablesOf(schema: string): Tables {
   const table = (name: string): string => `${identifier(schema)}.rpc_${name}`;
   return {
@@ -105,6 +109,7 @@ CREATE TABLE IF NOT EXISTS ${outbox} (
   retry_at timestamptz,
   PRIMARY KEY (namespace, id)
 );
+CREATE INDEX IF NOT EXISTS rpc_outbox_retries ON ${outbox} (namespace, retry_at) WHERE retry_at IS NOT NULL;
 
 -- Messages for later, apart so that they cost the relay nothing.
 CREATE TABLE IF NOT EXISTS ${scheduled} (

@@ -6,9 +6,10 @@ import {
 } from '../execution/transaction-depth.js';
 import { isError } from '../support/is-error.js';
 import { isRecord } from '../support/options.js';
+import { libraryError } from '../support/rpc-error.js';
 import { answerMs, type Database } from './database.js';
 import type { Session } from './session.js';
-import { sqlStateOf } from './sql.js';
+import { controlsTransaction, sqlStateOf } from './sql.js';
 import type { ForeignTransaction, Transaction } from './types.js';
 
 /** What the scopes of one transaction share. */
@@ -16,7 +17,7 @@ export interface OpenTransaction {
   readonly send: (args: readonly unknown[]) => Promise<unknown>;
   /** Somebody else commits it, at a time that nobody here learns. */
   readonly isForeign: boolean;
-  onCommit?: () => void;
+  onCommit?: Set<() => void>;
   /** The error that has made it fail, as far as is known. */
   failure?: unknown;
   /** Why it must not commit, though PostgreSQL would let it. */
@@ -27,12 +28,11 @@ export interface OpenTransaction {
 export class FailedTransactionError extends Error {}
 
 const inFailedTransaction = '25P02';
-const endsTransaction =
-  /^\s*(begin|start\s+transaction|commit|end|abort|rollback(?!(\s+(work|transaction))?\s+to\b))\b/i;
 
 /** A transaction, or a savepoint in one, as the code inside it sees it. */
 export class Scope implements TransactionScope {
-  readonly owner: Transactions;
+  /** Its pool. All that is opened on one pool shares its transactions. */
+  readonly owner: object;
   readonly transaction: OpenTransaction;
   /** The open scope around it, of any database. */
   readonly outer: Scope | undefined;
@@ -48,7 +48,7 @@ export class Scope implements TransactionScope {
   /** Code outside this savepoint has sent a statement while it was open. */
   isShared = false;
 
-  constructor(owner: Transactions, transaction: OpenTransaction) {
+  constructor(owner: object, transaction: OpenTransaction) {
     this.owner = owner;
     this.transaction = transaction;
     this.outer = findScope((scope) => scope.stage === 'open');
@@ -72,9 +72,8 @@ export class Scope implements TransactionScope {
   async query(args: readonly unknown[]): Promise<unknown> {
     const { transaction } = this;
     const [first] = args;
-    if (this.stage !== 'open')
-      throw new Error('This transaction has ended. Await all its work before you return from it.');
-    if (endsTransaction.test(String(isRecord(first) ? first['text'] : first))) {
+    if (this.stage !== 'open') throw endedError();
+    if (controlsTransaction(String(isRecord(first) ? first['text'] : first))) {
       throw new Error(
         'This transaction is begun and ended for you. Throw to roll it back, or use db.transaction() for a savepoint.',
       );
@@ -90,6 +89,13 @@ export class Scope implements TransactionScope {
       throw error;
     }
   }
+}
+
+function endedError(): Error {
+  return libraryError(
+    'failed_precondition',
+    'This transaction has ended. Await all its work before you return from it.',
+  );
 }
 
 function findScope(isIt: (scope: Scope) => boolean): Scope | undefined {
@@ -108,7 +114,7 @@ export class Transactions {
 
   /** It may have `ended`: work that a rolled-back transaction left running still belongs to it. */
   get scope(): Scope | undefined {
-    return findScope((scope) => scope.owner === this && scope.stage !== 'committed');
+    return findScope((scope) => scope.owner === this.#database.pool && scope.stage !== 'committed');
   }
 
   current(): Transaction {
@@ -124,7 +130,7 @@ export class Transactions {
     const around = this.scope;
     if (around?.stage === 'open') return this.#savepoint(around, work);
     // What is left of an abandoned handler must not commit on its own what its repeat will do too.
-    if (around !== undefined && !around.transaction.isForeign) await around.query([]);
+    if (around !== undefined && !around.transaction.isForeign) throw endedError();
     const { connectTimeoutMs } = this.#database.driver;
     const signal = connectTimeoutMs ? AbortSignal.timeout(connectTimeoutMs) : servedCall()?.signal;
     const session = await this.#database.hold(transactionDepth(), signal);
@@ -147,7 +153,7 @@ export class Transactions {
     if (typeof work !== 'function') throw new TypeError('within() takes a function.');
     const send = async ([text, values = []]: readonly unknown[]): Promise<unknown> =>
       await foreign.query(text as string, values as string[]);
-    const scope = new Scope(this, { send, isForeign: true });
+    const scope = new Scope(this.#database.pool, { send, isForeign: true });
     try {
       const result = await scope.run(() => work());
       if (scope.transaction.doom) throw scope.transaction.doom;
@@ -158,7 +164,10 @@ export class Transactions {
   }
 
   scopeOn(session: Session): Scope {
-    return new Scope(this, { send: (args) => session.query(args), isForeign: false });
+    return new Scope(this.#database.pool, {
+      send: (args) => session.query(args),
+      isForeign: false,
+    });
   }
 
   #savepoint<Result>(
@@ -167,10 +176,10 @@ export class Transactions {
   ): Promise<Awaited<Result>> {
     const { transaction } = around;
     const run = async (): Promise<Awaited<Result>> => {
-      const scope = (around.inner = new Scope(this, transaction));
+      const scope = (around.inner = new Scope(this.#database.pool, transaction));
       const tell = (command: string): Promise<unknown> =>
-        transaction.send([`${command} SAVEPOINT amqp_remoting`]);
-      await tell('').catch((error: unknown) => {
+        transaction.send([`${command} amqp_remoting`]);
+      await tell('SAVEPOINT').catch((error: unknown) => {
         around.inner = undefined;
         throw error;
       });
@@ -190,6 +199,7 @@ export class Transactions {
           );
         }
         await undone;
+        transaction.failure = undefined;
         throw error;
       } finally {
         around.inner = undefined;
@@ -202,15 +212,21 @@ export class Transactions {
 }
 
 /** Runs `last` and commits, and releases the session. If it throws, that is still to be rolled back. */
-export async function commit(scope: Scope, session: Session, last = 'SELECT'): Promise<void> {
+export async function commit(
+  scope: Scope,
+  session: Session,
+  { last = 'SELECT', timeoutMs }: { last?: string | undefined; timeoutMs?: number } = {},
+): Promise<void> {
   const { transaction } = scope;
   scope.stage = 'ended';
   if (transaction.doom) throw transaction.doom;
   // On its own, COMMIT would roll a failed transaction back without a word.
-  await session.run(`${last}; COMMIT`).catch((error: unknown) => refuseCommit(error, transaction));
+  await session
+    .run(`${last}; COMMIT`, timeoutMs)
+    .catch((error: unknown) => refuseCommit(error, transaction));
   scope.stage = 'committed';
   session.release();
-  transaction.onCommit?.();
+  for (const observer of transaction.onCommit ?? []) observer();
 }
 
 function refuseCommit(error: unknown, { failure }: OpenTransaction): never {

@@ -1,7 +1,7 @@
 // What an inbox records of a JSON-RPC request, and of its outcome.
 
 import type { MethodDefinition } from '../definition.js';
-import type { Ending, Recorder } from '../execution/task.js';
+import type { Ending } from '../execution/task.js';
 import { isCallId, type Delivery } from '../listener/delivery.js';
 import type { Limits } from '../limits.js';
 import { isRecord } from '../support/options.js';
@@ -16,20 +16,29 @@ const shortestRandomId = 16;
 /** What a response has around its result, with the longest id. */
 const envelopeBytes = 400;
 
-/** A message must never be taken for a repeat of another, so only ids that are unique count. */
-export function keyOf(
-  { id, idJson, meta }: Request,
-  callId: string,
+/**
+ * A message must never be taken for a repeat of another, so only ids that are unique count. A plain
+ * client's call that has none gets one made up.
+ */
+export function idempotencyKeyOf(
+  request: Request,
   delivery: Delivery,
   index: number | undefined,
-): Pick<Recorder, 'key' | 'isKeyShared'> {
-  const { messageId, correlationId = '' } = delivery.message.properties;
-  if (meta?.idempotencyKey !== undefined) return { key: meta.idempotencyKey };
-  if (meta && typeof id === 'string' && isCallId(id)) return { key: id };
-  const place = index === undefined ? '' : `#${index}`;
-  if (messageId || correlationId.length < shortestRandomId) return { key: delivery.id + place };
-  // Some clients put a trace's id there.
-  return { key: `${callId} ${correlationId} ${idJson ?? ''}`, isKeyShared: true };
+): string {
+  const { id, meta } = request;
+  if (meta?.idempotencyKey !== undefined) return meta.idempotencyKey;
+  if (meta && typeof id === 'string' && isCallId(id)) return id;
+  const key = goesByCorrelationId(request, delivery)
+    ? delivery.message.properties.correlationId
+    : delivery.id;
+  return index === undefined ? `${key}` : `${key}#${index}`;
+}
+
+/** Some clients put a trace's id there, so the request's own id and its arguments have to count too. */
+export function goesByCorrelationId({ id, meta }: Request, { message }: Delivery): boolean {
+  const { messageId, correlationId = '' } = message.properties;
+  const hasOwnKey = meta && (meta.idempotencyKey !== undefined || isCallId(String(id)));
+  return !hasOwnKey && !messageId && correlationId.length >= shortestRandomId;
 }
 
 /** The same for equal arguments, in whatever order their objects were filled. */

@@ -9,7 +9,7 @@ import { quote } from '../support/logger.js';
 import type { RpcErrorCode } from '../support/rpc-error.js';
 import { ValueError } from '../values/convert.js';
 import type { Dispatcher, Handler } from './dispatcher.js';
-import { canonicalJson, keyOf } from './recorder.js';
+import { canonicalJson, goesByCorrelationId, idempotencyKeyOf } from './recorder.js';
 import { decodeWithUpload, UploadArgument } from './upload-argument.js';
 import { decodeArguments } from './wire/arguments.js';
 import { declarationOf } from './wire/declared-errors.js';
@@ -79,12 +79,13 @@ export abstract class RequestTask<Target extends RequestTarget = RequestTarget> 
   }
 
   recorder(): Recorder | undefined {
-    const { request, method, call, delivery, index } = this;
+    const { request, method, delivery } = this;
     // Items can be neither compared with an earlier call's nor sent again.
     if ('problem' in request || method?.kind === 'stream' || method?.upload) return undefined;
+    const isKeyShared = goesByCorrelationId(request, delivery);
     return {
-      ...keyOf(request, call.id, delivery, index),
-      input: canonicalJson(request.params),
+      isKeyShared,
+      input: canonicalJson(isKeyShared ? [request.idJson, request.params] : request.params),
       refusal: (problem) => new RequestError('invalid_argument', problem, undefined, 'refused'),
     };
   }
@@ -170,7 +171,7 @@ export function requestCall(
       side: 'server',
       kind: where.kind,
       id: meta && typeof id === 'string' ? id : foreignId(request, delivery, where.index),
-      idempotencyKey: meta?.idempotencyKey,
+      idempotencyKey: idempotencyKeyOf(request, delivery, where.index),
       service: where.service,
       method,
       caller: properties.appId,

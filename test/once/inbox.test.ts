@@ -81,7 +81,7 @@ describe('the inbox', () => {
       'internal',
       (tx) => (tx.query('SELECT 1/0').catch(() => {}), receipt),
     ],
-    "the handler's own COMMIT": ['internal', (tx) => tx.query(' commit')],
+    "the handler's own COMMIT": ['internal', (tx) => tx.query('/* now */ commit')],
   };
   for (const [title, [code, misbehave]] of Object.entries(rolledBack)) {
     it(`keeps nothing after ${title}, so that a repeat runs`, async () => {
@@ -171,6 +171,48 @@ describe('the inbox', () => {
     stuck.open();
     for (const { reason } of await until(() => late)) assert.match(reason.message, /given up/);
     assert.deepEqual(await effects(), ['run 1']);
+  });
+
+  it('does not count the wait for a connection against handlerTimeoutMs', async () => {
+    const { till, db, listener, effects } = await startTill(undefined, {
+      pool: { max: 1 },
+      exporter: { handlerTimeoutMs: 500, retry: { attempts: 1 } },
+    });
+    await db.transaction(async () => {
+      await till.file('a');
+      await until(() => listener.stats().running === 1);
+      const since = performance.now();
+      await until(() => performance.now() - since > 600);
+    });
+    await until(() => listener.stats().running === 0);
+    assert.deepEqual([await effects(), listener.stats().failed], [['a'], 0]);
+  });
+
+  it('is not running while overdue handlers hold all its connections', async () => {
+    const stuck = gate();
+    const { till, listener, logger } = await startTill(() => ({ file: () => stuck.opened }), {
+      pool: { max: 1 },
+      exporter: { handlerTimeoutMs: 20 },
+    });
+    await till.file('a');
+    await until(() => listener.state === 'recovering');
+    assert.equal(logger.warnings(/connections .* overdue/).length, 1);
+    stuck.open();
+    await until(() => listener.state === 'running');
+  });
+
+  it('lets its handlers finish in db.close(), and starts no more', async () => {
+    const slow = gate();
+    const { till, db, runs, listener, effects } = await startTill((_db, write) => ({
+      refund: async (item) => (await write(item), slow.opened),
+    }));
+    const refunded = till.refund('a');
+    await until(() => runs.length === 1);
+    const closed = db.close();
+    await assert.rejects(db.transaction(assert.fail), /has been closed/);
+    slow.open();
+    await Promise.all([refunded, closed]);
+    assert.deepEqual([await effects(), listener.state], [['a'], 'recovering']);
   });
 
   it('frees the connection of a handler that outlasts close()', async () => {

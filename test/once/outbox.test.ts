@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { currentCall, withOptions } from 'amqp-remoting';
+import { openPostgres } from 'amqp-remoting/postgres';
 import { createSalesPublisher } from '../contracts/shop.rpc.js';
 import { createTillProxy, exportTill } from '../contracts/till.rpc.js';
 import { bareChannel } from '../support/bare.js';
@@ -94,6 +95,30 @@ describe('the outbox', () => {
     assert.deepEqual(got, [2, 9]);
   });
 
+  it('shares its transactions with whatever else is opened on its pool', async () => {
+    const { db, rpc, pool, queue, schema, count } = await startOutbox({ paused: true });
+    const second = await openPostgres(rpc, pool, { schema, paused: true });
+    const sales = createSalesPublisher(rpc, { queue, outbox: second });
+    await rejection(db.transaction(() => sales.made(sale(1)).then(assert.fail)));
+    await db.transaction(() => sales.made(sale(2)));
+    assert.equal(await count('outbox'), 1);
+  });
+
+  it('refuses statements that end its transaction, but not the words alone', async () => {
+    const { db } = await startOutbox();
+    await db.transaction(async (tx) => {
+      for (const sql of ['SELECT 1; rollback', "SELECT ';'; -- x\n END", '/* a */ BEGIN'])
+        await assert.rejects(tx.query(sql), /begun and ended for you/);
+      for (const sql of [
+        `SELECT '; COMMIT' AS "; END", E'\\'; COMMIT', CASE WHEN true THEN 1 END -- ; COMMIT`,
+        'DO $x$ BEGIN PERFORM 1; END $x$',
+        'SAVEPOINT own',
+        'ROLLBACK TO own',
+      ])
+        await tx.query(sql);
+    });
+  });
+
   it('drops what a savepoint sent, if that is rolled back', async () => {
     const { db, sales, got } = await startOutbox();
     const nested = (id, fails) =>
@@ -132,7 +157,7 @@ describe('the outbox', () => {
     await rejection(db.transaction(() => (leave(1), Promise.reject(new Error('no')))));
     await db.transaction(() => leave(2));
     later.open();
-    assert.match((await failure(left[0], 'unavailable')).message, /transaction has ended/);
+    assert.match((await failure(left[0], 'failed_precondition')).message, /transaction has ended/);
     await until(() => got.length > 0);
     assert.deepEqual(got, [2]);
   });
@@ -203,6 +228,23 @@ describe('the outbox', () => {
     await until(() => got.length === 2);
   });
 
+  it('keeps the order of the rows that wait for one service, and reaches those behind them', async () => {
+    const retry = { delayMs: 1, maxDelayMs: 30 };
+    const { db, rpc, sales, got } = await startOutbox({ retry });
+    const queue = uniqueQueue('Till', sides);
+    const till = createTillProxy(rpc, { queue, outbox: db, waitForService: true });
+    for (const n of numbers(5)) await till.file(String(n));
+    await db.transaction(() => Promise.all(numbers(1000).map((n) => till.file(String(n + 5)))));
+    await sales.made(sale(1));
+    await until(() => got.length === 1);
+    await db.relay.pause();
+    const filed = [];
+    await exportTill(rpc, { file: (item) => void filed.push(Number(item)) }, { queue });
+    await db.relay.resume();
+    await until(() => filed.length === 1005);
+    assert.deepEqual(filed, numbers(1005));
+  });
+
   it('tries again what a full queue rejects', async () => {
     const retry = { attempts: 1000, delayMs: 10, maxDelayMs: 10 };
     const { db, rpc, count } = await startOutbox({ retry });
@@ -247,13 +289,11 @@ describe('the outbox', () => {
     assert.deepEqual([states, rpc.listeners.size], [['paused', 'running', 'closing', 'closed'], 0]);
   });
 
-  it('publishes what was committed just before close()', async () => {
+  it('stores and publishes what is on its way at close()', async () => {
     const { rpc, sales, count, got } = await startOutbox();
-    await sales.made(sale(1));
-    await sales.made(sale(2));
-    await rpc.close();
+    await Promise.all([...numbers(30).map((id) => sales.made(sale(id))), rpc.close()]);
     assert.equal(await count('outbox'), 0);
-    await until(() => got.length === 2);
+    await until(() => got.length === 30);
   });
 
   it('keeps namespaces apart that share its tables', async () => {

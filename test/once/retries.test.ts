@@ -190,11 +190,14 @@ describe('the idempotency key', () => {
     assert.notEqual(await keyed(lab, 'k').echo(''), 'k');
   });
 
-  it('is checked when a plain client sends it', async () => {
+  it('is checked when a plain client sends it, and is never its counter', async () => {
     const { queue } = await startLab({ echo: () => currentCall().idempotencyKey });
     const { ask } = await bareClient(queue);
     const call = (meta) => ask({ jsonrpc: '2.0', id: 1, method: 'echo', params: [''], meta });
     assert.equal((await call({ v: 1, idempotencyKey: 'k' })).result, 'k');
+    const request = { jsonrpc: '2.0', id: 1, method: 'echo', params: [''] };
+    const counted = async () => (await (await bareClient(queue)).ask(request)).result;
+    assert.notEqual(await counted(), await counted());
     assert.match((await call({ v: 1, idempotencyKey: 5 })).error.message, /idempotencyKey/);
     assert.match((await call({ v: 1, transactions: -1 })).error.message, /transactions/);
   });

@@ -2,6 +2,7 @@
 
 import assert from 'node:assert/strict';
 import { withOptions } from 'amqp-remoting';
+import sinon from 'sinon';
 import { createTillProxy } from '../contracts/till.rpc.js';
 import { brokerUrl } from '../support/broker.js';
 import { afterTest } from '../support/cleanup.js';
@@ -64,6 +65,74 @@ describe('the inbox on a server', () => {
       });
     }
   }
+
+  it('leaves no connection waiting for a repeat that gave up, and keeps the lock_timeout', async () => {
+    const slow = gate();
+    const { till, runs, addNode, listener, rows, schema } = await startTill((db, write) => ({
+      pay: async () => (await write('slow'), await slow.opened, receipt),
+      refund: async () => runs.push((await db.current().query('SHOW lock_timeout')).rows[0]),
+    }));
+    const first = keyed(till, 'k').pay('tea');
+    await until(() => runs.length === 1);
+    await listener.pause();
+    const other = await addNode({ pool: { options: '-c lock_timeout=7s' } });
+    const blocked = `SELECT FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND query LIKE $1`;
+    const waiting = async () => (await rows(blocked, [`%${schema}%`])).length;
+    const controller = new AbortController();
+    const repeat = keyed(till, 'k', { signal: controller.signal }).pay('tea');
+    await until(waiting);
+    controller.abort();
+    await failure(repeat, 'cancelled');
+    await until(async () => other.listener.stats().running === 0 && (await waiting()) === 0);
+    await till.refund('a');
+    assert.deepEqual(runs[1], { lock_timeout: '7s' });
+    slow.open();
+    await first;
+  });
+
+  it('does not deadlock under an interceptor that holds a transaction of its own', async () => {
+    const interceptors = [(_call, next) => db.transaction(() => next())];
+    const { till, db, effects } = await startTill(undefined, { exporter: { interceptors } });
+    await Promise.all(numbers(20).map(() => till.refund('a')));
+    assert.equal((await effects()).length, 20);
+  });
+
+  it('cancels the statement of an abandoned handler, which frees its key', async () => {
+    const { till, effects, runs } = await startTill(
+      (db, write) => ({
+        async file() {
+          await write(`run ${runs.length}`);
+          if (runs.length === 1) await db.current().query('SELECT pg_sleep(100)');
+        },
+      }),
+      { exporter: { handlerTimeoutMs: 500, abandonAfterMs: 0, retry: { delayMs: 1 } } },
+    );
+    await till.file('a');
+    await until(async () => (await effects()).length > 0);
+    assert.deepEqual(await effects(), ['run 1']);
+  });
+
+  it('gives up a commit that is never answered', async () => {
+    const link = await linkToDatabase();
+    const { till, effects, runs } = await startTill(undefined, {
+      pool: { connectionString: link.url },
+    });
+    const timers = sinon.spy(globalThis, 'setTimeout');
+    afterTest(() => timers.restore());
+    let giveUp;
+    link.onDataToBroker((data) => {
+      if (giveUp || !/excluded.outcome; COMMIT/.test(data)) return;
+      link.stall('toClient');
+      [giveUp] = timers.args.findLast(([run, ms]) => ms === 15_000 && run.name === 'giveUp');
+    });
+    const paid = keyed(till, 'k').pay('tea');
+    await until(async () => (await effects()).length === 1);
+    giveUp();
+    assert.equal((await failure(paid, 'unavailable')).mayHaveRun, true);
+    link.cut();
+    await keyed(till, 'k', { retry: { attempts: 9 } }).pay('tea');
+    assert.equal(runs.length, 1);
+  });
 
   it('lets other keys go on while many repeats wait for a slow run', async () => {
     const slow = gate();
@@ -277,6 +346,29 @@ describe('the relay on a server', () => {
     link.refuse(false);
     await until(() => got.includes(2));
     assert.deepEqual([got, await count('parked')], [[0, 1, 1, 2], 0]);
+  });
+
+  it('takes the turn from a relay that has frozen', async () => {
+    const [frozen, hurried] = [await linkToDatabase(), await linkToDatabase()];
+    const { db, sales, got, addNode } = await startOutbox({
+      pool: { connectionString: frozen.url },
+      paused: true,
+    });
+    await sales.made(sale(1));
+    const asked = gate();
+    frozen.onDataToBroker(
+      (data) => /row_id/.test(data) && (frozen.stall('toClient'), asked.open()),
+    );
+    await db.relay.resume();
+    await asked.opened;
+    // In place of a wait of 30 s.
+    hurried.onDataToBroker((data) => {
+      if (data.includes('pg_terminate_backend')) data.write('00300', data.indexOf('30000 *'));
+    });
+    const { logger } = await addNode({ pool: { connectionString: hurried.url } });
+    await until(() => got.length === 1);
+    assert.equal(logger.warnings(/another relay, which had frozen/).length, 1);
+    frozen.cut();
   });
 
   it('takes up what a node left when it lost the database', async () => {

@@ -31,6 +31,7 @@ CREATE TABLE IF NOT EXISTS "stored".rpc_outbox (
   retry_at timestamptz,
   PRIMARY KEY (namespace, id)
 );
+CREATE INDEX IF NOT EXISTS rpc_outbox_retries ON "stored".rpc_outbox (namespace, retry_at) WHERE retry_at IS NOT NULL;
 
 -- Messages for later, apart so that they cost the relay nothing.
 CREATE TABLE IF NOT EXISTS "stored".rpc_scheduled (

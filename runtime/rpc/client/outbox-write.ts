@@ -1,6 +1,6 @@
 import type { Outbox } from '../../store.js';
 import { describeThrown } from '../../support/logger.js';
-import type { RpcError } from '../../support/rpc-error.js';
+import { isLibraryError, type RpcError } from '../../support/rpc-error.js';
 import type { MessageParts } from './outgoing-message.js';
 
 /** For its sender, such a message is over once it is stored. A relay publishes it. */
@@ -29,8 +29,9 @@ export function writeToOutbox(outbox: Outbox, { id, call, body, settle }: Messag
   outbox.write(message, settings.delayMs).then(
     () => end(() => settle.resolve(undefined)),
     (cause: unknown) => {
-      const problem = `the outbox could not store it: ${describeThrown(cause)}`;
-      end(() => settle.reject(call.error('unavailable', problem, true, cause)));
+      const known = isLibraryError(cause) ? (cause as RpcError) : undefined;
+      const problem = `the outbox could not store it: ${known?.message ?? describeThrown(cause)}`;
+      end(() => settle.reject(call.error(known?.code ?? 'unavailable', problem, true, cause)));
     },
   );
 }

@@ -53,7 +53,6 @@ export class RequestEncoder {
     this.#key = idempotencyKey ?? (isSameOperation ? call.id : id);
     this.#extras = {
       headers: call.headers,
-      idempotencyKey: this.#key === id ? undefined : this.#key,
       transactions: isNotification(method) ? 0 : transactionDepth(),
       stream: method.kind === 'stream' ? { keepAliveMs } : undefined,
       upload: live && { position: live.position, window, keepAliveMs },
@@ -62,8 +61,7 @@ export class RequestEncoder {
 
   body(id: string): RequestBody {
     const { call, method } = this;
-    const isKeyMissing = this.#extras.idempotencyKey === undefined && id !== this.#key;
-    const extras = isKeyMissing ? { ...this.#extras, idempotencyKey: this.#key } : this.#extras;
+    const extras = id === this.#key ? this.#extras : { ...this.#extras, idempotencyKey: this.#key };
     try {
       const requestId = isNotification(method) ? undefined : id;
       return new RequestBody(requestId, method, this.#params, extras, this.#limits);
