@@ -48,7 +48,7 @@ export class OutboxRelay implements Relay {
   constructor(settings: RelaySettings) {
     const { name, endpoint, reader, options } = (this.#settings = settings);
     this.name = name;
-    this.queue = endpoint.namespace.prefix + reader.name;
+    this.queue = endpoint.namespace.prefix + (options.name ?? reader.name);
     this.#paused = options.paused ?? false;
     this.#publisher = new RowPublisher(endpoint, options.retry ?? {});
     this.#watch = new StateWatch(() => this.state, endpoint.logger);
