@@ -1,6 +1,7 @@
 import type { MethodReport } from '../runtime/admin/reports.js';
 import type { Rpc } from '../runtime/types.js';
 import { endpointOf } from '../runtime/endpoint.js';
+import { isKey, maxKeyBytes } from '../runtime/rpc/wire/request.js';
 import { RpcError } from '../runtime/support/rpc-error.js';
 import { parseHeaders, parseParams, readInput, type Params } from './calling/input.js';
 import { askOffers, hintsFor } from './calling/offers.js';
@@ -18,12 +19,17 @@ export interface CallFlags extends ConnectFlags {
   readonly timeout: number;
   readonly wait: number;
   readonly header?: readonly string[];
+  readonly idempotencyKey?: string;
   readonly stream?: boolean;
 }
 
 export function runCall(name: string, json: string | undefined, flags: CallFlags): Promise<number> {
   return runConnected(flags, async (endpoint, rpc) => {
     const headers = parseHeaders(flags.header ?? []);
+    const { idempotencyKey, timeout: timeoutMs } = flags;
+    if (idempotencyKey !== undefined && !isKey(idempotencyKey)) {
+      throw usageFailure(`--idempotency-key takes 1 to ${maxKeyBytes} bytes.`);
+    }
     const [, service = name, method = ''] = /^(.+)\.([^.]*)$/.exec(name) ?? [];
     const offers = await askOffers(endpoint, service, method, flags.wait);
     const signature = offers.get(service)?.find((each) => each.name === method);
@@ -41,7 +47,7 @@ export function runCall(name: string, json: string | undefined, flags: CallFlags
       // The listener stays, since under npm one Ctrl+C arrives twice.
       process.on('SIGINT', () => stop.abort('interrupted'));
       process.stdout.on('error', () => stop.abort('unread'));
-      const target = { service, method, headers, timeoutMs: flags.timeout, signal: stop.signal };
+      const target = { service, method, headers, timeoutMs, idempotencyKey, signal: stop.signal };
       await perform(rpc, target, params, signature, flags.stream ?? false);
     } catch (error) {
       if (stop.signal.reason === 'unread') return;
@@ -82,7 +88,10 @@ async function perform(
   const kind = signature?.kind ?? (assumeStream ? 'stream' : 'call');
   if (kind === 'oneway') return sendOneway(rpc, target, byPosition(signature, params));
   if (kind !== 'stream') {
-    const result = await callPlainly(endpointOf(rpc), target, params);
+    // An inbox compares the arguments with those of the first call, which a proxy sent by position.
+    const asProxy = signature !== undefined && target.idempotencyKey !== undefined;
+    const sent = asProxy ? byPosition(signature, params) : params;
+    const result = await callPlainly(endpointOf(rpc), target, sent);
     return printJson(result, process.stdout.isTTY ? 2 : 0);
   }
   for await (const item of readStream(rpc, target, byPosition(signature, params), signature)) {

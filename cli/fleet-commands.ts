@@ -22,6 +22,7 @@ export function addFleetCommands(program: Command): void {
       30_000,
     )
     .option('-H, --header <name=value>', 'a header of the call; repeatable', repeatable)
+    .option('--idempotency-key <key>', 'a service with an inbox runs one call for each key')
     .option('--name <name>', 'names the caller and its reply queue (default: cli-<pid>)')
     .option('--stream', 'read the result as a stream, if no node reports its signature')
     .addOption(waitOption())

@@ -4,7 +4,8 @@ import type { Endpoint } from '../runtime/endpoint.js';
 import { RpcError } from '../runtime/support/rpc-error.js';
 import { runConnected } from './support/connected.js';
 import type { ConnectFlags } from './support/flags.js';
-import { print, printJson, printTable, shortened } from './support/output.js';
+import { isStalled } from './support/outbox.js';
+import { counted, print, printJson, printTable, shortened } from './support/output.js';
 
 export interface NodesFlags extends ConnectFlags {
   readonly wait: number;
@@ -15,6 +16,8 @@ type Depths = ReadonlyMap<string, number | undefined>;
 
 const figures = ['WAITING', 'RUNNING', 'RATE/S', 'ERRORS/S', 'FAILED', 'P50 MS', 'P99 MS'];
 const headings = ['NODE', 'ID', 'LISTENER', 'STATE', ...figures, 'LAST ERROR'];
+const outboxFigures = ['BACKLOG', 'OLDEST S', 'PARKED'];
+const outboxHeadings = ['OUTBOX', 'SEEN BY', ...outboxFigures, 'NEEDS ATTENTION'];
 
 export function runNodes(flags: NodesFlags): Promise<number> {
   return runConnected(flags, async (endpoint) => {
@@ -23,7 +26,10 @@ export function runNodes(flags: NodesFlags): Promise<number> {
     if (flags.json) {
       const withDepths = nodes.map(({ id, name, state, uptimeMs, remoteControl, listeners }) => ({
         ...{ id, name, state, uptimeMs, remoteControl },
-        listeners: listeners.map((each) => ({ ...each, depth: depths.get(each.queue) ?? null })),
+        listeners: listeners.map((each) => ({
+          ...each,
+          depth: each.backlog ?? depths.get(each.queue) ?? null,
+        })),
       }));
       return printJson(withDepths, 2);
     }
@@ -33,7 +39,13 @@ export function runNodes(flags: NodesFlags): Promise<number> {
       );
     }
     const rows = nodes.flatMap((node) => rowsOf(node, depths));
-    return printTable(headings, rows, figures);
+    await printTable(headings, rows, figures);
+    const relays = nodes.flatMap(({ name, listeners }) =>
+      listeners.filter(({ kind }) => kind === 'relay').map((relay) => ({ ...relay, node: name })),
+    );
+    if (relays.length === 0) return;
+    await print('');
+    await printTable(outboxHeadings, relays.map(outboxRowOf), outboxFigures);
   });
 }
 
@@ -58,7 +70,7 @@ function rowsOf({ name, id, listeners }: NodeReport, depths: Depths): string[][]
     id,
     listener.name === listener.queue ? listener.name : `${listener.name} (${listener.queue})`,
     stateOf(listener),
-    figure(depths.get(listener.queue)),
+    figure(listener.backlog ?? depths.get(listener.queue)),
     figure(listener.running),
     figure(listener.perSecond, 1),
     figure(listener.errorsPerSecond, 1),
@@ -69,6 +81,18 @@ function rowsOf({ name, id, listeners }: NodeReport, depths: Depths): string[][]
       ? shortened(listener.lastError.message, 60)
       : '',
   ]);
+}
+
+/** One for each relay, since outboxes in different databases may have one name. */
+function outboxRowOf(relay: ListenerReport & { readonly node: string }): string[] {
+  const { queue, node, backlog, backlogAgeMs = 0, parkedRows = 0, problem } = relay;
+  const troubles = [
+    isStalled(relay) && 'stalled',
+    parkedRows > 0 && counted(parkedRows, 'parked row'),
+    typeof problem === 'string' && shortened(problem, 100),
+  ];
+  const figures = [figure(backlog), figure(backlogAgeMs / 1000, 1), figure(parkedRows)];
+  return [queue, node, ...figures, troubles.filter(Boolean).join(', ')];
 }
 
 function stateOf({ state, pausedBy }: ListenerReport): string {

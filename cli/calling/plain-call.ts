@@ -29,10 +29,12 @@ export async function callPlainly(
   target: CallTarget,
   params: Params,
 ): Promise<unknown> {
-  const { service, method } = target;
+  const { service, method, headers, idempotencyKey } = target;
   const failure = (code: RpcErrorCode, problem: string): RpcError =>
     new RpcError(code, `${service}.${method}: ${problem}`);
-  const body = Buffer.from(JSON.stringify({ jsonrpc: '2.0', id: 1, method, params }));
+  // A key travels only in `meta`, and a node then reads the headers from there too.
+  const meta = idempotencyKey && { v: wireVersion, headers, idempotencyKey };
+  const body = Buffer.from(JSON.stringify({ jsonrpc: '2.0', id: 1, method, params, meta }));
   checkSize(body.length, 'The request', endpoint.limits);
   const reply = await sendAndAwaitReply(endpoint, target, body);
   if (typeof reply === 'string') throw failure(reply, problems[reply]);

@@ -5,6 +5,7 @@ export interface CallTarget {
   readonly method: string;
   readonly timeoutMs: number;
   readonly headers: Readonly<Record<string, string>>;
+  readonly idempotencyKey: string | undefined;
   readonly signal: AbortSignal;
 }
 

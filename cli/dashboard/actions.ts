@@ -53,6 +53,8 @@ export class Actions {
   run(name: ActionName, request: ActionRequest): Promise<ActionResult> {
     const service = this.#monitor.service(request.queue);
     if (service === undefined) throw new HttpError(404, 'No node has reported that queue.');
+    if (service.isOutbox && (name === 'parked' || name === 'replay'))
+      throw new HttpError(409, 'An outbox parks rows in its database. Use db.replayParked().');
     if (this.#waiting >= maxWaitingActions)
       throw new HttpError(429, 'Too many actions are waiting. Try again in a moment.');
     this.#waiting++;

@@ -1,7 +1,15 @@
 import type { Figures } from './services.js';
 
 const maxSamples = 600;
-const figureNames = ['perSecond', 'errorsPerSecond', 'p50Ms', 'p99Ms', 'depth', 'parked'] as const;
+const figureNames = [
+  'perSecond',
+  'errorsPerSecond',
+  'p50Ms',
+  'p99Ms',
+  'depth',
+  'parked',
+  'backlogAgeMs',
+] as const;
 
 /** The latest samples, by column, as uPlot takes them. `time` is in epoch seconds. */
 export class SampleHistory {
@@ -13,6 +21,7 @@ export class SampleHistory {
     p99Ms: [],
     depth: [],
     parked: [],
+    backlogAgeMs: [],
   };
 
   /** Without figures, it records a gap. */

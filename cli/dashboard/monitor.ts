@@ -9,6 +9,7 @@ import {
   byName,
   combine,
   consumersByQueue,
+  outboxDepths,
   type NodeListener,
   type Figures,
   type ServiceSummary,
@@ -117,9 +118,14 @@ export class Monitor {
     const queues = [...new Set([...this.#watched.keys(), ...byQueue.keys()])];
     this.#omitted = queues.splice(maxServices).length;
     const consumersOf = (queue: string): NodeListener[] => byQueue.get(queue) ?? [];
+    const isOutbox = (queue: string): boolean =>
+      byQueue.get(queue)?.every(({ kind }) => kind === 'relay') ??
+      this.service(queue)?.isOutbox === true;
     const depths = await this.#gauge.read(
       queues
-        .filter((queue) => !consumersOf(queue).some(({ temporary }) => temporary))
+        .filter(
+          (queue) => !isOutbox(queue) && !consumersOf(queue).some(({ temporary }) => temporary),
+        )
         .flatMap((queue) => [
           { queue, hint: consumersOf(queue).length },
           {
@@ -132,7 +138,8 @@ export class Monitor {
       const consumers = consumersOf(queue);
       const depth = depths.get(queue) ?? null;
       const parked = depths.get(deadQueueOf(this.#endpoint, queue)) ?? 0;
-      this.#watch({ ...combine(consumers), queue, consumers, depth, parked });
+      const held = isOutbox(queue) ? outboxDepths(consumers) : { depth, parked };
+      this.#watch({ ...combine(consumers), ...held, queue, consumers, isOutbox: isOutbox(queue) });
     }
   }
 
@@ -143,12 +150,13 @@ export class Monitor {
   }
 
   #watch(service: ServiceSummary): void {
-    const { queue, consumers, depth, parked } = service;
+    const { queue, consumers, depth, parked, isOutbox } = service;
     const now = performance.now();
     const { history = new SampleHistory(), activeAt = now } = this.#watched.get(queue) ?? {};
     if (consumers.length > 0 || depth || parked)
       this.#watched.set(queue, { service, history, activeAt: now });
-    else if (depth === null || now - activeAt > forgetIdleMs) this.#watched.delete(queue);
+    else if ((depth === null && !isOutbox) || now - activeAt > forgetIdleMs)
+      this.#watched.delete(queue);
     else this.#watched.set(queue, { service, history, activeAt });
   }
 

@@ -1,6 +1,7 @@
 // Turns the nodes' reports inside out: by queue, and not by node.
 
 import type { ListenerReport, NodeReport } from '../../runtime/admin/reports.js';
+import { isStalled } from '../support/outbox.js';
 
 /** One listener of one node. */
 export interface NodeListener extends Omit<ListenerReport, 'methods'> {
@@ -10,6 +11,7 @@ export interface NodeListener extends Omit<ListenerReport, 'methods'> {
   readonly remoteControl: boolean;
   /** Its node missed the last poll, so these are older figures. */
   readonly silent: boolean;
+  readonly stalled: boolean;
 }
 
 /** Null is unknown, which a chart shows as a gap. */
@@ -20,10 +22,14 @@ export interface Figures {
   readonly p99Ms: number | null;
   readonly depth: number | null;
   readonly parked: number | null;
+  /** Of an outbox's oldest row. */
+  readonly backlogAgeMs: number | null;
 }
 
 export interface ServiceSummary extends Figures {
   readonly queue: string;
+  /** It is a table with relays, and the broker knows nothing of it. */
+  readonly isOutbox: boolean;
   readonly consumers: readonly NodeListener[];
 }
 
@@ -44,6 +50,7 @@ export function consumersByQueue(
         uptimeMs,
         remoteControl,
         silent,
+        stalled: isStalled(listener),
       };
       const others = byQueue.get(listener.queue);
       if (others === undefined) byQueue.set(listener.queue, [consumer]);
@@ -68,8 +75,7 @@ export function combine(parts: readonly { readonly [Name in keyof Figures]?: unk
         .reduce((total, each) => total + each, 0)
         .toFixed(3),
     );
-  const worst = (name: keyof Figures): number | null =>
-    known(name).reduce<number | null>((most, each) => Math.max(most ?? 0, each), null);
+  const worst = (name: keyof Figures): number | null => highest(known(name));
   return {
     perSecond: sum('perSecond'),
     errorsPerSecond: sum('errorsPerSecond'),
@@ -77,5 +83,20 @@ export function combine(parts: readonly { readonly [Name in keyof Figures]?: unk
     p99Ms: worst('p99Ms'),
     depth: sum('depth'),
     parked: sum('parked'),
+    backlogAgeMs: worst('backlogAgeMs'),
   };
+}
+
+/** Each relay counts the whole table, so a sum would count a row once for each node. */
+export function outboxDepths(relays: readonly NodeListener[]): Pick<Figures, 'depth' | 'parked'> {
+  return {
+    depth: highest(relays.map(({ backlog }) => backlog)),
+    parked: highest(relays.map(({ parkedRows }) => parkedRows)),
+  };
+}
+
+function highest(values: readonly unknown[]): number | null {
+  return values
+    .filter((value): value is number => Number.isFinite(value))
+    .reduce<number | null>((most, each) => Math.max(most ?? 0, each), null);
 }

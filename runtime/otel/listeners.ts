@@ -16,6 +16,13 @@ const totals = [
   ['skipped', 'Events without a handler, and items that a batch job filtered out.'],
 ] as const;
 
+/** Gauges, since every relay of an outbox reports the same table, and a sum over them means nothing. */
+const outboxFigures = [
+  ['backlog', 'backlog', '{message}', 'Messages in the outbox that are due.'],
+  ['backlogAgeMs', 'age', 's', 'How long the oldest message of the backlog has been due.'],
+  ['parkedRows', 'parked', '{message}', 'Messages that could not be published, and are kept.'],
+] as const;
+
 /**
  * Reports every listener of `rpc`, present or future, until it closes. Call it once the meter
  * provider is registered. Returns the function that stops it sooner.
@@ -48,6 +55,11 @@ export function observeListeners(
       unit: '{message}',
     }),
   }));
+  const gauges = outboxFigures.map(([figure, name, unit, description]) => ({
+    figure,
+    divisor: unit === 's' ? 1000 : 1,
+    gauge: meter.createObservableGauge(`amqp_remoting.outbox.${name}`, { description, unit }),
+  }));
 
   const observe = (result: BatchObservableResult): void => {
     for (const listener of rpc.listeners.values()) {
@@ -56,6 +68,10 @@ export function observeListeners(
       result.observe(running, stats.running, attributes);
       result.observe(overdue, stats.overdue, attributes);
       for (const { total, counter } of counters) result.observe(counter, stats[total], attributes);
+      for (const { figure, divisor, gauge } of gauges) {
+        const value = stats[figure];
+        if (value !== undefined) result.observe(gauge, value / divisor, attributes);
+      }
       for (const each of states) {
         result.observe(state, Number(listener.state === each), {
           ...attributes,
@@ -64,7 +80,13 @@ export function observeListeners(
       }
     }
   };
-  const observables = [state, running, overdue, ...counters.map(({ counter }) => counter)];
+  const observables = [
+    state,
+    running,
+    overdue,
+    ...counters.map(({ counter }) => counter),
+    ...gauges.map(({ gauge }) => gauge),
+  ];
   meter.addBatchObservableCallback(observe, observables);
   const stopWatching = rpc.onStateChange((now) => now === 'closed' && stop());
   const stop = (): void => {

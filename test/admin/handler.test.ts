@@ -6,8 +6,10 @@ import fastify from 'fastify';
 import { createAdminHandler } from 'amqp-remoting/admin';
 import { bareChannel } from '../support/bare.js';
 import { afterTest } from '../support/cleanup.js';
+import { startDatabase } from '../support/database.js';
 import { breakableLink, recordStates } from '../support/faults.js';
 import { open, serveLab } from '../support/lab.js';
+import { startTroubledOutbox } from '../support/troubled-outbox.js';
 import { until } from '../support/waiting.js';
 
 const token = 's3cret';
@@ -112,6 +114,33 @@ describe('the admin handler', () => {
     assert.deepEqual(await health(), [200, 200]);
     await server.close();
     assert.deepEqual(await health(), [503, 503]);
+  });
+
+  it('lists, pauses and resumes a relay, whose backlog leaves the node ready', async () => {
+    const { rpc, db } = await startTroubledOutbox();
+    const request = await mounts['node:http'](rpc);
+    const [{ name, backlog, backlogAgeMs, parkedRows }] = (await request('GET', '/listeners')).body;
+    assert.deepEqual([backlog, backlogAgeMs >= 3_600_000, parkedRows], [2, true, 1]);
+    assert.equal((await request('GET', '/health/ready')).status, 200);
+    await request('POST', `/listeners/${name}/pause`);
+    assert.equal(db.relay.state, 'paused');
+    assert.equal((await request('POST', `/listeners/${name}/resume`)).body.state, 'running');
+  });
+
+  it('is not ready while a relay cannot read its outbox, and says why', async () => {
+    const { node, rows, schema } = await startDatabase();
+    const request = await mounts['node:http']((await node()).rpc);
+    const answers = (status) =>
+      until(async () => (await request('GET', '/health/ready')).status === status);
+    await answers(200);
+    await rows(`ALTER TABLE ${schema}.rpc_outbox RENAME TO away`);
+    await answers(503);
+    assert.match(
+      (await request('GET', '/listeners')).body[0].problem,
+      /rpc_outbox.* does not exist/,
+    );
+    await rows(`ALTER TABLE ${schema}.away RENAME TO rpc_outbox`);
+    await answers(200);
   });
 
   it("leaves other paths to Express's next handler", async () => {

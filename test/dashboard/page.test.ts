@@ -2,10 +2,12 @@ import assert from 'node:assert/strict';
 import { listen } from 'amqp-remoting';
 import { startBroker } from 'amqp-remoting/testing';
 import { createLabProxy, exportLab } from '../contracts/lab.rpc.js';
+import { exportTill } from '../contracts/till.rpc.js';
 import { bareChannel } from '../support/bare.js';
 import { labService, open } from '../support/lab.js';
 import { skipWithout } from '../support/skips.js';
 import { startTcpProxy } from '../support/tcp-proxy.js';
+import { startTroubledOutbox } from '../support/troubled-outbox.js';
 import { until } from '../support/waiting.js';
 import { findChromium, launchChromium, spawnDashboard } from './support.js';
 
@@ -88,7 +90,7 @@ describe('the dashboard in Chromium', function () {
           (blue, at, data) => at % 4 === 2 && blue - data[at - 2] > 100 && data[at + 1] > 200,
         );
     await until(() => canvas.evaluate(hasBlueLine));
-    assert.equal(await page.locator('.chart canvas').count(), 4);
+    assert.equal(await page.locator('.chart canvas:visible').count(), 4);
   });
 
   it('pauses and resumes by keyboard, says who obeyed, and keeps the focus', async () => {
@@ -119,6 +121,36 @@ describe('the dashboard in Chromium', function () {
     await shows('#nodes tr:first-child', 'Running');
     assert.deepEqual(handled, ['a', 'b', 'c']);
     assert.ok(await hasFocus(button('Pause Mail on mail-1')));
+  });
+
+  it("shows an outbox's trouble once for all its relays, which it can pause but not replay", async () => {
+    const { rpc, queue, relays, service } = await startTroubledOutbox(['bank-1', 'bank-2'], {
+      url: broker.url,
+    });
+    await choose(queue);
+    await shows('#summary', 'Outbox relay · 2 of 2 stalled');
+    await shows('nav [aria-current=true] [data-tone=bad]', '2 waiting for 1 h · 1 parked');
+    await shows('.chart:visible', /Age of the backlog\s*1 h oldest row/);
+    await shows('.chart:visible', /Backlog\s*2 waiting\s*1 parked/);
+    await shows('#parked-note', 'db.replayParked()');
+    assert.equal(await page.locator('#parked button:visible').count(), 0);
+    const headers = { origin, 'x-dashboard': '1' };
+    const replay = await fetch(`${origin}/api/replay`, {
+      method: 'POST',
+      headers,
+      body: JSON.stringify({ queue }),
+    });
+    assert.equal(replay.status, 409);
+
+    await button('Pause all nodes').click();
+    await shows('#result', `Paused ${queue} on bank-1, bank-2.`);
+    await exportTill(rpc, { file() {} }, { queue: service });
+    await button(`Resume ${queue} on bank-2`).click();
+    await shows('nav [aria-current=true] .backlog', /^1 parked$/);
+    assert.deepEqual(
+      relays.map(({ state }) => state),
+      ['paused', 'running'],
+    );
   });
 
   it('lists and replays parked messages, and shows markup as text', async () => {

@@ -1,20 +1,44 @@
 import { byId, fill, fromTemplate, setText } from './dom.js';
-import { clock, compact, count, latency, rate } from './format.js';
+import { age, clock, compact, count, latency, rate } from './format.js';
 import uPlot from './uplot/uPlot.esm.js';
 
 const minSpanSeconds = 60;
 const line = (column, label, tone) => ({ column, label, tone });
+/** `only` keeps a chart to queues or to outboxes. */
 const definitions = [
-  { title: 'Calls per second', format: rate, lines: [line('perSecond', 'handled', 'accent')] },
+  {
+    title: 'Calls per second',
+    outboxTitle: 'Messages per second',
+    format: rate,
+    lines: [line('perSecond', 'handled', 'accent')],
+  },
   { title: 'Errors per second', format: rate, lines: [line('errorsPerSecond', 'failed', 'bad')] },
   {
     title: 'Latency, slowest node',
+    only: 'queue',
     format: latency,
     tick: latency,
     lines: [line('p50Ms', 'p50', 'teal'), line('p99Ms', 'p99', 'violet')],
   },
   {
+    title: 'Age of the backlog',
+    only: 'outbox',
+    format: age,
+    tick: age,
+    steps: [
+      1,
+      10,
+      100,
+      500,
+      ...[1, 2, 5, 10, 30, 60, 120, 300, 900, 3600, 21_600, 86_400, 864_000].map(
+        (seconds) => seconds * 1000,
+      ),
+    ],
+    lines: [line('backlogAgeMs', 'oldest row', 'violet')],
+  },
+  {
     title: 'Queue depth',
+    outboxTitle: 'Backlog',
     format: count,
     steps: [1, 10, 100, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8].flatMap((each) => [each, each * 2, each * 5]),
     lines: [line('depth', 'waiting', 'warn'), line('parked', 'parked', 'bad')],
@@ -35,7 +59,15 @@ function timeLabels(plot, times) {
   return times.map((time) => (time > max - halfLabel ? '' : clock(time)));
 }
 
-function createChart({ title, format, tick = compact, steps, lines }) {
+function createChart({
+  title: queueTitle,
+  outboxTitle = queueTitle,
+  only,
+  format,
+  tick = compact,
+  steps,
+  lines,
+}) {
   const card = fromTemplate('chart');
   const frame = card.querySelector('.plot');
   const readings = lines.map(({ label, tone }) => {
@@ -43,7 +75,6 @@ function createChart({ title, format, tick = compact, steps, lines }) {
     setText(reading.querySelector('.key'), label, tone);
     return reading;
   });
-  fill(card, { h2: title });
   card.querySelector('.readings').append(...readings);
   byId('charts').append(card);
 
@@ -108,7 +139,10 @@ function createChart({ title, format, tick = compact, steps, lines }) {
 
   return {
     repaint: () => plot.data[0].length > 0 && plot.redraw(),
-    show(history) {
+    show(history, subject) {
+      const title = subject === 'outbox' ? outboxTitle : queueTitle;
+      fill(card, { h2: title });
+      card.hidden = (only ?? subject) !== subject;
       plot.setData([history.time, ...lines.map(({ column }) => history[column])]);
       const peaks = lines.map(
         ({ column, label }) => `${label} ${format(Math.max(0, ...history[column]))}`,
@@ -120,6 +154,7 @@ function createChart({ title, format, tick = compact, steps, lines }) {
 
 const charts = definitions.map(createChart);
 
-export const showCharts = (history) => charts.forEach((chart) => chart.show(history));
+export const showCharts = (history, { isOutbox }) =>
+  charts.forEach((chart) => chart.show(history, isOutbox ? 'outbox' : 'queue'));
 
 export const repaintCharts = () => charts.forEach((chart) => chart.repaint());

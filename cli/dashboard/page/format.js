@@ -26,6 +26,8 @@ export function duration(ms) {
   return seconds < 86_400 ? `${Math.floor(seconds / 3600)} h` : `${Math.floor(seconds / 86_400)} d`;
 }
 
+export const age = (ms) => (ms >= 120_000 ? duration(ms) : latency(ms));
+
 export function ago(isoTime) {
   const then = Date.parse(isoTime);
   if (Number.isNaN(then)) return unknown;

@@ -1,9 +1,9 @@
 import { plural } from './format.js';
 
 /** The words and the tone for one listener's state. */
-export function stateOf({ state, pausedBy, silent }) {
+export function stateOf({ state, pausedBy, silent, stalled }) {
   if (silent) return ['Not answering', 'muted'];
-  if (state === 'running') return ['Running', 'good'];
+  if (state === 'running') return stalled ? ['Stalled', 'bad'] : ['Running', 'good'];
   if (state !== 'paused') return [state.replace(/^./, (first) => first.toUpperCase()), 'warn'];
   return pausedBy === 'errors' ? ['Paused by errors', 'bad'] : ['Paused on request', 'warn'];
 }

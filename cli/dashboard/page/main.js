@@ -59,16 +59,17 @@ function showFleet({ queue, polled, services, omitted, total, history }, isLive)
   const view = services.find((service) => service.queue === queue) ?? fleet;
   showServiceList([fleet, ...services], view, omitted);
   showHeading(view, services, isLive);
-  showCharts(history);
+  showCharts(history, view);
   showNodes(view, isLive);
   showParked(view, isLive);
 }
 
-function showHeading({ queue, consumers }, services, isLive) {
+function showHeading({ queue, consumers, isOutbox }, services, isLive) {
+  const kind = isOutbox ? 'Outbox relay' : (kinds[consumers[0]?.kind] ?? 'Queue');
   const summary =
     queue === undefined
       ? `${plural(services.length, 'queue')} on ${plural(nodeCount(consumers), 'node')}`
-      : `${kinds[consumers[0]?.kind] ?? 'Queue'} · ${healthOf(consumers)[0]}`;
+      : `${kind} · ${healthOf(consumers)[0]}`;
   setText(byId('title'), queue ?? 'All services');
   setText(byId('summary'), summary);
   document.title = `${queue ?? 'All services'} · amqp-remoting`;

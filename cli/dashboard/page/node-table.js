@@ -1,17 +1,28 @@
 import { control } from './control.js';
 import { byId, fill, onPress, setText, setUsable, syncList } from './dom.js';
-import { ago, count, duration, latency, rate } from './format.js';
+import { age, ago, count, duration, latency, rate } from './format.js';
 import { stateOf } from './health.js';
 
-export function showNodes({ queue, consumers }, isLive) {
+export function showNodes({ queue, consumers, isOutbox }, isLive) {
+  setText(
+    byId('no-nodes'),
+    isOutbox
+      ? 'No node relays this outbox. Its rows wait in the database.'
+      : 'No node consumes this queue. Its messages wait on the broker.',
+  );
   byId('no-nodes').hidden = consumers.length > 0;
   syncList(byId('nodes'), consumers, {
     template: 'node',
     keyOf: ({ nodeId, name }) => JSON.stringify([nodeId, name]),
     refuge: byId('title'),
     update(row, consumer) {
-      const { name, node, lastError, errorsPerSecond } = consumer;
-      const about = [name !== queue && name, `up ${duration(consumer.uptimeMs)}`];
+      const { name, node, lastError, errorsPerSecond, problem, backlog } = consumer;
+      const about = [
+        name !== queue && name,
+        `up ${duration(consumer.uptimeMs)}`,
+        // Outboxes in different databases may have one name.
+        backlog > 0 && `sees ${count(backlog)} waiting, for ${age(consumer.backlogAgeMs)}`,
+      ];
       fill(row, {
         '.name': node,
         '.about': about.filter(Boolean).join(' · '),
@@ -19,8 +30,8 @@ export function showNodes({ queue, consumers }, isLive) {
         '.p50': latency(consumer.p50Ms),
         '.p99': latency(consumer.p99Ms),
         '.active': count(consumer.running),
-        '.error': lastError?.message ?? '–',
-        '.when': lastError ? ago(lastError.at) : '',
+        '.error': problem ?? lastError?.message ?? '–',
+        '.when': problem ? 'now' : lastError ? ago(lastError.at) : '',
       });
       setText(
         row.querySelector('.errors'),

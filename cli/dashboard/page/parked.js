@@ -9,13 +9,14 @@ let shown;
 
 export function showParked(view, isLive) {
   shown = [view, isLive];
-  const { queue, parked } = view;
+  const { queue, parked, isOutbox } = view;
   if (listing?.queue !== queue) listing = undefined;
   const messages = listing?.messages ?? [];
   byId('parked').hidden = queue === undefined;
+  byId('parked-buttons').hidden = isOutbox === true;
   setText(byId('parked-count'), count(parked), parked > 0 ? 'bad' : 'muted');
   setText(byId('list'), listing ? 'Refresh messages' : 'Show messages');
-  setText(byId('parked-note'), noteOn(parked, messages));
+  setText(byId('parked-note'), isOutbox ? noteOnRows(parked) : noteOn(parked, messages));
   setUsable(byId('list'), isLive);
   setUsable(byId('replay'), isLive && (parked > 0 || messages.length > 0));
   onPress(byId('list'), () =>
@@ -38,6 +39,13 @@ function noteOn(parked, messages) {
   if (messages.length > 0)
     return `The oldest ${plural(messages.length, 'message')}, as listed ${ago(listing.at)}.`;
   return parked > 0 ? 'Showing them leaves them parked.' : 'Nothing is parked.';
+}
+
+function noteOnRows(parked) {
+  if (parked === null) return 'Only a relay can count them.';
+  return parked > 0
+    ? 'They are in the table rpc_parked, each with its error. db.replayParked() sends them again.'
+    : 'Nothing is parked.';
 }
 
 function updateRow(row, queue, message, isLive) {
