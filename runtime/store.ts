@@ -16,10 +16,11 @@ export interface StoreHooks {
   readonly outbox: Outbox;
 }
 
-export const aStore = expecting(
-  'what openPostgres() resolves with',
-  (store) => isRecord(store) && isRecord(store['~hooks']),
-);
+export function isStore(value: unknown): value is MessageStore {
+  return isRecord(value) && isRecord(value['~hooks']);
+}
+
+export const aStore = expecting('what openPostgres() resolves with', isStore);
 
 export function hooksOf(store: MessageStore): StoreHooks {
   return store['~hooks'] as StoreHooks;
@@ -122,7 +123,7 @@ export interface OutboxReader {
 }
 
 export interface RelayOptions {
-  /** Its key in `rpc.listeners`. Default: the schema's name and `.outbox`. */
+  /** Its key in `rpc.listeners`, and what operators know the outbox by. Default: the schema's name and `.outbox`. */
   name?: string | undefined;
   /** Publishes nothing until `resume()`. */
   paused?: boolean | undefined;

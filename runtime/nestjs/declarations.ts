@@ -1,17 +1,22 @@
 // What `@Exported` and `@Subscribed` leave on a class, and how a class makes sure that it is served.
 
 import { Catch, Inject, Optional, UseFilters, type Type } from '@nestjs/common';
-import type { ListenerOptions } from '../execution/types.js';
+import type { InboxOption, ListenerOptions } from '../execution/types.js';
 import type { Listener } from '../listener/types.js';
 import { sharedByCopies } from '../support/copies.js';
 import type { Rpc } from '../types.js';
+import type { StoreOrToken } from './stores.js';
 import { hostToken } from './tokens.js';
 
 export interface Declaration {
   readonly decorator: 'Exported' | 'Subscribed';
   /** The generated function. */
-  readonly start: (rpc: Rpc, handlers: object, options: ListenerOptions) => Promise<Listener>;
-  readonly options: ListenerOptions;
+  readonly start: (
+    rpc: Rpc,
+    handlers: object,
+    options: ListenerOptions & InboxOption,
+  ) => Promise<Listener>;
+  readonly options: ListenerOptions & { readonly inbox?: StoreOrToken };
 }
 
 const declarationsKey = 'amqp-remoting:declarations';

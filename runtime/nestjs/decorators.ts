@@ -6,6 +6,7 @@ import { isRecord } from '../support/options.js';
 import type { Rpc } from '../types.js';
 import { declare, type Declaration } from './declarations.js';
 import { markAsArgument } from './parameters.js';
+import { checkStoreOption, type StoreOrToken } from './stores.js';
 import { getProxyToken, getRpcToken, type CreateProxy } from './tokens.js';
 
 /** Only names are compared, since decorators may add parameters. `implements` compares the rest. */
@@ -13,12 +14,16 @@ type ClassWith<Handlers> = abstract new (...args: never[]) => {
   [Name in keyof Handlers]: (...args: never[]) => unknown;
 };
 
+type WithInjectedInbox<Options> = Options extends unknown
+  ? Omit<Options, 'inbox'> & { inbox?: StoreOrToken }
+  : never;
+
 type Pipe = { transform(value: never, metadata: never): unknown };
 
 /** Serves a contract with this provider or controller. It takes a generated `export…` function. */
 export function Exported<Handlers>(
   exportService: (rpc: Rpc, implementation: Handlers, options?: ExportOptions) => Promise<Listener>,
-  options: ExportOptions = {},
+  options: WithInjectedInbox<ExportOptions> = {},
 ): (type: ClassWith<Handlers>) => void {
   return declaring('Exported', exportService, options);
 }
@@ -26,7 +31,7 @@ export function Exported<Handlers>(
 /** Gives events to the methods of their names. It takes a generated `subscribe…` function. */
 export function Subscribed<Handlers>(
   subscribe: (rpc: Rpc, handlers: Handlers, options: SubscribeOptions) => Promise<Listener>,
-  options: SubscribeOptions,
+  options: WithInjectedInbox<SubscribeOptions>,
 ): (type: ClassWith<Handlers>) => void {
   return declaring('Subscribed', subscribe, options ?? {});
 }
@@ -64,6 +69,7 @@ function declaring(
     if (!isRecord(options)) {
       throw new TypeError(`The options of @${decorator} on ${type.name} must be an object.`);
     }
+    checkStoreOption(options, 'inbox', `@${decorator} on ${type.name}`);
     declare(type as Type, { decorator, start: start as Declaration['start'], options });
   };
 }

@@ -1,5 +1,6 @@
 import type { Type } from '@nestjs/common';
 import { REQUEST, type ApplicationConfig, type ModulesContainer } from '@nestjs/core';
+import { isObservable, lastValueFrom } from 'rxjs';
 import type { Interceptor } from '../execution/types.js';
 import { contractBehind } from '../owner.js';
 import type { Logger } from '../support/logger.js';
@@ -13,6 +14,7 @@ import {
 } from './declarations.js';
 import { Enhancers, sourceOf, type Wrapper } from './enhancers.js';
 import { Handler, type Target } from './handler.js';
+import { findStore, isToken } from './stores.js';
 
 /** One decorator on one provider, checked and ready to start. */
 export interface Service {
@@ -49,7 +51,7 @@ export async function findServices(
     enhancers ??= new Enhancers(modules, config);
     const target = await targetOf(wrapper, declaring, classes);
     for (const declaration of declarationsOf(declaring)) {
-      services.push(await serviceOf(target, declaration, enhancers, logger));
+      services.push(await serviceOf(target, declaration, modules, enhancers, logger));
     }
   }
   warnOfHiddenClasses(wrappers, logger);
@@ -106,6 +108,7 @@ async function targetOf(wrapper: Wrapper, type: Type, classes: Type[]): Promise<
 async function serviceOf(
   target: Target,
   { decorator, start, options }: Declaration,
+  modules: ModulesContainer,
   enhancers: Enhancers,
   logger: Logger,
 ): Promise<Service> {
@@ -126,21 +129,38 @@ async function serviceOf(
     throw new TypeError(`${subject} finds none of the methods of ${service.name}: ${names}.`);
   }
 
+  const inbox = isToken(options.inbox)
+    ? findStore(modules, options.inbox, `The inbox of ${subject}`)
+    : options.inbox;
+
   // Nest's part runs as the innermost interceptor, so that a call which a guard or a pipe refuses
   // has not started. It then passes the listener the function to call.
   const { interceptors = [] } = options;
   functions(interceptors, 'interceptors');
   const throughNest: Interceptor = (call, next) =>
     (handlers.get(call.method) as Handler).run(call, (invoke) => next({ args: [invoke] }));
-  const methods = [...handlers.keys()].map((name) => [name, (invoke: () => unknown) => invoke()]);
+  const methods = service.methods
+    .filter(({ name }) => handlers.has(name))
+    .map(({ name, kind }) => [name, inbox && kind !== 'stream' ? runToItsEnd : run]);
   return {
     exports: decorator === 'Exported' ? service.name : undefined,
     async start(rpc) {
       const { name } = await start(rpc, Object.fromEntries(methods) as object, {
         ...options,
+        inbox,
         interceptors: [...interceptors, throughNest],
       });
       logger.info({ listener: name }, `${target.type.name} serves ${name}.`);
     },
   };
+}
+
+function run(invoke: () => unknown): unknown {
+  return invoke();
+}
+
+/** An Observable works only once it is subscribed to, which must be before the inbox commits. */
+async function runToItsEnd(invoke: () => unknown): Promise<unknown> {
+  const result = await invoke();
+  return isObservable(result) ? lastValueFrom(result, { defaultValue: undefined }) : result;
 }

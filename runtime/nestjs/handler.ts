@@ -263,13 +263,19 @@ export class Handler {
     const values = await pipeline.parameters.fill(context, scope);
     const instance = await this.#target.get(scope);
     const rpc = context.switchToRpc();
-    const result = await start(() => {
-      // The interceptors outside are to see the arguments, and not this function.
-      rpc.getContext().args = rpc.getData();
+    // The interceptors outside are to see the arguments, and not this function.
+    const restoreArguments = (): void => void (rpc.getContext().args = rpc.getData());
+    const invoke = (): unknown => {
+      restoreArguments();
       const method = Reflect.get(instance, this.#method.name) as () => unknown;
       return Reflect.apply(method, instance, values) as unknown;
-    });
-    return observe(result);
+    };
+    try {
+      return observe(await start(invoke));
+    } finally {
+      // An inbox answers a repeat without calling it.
+      if (rpc.getContext().args[0] === invoke) restoreArguments();
+    }
   }
 
   /** What a filter returns is the result, and what it throws is the error. Otherwise the error stands. */

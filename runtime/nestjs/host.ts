@@ -4,12 +4,13 @@ import type { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nest
 import { isReady } from '../admin/readiness.js';
 import { prepareToConnect, type ConnectOptions } from '../connect.js';
 import { endpointOf, type Endpoint } from '../endpoint.js';
+import { closeStores } from '../outbox/host.js';
 import { contractBehind } from '../owner.js';
-import type { ProxyOptions } from '../rpc/types.js';
 import { describeThrown, type Logger } from '../support/logger.js';
 import { Conditions, settlesBy } from '../support/waiting.js';
 import type { Rpc } from '../types.js';
 import { findServices, type Service } from './discovery.js';
+import { InjectedOutbox, isToken, type InjectedProxyOptions } from './stores.js';
 import { hostToken, stopServing, type CreateProxy } from './tokens.js';
 
 export const servingToken = 'the listeners of RemotingModule.forRoot()';
@@ -32,6 +33,8 @@ export class Host {
     onApplicationBootstrap: (): Promise<void> =>
       (this.#starting ??= this.#orClose(() => this.#start())),
     onModuleDestroy: (): Promise<void> => this.#drain(),
+    // HTTP requests have had their use of the outbox, and no provider has ended its pool yet.
+    onApplicationShutdown: (): Promise<void> => closeStores(this.#endpoint),
   };
   hasLookedForHandlers = false;
   readonly #endpoint: Endpoint;
@@ -40,6 +43,7 @@ export class Host {
   readonly #config: ApplicationConfig;
   readonly #http: HttpAdapterHost;
   readonly #proxies: CreateProxy[] = [];
+  readonly #outboxes: InjectedOutbox[] = [];
   readonly #responses = new Set<ServerResponse>();
   #services: Service[] = [];
   /** Each step is taken once, though a testing module and its application both run the hooks. */
@@ -67,12 +71,16 @@ export class Host {
     this.#endpoint.connection.onNeeded = () => void this.#openOnDemand();
   }
 
-  createProxy(create: CreateProxy, options: ProxyOptions | undefined): object {
+  createProxy(create: CreateProxy, options: InjectedProxyOptions | undefined): object {
     if (!/^create/.test(contractBehind(create)?.use ?? '')) {
       throw new TypeError(`forProxies() takes generated create… functions, not ${create.name}.`);
     }
     this.#proxies.push(create);
-    return create(this.rpc, options as never);
+    if (!isToken(options?.outbox)) return create(this.rpc, options as never);
+    const { prefix } = this.#endpoint.namespace;
+    const outbox = new InjectedOutbox(this.#modules, options.outbox, create.name, prefix);
+    this.#outboxes.push(outbox);
+    return create(this.rpc, { ...options, outbox: outbox.store } as never);
   }
 
   async isReady(): Promise<boolean> {
@@ -84,6 +92,7 @@ export class Host {
 
   onModuleInit(): Promise<void> {
     return (this.#finding ??= this.#orClose(async () => {
+      for (const outbox of this.#outboxes) outbox.resolve();
       this.#services = await findServices(this.#modules, this.#config, this.#endpoint.logger);
       this.hasLookedForHandlers = true;
     }));

@@ -2,10 +2,10 @@ import * as common from '@nestjs/common';
 import type { DynamicModule, FactoryProvider, Provider, Type } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import type { ConnectOptions } from '../connect.js';
-import type { ProxyOptions } from '../rpc/types.js';
 import { aFunction, aName, checkOptions, expecting, isRecord } from '../support/options.js';
 import { RemotingHealthIndicator } from './health.js';
 import { Host, proxiesToken, servingToken } from './host.js';
+import { checkStoreOption, type InjectedProxyOptions } from './stores.js';
 import { getProxyToken, getRpcToken, hostToken, type CreateProxy } from './tokens.js';
 
 interface OptionsFactory {
@@ -25,7 +25,7 @@ export interface RemotingAsyncOptions {
 export interface ProxyRegistration {
   /** A generated `create…` function. */
   proxy: CreateProxy;
-  options?: ProxyOptions | undefined;
+  options?: InjectedProxyOptions | undefined;
   /** Tells several proxies of one contract apart, in `InjectProxy` and `getProxyToken`. */
   name?: string | undefined;
 }
@@ -120,8 +120,10 @@ function proxyProvider(entry: CreateProxy | ProxyRegistration): FactoryProvider 
     name: aName,
   });
   const { proxy, options, name } = registration;
+  const provide = getProxyToken(proxy, name);
+  checkStoreOption(options ?? {}, 'outbox', proxy.name);
   return {
-    provide: getProxyToken(proxy, name),
+    provide,
     // Optional, so that the error can say what to do.
     inject: [{ token: hostToken, optional: true }],
     useFactory(host: Host | undefined) {

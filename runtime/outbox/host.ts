@@ -1,8 +1,15 @@
-import { endpointOf } from '../endpoint.js';
+import { endpointOf, type Endpoint } from '../endpoint.js';
 import type { StoreHost } from '../store.js';
 import { settlesBy } from '../support/waiting.js';
 import type { Rpc } from '../types.js';
 import { OutboxRelay } from './relay.js';
+
+const closers = new WeakMap<Endpoint, (() => Promise<void>)[]>();
+
+/** Ahead of the endpoint itself, for a host whose users end their pools before it closes. */
+export async function closeStores(endpoint: Endpoint): Promise<void> {
+  await Promise.all((closers.get(endpoint) ?? []).map((close) => close()));
+}
 
 export function hostStore(rpc: Rpc): StoreHost {
   const endpoint = endpointOf(rpc);
@@ -21,6 +28,8 @@ export function hostStore(rpc: Rpc): StoreHost {
               await settlesBy(deadlines.end, onClose());
             },
           });
+          const close = (): Promise<void> => relay.close().then(onClose);
+          closers.set(endpoint, [...(closers.get(endpoint) ?? []), close]);
           return relay;
         },
       ),

@@ -23,8 +23,8 @@ import {
 } from './suites/contracts/shop.rpc.js';
 
 @Injectable()
-@Exported(exportDepot, { concurrency: 8 })
-@Subscribed(subscribeSalesEvents, { group: 'stock' })
+@Exported(exportDepot, { concurrency: 8, inbox: 'db' })
+@Subscribed(subscribeSalesEvents, { group: 'stock', inbox: Symbol.for('db') })
 class DepotService implements Depot {
   @InjectRpc() readonly rpc!: Rpc;
 
@@ -55,7 +55,7 @@ export class Wrong {
     RemotingModule.forRootAsync({ inject: ['url'], useFactory: async (url: string) => ({ url }) }),
     RemotingModule.forProxies([
       createSalesEventsPublisher,
-      { proxy: createShopProxy, options: { timeoutMs: 500 } },
+      { proxy: createShopProxy, options: { timeoutMs: 500, outbox: 'db' } },
     ]),
   ],
   providers: [DepotService, { provide: 'shop', useExisting: getProxyToken(createShopProxy) }],
