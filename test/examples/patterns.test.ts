@@ -31,6 +31,17 @@ describe('the example of', () => {
     );
   });
 
+  it('once moves money one time, through a failure and a repeat', async () => {
+    const output = await outputOf('once');
+    assert.match(output, /failed halfway[^]*paid with transfer 1\n[^]*and got transfer 1\n/);
+    assert.deepEqual(output.match(/(?<=^statement: ).*/gm).sort(), [
+      '-300 cents for ada',
+      '300 cents for bob',
+      'transfer 1 settled, half a second later',
+    ]);
+    assert.match(output, /'ada', cents: 700 .* 'bob', cents: 300 /);
+  });
+
   it('a batch job writes a file behind a progress bar', async () => {
     const file = new ScratchProject().path('sales.csv');
     const output = await outputOf('batch', '--out', file, '--sales', '600');
