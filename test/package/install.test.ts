@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
-import { cpSync, readFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { uniqueQueue } from '../support/broker.js';
@@ -90,11 +90,16 @@ describe('the package, installed in an empty project', function () {
             }
             console.log(Object.keys(require.cache).some((file) => file.includes('ts-morph')));
           }
-          compare('', '/admin', '/testing', '/stubs/v1').then(() => compare('/codegen'));`;
+          compare('', '/admin', '/postgres', '/testing', '/stubs/v1').then(() => compare('/codegen'));`;
         const output = await run(process.execPath, [...flags, '-e', script], { cwd: project() });
         assert.equal(output, 'false\ntrue\n', 'Only codegen loads the compiler.');
       });
     }
+
+    it('installs no database driver', () => {
+      for (const name of ['pg', '@types/pg', '@electric-sql/pglite'])
+        assert.equal(existsSync(join(project(), 'node_modules', name)), false, name);
+    });
 
     it('ships the licence of the superjson that it converted', () => {
       const vendor = join(project(), 'node_modules/amqp-remoting/dist/require/vendor');
@@ -134,6 +139,18 @@ describe('the package, installed in an empty project', function () {
     };
     const all = ['typescript-5', 'typescript', 'typescript-7'];
     const esm = { verbatimModuleSyntax: true };
+    it(`has types that take a pg Pool and a PGlite, on ${all.join(', ')}`, async () => {
+      const cwd = join(project(), 'drivers');
+      // The drivers' own types are not written for the oldest compiler.
+      const compilerOptions = { ...strictest, module: 'nodenext', skipLibCheck: true };
+      writeFiles(cwd, { 'package.json': { type: 'module' }, 'tsconfig.json': { compilerOptions } });
+      cpSync(join(root, 'test/package/driver-checks.ts'), join(cwd, 'driver-checks.ts'));
+      mkdirSync(join(cwd, 'node_modules'));
+      for (const name of ['pg', '@types', '@electric-sql'])
+        symlinkSync(join(root, 'node_modules', name), join(cwd, 'node_modules', name), 'junction');
+      for (const compiler of all) await tsc(compiler, cwd);
+    });
+
     for (const [name, type, options, compilers] of [
       ['NodeNext', 'module', { ...esm, module: 'nodenext' }, all],
       ['Node16 CommonJS', 'commonjs', { module: 'node16' }, all],

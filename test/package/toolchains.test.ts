@@ -202,7 +202,9 @@ describe('the package, under the toolchain', function () {
     const flags = ['--no-frozen-lockfile', '--store-dir', outside('store')];
     await node(cwd, tool('pnpm/bin/pnpm.cjs'), 'install', ...flags);
 
-    const entries = ['', '/admin', '/otel', '/testing'].map((entry) => `amqp-remoting${entry}`);
+    const entries = ['', '/admin', '/otel', '/postgres', '/testing'].map(
+      (entry) => `amqp-remoting${entry}`,
+    );
     const index = [...entries, sdk, './contract.js', './contract.rpc.js', './shop.js']
       .map((module) => `export * from '${module}';`)
       .join('\n');
@@ -213,6 +215,8 @@ describe('the package, under the toolchain', function () {
       await run(tool('.bin/esbuild'), [...sources, '--outdir=.'], { cwd: folder });
     }
     renameInternals(join(cwd, 'apps/two/node_modules/amqp-remoting/dist/require/runtime'));
+    const pglite = 'node_modules/@electric-sql';
+    symlinkSync(join(root, pglite), join(cwd, pglite), 'junction');
     const output = await node(cwd, '--test-reporter=tap', 'copies.check.mjs');
     assert.match(output, /^# tests (\d\d+)\n# suites 2\n# pass \1$/m);
   });

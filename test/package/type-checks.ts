@@ -9,6 +9,7 @@ import {
   type Interceptor,
   type Rpc,
 } from 'amqp-remoting';
+import { openPostgres, type Postgres } from 'amqp-remoting/postgres';
 import { tester, startBroker } from 'amqp-remoting/testing';
 import type { Feed } from '../contracts/feed.js';
 import { createFeedProxy, exportFeed } from '../contracts/feed.rpc.js';
@@ -96,4 +97,16 @@ export async function useMessaging(rpc: Rpc): Promise<unknown[]> {
     write: (dates) => dates.map((date) => date.getTime()),
   });
   return [sent, authors, noFallback, sales];
+}
+
+export async function usePostgres(
+  rpc: Rpc,
+  pool: Parameters<typeof openPostgres>[1],
+): Promise<number> {
+  const db: Postgres = await openPostgres(rpc, pool, { schema: 'shop' });
+  await subscribeSales(rpc, {}, { group: 'audit', inbox: db });
+  // @ts-expect-error A pool is no store.
+  createSalesPublisher(rpc, { outbox: pool });
+  await withOptions(createSalesPublisher(rpc, { outbox: db }), { delayMs: 1 }).refunded(1);
+  return db.transaction(async (tx) => (await tx.query<{ n: number }>('SELECT')).rows.length);
 }

@@ -6,6 +6,7 @@ import { createServer } from 'node:http';
 import { Readable } from 'node:stream';
 import { after, afterEach, before, beforeEach, describe, it } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { PGlite } from '@electric-sql/pglite';
 import * as one from './apps/one/index.js';
 import * as two from './apps/two/index.js';
 
@@ -217,6 +218,36 @@ for (const [name, own, other] of [
       await until(() => exporter.getFinishedSpans().length === 2);
       const codes = exporter.getFinishedSpans().map((span) => span.attributes['rpc.status_code']);
       assert.deepEqual(codes, ['not_found', 'not_found']);
+    });
+
+    it('has an inbox and an outbox from either copy, under the stubs of the other', async () => {
+      const pglite = await PGlite.create();
+      for (const [schema, opener, stubs] of [
+        ['theirs', other, own],
+        ['ours', own, other],
+      ]) {
+        const db = await opener.openPostgres(rpc, pglite, { schema });
+        const sales = stubs.createSalesPublisher(rpc, { queue: schema, outbox: db });
+        const heard = [];
+        const made = ({ at }) => void heard.push(at.getTime());
+        await stubs.subscribeSales(rpc, { made }, { queue: schema, group: 'all', inbox: db });
+        let runs = 0;
+        async function order(sku) {
+          await db.current().query('SELECT');
+          await sales.made({ at: new Date(++runs) });
+          if (sku === 'bad') throw new stubs.RpcError('not_found', 'No such product.');
+          return `run ${runs}`;
+        }
+        await stubs.exportShop(rpc, { ...stubs.shop, order }, { queue: schema, inbox: db });
+        const shop = stubs.createShopProxy(rpc, { queue: schema });
+        await assert.rejects(shop.order('bad'), { code: 'not_found' });
+        const keyed = opener.withOptions(shop, { idempotencyKey: 'k' });
+        assert.deepEqual([await keyed.order('tea'), await keyed.order('tea')], ['run 2', 'run 2']);
+        await until(() => heard.length > 0);
+        assert.deepEqual([heard, rpc.listeners.get(`${schema}.outbox`)], [[2], db.relay]);
+      }
+      await rpc.close();
+      await pglite.close();
     });
 
     it('still refuses what is no rpc', () => {

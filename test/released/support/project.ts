@@ -31,10 +31,9 @@ export async function createProject(folder, build, stubsOf = undefined) {
   }
   symlinkSync(join(build, 'node_modules'), join(installed, 'node_modules'), 'junction');
   const { bin, exports } = JSON.parse(readFileSync(join(installed, 'package.json'), 'utf8'));
-  const cli = async (...args) => {
-    const command = [join(installed, bin['amqp-remoting']), ...args];
-    return (await promisify(execFile)(process.execPath, command, { cwd: folder })).stdout;
-  };
+  const command = join(installed, bin['amqp-remoting']);
+  const cli = async (...args) =>
+    (await promisify(execFile)(process.execPath, [command, ...args], { cwd: folder })).stdout;
 
   const write = (file, json) => writeFileSync(join(folder, file), JSON.stringify(json));
   write('package.json', { type: 'module' });
@@ -50,5 +49,5 @@ export async function createProject(folder, build, stubsOf = undefined) {
   assert.equal(program.resolve('amqp-remoting'), entry('.'));
   assert.equal(program.resolve('amqp-remoting/stubs/v1'), entry('./stubs/v1'));
   assert.equal(program.connect, (await import(entry('.'))).connect, 'It loaded another copy.');
-  return { ...program, folder, cli };
+  return { ...program, folder, cli, bin: command, load: (name) => import(entry(name)) };
 }

@@ -8,7 +8,7 @@ import { releases } from '../releases.js';
 import { buildRelease, buildToday, findCommit } from './builds.js';
 import { createProject } from './project.js';
 
-const today = { name: 'today' };
+export const today = { name: 'today' };
 const earlier = releases.map((release) => ({
   released: { name: release },
   upgraded: { name: `today with the stubs of ${release}` },
@@ -28,6 +28,7 @@ export const pairsWithOldStubs = [
   ...earlier.flatMap(({ released, upgraded }) => bothWays(released, upgraded)),
 ];
 
+export const releasedSides = earlier.map(({ released }) => released);
 export const upgradedSides = earlier.map(({ upgraded }) => upgraded);
 
 let workshop;
