@@ -42,7 +42,7 @@ export function createTicksPublisher(rpc: Rpc, options?: PublisherOptions): Remo
 export function subscribeTicks(
   rpc: Rpc,
   handlers: Partial<Implementation<Ticks>>,
-  options: SubscribeOptions,
+  options: SubscribeOptions<Ticks>,
 ): Promise<Listener> {
   return subscribe(rpc, ticksService, handlers, options);
 }

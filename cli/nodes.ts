@@ -71,7 +71,8 @@ function rowsOf({ name, id, listeners }: NodeReport, depths: Depths): string[][]
   ]);
 }
 
-function stateOf({ state, pausedBy }: ListenerReport): string {
+function stateOf({ state, pausedBy, role }: ListenerReport): string {
+  if (state === 'running' && typeof role === 'string') return `running (${role})`;
   return typeof pausedBy === 'string' ? `${state} by ${pausedBy}` : state;
 }
 

@@ -4,6 +4,7 @@ import path from 'node:path';
 import { ContractError } from './contract-error.js';
 import { defaultsFor, withDefaults } from './defaults.js';
 import { emitStubs, hasTypeChecks } from './emit/index.js';
+import { withUntypedOrderBy } from './emit/services.js';
 import { InputError, noServiceIn } from './input-error.js';
 import { asPartOf, findInputs } from './inputs.js';
 import { findLeftovers } from './leftovers.js';
@@ -112,11 +113,12 @@ export async function runGeneration(
   };
 }
 
-/** One that a formatter has been over does. One with an earlier release's header passes a check, but is renewed. */
+/** One that a formatter has been over does. One with an earlier release's header or options passes a check, but is renewed. */
 function stillServes(existing: string, text: string, isCheck: boolean): boolean {
   const [had, wanted] = [headerOf(existing), headerOf(text)];
   const hasHeader = isCheck ? had[0] === wanted[0] : had.join() === wanted.join();
-  return hasHeader && isSameCode(existing, text);
+  const forms = isCheck ? [text, withUntypedOrderBy(text)] : [text];
+  return hasHeader && forms.some((form) => isSameCode(existing, form));
 }
 
 function toleratedNote({ file, line, column, message, hint }: Problem, cwd: string): string {

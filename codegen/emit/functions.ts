@@ -47,7 +47,7 @@ export const STUB_FUNCTIONS: Record<Service['kind'], readonly StubFunction[]> = 
     {
       name: 'subscribe$',
       summary: 'Handles some or all of `$`.',
-      params: [rpc, 'handlers: Partial<#Implementation<$>>', 'options: #SubscribeOptions'],
+      params: [rpc, 'handlers: Partial<#Implementation<$>>', 'options: #SubscribeOptions<$>'],
       returns: listener,
       delegate: 'subscribe',
     },

@@ -23,6 +23,11 @@ export function claimServiceNames({ name, kind }: Service, scope: Scope): Servic
   };
 }
 
+/** The stub as the releases before `orderBy` wrote it, which named no events in a subscriber's options. */
+export function withUntypedOrderBy(stub: string): string {
+  return stub.replace(/(options: SubscribeOptions\w*)<.*>(?=,?$|\): )/gm, '$1');
+}
+
 export function serviceLines(
   service: Service,
   names: ServiceNames,

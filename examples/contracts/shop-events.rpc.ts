@@ -45,7 +45,7 @@ export function createShopEventsPublisher(
 export function subscribeShopEvents(
   rpc: Rpc,
   handlers: Partial<Implementation<ShopEvents>>,
-  options: SubscribeOptions,
+  options: SubscribeOptions<ShopEvents>,
 ): Promise<Listener> {
   return subscribe(rpc, shopEventsService, handlers, options);
 }

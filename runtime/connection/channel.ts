@@ -23,6 +23,7 @@ export interface Publication {
 
 export interface ConsumeOptions {
   readonly noAck?: boolean;
+  readonly exclusive?: boolean;
   readonly priority?: number;
   readonly arguments?: Readonly<Record<string, unknown>>;
 }
@@ -215,10 +216,11 @@ export class Channel {
     queue: string,
     prefetch: number,
     onMessage: (message: Message, receipt: Receipt) => void,
+    options: ConsumeOptions = {},
   ): Promise<string> {
     this.#prefetch = prefetch;
     await this.roundTrip();
-    return this.consume(queue, {}, (message) =>
+    return this.consume(queue, options, (message) =>
       onMessage(message, this.#acks.delivered(message.fields.deliveryTag)),
     );
   }

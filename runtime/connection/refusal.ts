@@ -8,6 +8,7 @@ import type { RpcErrorCode } from '../support/rpc-error.js';
 export type RefusalKind =
   | 'token-expired'
   | 'forbidden'
+  | 'exclusive'
   | 'inequivalent'
   | 'too-large'
   | 'channel-limit'
@@ -37,7 +38,8 @@ export class Refusal extends Error {
 
   get errorCode(): RpcErrorCode {
     if (this.kind === 'too-large' || this.kind === 'unwritable') return 'too_large';
-    return this.kind === 'forbidden' ? 'permission_denied' : 'unavailable';
+    const isDenied = this.kind === 'forbidden' || this.kind === 'exclusive';
+    return isDenied ? 'permission_denied' : 'unavailable';
   }
 
   /** AMQP has no way to ask for the broker's largest message; only this refusal tells it. */
@@ -61,6 +63,8 @@ export class Refusal extends Error {
 const adviceByKind: Partial<Record<RefusalKind, string>> = {
   'token-expired': 'Renew it in time with refreshSecret, or give url as a function.',
   forbidden: "Check the broker user's permissions.",
+  exclusive:
+    'Another consumer has it to itself, as an instance with orderBy does. Give this one orderBy too, or stop or pause those first.',
   inequivalent:
     'It exists with other arguments or another type, and was left as it is. Choose another name or queueType, or pass declare: false to use it as it stands.',
   'too-large': "Send less at a time, or raise the broker's max_message_size.",
@@ -70,6 +74,7 @@ const adviceByKind: Partial<Record<RefusalKind, string>> = {
 
 const kinds: readonly [code: number, words: RegExp, RefusalKind][] = [
   [403, /token has expired/i, 'token-expired'],
+  [403, /in exclusive use/, 'exclusive'],
   [403, /./, 'forbidden'],
   [404, /\bno (queue|exchange) '/, 'missing'],
   [406, /user_id property/, 'forbidden'],

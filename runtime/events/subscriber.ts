@@ -13,8 +13,9 @@ import { warnOfIgnoredGuards } from '../rpc/ignored-guards.js';
 import { NotificationTask } from '../rpc/request-task.js';
 import { eventExchange } from '../rpc/topology.js';
 import type { ParsedRequest, Request } from '../rpc/wire/request.js';
-import { aBoolean, aQueueName, checkOptions } from '../support/options.js';
+import { aBoolean, aFunction, aQueueName, checkOptions } from '../support/options.js';
 import { aGroup, groupName, groupQueue, readEvent } from './group.js';
+import { eventOrdering } from './order-by.js';
 import type { SubscribeOptions } from './types.js';
 import { UnhandledEvents } from './unhandled.js';
 
@@ -31,15 +32,20 @@ export function startSubscriber(
     group: aGroup,
     temporary: aBoolean,
     retry: aRetry,
+    orderBy: aFunction,
   });
   const {
     group,
     queue: events = service.name,
     queueType = endpoint.queueType,
     retry = {},
+    orderBy,
   } = options;
   if ((group !== undefined) === (options.temporary === true)) {
     throw new TypeError(`${owner} needs either { group } or { temporary: true }.`);
+  }
+  if (orderBy !== undefined && group === undefined) {
+    throw new TypeError(`${owner} needs a group for orderBy, and cannot be temporary.`);
   }
   const dispatcher = new Dispatcher(service, handlers);
   const handled = new Set(dispatcher.implemented().map(({ name }) => name));
@@ -60,8 +66,10 @@ export function startSubscriber(
   });
   const createWorker = (executor: Executor, { retries }: WorkerContext): Worker => {
     const target = { endpoint, service: events, dispatcher };
+    const taskFor = (event: ParsedRequest, delivery: Delivery): NotificationTask =>
+      new NotificationTask(target, event, delivery, retries);
     const run = (event: ParsedRequest, delivery: Delivery): void =>
-      executor.run(new NotificationTask(target, event, delivery, retries));
+      executor.run(taskFor(event, delivery));
     const member = { service, queue, handled };
     const unhandled = new UnhandledEvents(endpoint, member, retries);
     const skip = async (event: Request, delivery: Delivery): Promise<void> => {
@@ -74,6 +82,8 @@ export function startSubscriber(
       delivery.done();
     };
     return {
+      ordering:
+        orderBy && eventOrdering({ executor, orderBy, target, handled, unhandled, taskFor }),
       prepare: (setup) => unhandled.prepare(setup),
       receive(delivery) {
         const event = readEvent(delivery.message.content, endpoint.limits);
@@ -89,6 +99,7 @@ export function startSubscriber(
     defaultName: queue ?? `events.${events}`,
     queue: () => durable ?? temporary(),
     retry,
+    isOrdered: orderBy !== undefined,
     createWorker,
   });
 }

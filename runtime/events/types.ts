@@ -1,5 +1,5 @@
 import type { ListenerOptions } from '../execution/types.js';
-import type { ReceivedMessage, RetryOptions } from '../listener/types.js';
+import type { OrderKey, ReceivedMessage, RetryOptions } from '../listener/types.js';
 import type { ProxyOptions } from '../rpc/types.js';
 import type { ArgumentsOf } from '../support/signature-types.js';
 
@@ -18,7 +18,9 @@ export interface SourceOptions extends EventsName {
   group: string;
 }
 
-export type SubscribeOptions = ListenerOptions &
+/** Stubs of earlier releases name no `Events`, so their `orderBy` gets an event of any type. */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any
+export type SubscribeOptions<Events = any> = ListenerOptions &
   EventsName &
   (
     | {
@@ -26,11 +28,15 @@ export type SubscribeOptions = ListenerOptions &
         group: string;
         temporary?: false | undefined;
         retry?: RetryOptions | undefined;
+        /** One instance is then active, and runs the events of each key in the order published. */
+        orderBy?:
+          ((event: unknown extends Events ? Events : EventMessage<Events>) => OrderKey) | undefined;
       }
     | {
         /** Gets every event while it is connected, and keeps, retries and parks nothing. */
         temporary: true;
         group?: undefined;
+        orderBy?: undefined;
       }
   );
 

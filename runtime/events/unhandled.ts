@@ -49,9 +49,15 @@ export class UnhandledEvents {
     if (hasInbox) await this.#peers.join(setup, node);
   }
 
+  /** Whether another instance handles it. If not, the caller is to skip it. */
+  async isForPeer(event: string): Promise<boolean> {
+    if (await this.#peers.handle([event], graceMs.message)) return true;
+    this.#warnIfUnknown(event);
+    return false;
+  }
+
   /** Resolves to false, and leaves the delivery to the caller, if no other instance handles it. */
   async passOn(event: string, delivery: Delivery): Promise<boolean> {
-    const { service, queue = service.name } = this.#member;
     if (await this.#peers.handle([event], graceMs.message)) {
       if (await this.#retries.passOn(delivery, false)) return true;
     }
@@ -59,11 +65,16 @@ export class UnhandledEvents {
       delivery.done();
       return true;
     }
+    this.#warnIfUnknown(event);
+    return false;
+  }
+
+  #warnIfUnknown(event: string): void {
+    const { service, queue = service.name } = this.#member;
     if (!service.methods.some(({ name }) => name === event)) {
       this.#warnOnce(
         `${queue} skips the event ${quote(event)}: its contract has none of that name, and it knows of no other instance that handles it.`,
       );
     }
-    return false;
   }
 }

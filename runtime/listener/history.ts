@@ -22,6 +22,8 @@ export interface History {
   readonly waits?: boolean;
   /** How often a node has left it to others without running it. */
   readonly passes?: number;
+  /** Where it stands in the line of an ordered listener. */
+  readonly place?: number | undefined;
   /** When it may run again, in epoch milliseconds, and how long a wait that was. */
   readonly dueAt?: number;
   readonly delayMs?: number;
@@ -46,6 +48,7 @@ export function historyHeaders(
     crashes: history.crashes,
     waits: history.waits || undefined,
     passes: history.passes || undefined,
+    place: history.place,
     'due-at': history.dueAt,
     'delay-ms': history.delayMs,
     error: history.error?.slice(0, maxErrorLength),
@@ -99,6 +102,7 @@ export function restore(copy: Message, ownUser: string | undefined): [Message, H
     crashes: count('crashes'),
     waits: copy.properties.headers?.[`${prefix}waits`] === true,
     passes: count('passes'),
+    place: count('place') || undefined,
     dueAt: count('due-at'),
     delayMs: count('delay-ms'),
     error: textIn(copy, 'error'),
@@ -120,7 +124,7 @@ function textIn({ properties }: Message, name: string): string | undefined {
 }
 
 export function isOwnHeader(name: string): boolean {
-  return /^rpc-(version|exchange|routing-key|user|assigned-id|failures|crashes|waits|passes|due-at|delay-ms|error|reason|parked-at)$/.test(
+  return /^rpc-(version|exchange|routing-key|user|assigned-id|failures|crashes|waits|passes|place|due-at|delay-ms|error|reason|parked-at)$/.test(
     name,
   );
 }

@@ -7,6 +7,7 @@ import type { ListenerQueues } from './queues.js';
 import { Republisher } from './republisher.js';
 import { Retries } from './retries.js';
 import type { ListenerSettings } from './settings.js';
+import type { ListenerStats } from './types.js';
 import type { Worker } from './worker.js';
 
 export interface IntakeOwner {
@@ -26,10 +27,10 @@ const maxWaitingSuspects = 256;
  */
 export class Intake {
   readonly worker: Worker;
+  protected readonly republisher: Republisher;
   readonly #settings: ListenerSettings;
   readonly #queues: ListenerQueues;
   readonly #owner: IntakeOwner;
-  readonly #republisher: Republisher;
   readonly #retries: Retries;
   readonly #crashGuard: CrashGuard;
   /** The current one, and earlier ones while they have handlers running. */
@@ -48,7 +49,7 @@ export class Intake {
     this.#settings = settings;
     this.#queues = queues;
     this.#owner = owner;
-    const republisher = (this.#republisher = new Republisher({
+    const republisher = (this.republisher = new Republisher({
       queue,
       stem,
       type,
@@ -109,7 +110,16 @@ export class Intake {
 
   /** What keeps it from taking more although it has a channel. */
   get problem(): string | undefined {
-    return this.#republisher.problem ?? this.#settings.handlers.problem;
+    return this.republisher.problem ?? this.#settings.handlers.problem;
+  }
+
+  /** What is amiss although it is ready. */
+  get warning(): string | undefined {
+    return undefined;
+  }
+
+  get role(): ListenerStats['role'] {
+    return undefined;
   }
 
   /** Of the main queue, if the broker says. It is asked behind the acknowledgements so far. */
@@ -193,7 +203,7 @@ export class Intake {
     channel.onReturn(({ fields: { exchange, routingKey }, content: body, properties }) =>
       undelivered({ exchange, routingKey, body, properties }),
     );
-    void channel.closed.then(() => this.#republisher.channelClosed());
+    void channel.closed.then(() => this.republisher.channelClosed());
     return new ConsumerChannel(channel, queues, {
       prefetchOf: (role) => this.#prefetchOf(role),
       receive: (delivery, wasHeld) => this.#crashGuard.receive(delivery, wasHeld),

@@ -9,6 +9,7 @@ import { StateWatch } from '../support/state-watch.js';
 import { Conditions, settlesBy } from '../support/waiting.js';
 import { closeDeadlines, type CloseDeadlines, type Draining } from './closing.js';
 import { Intake } from './intake.js';
+import { OrderedIntake } from './ordered/intake.js';
 import { ListenerQueues } from './queues.js';
 import type { ListenerSettings } from './settings.js';
 import { endsStart, startFailure } from './start-failure.js';
@@ -48,7 +49,7 @@ export class QueueListener implements Listener, Draining {
     this.#handlers = handlers;
     this.#queues = new ListenerQueues(settings);
     this.#watch = new StateWatch(() => this.state, logger);
-    this.#intake = new Intake(settings, this.#queues, {
+    this.#intake = new (settings.isOrdered ? OrderedIntake : Intake)(settings, this.#queues, {
       wants: (role) =>
         !this.#paused && (!this.#isClosing || (this.#servesOwnProcess && role === 'main')),
       channel: () => this.#keeper.current,
@@ -97,7 +98,7 @@ export class QueueListener implements Listener, Draining {
   get problem(): string | undefined {
     const { connected, trouble } = this.#settings.connection;
     if (!connected) return `${trouble}.`;
-    return this.#keeper.problem ?? this.#intake.problem;
+    return this.#keeper.problem ?? this.#intake.problem ?? this.#intake.warning;
   }
 
   get pausedBy(): Listener['pausedBy'] {
@@ -138,7 +139,8 @@ export class QueueListener implements Listener, Draining {
   }
 
   stats(): ListenerStats {
-    return this.#handlers.stats();
+    const { role } = this.#intake;
+    return { ...this.#handlers.stats(), ...(role && { role }) };
   }
 
   async close(options: CloseOptions = {}): Promise<void> {

@@ -36,6 +36,11 @@ export class ListenerQueues {
     return mayBeQuorum(this.#spec, this.#settings.connection.declares);
   }
 
+  /** With one attempt and no order, they only serve to isolate crashes. */
+  get #mayLackSides(): boolean {
+    return this.#settings.retry?.attempts === 1 && !this.#settings.isOrdered;
+  }
+
   /** Resolves to the queues to consume, the listener's own first. */
   async declare(setup: Setup): Promise<ConsumedQueue[]> {
     const { connection, queue, retry } = this.#settings;
@@ -57,8 +62,7 @@ export class ListenerQueues {
       }
     };
     if (retry !== undefined && !spec.temporary && !this.#lacksSides) {
-      // With one attempt they only serve to isolate crashes.
-      await (retry.attempts === 1 ? setup.optional('side queues', declareSides) : declareSides());
+      await (this.#mayLackSides ? setup.optional('side queues', declareSides) : declareSides());
     }
     this.#hasSideQueues = consumed.length > 1;
     this.#hasDeadLetterRoute = isAsSpecified && spec.companion !== undefined;
@@ -71,7 +75,7 @@ export class ListenerQueues {
       refusal.text.includes(`'${sideName(this.#spec, side)}'`),
     );
     const isForGood = refusal.kind === 'forbidden' || refusal.kind === 'missing';
-    if (this.#settings.retry?.attempts !== 1 || !isOfSide || !isForGood) return false;
+    if (!this.#mayLackSides || !isOfSide || !isForGood) return false;
     return (this.#lacksSides = true);
   }
 

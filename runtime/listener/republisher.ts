@@ -28,6 +28,8 @@ interface CopyOptions {
   readonly body?: Buffer | undefined;
   /** Default: until it is confirmed. */
   readonly attempts?: number;
+  /** Asked just before it is written. */
+  readonly wanted?: () => boolean;
 }
 
 /** Fewer may only mean that a queue had to be declared, or was choosing a leader. */
@@ -74,7 +76,7 @@ export class Republisher {
     delivery: Delivery,
     side: Side,
     history: History,
-    { body = delivery.message.content, attempts = Infinity }: CopyOptions = {},
+    { body = delivery.message.content, attempts = Infinity, wanted }: CopyOptions = {},
   ): Promise<boolean> {
     const target = sideName({ name: this.#settings.stem }, side);
     let isUnwritable = false;
@@ -85,6 +87,7 @@ export class Republisher {
         target,
         isUnwritable ? bareCopy(whole) : whole,
         body,
+        wanted,
       );
       if (outcome === 'confirmed' || outcome === 'unwanted') {
         this.#unstick(delivery, outcome === 'confirmed');

@@ -20,6 +20,8 @@ export interface Consumption {
   readonly retry?: RetryOptions | undefined;
   /** Default: its concurrency, since more would hold work back from idle nodes. */
   readonly prefetch?: number;
+  /** One instance is active, and runs its worker's `ordering`. */
+  readonly isOrdered?: boolean;
   /** It publishes on its own channel, which a memory alarm then blocks. */
   readonly replies?: boolean;
 }

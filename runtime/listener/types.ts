@@ -26,7 +26,12 @@ export interface ListenerStats {
   readonly p99Ms: number | undefined;
   /** `at` is in ISO 8601. */
   readonly lastError: { readonly message: string; readonly at: string } | undefined;
+  /** Only with `orderBy`: whether this is the one instance that takes messages. */
+  readonly role?: 'active' | 'standby';
 }
+
+/** What `orderBy` returns. `7`, `7n` and `'7'` are one key, and a message without one waits for no other. */
+export type OrderKey = string | number | bigint | null | undefined;
 
 export interface RetryOptions {
   /** How often a message is tried in all, before it is parked. Default 5. */

@@ -3,7 +3,7 @@ import type { Refusal } from '../connection/refusal.js';
 import type { Setup } from '../connection/setup.js';
 import type { Delivery } from './delivery.js';
 import type { Republisher } from './republisher.js';
-import type { Retries } from './retries.js';
+import type { Outcome, Retries } from './retries.js';
 
 /** What a listener lends its worker. */
 export interface WorkerContext {
@@ -17,8 +17,27 @@ export interface WorkerContext {
   readonly limitPrefetch: (limit: number | undefined) => Promise<void>;
 }
 
+/** A message's run, which its listener settles. */
+export interface OrderedRun {
+  readonly outcome: Promise<Outcome>;
+  /** Resolves once its handler has returned, which an abandoned one has not by its outcome. */
+  stopped(): Promise<unknown> | undefined;
+  abort(): void;
+}
+
+/** What a listener with `orderBy` asks of its worker, in place of `receive`. */
+export interface Ordering {
+  /** Undefined if this instance handles it, and otherwise whether another does. */
+  isForPeer?(delivery: Delivery): Promise<boolean> | undefined;
+  /** Undefined if it has none, and an error if `orderBy` failed. */
+  keyOf(delivery: Delivery): string | Error | undefined;
+  /** With an error from `keyOf`, the run fails with that. */
+  run(delivery: Delivery, keyError: Error | undefined): OrderedRun;
+}
+
 /** What one kind of listener does with its queue: it turns deliveries into tasks, and settles them. */
 export interface Worker {
+  readonly ordering?: Ordering | undefined;
   /** What waited in its queue is lost. Runs before that is declared again. */
   queueWasDeleted?(setup: Setup): Promise<void>;
   /** Runs on each new channel, before any message is taken. `previous` is the one that it replaces. */

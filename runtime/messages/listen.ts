@@ -1,15 +1,17 @@
 import { endpointOf } from '../endpoint.js';
 import { messageCall } from '../execution/message-call.js';
 import { listenerChecks } from '../execution/options.js';
-import { decoding } from '../execution/task.js';
+import { decoding, type Task } from '../execution/task.js';
+import type { Delivery } from '../listener/delivery.js';
 import { receivedMessage } from '../listener/message.js';
 import { aRetry } from '../listener/retries.js';
 import type { Listener, ReceivedMessage } from '../listener/types.js';
 import { otherOwnerOf } from '../owner.js';
 import { checkSize } from '../rpc/wire/json.js';
-import { aQueueName, checkOptions } from '../support/options.js';
+import { aFunction, aQueueName, checkOptions } from '../support/options.js';
 import type { Rpc } from '../types.js';
 import { bindings, foreignQueue } from './foreign-queue.js';
+import { ordering } from './order-by.js';
 import type { ListenOptions } from './types.js';
 
 /** Handles the messages of any queue. One whose handler throws is retried, and then parked. */
@@ -26,21 +28,24 @@ export async function listen(
     queue: aQueueName,
     bind: bindings,
     retry: aRetry,
+    orderBy: aFunction,
   });
   aQueueName(options.queue, 'queue');
   if (typeof handler !== 'function') throw new TypeError('listen() takes a handler function.');
   const queue = foreignQueue(endpoint.namespace, options, options.queueType ?? endpoint.queueType);
+  const { orderBy } = options;
   return endpoint.listen({
     kind: 'listener',
     options,
     defaultName: queue.name,
     queue: () => queue,
     retry: options.retry ?? {},
-    createWorker: (executor, { retries }) => ({
-      receive(delivery) {
+    isOrdered: orderBy !== undefined,
+    createWorker(executor, { retries }) {
+      const taskFor = (delivery: Delivery): Task => {
         const { message } = delivery;
         const call = messageCall(delivery, { service: queue.name, via: 'queue' });
-        executor.run({
+        return {
           call,
           delivery,
           around(handle) {
@@ -50,8 +55,16 @@ export async function listen(
           },
           handler: () => handler(call.args[0] as ReceivedMessage),
           end: (outcome) => retries.settle(delivery, outcome),
-        });
-      },
-    }),
+        };
+      };
+      const read = ({ message }: Delivery): ReceivedMessage | undefined =>
+        message.content.length > endpoint.limits.maxMessageBytes
+          ? undefined
+          : receivedMessage(message);
+      return {
+        receive: (delivery) => executor.run(taskFor(delivery)),
+        ordering: orderBy && ordering({ executor, orderBy, read, taskFor }),
+      };
+    },
   });
 }

@@ -1,5 +1,5 @@
 import type { ListenerOptions } from '../execution/types.js';
-import type { RetryOptions } from '../listener/types.js';
+import type { OrderKey, ReceivedMessage, RetryOptions } from '../listener/types.js';
 
 export interface Binding {
   /** Declared as durable if it does not exist, and otherwise used as it stands. */
@@ -15,4 +15,6 @@ export interface ListenOptions extends ListenerOptions {
   queue: string;
   bind?: Binding | readonly Binding[] | undefined;
   retry?: RetryOptions | undefined;
+  /** One instance is then active, and runs the messages of each key in the queue's order. */
+  orderBy?: ((message: ReceivedMessage) => OrderKey) | undefined;
 }

@@ -24,9 +24,10 @@ export function Exported<Handlers>(
 }
 
 /** Gives events to the methods of their names. It takes a generated `subscribe…` function. */
-export function Subscribed<Handlers>(
-  subscribe: (rpc: Rpc, handlers: Handlers, options: SubscribeOptions) => Promise<Listener>,
-  options: SubscribeOptions,
+export function Subscribed<Handlers, Options extends SubscribeOptions = SubscribeOptions>(
+  subscribe: (rpc: Rpc, handlers: Handlers, options: Options) => Promise<Listener>,
+  // Only the generated function says what the options are. NoInfer would need TypeScript 5.4.
+  options: [Options][Options extends unknown ? 0 : never],
 ): (type: ClassWith<Handlers>) => void {
   return declaring('Subscribed', subscribe, options ?? {});
 }

@@ -23,6 +23,10 @@ export class LinkedList<Item> implements Iterable<Item> {
     return this.#first?.item;
   }
 
+  get newest(): Item | undefined {
+    return this.#last?.item;
+  }
+
   add(item: Item): ListNode<Item> {
     const node: ListNode<Item> = { list: this, item, previous: this.#last, next: undefined };
     if (this.#last === undefined) this.#first = node;

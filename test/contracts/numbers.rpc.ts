@@ -105,7 +105,7 @@ export function createTalliesPublisher(rpc: Rpc, options?: PublisherOptions): Re
 export function subscribeTallies(
   rpc: Rpc,
   handlers: Partial<Implementation<Tallies>>,
-  options: SubscribeOptions,
+  options: SubscribeOptions<Tallies>,
 ): Promise<Listener> {
   return subscribe(rpc, talliesService, handlers, options);
 }
@@ -218,7 +218,7 @@ export function createNewerTalliesPublisher(
 export function subscribeNewerTallies(
   rpc: Rpc,
   handlers: Partial<Implementation<NewerTallies>>,
-  options: SubscribeOptions,
+  options: SubscribeOptions<NewerTallies>,
 ): Promise<Listener> {
   return subscribe(rpc, newerTalliesService, handlers, options);
 }

@@ -122,7 +122,7 @@ export function createSalesPublisher(rpc: Rpc, options?: PublisherOptions): Remo
 export function subscribeSales(
   rpc: Rpc,
   handlers: Partial<Implementation<Sales>>,
-  options: SubscribeOptions,
+  options: SubscribeOptions<Sales>,
 ): Promise<Listener> {
   return subscribe(rpc, salesService, handlers, options);
 }
@@ -182,7 +182,7 @@ export function createOlderSalesPublisher(
 export function subscribeOlderSales(
   rpc: Rpc,
   handlers: Partial<Implementation<OlderSales>>,
-  options: SubscribeOptions,
+  options: SubscribeOptions<OlderSales>,
 ): Promise<Listener> {
   return subscribe(rpc, olderSalesService, handlers, options);
 }

@@ -1,8 +1,9 @@
 import { plural } from './format.js';
 
 /** The words and the tone for one listener's state. */
-export function stateOf({ state, pausedBy, silent }) {
+export function stateOf({ state, pausedBy, silent, role, problem }) {
   if (silent) return ['Not answering', 'muted'];
+  if (state === 'running' && role === 'standby') return ['Standby', problem ? 'warn' : 'good'];
   if (state === 'running') return ['Running', 'good'];
   if (state !== 'paused') return [state.replace(/^./, (first) => first.toUpperCase()), 'warn'];
   return pausedBy === 'errors' ? ['Paused by errors', 'bad'] : ['Paused on request', 'warn'];

@@ -235,7 +235,7 @@ export function createSalesEventsPublisher(
 export function subscribeSalesEvents(
   rpc: Rpc,
   handlers: Partial<Implementation<SalesEvents>>,
-  options: SubscribeOptions,
+  options: SubscribeOptions<SalesEvents>,
 ): Promise<Listener> {
   return subscribe(rpc, salesEventsService, handlers, options);
 }

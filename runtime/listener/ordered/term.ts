@@ -1,0 +1,233 @@
+import type { Channel, ConsumeOptions } from '../../connection/channel.js';
+import { Conditions } from '../../support/waiting.js';
+import { Delivery, type DeliveryChannel, type QueueRole } from '../delivery.js';
+import type { Republisher } from '../republisher.js';
+import type { ListenerSettings } from '../settings.js';
+import { suspectFrom } from '../suspects.js';
+import type { Ordering } from '../worker.js';
+import { activeConsumers, contend, type QueueNames } from './election.js';
+import { Lanes } from './lanes.js';
+import { Line, maxAside, type Entry } from './line.js';
+import type { Runs } from './runs.js';
+
+/**
+ * The same for every instance, and the consumer is never cancelled or replaced. A quorum queue puts
+ * what comes back behind what came back earlier, so each must take all that the last one held.
+ */
+const mainPrefetch = 256;
+const prefetches: Record<QueueRole, number> = {
+  main: mainPrefetch,
+  // Room for a copy of each message that is held.
+  retry: 3 * maxAside.messages,
+  suspect: 16,
+};
+/** A classic queue then refuses other consumers, and a quorum queue at least prefers this one. */
+const soleConsumer: ConsumeOptions = { exclusive: true, priority: 1000 };
+/** Messages that have filled half the prefetch for this long are keeping other keys waiting. */
+const cloggedMs = 50;
+/** Well within the broker's consumer timeout, which is 30 minutes by default. */
+const renewAfterMs = 300_000;
+/** After this long without a delivery, the rest of the retry queue may have expired or been purged. */
+const quietMs = 5000;
+
+export interface TermSettings {
+  readonly listener: ListenerSettings;
+  readonly channel: Channel;
+  readonly queues: QueueNames;
+  readonly ordering: Ordering;
+  readonly republisher: Republisher;
+  readonly runs: Runs;
+  /** What the listener's last term was still writing. */
+  readonly unfinished: readonly number[];
+  /** This listener was the last to be active, so no crash is why messages come back. */
+  readonly isContinued: boolean;
+  readonly mayStart: () => boolean;
+  readonly changed: () => void;
+}
+
+/** One spell as the active instance. It lasts as long as its channel, whose end gives all back in order. */
+export class Term implements DeliveryChannel {
+  readonly channel: Channel;
+  readonly owner: DeliveryChannel['owner'];
+  readonly line: Line;
+  readonly lanes: Lanes;
+  readonly #settings: TermSettings;
+  readonly #changes = new Conditions();
+  /** What the side queues held at the start, until all of it is here. */
+  #found: Delivery[] | undefined = [];
+  #foundBytes = 0;
+  #retriesToCome = 0;
+  #mainCount = 0;
+  #stage: 'elected' | 'reading' | 'sides' | 'opening' | 'all' = 'elected';
+  #isRunning = false;
+  #clogTimer: NodeJS.Timeout | undefined;
+
+  constructor(settings: TermSettings) {
+    const { listener, channel, queues } = (this.#settings = settings);
+    this.channel = channel;
+    this.owner = {
+      isTemporary: false,
+      ownUser: () => listener.publishing.userId,
+      undelivered: noReplies,
+      publishLater: noReplies,
+    };
+    const flushAcks = (): Promise<unknown> =>
+      Promise.all([channel.checkQueue(queues.main), channel.checkQueue(queues.retry)]);
+    this.line = new Line({ ...settings, flushAcks });
+    this.lanes = new Lanes({
+      ...settings,
+      line: this.line,
+      handlers: listener.handlers,
+      retry: listener.retry ?? {},
+      mayStart: () => this.#isRunning && settings.mayStart(),
+    });
+    void channel.ended.then(() => {
+      clearTimeout(this.#clogTimer);
+      this.#changes.changed();
+      return channel.close();
+    });
+  }
+
+  /** Resolves to whether this instance is now the active one. */
+  async contend(): Promise<boolean> {
+    const retry = await contend(this.channel, this.#settings.queues, () =>
+      this.#consume('suspect'),
+    );
+    this.#retriesToCome = retry?.messageCount ?? 0;
+    return retry !== undefined;
+  }
+
+  /** Takes and starts what it may by now. A failure closes the channel. */
+  async proceed(): Promise<void> {
+    this.lanes.proceed();
+    this.#watchForClog();
+    if (!this.channel.open || !this.#settings.mayStart()) return;
+    const isTaking = this.#stage === 'elected' || (this.#stage === 'sides' && this.line.hasRoom);
+    if (isTaking) await this.#take().catch(() => this.channel.close());
+  }
+
+  /** Call it every second or so. Resolves to false if another consumer shares its queues. */
+  async review(): Promise<boolean> {
+    const { channel } = this;
+    const { queues } = this.#settings;
+    if (this.#stage !== 'elected') this.line.renew(performance.now() - renewAfterMs);
+    const isConsuming = this.#stage === 'all';
+    const { consumerCount: onMain } = await channel.checkQueue(queues.main);
+    const { consumerCount: onSuspect } = await channel.checkQueue(queues.suspect);
+    // A cluster can drop a quorum queue's consumer without a word.
+    if (onSuspect < activeConsumers || (isConsuming && onMain === 0)) await channel.close();
+    return onMain <= Number(this.#stage === 'opening' || this.#stage === 'all');
+  }
+
+  stillOpen(): Promise<void> {
+    return this.channel.roundTrip().catch(() => this.channel.closed);
+  }
+
+  released(): void {}
+
+  async #take(): Promise<void> {
+    if (this.#stage === 'elected') {
+      this.#stage = 'reading';
+      await this.#readSideQueues();
+      this.#stage = 'sides';
+    }
+    // Or else each change of instance would set aside more.
+    if (this.line.hasRoom) {
+      this.#stage = 'opening';
+      await this.#consume('main');
+      await this.channel.checkQueue(this.#settings.queues.main);
+      this.#stage = 'all';
+    }
+    this.#isRunning = true;
+    this.#settings.changed();
+  }
+
+  async #readSideQueues(): Promise<void> {
+    const { channel, line } = this;
+    await this.#consume('retry');
+    const hasAll = (): boolean => this.#retriesToCome <= 0 || !channel.open;
+    for (let before = this.#retriesToCome; !(await this.#changes.until(hasAll, quietMs));) {
+      // The next term counts again.
+      if (before === this.#retriesToCome) await channel.close();
+      before = this.#retriesToCome;
+    }
+    const found = channel.open ? (this.#found ?? []) : [];
+    this.#found = undefined;
+    for (const entry of line.inherit(found.filter(hasPlace))) this.#admit(entry, true);
+    for (const delivery of found) if (!hasPlace(delivery)) this.#admit(line.append(delivery), true);
+  }
+
+  #consume(role: QueueRole): Promise<string> {
+    return this.channel.consumeWithReceipts(
+      this.#settings.queues[role],
+      prefetches[role],
+      (message, receipt) => this.#receive(new Delivery(message, receipt, role, this)),
+      role === 'suspect' ? {} : soleConsumer,
+    );
+  }
+
+  #receive(delivery: Delivery): void {
+    const { line } = this;
+    const { role, history, message } = delivery;
+    if (delivery.isLost) return;
+    // A broker's restart marks its whole backlog, but no instance held more than the first few.
+    if (role === 'main')
+      return this.#admit(line.append(delivery), this.#mainCount++ < mainPrefetch);
+    const found = this.#found;
+    if (role === 'retry' && --this.#retriesToCome === 0) this.#changes.changed();
+    if (found === undefined && hasPlace(delivery) && line.takeCopy(delivery)) return;
+    const hasRoom = found
+      ? hasPlace(delivery) ||
+        (found.length < maxAside.messages && this.#foundBytes < maxAside.bytes)
+      : line.hasRoom && line.unplacedCount < 2 * mainPrefetch;
+    if (!hasRoom) {
+      // Instances without `orderBy` left it. Where it is, it would keep copies from coming back.
+      const moving = this.#settings.republisher.moveToBack(delivery, {
+        ...history,
+        place: undefined,
+      });
+      void moving.then((isMoved) => (isMoved ? undefined : this.channel.close()));
+    } else if (found === undefined) {
+      this.#admit(line.append(delivery), true);
+    } else {
+      found.push(delivery);
+      this.#foundBytes += message.content.length;
+    }
+  }
+
+  /** Counts a crash against one that came back, and starts it anew against a delivery limit. */
+  #admit(entry: Entry, mayHaveBeenHeld: boolean): void {
+    const { delivery, history } = entry;
+    const wasHeld = mayHaveBeenHeld && delivery.delivered.fields.redelivered;
+    const isBlamed = wasHeld && !history.waits && !this.#settings.isContinued;
+    if (isBlamed || delivery.deliveryCount > 0) {
+      const crashes = history.crashes + Number(isBlamed);
+      entry.history = { ...history, crashes, waits: crashes >= suspectFrom };
+      this.line.save(entry, wasHeld);
+    }
+    this.lanes.add(entry);
+    this.#watchForClog();
+  }
+
+  #watchForClog(): void {
+    const { line, lanes, channel } = this;
+    const { listener, mayStart } = this.#settings;
+    const isCrowded = (): boolean => line.unplacedCount >= mainPrefetch / 2 && line.hasRoom;
+    if (this.#clogTimer !== undefined || !isCrowded() || !channel.open) return;
+    this.#clogTimer = setTimeout(() => {
+      this.#clogTimer = undefined;
+      const isClogged = isCrowded() && performance.now() - line.unplacedSince >= cloggedMs;
+      const couldRunMore = mayStart() && lanes.hasFreeSlot && lanes.waitsForPeerSince === Infinity;
+      if (isClogged && couldRunMore && listener.publishing.trouble === undefined) line.setAside();
+      this.#watchForClog();
+    }, cloggedMs);
+  }
+}
+
+function hasPlace({ role, history }: Delivery): boolean {
+  return role === 'retry' && history.place !== undefined;
+}
+
+function noReplies(): never {
+  throw new Error('An ordered listener sends no replies.');
+}
