@@ -95,7 +95,8 @@ function outboxRowOf(relay: ListenerReport & { readonly node: string }): string[
   return [queue, node, ...figures, troubles.filter(Boolean).join(', ')];
 }
 
-function stateOf({ state, pausedBy }: ListenerReport): string {
+function stateOf({ state, pausedBy, role }: ListenerReport): string {
+  if (state === 'running' && typeof role === 'string') return `running (${role})`;
   return typeof pausedBy === 'string' ? `${state} by ${pausedBy}` : state;
 }
 
