@@ -74,7 +74,7 @@ export function createBankEventsPublisher(
 export function subscribeBankEvents(
   rpc: Rpc,
   handlers: Partial<Implementation<BankEvents>>,
-  options: SubscribeOptions,
+  options: SubscribeOptions<BankEvents>,
 ): Promise<Listener> {
   return subscribe(rpc, bankEventsService, handlers, options);
 }

@@ -69,7 +69,12 @@ withBroker(async (rpc) => {
         progress.emit('settled');
       },
     },
-    { group: 'statements', inbox: db },
+    // Each account's events are handled in the order published, through retries too.
+    {
+      group: 'statements',
+      inbox: db,
+      orderBy: (event) => (event.name === 'booked' ? event.args[0] : undefined),
+    },
   );
 
   // The key lets the proxy repeat a call that may have run, and lets the inbox know a repeat.

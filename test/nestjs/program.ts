@@ -24,7 +24,11 @@ import {
 
 @Injectable()
 @Exported(exportDepot, { concurrency: 8, inbox: 'db' })
-@Subscribed(subscribeSalesEvents, { group: 'stock', inbox: Symbol.for('db') })
+@Subscribed(subscribeSalesEvents, {
+  group: 'stock',
+  inbox: Symbol.for('db'),
+  orderBy: (event) => (event.name === 'ordered' ? event.args[0].sku : event.args[0]),
+})
 class DepotService implements Depot {
   @InjectRpc() readonly rpc!: Rpc;
 

@@ -70,7 +70,7 @@ for (const released of releasedSides) {
       const reply = depot.work('a');
       const { call } = await ran();
       link.cut();
-      await until(() => arrivals.filter((id) => id === call.id).length === 2, 8000);
+      await until(() => arrivals.filter((id) => id === call.id).length === 2);
       release();
       assert.equal(await reply, 'a');
       await until(() => listener.stats().succeeded === 3);
