@@ -3,8 +3,8 @@
 
 import { EventEmitter, once } from 'node:events';
 import { PGlite } from '@electric-sql/pglite';
-import { RpcError, withOptions } from 'amqp-remoting';
-import { openPostgres } from 'amqp-remoting/postgres';
+import { RpcError, withOptions, type Rpc } from 'amqp-remoting';
+import { openPostgres, type Postgres } from 'amqp-remoting/postgres';
 import pg from 'pg';
 import type { Bank } from '../contracts/bank.js';
 import {
@@ -26,12 +26,16 @@ const setUp = [
 withBroker(async (rpc) => {
   const connectionString = process.env['DATABASE_URL'];
   const pool = connectionString ? new pg.Pool({ connectionString }) : new PGlite();
-  await using _ending = {
-    [Symbol.asyncDispose]: () => (pool instanceof PGlite ? pool.close() : pool.end()),
-  };
-  for (const sql of setUp) await (pool instanceof PGlite ? pool.exec(sql) : pool.query(sql));
-  await using db = await openPostgres(rpc, pool, { schema: 'bank_example' });
+  try {
+    for (const sql of setUp) await (pool instanceof PGlite ? pool.exec(sql) : pool.query(sql));
+    await using db = await openPostgres(rpc, pool, { schema: 'bank_example' });
+    await payRent(rpc, db);
+  } finally {
+    await (pool instanceof PGlite ? pool.close() : pool.end());
+  }
+});
 
+async function payRent(rpc: Rpc, db: Postgres): Promise<void> {
   // These events are written in the handler's transaction, and published once it has committed.
   const events = createBankEventsPublisher(rpc, { outbox: db });
   async function book(account: string, cents: number): Promise<void> {
@@ -89,4 +93,4 @@ withBroker(async (rpc) => {
     tx.query('SELECT name, cents FROM bank_example.accounts ORDER BY name'),
   );
   console.log('balances:', rows);
-});
+}

@@ -186,6 +186,9 @@ describe('the dashboard in Chromium', function () {
     assert.deepEqual(handled, [markup('two'), markup('one')]);
   });
 
+  it('keeps an outbox in sight after its relays have gone', () =>
+    shows('nav li', /\.outbox.*No nodes/));
+
   it('fits a narrow window', async () => {
     await page.setViewportSize({ width: 360, height: 700 });
     assert.equal(await page.evaluate('document.documentElement.scrollWidth'), 360);

@@ -93,7 +93,7 @@ describe('an inbox and an outbox', () => {
       }
     }
     const { app } = await apps.start({ imports: [publisher(db)], providers: [Service] });
-    for (const _ of [1, 2]) await keyed(shop, 'k').echo('a');
+    for (let calls = 0; calls < 2; calls++) await keyed(shop, 'k').echo('a');
     await app.get(getProxyToken(createSalesEventsPublisher)).cancelled('a');
     await until(() => db.relay.stats().backlog === 1);
     assert.deepEqual(await notes(), ['a']);
@@ -119,7 +119,8 @@ describe('an inbox and an outbox', () => {
     }
     const { shop } = await apps.serve({ providers: [database(), Service] });
     await failure(shop.echo('bad'), 'internal');
-    for (const _ of [1, 2]) assert.equal(await keyed(shop, 'k').echo('last'), 'last');
+    for (let calls = 0; calls < 2; calls++)
+      assert.equal(await keyed(shop, 'k').echo('last'), 'last');
     assert.deepEqual(await notes(), ['first', 'last']);
     assert.deepEqual(await collect(shop.count(3)), [1, 2, 3]);
   });
