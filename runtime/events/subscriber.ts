@@ -44,7 +44,8 @@ export function startSubscriber(
   if ((group !== undefined) === (options.temporary === true)) {
     throw new TypeError(`${owner} needs either { group } or { temporary: true }.`);
   }
-  if (orderBy !== undefined && group === undefined) {
+  const isOrdered = orderBy !== undefined;
+  if (isOrdered && group === undefined) {
     throw new TypeError(`${owner} needs a group for orderBy, and cannot be temporary.`);
   }
   const dispatcher = new Dispatcher(service, handlers);
@@ -70,7 +71,7 @@ export function startSubscriber(
       new NotificationTask(target, event, delivery, retries);
     const run = (event: ParsedRequest, delivery: Delivery): void =>
       executor.run(taskFor(event, delivery));
-    const member = { service, queue, handled };
+    const member = { service, queue, handled, isOrdered };
     const unhandled = new UnhandledEvents(endpoint, member, retries);
     const skip = async (event: Request, delivery: Delivery): Promise<void> => {
       if (await unhandled.passOn(event.method, delivery)) return;
@@ -99,7 +100,7 @@ export function startSubscriber(
     defaultName: queue ?? `events.${events}`,
     queue: () => durable ?? temporary(),
     retry,
-    isOrdered: orderBy !== undefined,
+    isOrdered,
     createWorker,
   });
 }

@@ -13,6 +13,7 @@ export interface GroupMember {
   /** The group's, within the namespace. A temporary subscriber shares none. */
   readonly queue: string | undefined;
   readonly handled: Iterable<string>;
+  readonly isOrdered?: boolean;
 }
 
 /** Sees to the events that one instance has no handler for: another of its group may have one. */
@@ -46,7 +47,9 @@ export class UnhandledEvents {
         },
       ),
     );
-    if (hasInbox) await this.#peers.join(setup, node);
+    if (!hasInbox) return;
+    await this.#peers.join(setup, node);
+    if (this.#member.isOrdered) this.#peers.announce();
   }
 
   /** Whether another instance handles it. If not, the caller is to skip it. */

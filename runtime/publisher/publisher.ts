@@ -140,7 +140,9 @@ export class Publisher implements Carrier {
 
   #writableChannel(): Channel | undefined {
     const { declarer, mayPublish } = this.#settings;
-    const writable = this.#unconfirmedBytes < maxUnconfirmedBytes && !declarer.connection.blocked;
+    // Those that go again all go at once, or a second loss would put the first of them behind the rest.
+    const hasRoom = this.#unconfirmedBytes < maxUnconfirmedBytes || this.#again.size > 0;
+    const writable = hasRoom && !declarer.connection.blocked;
     return writable && mayPublish() ? this.#keeper?.current : undefined;
   }
 

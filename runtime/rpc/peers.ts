@@ -69,6 +69,11 @@ export class Peers {
     if (membership.expected > 0) void this.#introduce(membership);
   }
 
+  /** For a node whose peers may stand by, and so are not counted. Call it after `join`. */
+  announce(): void {
+    if (this.#membership !== undefined) void this.#introduce(this.#membership);
+  }
+
   /** Only a node of the same broker user believes what a copy says of its first sender. They have, as far as they said. */
   trustCopyOf({ message }: Delivery): boolean {
     if (message.properties.userId === undefined) return true;

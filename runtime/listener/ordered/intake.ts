@@ -7,6 +7,7 @@ import type { ConsumedQueue } from '../consumer-channel.js';
 import { Intake, type IntakeOwner } from '../intake.js';
 import type { ListenerQueues } from '../queues.js';
 import type { ListenerSettings } from '../settings.js';
+import { endsStart } from '../start-failure.js';
 import type { ListenerStats } from '../types.js';
 import type { Ordering } from '../worker.js';
 import { survey, type QueueNames } from './election.js';
@@ -36,6 +37,8 @@ export class OrderedIntake extends Intake {
   #unfinished: readonly number[] = [];
   /** No other instance has been seen since this one was active. */
   #wasLast = false;
+  /** A queue with a single active consumer refuses an exclusive one, even while it has none. */
+  #isExclusive = true;
   #mustLeave = false;
   #isNudged = false;
   #closed = false;
@@ -140,8 +143,7 @@ export class OrderedIntake extends Intake {
         else if (this.#channel?.open && !this.#closed) await this.#look(this.#channel);
       } catch (error) {
         // Anything else has closed a channel, whose successor is set up anew.
-        if (error instanceof Refusal && error.lasting) this.#refused(error);
-        if (error instanceof Refusal && error.kind === 'channel-limit') this.#refused(error);
+        if (error instanceof Refusal && endsStart(error)) this.#refused(error);
       }
     }
   }
@@ -160,7 +162,8 @@ export class OrderedIntake extends Intake {
     // An instance that comes or goes can look like one without `orderBy` for a moment.
     this.#unorderedSince = occupant === 'unordered' ? (this.#unorderedSince ?? now) : undefined;
     if (now - (this.#unorderedSince ?? now) >= lookEveryMs.standby) this.#warnOfUnordered();
-    if (occupant !== 'unordered') this.#warning = undefined;
+    if (occupant === 'unordered') this.#isExclusive = true;
+    else this.#warning = undefined;
     if (occupant !== 'nobody') {
       this.#vacantSince = undefined;
       // Just after a loss, the broker may still count this instance's own consumers.
@@ -186,6 +189,7 @@ export class OrderedIntake extends Intake {
       runs: this.#runs,
       unfinished: this.#unfinished,
       isContinued: this.#wasLast,
+      isExclusive: this.#isExclusive,
       mayStart: () => this.#wantsMessages,
       changed: () => this.#proceed(),
     }));
@@ -239,7 +243,8 @@ export class OrderedIntake extends Intake {
     this.#unfinished = line.unfinished;
     this.#runs.forgetHandled();
     this.republisher.channelClosed();
-    if (!hasLeft && !this.#closed) {
+    if (channel.refusal?.kind === 'exclusive') this.#isExclusive = false;
+    else if (!hasLeft && !this.#closed) {
       this.#lostAt = now;
       this.#abortTimer = setTimeout(() => this.#runs.abort(), abortAfterMs);
       const cause = channel.refusal?.text ?? 'it has lost its channel';
@@ -250,8 +255,7 @@ export class OrderedIntake extends Intake {
   }
 
   /** It stays away for long enough that an instance which is not refused can take over. */
-  #refused({ message, kind }: Refusal): void {
-    if (kind === 'exclusive') return;
+  #refused({ message }: Refusal): void {
     if (message !== this.#refusal) this.#log('warn', `cannot become active: ${message}`);
     this.#refusal = message;
     this.#awayUntil = performance.now() + 2 * graceMs;

@@ -1,4 +1,4 @@
-import type { Channel, ConsumeOptions } from '../../connection/channel.js';
+import type { Channel } from '../../connection/channel.js';
 import { Conditions } from '../../support/waiting.js';
 import { Delivery, type DeliveryChannel, type QueueRole } from '../delivery.js';
 import type { Republisher } from '../republisher.js';
@@ -21,8 +21,8 @@ const prefetches: Record<QueueRole, number> = {
   retry: 3 * maxAside.messages,
   suspect: 16,
 };
-/** A classic queue then refuses other consumers, and a quorum queue at least prefers this one. */
-const soleConsumer: ConsumeOptions = { exclusive: true, priority: 1000 };
+/** A quorum queue has no exclusive consumers, but at least prefers this one to any other. */
+const priority = 1000;
 /** Messages that have filled half the prefetch for this long are keeping other keys waiting. */
 const cloggedMs = 50;
 /** Well within the broker's consumer timeout, which is 30 minutes by default. */
@@ -41,6 +41,7 @@ export interface TermSettings {
   readonly unfinished: readonly number[];
   /** This listener was the last to be active, so no crash is why messages come back. */
   readonly isContinued: boolean;
+  readonly isExclusive: boolean;
   readonly mayStart: () => boolean;
   readonly changed: () => void;
 }
@@ -162,7 +163,7 @@ export class Term implements DeliveryChannel {
       this.#settings.queues[role],
       prefetches[role],
       (message, receipt) => this.#receive(new Delivery(message, receipt, role, this)),
-      role === 'suspect' ? {} : soleConsumer,
+      role === 'suspect' ? {} : { priority, exclusive: this.#settings.isExclusive },
     );
   }
 
