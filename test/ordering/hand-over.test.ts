@@ -77,6 +77,32 @@ describe('orderBy, on several instances', () => {
     await Promise.all(['classic', 'quorum'].map(cut));
   });
 
+  it('recovers from a cut that comes while a handled message is being set aside', async () => {
+    const link = await breakableLink();
+    const { join, publish } = await startLedger({ retry: { delayMs: 1 } });
+    const { opened, open: release } = gate();
+    const done = [];
+    let hasFailed = false;
+    const handler = async (id) => {
+      if (id === 0) await opened;
+      if (id === idOf(1, 0) && !hasFailed) {
+        hasFailed = true;
+        link.stall();
+        throw new Error('not yet');
+      }
+      done.push(id);
+    };
+    const { listener } = await join(handler, { node: { url: link.url } });
+    const ids = [0, 1, idOf(1, 0)];
+    await publish(ids);
+    await until(() => listener.stats().retried === 1);
+    release();
+    await until(() => done.length === 1);
+    link.cut();
+    await until(() => done.includes(1) && done.includes(idOf(1, 0)));
+    assertInOrder(done, ids);
+  });
+
   it('aborts the handlers of one that stays cut off, before the standby starts', async () => {
     const { link, first, log, signals } = await startHolding();
     signals[0].addEventListener('abort', () => log.push('first aborts'));

@@ -156,7 +156,8 @@ export class Line {
 
   /** Acknowledges it. Its key must wait for this, or it could be repeated without its successors. */
   async remove(entry: Entry): Promise<void> {
-    while (this.saving(entry) !== undefined) {
+    // A write that failed has closed the channel, and stays unfinished.
+    while (this.#settings.channel.open && this.saving(entry) !== undefined) {
       this.#nextWrite?.entries.delete(entry);
       await this.saving(entry);
     }
