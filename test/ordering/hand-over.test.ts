@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { currentCall } from 'amqp-remoting';
 import { afterTest } from '../support/cleanup.js';
-import { breakableLink, readiness } from '../support/faults.js';
+import { breakableLink, frameLink, readiness } from '../support/faults.js';
 import { sale, takeParked } from '../support/messaging.js';
 import { gate, until } from '../support/waiting.js';
 import { active, assertInOrder, idOf, idsOf, roleOf, startLedger } from './support.js';
@@ -101,6 +101,30 @@ describe('orderBy, on several instances', () => {
     link.cut();
     await until(() => done.includes(1) && done.includes(idOf(1, 0)));
     assertInOrder(done, ids);
+  });
+
+  it('stores no copy ahead of the acknowledgements of the messages before it', async () => {
+    let losesAcks = true;
+    const deaf = new Set();
+    const link = await frameLink(undefined, (frame, each) => {
+      if (losesAcks && frame.name === 'basic.ack' && frame.to === 'broker') deaf.add(each);
+      if (!deaf.has(each)) each.pass(frame);
+    });
+    const { join, publish } = await startLedger({ retry: { delayMs: 1 } });
+    const seen = [];
+    const handler = async (id) => {
+      if (id === 1) await until(() => deaf.size > 0);
+      if (seen.push(id) === 2) throw new Error('not yet');
+    };
+    await join(handler, { node: { url: link.url } });
+    await publish([0, 1]);
+    await until(() => seen.length === 2);
+    // Time for a copy to reach the broker by the connection that still works.
+    await sleep(200);
+    losesAcks = false;
+    for (const each of deaf) each.cut();
+    await until(() => seen.length >= 4);
+    assert.deepEqual(seen, [0, 1, 0, 1]);
   });
 
   it('aborts the handlers of one that stays cut off, before the standby starts', async () => {

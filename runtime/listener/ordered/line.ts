@@ -29,8 +29,8 @@ export class Entry {
 export interface LineSettings {
   readonly channel: Channel;
   readonly republisher: Republisher;
-  /** Resolves once the queues have the acknowledgements so far. */
-  readonly flushAcks: () => Promise<unknown>;
+  /** Resolves to true once the queues have the acknowledgements so far, or to false if the channel closed. */
+  readonly flushAcks: () => Promise<boolean>;
   /** Places that an earlier line was still writing. It acknowledged none of their originals. */
   readonly unfinished: Iterable<number>;
   readonly changed: () => void;
@@ -196,7 +196,8 @@ export class Line {
 
   async #replace(entries: readonly Entry[]): Promise<boolean> {
     const { channel, flushAcks } = this.#settings;
-    if (!channel.open) return false;
+    // Copies go by another connection, and must not be there while those handled before them still are.
+    if (!(await flushAcks())) return false;
     this.#awaitedCopies = entries.length;
     if (!(await this.#copyInOrder(entries))) return false;
     await this.#changes.until(() => this.#awaitedCopies === 0 || !channel.open, comeBackMs);
@@ -207,10 +208,7 @@ export class Line {
       entry.copy = undefined;
     }
     // Or else a message that kills the process would be there twice.
-    return flushAcks().then(
-      () => true,
-      () => false,
-    );
+    return flushAcks();
   }
 
   /** All at once, and after any failure one by one, so that no copy is there without those before it. */

@@ -72,8 +72,11 @@ export class Term implements DeliveryChannel {
       undelivered: noReplies,
       publishLater: noReplies,
     };
-    const flushAcks = (): Promise<unknown> =>
-      Promise.all([channel.checkQueue(queues.main), channel.checkQueue(queues.retry)]);
+    const flushAcks = (): Promise<boolean> =>
+      Promise.all([channel.checkQueue(queues.main), channel.checkQueue(queues.retry)]).then(
+        () => true,
+        () => false,
+      );
     this.line = new Line({ ...settings, flushAcks });
     this.lanes = new Lanes({
       ...settings,
