@@ -52,7 +52,8 @@ export function startSubscriber(
       `${owner} needs a group to have an inbox: a temporary queue keeps nothing.`,
     );
   }
-  if (orderBy !== undefined && group === undefined) {
+  const isOrdered = orderBy !== undefined;
+  if (isOrdered && group === undefined) {
     throw new TypeError(`${owner} needs a group for orderBy, and cannot be temporary.`);
   }
   const dispatcher = new Dispatcher(service, handlers);
@@ -78,7 +79,7 @@ export function startSubscriber(
       new NotificationTask(target, event, delivery, retries);
     const run = (event: ParsedRequest, delivery: Delivery): void =>
       executor.run(taskFor(event, delivery));
-    const member = { service, queue, handled };
+    const member = { service, queue, handled, isOrdered };
     const unhandled = new UnhandledEvents(endpoint, member, retries);
     const skip = async (event: Request, delivery: Delivery): Promise<void> => {
       if (await unhandled.passOn(event.method, delivery)) return;
@@ -107,7 +108,7 @@ export function startSubscriber(
     defaultName: queue ?? `events.${events}`,
     queue: () => durable ?? temporary(),
     retry,
-    isOrdered: orderBy !== undefined,
+    isOrdered,
     createWorker,
   });
 }
