@@ -35,7 +35,7 @@ async function servingProblems(node) {
   return problems;
 }
 
-async function stateProblems(member, queues) {
+export async function stateProblems(member, queues) {
   const { state, listeners, readyUrl } = await member.ask('status');
   const ready = await fetch(readyUrl, { method: 'HEAD' });
   return [

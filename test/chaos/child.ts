@@ -9,6 +9,8 @@ process.on('disconnect', () => process.exit());
 
 const warnings = [];
 const isNews = (text) => !/on purpose/.test(text);
+/** Each handler that an outage of the database interrupts says so. */
+const isAlarming = (text) => isNews(text) && !/database connection was lost/.test(text);
 
 function remember(_fields, text) {
   if (!isNews(text)) return;
@@ -25,7 +27,7 @@ export const logger = {
   warn: remember,
   error(fields, text) {
     remember(fields, text);
-    if (isNews(text)) console.error(`${settings.name}: ${text}`);
+    if (isAlarming(text)) console.error(`${settings.name}: ${text}`);
   },
 };
 

@@ -10,19 +10,12 @@ export async function runPhase({ title, startBrokers, kinds, faults, calls, sett
   await limitDeliveries(brokers[0]);
   const fleet = await startFleet(brokers, settings);
   const printNewHarm = watchHarm(fleet);
-  const names = Object.keys(kinds);
   const outcome = { faults: 0, late: fleet.late, unrecovered: [], untrue: [] };
   let step;
   try {
     while (outcome.faults < faults) {
-      // Every kind comes once before any comes by chance.
-      step = names[outcome.faults++] ?? random.pick(names);
-      const startedAt = performance.now();
-      const victim = await kinds[step](fleet, random);
-      await fleet.recovered();
-      const seconds = ((performance.now() - startedAt) / 1000).toFixed(1);
-      const number = String(outcome.faults).padStart(4);
-      console.log(`${number}  ${step.padEnd(26)}${seconds.padStart(5)} s  ${victim}`);
+      step = faultAt(++outcome.faults, kinds, random);
+      await strike(outcome.faults, step, () => kinds[step](fleet, random), fleet.recovered);
       await printNewHarm();
       await fleet.untilAnswered((calls * outcome.faults) / faults);
     }
@@ -44,6 +37,23 @@ export async function runPhase({ title, startBrokers, kinds, faults, calls, sett
   const tallies = await fleet.stop();
   await Promise.all(brokers.map((broker) => broker.close()));
   return [...tallies, outcome];
+}
+
+/** Every kind comes once before any comes by chance. */
+export function faultAt(number, kinds, random) {
+  const names = Object.keys(kinds);
+  return names[number - 1] ?? random.pick(names);
+}
+
+/** Prints a line for the fault, once the fleet has recovered from it. */
+export async function strike(number, name, fault, recovered) {
+  const startedAt = performance.now();
+  const victim = await fault();
+  await recovered();
+  const seconds = ((performance.now() - startedAt) / 1000).toFixed(1);
+  console.log(
+    `${String(number).padStart(4)}  ${name.padEnd(28)}${seconds.padStart(5)} s  ${victim}`,
+  );
 }
 
 /** The totals cannot tell which fault broke a promise, so each is printed when it is first seen. */

@@ -34,7 +34,7 @@ export function report(tallies, runLog) {
     ['fleets that did not recover', all('unrecovered').length],
     ['problems in the last checks', all('untrue').length],
   ];
-  const rows = [
+  const counts = [
     ['faults', sum(all('faults'))],
     ['calls sent', sum(all('sent'))],
     ['answered', sum(all('answered'))],
@@ -43,9 +43,14 @@ export function report(tallies, runLog) {
     ['of those, parked', sum(all('parked'))],
     ['dead-lettered at the delivery limit', sum(all('deadLettered'))],
     ['run twice', twice.length],
-    ...mustBeZero,
   ];
+  return printTotals({ counts, mustBeZero });
+}
+
+/** Returns whether all that must be zero is. */
+export function printTotals({ counts, mustBeZero }) {
   console.log();
-  for (const [label, count] of rows) console.log(`${label.padEnd(40)}${String(count).padStart(9)}`);
+  for (const [label, count] of [...counts, ...mustBeZero])
+    console.log(`${label.padEnd(40)}${String(count).padStart(9)}`);
   return mustBeZero.every(([, count]) => count === 0);
 }
