@@ -104,7 +104,7 @@ export function createMovementsPublisher(rpc: Rpc, options?: PublisherOptions): 
 export function subscribeMovements(
   rpc: Rpc,
   handlers: Partial<Implementation<Movements>>,
-  options: SubscribeOptions,
+  options: SubscribeOptions<Movements>,
 ): Promise<Listener> {
   return subscribe(rpc, movementsService, handlers, options);
 }
