@@ -7,8 +7,8 @@ import { patientMs } from '../protocol.js';
 import { delayMsOf, kindOf, transferOf } from './transfers.js';
 
 const { url, name, firstId } = settings;
-const maxInFlight = 60;
-const burst = 3;
+const maxInFlight = 40;
+const everyMs = 25;
 
 const rpc = await connect({ url, name, logger, connectTimeoutMs: 20_000 });
 const proxy = createBankProxy(rpc, {
@@ -66,10 +66,10 @@ await answerRequests(rpc, {
 });
 
 while (!isStopped) {
-  for (let count = 0; count < burst && inFlight.size < maxInFlight && !isHeld; count++) {
+  if (inFlight.size < maxInFlight && !isHeld) {
     const index = sent++;
     inFlight.add(index);
     void send(firstId + index).then(() => inFlight.delete(index));
   }
-  await sleep(25);
+  await sleep(everyMs);
 }

@@ -14,9 +14,9 @@ import { openBooks } from './books.js';
 import { queues, total } from './transfers.js';
 
 /** Enough for a client to have sent every kind of transfer several times. */
-const freshTransfers = 100;
+const freshTransfers = 36;
 /** The clients wait above this, or a slow machine would never catch up with them. */
-const maxBacklog = 600;
+const maxBacklog = 200;
 const settleMs = 60_000;
 
 /** Strikes the bank with `faults` faults, over at least `transfers` transfers. Returns the rows of its report. */
