@@ -97,6 +97,11 @@ export async function openBooks(url) {
         'debited and never credited': await rows('SELECT * FROM under_way ORDER BY entry'),
       };
     },
+    /** Who holds up whom, for a run that has stalled. */
+    openTransactions: () =>
+      rows(`SELECT pid, application_name AS node, state, pg_blocking_pids(pid)::text AS "waits for",
+          extract(epoch FROM now() - xact_start)::int AS seconds, left(query, 50) AS query
+        FROM pg_stat_activity WHERE xact_start < now() ORDER BY xact_start`),
     close: () => pool.end(),
   };
 }

@@ -9,7 +9,10 @@ import { isFlaky } from './transfers.js';
 const { url, databaseUrl, name, queueType, without } = settings;
 
 const rpc = await connect({ url, name, queueType, logger, connectTimeoutMs: 20_000 });
-const db = await openPostgres(rpc, new pg.Pool({ connectionString: databaseUrl }));
+const db = await openPostgres(
+  rpc,
+  new pg.Pool({ connectionString: databaseUrl, application_name: name }),
+);
 const movements = stubs.createMovementsPublisher(rpc, { outbox: db });
 const later = stubs.createBankProxy(rpc, { outbox: db });
 

@@ -52,7 +52,10 @@ export async function runBankPhase({ kinds, faults, transfers, settings }, rando
     problems.push(...(await lastingProblems(look, settleMs).catch(({ message }) => [message])));
   }
   for (const problem of problems) console.log(`      ${problem}`);
-  if (problems.length > 0) await printStates(fleet);
+  if (problems.length > 0) {
+    await printStates(fleet);
+    console.table(await books.openTransactions());
+  }
 
   // What is still unacknowledged goes back to its queue, where it can be counted.
   await Promise.allSettled(nodes.map((node) => node.ask('close')));
