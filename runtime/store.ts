@@ -16,10 +16,11 @@ export interface StoreHooks {
   readonly outbox: Outbox;
 }
 
-export const aStore = expecting(
-  'what openPostgres() resolves with',
-  (store) => isRecord(store) && isRecord(store['~hooks']),
-);
+export function isStore(value: unknown): value is MessageStore {
+  return isRecord(value) && isRecord(value['~hooks']);
+}
+
+export const aStore = expecting('what openPostgres() resolves with', isStore);
 
 export function hooksOf(store: MessageStore): StoreHooks {
   return store['~hooks'] as StoreHooks;
@@ -92,7 +93,7 @@ export interface OutboxRow extends OutboxMessage {
   readonly failures: number;
 }
 
-/** What becomes of a row. `unsent` stays as it is, and `later` holds back the rest of its transaction. */
+/** What becomes of a row. `unsent` stays as it is, and `later` holds back its destination and the rest of its transaction. */
 export type RowFate =
   | { readonly fate: 'published' | 'unsent' }
   | { readonly fate: 'parked'; readonly failures: number; readonly error: string }
@@ -122,7 +123,7 @@ export interface OutboxReader {
 }
 
 export interface RelayOptions {
-  /** Its key in `rpc.listeners`. Default: the schema's name and `.outbox`. */
+  /** Its key in `rpc.listeners`, and what operators know the outbox by. Default: the schema's name and `.outbox`. */
   name?: string | undefined;
   /** Publishes nothing until `resume()`. */
   paused?: boolean | undefined;
@@ -139,10 +140,16 @@ export interface Relay extends Listener {
 export interface StoreHost {
   readonly namespace: string;
   readonly logger: Logger;
-  /** `onClose` runs when the `Rpc` closes, after its handlers and the relay. */
-  startRelay(
-    reader: OutboxReader,
+  /** Starts its relay, and closes it with the `Rpc`. */
+  attach(
+    store: HostedStore,
     options: RelayOptions,
-    onClose: () => Promise<void>,
-  ): Promise<Relay>;
+  ): Promise<{ relay: Relay; close: () => Promise<void> }>;
+}
+
+export interface HostedStore {
+  readonly reader: OutboxReader;
+  /** Starts no more transactions, and resolves once those that it has are over. The relay closes next. */
+  readonly drain: () => Promise<void>;
+  readonly stop: () => Promise<void>;
 }

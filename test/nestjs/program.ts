@@ -23,8 +23,12 @@ import {
 } from './suites/contracts/shop.rpc.js';
 
 @Injectable()
-@Exported(exportDepot, { concurrency: 8 })
-@Subscribed(subscribeSalesEvents, { group: 'stock' })
+@Exported(exportDepot, { concurrency: 8, inbox: 'db' })
+@Subscribed(subscribeSalesEvents, {
+  group: 'stock',
+  inbox: Symbol.for('db'),
+  orderBy: (event) => (event.name === 'ordered' ? event.args[0].sku : event.args[0]),
+})
 class DepotService implements Depot {
   @InjectRpc() readonly rpc!: Rpc;
 
@@ -55,7 +59,7 @@ export class Wrong {
     RemotingModule.forRootAsync({ inject: ['url'], useFactory: async (url: string) => ({ url }) }),
     RemotingModule.forProxies([
       createSalesEventsPublisher,
-      { proxy: createShopProxy, options: { timeoutMs: 500 } },
+      { proxy: createShopProxy, options: { timeoutMs: 500, outbox: 'db' } },
     ]),
   ],
   providers: [DepotService, { provide: 'shop', useExisting: getProxyToken(createShopProxy) }],

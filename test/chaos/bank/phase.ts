@@ -47,7 +47,8 @@ export async function runBankPhase({ kinds, faults, transfers, settings }, rando
   }
   await tell('stop');
   problems.push(...(await lastingProblems(() => unfinishedWork(fleet), settleMs)));
-  for (const node of nodes) {
+  // One that is stuck would keep each question waiting for minutes.
+  for (const node of problems.length === 0 ? nodes : []) {
     const look = () => stateProblems(node, [...queues, 'amqp_remoting.outbox']);
     problems.push(...(await lastingProblems(look, settleMs).catch(({ message }) => [message])));
   }
@@ -58,7 +59,7 @@ export async function runBankPhase({ kinds, faults, transfers, settings }, rando
   }
 
   // What is still unacknowledged goes back to its queue, where it can be counted.
-  await Promise.allSettled(nodes.map((node) => node.ask('close')));
+  await Promise.allSettled(nodes.map((node) => node.ask('close', undefined, 3 * graceMs)));
   const { snapshots, worst } = await auditor.finish();
   const outcomes = (await tell('outcomes')).flat();
   const differences = Object.entries(await books.compare(outcomes));
