@@ -80,8 +80,8 @@ export async function runBankPhase({ kinds, faults, transfers, settings }, rando
       ...differences.map(([label, list]) => [label, list.length]),
       ['change in the total at the end', Math.abs((await books.balanceTotal()) - total)],
       ['left in the outbox', unpublished],
-      ['parked on the broker', await countMessages(brokers[0], ['.dead'])],
-      ['left on the broker', await countMessages(brokers[0], liveQueues)],
+      ['parked on the broker', await countParked(brokers[0])],
+      ['left on the broker', await countWaiting(brokers[0])],
       ['problems in recovering', problems.length],
     ],
   };
@@ -193,22 +193,33 @@ async function unfinishedWork(fleet) {
     'transfers are neither debited nor refused': (await sentBy(fleet)) - decided,
     'debits are not credited': underWay,
     'rows are in the outbox': unpublished,
-    'messages are on the broker': await countMessages(fleet.brokers[0], liveQueues),
+    'messages are on the broker': await countWaiting(fleet.brokers[0]),
   })
     .filter(([, count]) => count > 0)
     .map(([what, count]) => `${count} ${what}.`);
 }
 
-const liveQueues = ['', '.retry', '.suspect'];
-
-async function countMessages(broker, suffixes) {
-  let count = 0;
-  for (const name of queues.flatMap((queue) => suffixes.map((suffix) => queue + suffix))) {
-    await withChannel(broker, async (channel) => {
+function countWaiting(broker) {
+  return withChannel(broker, async (channel) => {
+    let count = 0;
+    for (const name of queues.flatMap((queue) => [queue, `${queue}.retry`, `${queue}.suspect`]))
       count += (await channel.checkQueue(name)).messageCount;
+    return count;
+  });
+}
+
+async function countParked(broker) {
+  let count = 0;
+  for (const queue of queues) {
+    await withChannel(broker, async (channel) => {
+      for (let message; (message = await channel.get(`${queue}.dead`, { noAck: true }));) {
+        const { replyTo, headers } = message.properties;
+        // A quorum queue also puts there the calls that hasty clients gave up.
+        if (!replyTo || headers?.['x-death']?.[0].reason !== 'expired') count++;
+      }
     }).catch((error) => {
       // A dead queue is declared when it is first needed.
-      if (error.code !== 404 || !name.endsWith('.dead')) throw error;
+      if (error.code !== 404) throw error;
     });
   }
   return count;
