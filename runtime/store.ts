@@ -54,9 +54,18 @@ export interface InboxEntry {
   /** Nobody awaits it, so it sits out an outage and does not fail. */
   readonly isPatient: boolean;
   /** Ends any wait for its turn. A handler that has started is left to finish. */
-  readonly signal: AbortSignal;
+  readonly signal: StopSignal;
   /** Takes what rolls the transaction back under a handler that does not end. */
   onAbandon(rollBack: () => void): void;
+}
+
+/** As much of an `AbortSignal` as a store needs, since a real one is costly. */
+export interface StopSignal {
+  readonly aborted: boolean;
+  readonly reason: unknown;
+  throwIfAborted(): void;
+  addEventListener(type: 'abort', listener: () => void): void;
+  removeEventListener(type: 'abort', listener: () => void): void;
 }
 
 export interface HandledEntry {

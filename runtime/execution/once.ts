@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
-import type { Inbox, InboxEntry } from '../store.js';
+import type { Inbox, InboxEntry, StopSignal } from '../store.js';
 import { quote } from '../support/logger.js';
+import type { IncomingCall } from './incoming-call.js';
 import type { Ending, Recorder } from './task.js';
 import { transactionDepth } from './transaction-depth.js';
 import type { Run } from './watchdog.js';
@@ -29,7 +30,7 @@ export async function runOnce(
     fingerprint,
     transactionDepth: transactionDepth(),
     isPatient: !task.tellsCaller,
-    signal: call.signal,
+    signal: new CallSignal(call),
     onAbandon: (rollBack) => (run.rollBack = rollBack),
   };
   let ending: Ending = { result: undefined };
@@ -52,4 +53,34 @@ export async function runOnce(
   }
   if ('thrown' in ending) throw ending.thrown;
   return ending.result;
+}
+
+class CallSignal implements StopSignal {
+  readonly #call: IncomingCall;
+  #listeners: (() => void)[] = [];
+
+  constructor(call: IncomingCall) {
+    this.#call = call;
+    call.onAbort({ aborted: () => this.#listeners.forEach((listener) => listener()) });
+  }
+
+  get aborted(): boolean {
+    return this.reason !== undefined;
+  }
+
+  get reason(): Error | undefined {
+    return this.#call.abortReason;
+  }
+
+  throwIfAborted(): void {
+    if (this.reason !== undefined) throw this.reason;
+  }
+
+  addEventListener(_type: 'abort', listener: () => void): void {
+    this.#listeners.push(listener);
+  }
+
+  removeEventListener(_type: 'abort', listener: () => void): void {
+    this.#listeners = this.#listeners.filter((each) => each !== listener);
+  }
 }

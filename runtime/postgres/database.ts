@@ -1,4 +1,4 @@
-import type { StoreHealth } from '../store.js';
+import type { StopSignal, StoreHealth } from '../store.js';
 import { sharedByCopies } from '../support/copies.js';
 import { isError } from '../support/is-error.js';
 import { describeThrown, oncePerMessage, type Logger } from '../support/logger.js';
@@ -86,12 +86,12 @@ export class Database implements StoreHealth {
   }
 
   /** For a transaction that runs user code. */
-  async hold(depth: number, signal: AbortSignal | undefined): Promise<Session> {
+  async hold(depth: number, signal: StopSignal | undefined): Promise<Session> {
     // A nested one may be what an open transaction is waiting for.
     if (this.isDraining && depth === 0) throw closedError();
     const done = this.#countBusy();
     let timer: NodeJS.Timeout | undefined;
-    const waiting = (): AbortSignal | undefined => {
+    const waiting = (): StopSignal | undefined => {
       if (depth > 0) timer = setTimeout(() => this.#warnOfNesting(), 1000).unref();
       return signal;
     };
@@ -122,7 +122,7 @@ export class Database implements StoreHealth {
     await this.#changes.until(() => this.isClosed, timeoutMs);
   }
 
-  async recovered(signal: AbortSignal): Promise<void> {
+  async recovered(signal: StopSignal): Promise<void> {
     const changed = (): void => this.#changes.changed();
     signal.addEventListener('abort', changed);
     await this.#changes.until(() => signal.aborted || (!this.#problem && !this.isDraining));
@@ -152,7 +152,7 @@ export class Database implements StoreHealth {
   /** Calls `onOver` when the session is released, or if there is none. */
   async #connect(
     onOver: () => void,
-    signal: AbortSignal | undefined,
+    signal: StopSignal | undefined,
     timeoutMs?: number,
   ): Promise<Session> {
     try {
@@ -205,7 +205,7 @@ export class Database implements StoreHealth {
 /** A connection that comes too late goes straight back. */
 function connectUnless(
   driver: Driver,
-  signal: AbortSignal | undefined,
+  signal: StopSignal | undefined,
   timeoutMs: number | undefined,
 ): Promise<DriverConnection> {
   signal?.throwIfAborted();

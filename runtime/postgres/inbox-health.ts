@@ -1,4 +1,4 @@
-import type { StoreHealth } from '../store.js';
+import type { StopSignal, StoreHealth } from '../store.js';
 import type { Logger } from '../support/logger.js';
 import type { Database } from './database.js';
 
@@ -26,7 +26,7 @@ export class InboxHealth implements StoreHealth {
   }
 
   /** For a handler that holds a connection. Returns the function to call when it no longer does. */
-  watch(signal: AbortSignal): () => void {
+  watch(signal: StopSignal): () => void {
     let timer: NodeJS.Timeout | undefined;
     let isOverdue = false;
     const becameOverdue = (): void => {

@@ -1,25 +1,30 @@
-import type { HandledEntry, Inbox, InboxEntry, InboxRecord } from '../store.js';
+import type { HandledEntry, Inbox, InboxEntry, InboxRecord, StopSignal } from '../store.js';
 import { describeThrown, quote, type Logger } from '../support/logger.js';
 import { RpcError } from '../support/rpc-error.js';
 import { backoffMs } from '../support/waiting.js';
 import { answerMs, type Database } from './database.js';
 import { InboxHealth } from './inbox-health.js';
-import { Session } from './session.js';
-import { digest, isBadData, isConflict, literal, milliseconds, sqlStateOf } from './sql.js';
+import type { Session } from './session.js';
+import { digest, isBadData, isConflict, literal, sqlStateOf } from './sql.js';
+import type { Tables } from './tables.js';
 import { commit, FailedTransactionError, type Transactions } from './transactions.js';
 
 export interface InboxSettings {
   readonly database: Database;
   readonly transactions: Transactions;
-  readonly table: string;
+  readonly tables: Tables;
   readonly keepMs: number;
   readonly logger: Logger;
 }
 
+/** A transaction that has inserted a record, and where that is. */
+interface Claim {
+  readonly session: Session;
+  readonly place: string;
+}
+
 const sweepEveryMs = 60_000;
 const sweepRows = 5000;
-/** A repeat waits for another node's run in steps, since PostgreSQL notices nobody giving up meanwhile. */
-const lockWaitMs = 1000;
 const longWaitMs = 30_000;
 /** `lock_timeout` and `statement_timeout`, which end the wait for another node's run. */
 const impatientStates = ['55P03', '57014'];
@@ -61,7 +66,8 @@ export class PostgresInbox implements Inbox {
 
   /** Deletes expired records until the database closes. Every node does, each those that no other has. */
   async keepSweeping(): Promise<void> {
-    const { database, table, keepMs, logger } = this.#settings;
+    const { database, tables, keepMs, logger } = this.#settings;
+    const table = tables.inbox;
     const sweep = `WITH swept AS (DELETE FROM ${table} WHERE ctid = ANY (ARRAY(
         SELECT ctid FROM ${table} WHERE expires_at < now()
         ORDER BY expires_at LIMIT ${sweepRows} FOR UPDATE SKIP LOCKED)) RETURNING 1)
@@ -87,9 +93,10 @@ export class PostgresInbox implements Inbox {
     handle: () => Promise<HandledEntry>,
     onAbandoned: () => void,
   ): Promise<InboxRecord | undefined> {
-    const { database, transactions } = this.#settings;
-    const session = await this.#claim(id, entry);
-    if (!(session instanceof Session)) return session;
+    const { database, transactions, tables } = this.#settings;
+    const claim = await this.#claim(id, entry);
+    if (!('session' in claim)) return claim;
+    const { session, place } = claim;
     const scope = transactions.scopeOn(session);
     const stopWatching = this.health.watch(entry.signal);
     let isAbandoned = false;
@@ -103,7 +110,7 @@ export class PostgresInbox implements Inbox {
     let handled: HandledEntry | undefined;
     try {
       const { outcome } = (handled = await scope.run(handle));
-      const last = outcome && this.#upsert(id, entry, outcome, 'outcome = excluded.outcome');
+      const last = outcome && `CALL ${tables.record}(${literal(place)}, ${literal(outcome)})`;
       await commit(scope, session, { last, timeoutMs: answerMs });
       return undefined;
     } catch (error) {
@@ -125,8 +132,8 @@ export class PostgresInbox implements Inbox {
     }
   }
 
-  /** Resolves with a session whose transaction has inserted the record, or with the record that was there. */
-  async #claim(id: string, entry: InboxEntry): Promise<Session | InboxRecord> {
+  /** Resolves with the record that was there, if any was. */
+  async #claim(id: string, entry: InboxEntry): Promise<Claim | InboxRecord> {
     const { database, logger } = this.#settings;
     let warnAt = performance.now() + longWaitMs;
     for (let attempt = 0; ; attempt++) {
@@ -149,19 +156,16 @@ export class PostgresInbox implements Inbox {
     }
   }
 
-  async #tryToClaim(id: string, entry: InboxEntry): Promise<Session | InboxRecord> {
-    const { database, table } = this.#settings;
+  async #tryToClaim(id: string, entry: InboxEntry): Promise<Claim | InboxRecord> {
+    const { database, tables, keepMs } = this.#settings;
+    const { inbox: table } = tables;
+    const { queue, method, userId, key, fingerprint } = entry;
+    const values = [id, queue, method, userId, key, fingerprint].map(literal).join(', ');
+    const claim = `SELECT ${tables.claim}(${values}, ${keepMs})::text AS place`;
     const session = await database.hold(entry.transactionDepth, entry.signal);
-    const renewal = `outcome = NULL, fingerprint = excluded.fingerprint, expires_at = excluded.expires_at
-      WHERE old.expires_at < now()`;
-    // The handler gets the lock_timeout back that its connection had.
-    const claim = `BEGIN;
-      SELECT set_config('amqp_remoting.lock_timeout', current_setting('lock_timeout'), true);
-      SET LOCAL lock_timeout = ${lockWaitMs};
-      ${this.#upsert(id, entry, undefined, renewal)}
-      RETURNING set_config('lock_timeout', current_setting('amqp_remoting.lock_timeout'), true) AS claimed`;
     try {
-      if ((await session.run(claim, answerMs)).some((row) => 'claimed' in row)) return session;
+      const place = (await session.run(`BEGIN; ${claim}`, answerMs))[0]?.['place'];
+      if (place) return { session, place };
       // The conflict has locked the record, so no sweep can take it in between.
       const read = `SELECT fingerprint::text, outcome FROM ${table} WHERE id = '${id}'; ROLLBACK`;
       const [row] = await session.run(read, answerMs);
@@ -172,20 +176,11 @@ export class PostgresInbox implements Inbox {
       };
     } catch (error) {
       await session.rollBack(answerMs);
-      const probe = `INSERT INTO ${table} SELECT * FROM ${table} WHERE false; UPDATE ${table} SET outcome = NULL WHERE false`;
+      const probe = `${claim} WHERE false; INSERT INTO ${table} SELECT * FROM ${table} WHERE false;
+        UPDATE ${table} SET outcome = NULL WHERE false`;
       if (!isBadData(error) && !isContention(error)) database.failed(error, probe);
       throw error;
     }
-  }
-
-  /** An UPDATE would read the table, and so make serializable handlers conflict with each other. */
-  #upsert(id: string, entry: InboxEntry, outcome: string | undefined, changes: string): string {
-    const { table, keepMs } = this.#settings;
-    const { queue, method, userId, key, fingerprint } = entry;
-    const values = [id, queue, method, userId, key, fingerprint, outcome].map(literal).join(', ');
-    return `INSERT INTO ${table} AS old (id, queue, method, user_id, key, fingerprint, outcome, expires_at)
-      VALUES (${values}, now() + ${milliseconds(keepMs)})
-      ON CONFLICT (id) DO UPDATE SET ${changes}`;
   }
 }
 
@@ -200,7 +195,7 @@ function unavailable(problem: string, cause: unknown): RpcError {
   });
 }
 
-function unlessAborted(turn: Promise<unknown>, signal: AbortSignal): Promise<void> {
+function unlessAborted(turn: Promise<unknown>, signal: StopSignal): Promise<void> {
   signal.throwIfAborted();
   return new Promise((resolve, reject) => {
     const aborted = (): void => reject(signal.reason as Error);

@@ -41,8 +41,8 @@ export async function openPostgres(
   database.opened();
 
   const transactions = new Transactions(database);
-  const table = tablesOf(schema).inbox;
-  const inbox = new PostgresInbox({ database, transactions, table, keepMs, logger });
+  const tables = tablesOf(schema);
+  const inbox = new PostgresInbox({ database, transactions, tables, keepMs, logger });
   const outbox = new PostgresOutbox({ database, transactions, schema, namespace, logger });
   const stopListening = database.driver.listen(outbox.channel, () => outbox.localRelay?.wake());
   const stop = async (): Promise<void> => {

@@ -1,3 +1,4 @@
+import type { StopSignal } from '../store.js';
 import { LinkedList } from '../support/linked-list.js';
 
 interface Waiter {
@@ -29,7 +30,7 @@ export class ConnectionQuota {
   }
 
   /** Resolves with what gives the connection back, or rejects with the reason of the signal that `ifWaiting` gives. */
-  acquire(givenDepth: number, ifWaiting: () => AbortSignal | undefined): Promise<() => void> {
+  acquire(givenDepth: number, ifWaiting: () => StopSignal | undefined): Promise<() => void> {
     const depth = Math.min(givenDepth, this.#reserve);
     if (this.#hasRoom(depth)) return Promise.resolve(this.#take(depth));
     return new Promise((resolve, reject) => {
@@ -45,7 +46,7 @@ export class ConnectionQuota {
         resolve(this.#take(depth));
       };
       const node = waiting.add({ number: ++this.#asked, admit });
-      signal?.addEventListener('abort', giveUp, { once: true });
+      signal?.addEventListener('abort', giveUp);
     });
   }
 

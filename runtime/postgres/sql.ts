@@ -17,10 +17,6 @@ export function identifier(name: string): string {
   return `"${name.replaceAll('"', '""')}"`;
 }
 
-export function milliseconds(ms: number): string {
-  return `${Math.ceil(ms)} * interval '1 ms'`;
-}
-
 /** 128 bits as hexadecimal digits. Stored keys and the locks of a mixed fleet depend on it. */
 export function digest(...parts: readonly (string | undefined)[]): string {
   return createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 32);

@@ -13,8 +13,11 @@ export const aSchema = expecting(
     typeof name === 'string' && /^[^\p{Cc}\p{Cs}]+$/u.test(name) && Buffer.byteLength(name) <= 63,
 );
 
-/** Ready for SQL. */
-export type Tables = Record<'version' | 'inbox' | 'outbox' | 'scheduled' | 'parked', string>;
+/** The names of the tables and the inbox's routines, ready for SQL. */
+export type Tables = Record<
+  'version' | 'inbox' | 'outbox' | 'scheduled' | 'parked' | 'claim' | 'record',
+  string
+>;
 
 /** Those that the three tables of the outbox share. */
 export const messageColumns =
@@ -28,6 +31,8 @@ export function tablesOf(schema: string): Tables {
     outbox: table('outbox'),
     scheduled: table('scheduled'),
     parked: table('parked'),
+    claim: table('claim'),
+    record: table('record'),
   };
 }
 
@@ -76,7 +81,8 @@ function createSchema(schema: string): string {
   return `CREATE SCHEMA IF NOT EXISTS ${identifier(schema)};\n`;
 }
 
-function createTables({ version: versions, inbox, outbox, scheduled, parked }: Tables): string {
+function createTables(tables: Tables): string {
+  const { version: versions, inbox, outbox, scheduled, parked } = tables;
   const message = `namespace text NOT NULL,
   kind text NOT NULL,
   service text NOT NULL,
@@ -99,6 +105,7 @@ CREATE TABLE IF NOT EXISTS ${inbox} (
 );
 CREATE INDEX IF NOT EXISTS rpc_inbox_expiry ON ${inbox} (expires_at);
 
+${createRoutines(tables)}
 -- Messages that are due.
 CREATE TABLE IF NOT EXISTS ${outbox} (
   id bigint GENERATED ALWAYS AS IDENTITY,
@@ -136,5 +143,35 @@ CREATE TABLE IF NOT EXISTS ${versions} (
 );
 INSERT INTO ${versions}
   SELECT ${version}, ${version} WHERE NOT EXISTS (SELECT FROM ${versions});
+`;
+}
+
+/** PostgreSQL keeps a routine's plans, which it would make anew for each message, and no pooler minds. */
+function createRoutines({ inbox, claim, record }: Tables): string {
+  let quote = '$body$';
+  while (inbox.includes(quote)) quote = `$_${quote.slice(1)}`;
+  const insert = `INSERT INTO ${inbox} AS kept (id, queue, method, user_id, key, fingerprint, expires_at)
+    VALUES ($1, $2, $3, $4, $5, $6, now() + $7 * interval '1 ms')`;
+  return `-- Inserts a record and returns its place, or returns NULL and locks the one that is there. It waits
+-- for another run only briefly, since PostgreSQL would not notice its caller giving up.
+CREATE OR REPLACE FUNCTION ${claim}(uuid, text, text, text, text, uuid, bigint) RETURNS tid
+LANGUAGE plpgsql SET lock_timeout = '1s' AS ${quote}
+DECLARE place tid;
+BEGIN
+  ${insert}
+    ON CONFLICT DO NOTHING RETURNING ctid INTO place;
+  IF FOUND THEN RETURN place; END IF;
+  ${insert}
+    ON CONFLICT (id) DO UPDATE SET outcome = NULL, fingerprint = $6, expires_at = excluded.expires_at
+    WHERE kept.expires_at < now() RETURNING ctid INTO place;
+  RETURN place;
+END ${quote};
+
+-- Adds the outcome. A search for the record would make serializable handlers conflict with each other.
+CREATE OR REPLACE PROCEDURE ${record}(tid, text)
+LANGUAGE plpgsql SET enable_seqscan = off AS ${quote}
+BEGIN
+  UPDATE ${inbox} SET outcome = $2 WHERE ctid = $1;
+END ${quote};
 `;
 }

@@ -59,7 +59,7 @@ export function createBankProxy(rpc: Rpc, options?: ProxyOptions): Remote<Bank> 
 
 // prettier-ignore
 const bankService: shape.Definition<ContractIsUnchanged> = {
-  name: 'Bank',
+  name: 'chaos.Bank',
   methods: [
     {
       name: 'transfer',

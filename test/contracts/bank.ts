@@ -11,7 +11,10 @@ export class InsufficientFunds extends Error {
   }
 }
 
-/** An answer is the number of the entry that its run wrote, so that a second run shows. */
+/**
+ * An answer is the number of the entry that its run wrote, so that a second run shows.
+ * @name chaos.Bank
+ */
 export interface Bank {
   /** @throws {InsufficientFunds} */
   transfer(transfer: Transfer): Promise<number>;

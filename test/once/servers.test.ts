@@ -121,7 +121,7 @@ describe('the inbox on a server', () => {
     afterTest(() => timers.restore());
     let giveUp;
     link.onDataToBroker((data) => {
-      if (giveUp || !/excluded.outcome; COMMIT/.test(data)) return;
+      if (giveUp || !/rpc_record/.test(data)) return;
       link.stall('toClient');
       [giveUp] = timers.args.findLast(([run, ms]) => ms === 15_000 && run.name === 'giveUp');
     });
@@ -209,7 +209,7 @@ describe('the inbox on a server', () => {
       pool: { connectionString: link.url },
       exporter: { retry: { attempts: 1 } },
     });
-    link.onDataToBroker((data) => /rpc_inbox AS old/.test(data) && goDown(link));
+    link.onDataToBroker((data) => /rpc_claim/.test(data) && goDown(link));
     const comeBack = () => (link.onDataToBroker(undefined), link.refuse(false));
     return { ...started, comeBack };
   }
@@ -250,7 +250,7 @@ describe('the inbox on a server', () => {
     const { till, effects, runs } = await startTill(undefined, {
       pool: { connectionString: link.url },
     });
-    link.onDataToBroker((data) => /excluded.outcome; COMMIT/.test(data) && link.stall('toClient'));
+    link.onDataToBroker((data) => /rpc_record/.test(data) && link.stall('toClient'));
     const paid = keyed(till, 'k', { retry: { attempts: 5, delayMs: 20 } }).pay('tea');
     await until(async () => (await effects()).length === 1);
     link.onDataToBroker(undefined);

@@ -30,7 +30,7 @@ describe('the tables', () => {
   });
 
   it('can be made by a migration, twice over, in a schema of any name', async () => {
-    const { pool, rpc, schema, script } = await withoutTables(`${uniqueSchema()} "A'; \\ $$ é`);
+    const { pool, rpc, schema, script } = await withoutTables(`${uniqueSchema()} "A'; \\ $body$ é`);
     const options = { schema, createTables: false };
     const { message } = await failure(openPostgres(rpc, pool, options), 'unavailable');
     assert.match(message, /do not exist.*postgres-sql/);

@@ -13,6 +13,30 @@ CREATE TABLE IF NOT EXISTS "stored".rpc_inbox (
 );
 CREATE INDEX IF NOT EXISTS rpc_inbox_expiry ON "stored".rpc_inbox (expires_at);
 
+-- Inserts a record and returns its place, or returns NULL and locks the one that is there. It waits
+-- for another run only briefly, since PostgreSQL would not notice its caller giving up.
+CREATE OR REPLACE FUNCTION "stored".rpc_claim(uuid, text, text, text, text, uuid, bigint) RETURNS tid
+LANGUAGE plpgsql SET lock_timeout = '1s' AS $body$
+DECLARE place tid;
+BEGIN
+  INSERT INTO "stored".rpc_inbox AS kept (id, queue, method, user_id, key, fingerprint, expires_at)
+    VALUES ($1, $2, $3, $4, $5, $6, now() + $7 * interval '1 ms')
+    ON CONFLICT DO NOTHING RETURNING ctid INTO place;
+  IF FOUND THEN RETURN place; END IF;
+  INSERT INTO "stored".rpc_inbox AS kept (id, queue, method, user_id, key, fingerprint, expires_at)
+    VALUES ($1, $2, $3, $4, $5, $6, now() + $7 * interval '1 ms')
+    ON CONFLICT (id) DO UPDATE SET outcome = NULL, fingerprint = $6, expires_at = excluded.expires_at
+    WHERE kept.expires_at < now() RETURNING ctid INTO place;
+  RETURN place;
+END $body$;
+
+-- Adds the outcome. A search for the record would make serializable handlers conflict with each other.
+CREATE OR REPLACE PROCEDURE "stored".rpc_record(tid, text)
+LANGUAGE plpgsql SET enable_seqscan = off AS $body$
+BEGIN
+  UPDATE "stored".rpc_inbox SET outcome = $2 WHERE ctid = $1;
+END $body$;
+
 -- Messages that are due.
 CREATE TABLE IF NOT EXISTS "stored".rpc_outbox (
   id bigint GENERATED ALWAYS AS IDENTITY,
@@ -82,8 +106,8 @@ INSERT INTO "stored".rpc_inbox (id, queue, method, user_id, key, fingerprint, ou
 INSERT INTO "stored".rpc_inbox (id, queue, method, user_id, key, fingerprint, outcome, expires_at)
   VALUES ('d37cd942-f27a-5991-2478-e58d75d26ec3', 'amqp-remoting-stored-tables', 'refund', 'guest', 'void', 'f7555cd1-906a-6f7d-8633-23f8eee79050', NULL, '2999-01-01 00:00:00+00');
 INSERT INTO "stored".rpc_outbox (namespace, kind, service, method, message_id, caller, body, waits_for_service, due_at, transaction_id, failures, error, retry_at)
-  VALUES ('', 'oneway', 'amqp-remoting-stored-tables', 'file', '5bb324b400c94ec1-2', 'shop', '{"jsonrpc":"2.0","method":"file","params":["due é"],"meta":{"v":1,"idempotencyKey":"due"}}', 'f', '2026-12-24 18:36:25.023583+00', '1775', '0', NULL, NULL);
+  VALUES ('', 'oneway', 'amqp-remoting-stored-tables', 'file', '46c4e15d3e57a993-2', 'shop', '{"jsonrpc":"2.0","method":"file","params":["due é"],"meta":{"v":1,"idempotencyKey":"due"}}', 'f', '2026-12-24 19:32:20.704925+00', '287536', '0', NULL, NULL);
 INSERT INTO "stored".rpc_scheduled (namespace, kind, service, method, message_id, caller, body, waits_for_service, due_at)
-  VALUES ('', 'oneway', 'amqp-remoting-stored-tables', 'file', '5bb324b400c94ec1-3', 'shop', '{"jsonrpc":"2.0","method":"file","params":["scheduled é"],"meta":{"v":1,"idempotencyKey":"scheduled"}}', 'f', '2026-12-24 18:36:25.030223+00');
+  VALUES ('', 'oneway', 'amqp-remoting-stored-tables', 'file', '46c4e15d3e57a993-3', 'shop', '{"jsonrpc":"2.0","method":"file","params":["scheduled é"],"meta":{"v":1,"idempotencyKey":"scheduled"}}', 'f', '2026-12-24 19:32:20.707452+00');
 INSERT INTO "stored".rpc_parked (id, namespace, kind, service, method, message_id, caller, body, waits_for_service, due_at, transaction_id, failures, error, parked_at)
-  VALUES ('1', '', 'oneway', 'amqp-remoting-stored-tables', 'file', '5bb324b400c94ec1-1', 'shop', '{"jsonrpc":"2.0","method":"file","params":["parked é"],"meta":{"v":1,"idempotencyKey":"parked"}}', 'f', '2026-12-24 18:36:24.879657+00', '1773', '1', 'the broker has no queue "amqp-remoting-stored-tables" for this service. Start a node that exports it, check the name, the namespace and the vhost, or pass waitForService: true.', '2026-12-24 18:36:24.892453+00');
+  VALUES ('1', '', 'oneway', 'amqp-remoting-stored-tables', 'file', '46c4e15d3e57a993-1', 'shop', '{"jsonrpc":"2.0","method":"file","params":["parked é"],"meta":{"v":1,"idempotencyKey":"parked"}}', 'f', '2026-12-24 19:32:20.681117+00', '287534', '1', 'the broker has no queue "amqp-remoting-stored-tables" for this service. Start a node that exports it, check the name, the namespace and the vhost, or pass waitForService: true.', '2026-12-24 19:32:20.683672+00');

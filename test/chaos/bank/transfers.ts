@@ -4,7 +4,7 @@ export const accounts = 24;
 export const openingBalance = 10_000;
 export const total = accounts * openingBalance;
 
-export const queues = ['Bank', 'Movements.credit'];
+export const queues = ['chaos.Bank', 'Movements.credit'];
 
 const scatter = (id, salt, limit) => {
   const mixed = Math.imul(id ^ Math.imul(salt, 0x9e3779b1), 0x85ebca6b);
