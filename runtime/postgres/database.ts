@@ -95,18 +95,20 @@ export class Database implements StoreHealth {
       if (depth > 0) timer = setTimeout(() => this.#warnOfNesting(), 1000).unref();
       return signal;
     };
-    const giveBack = await this.#quota
-      .acquire(depth, waiting)
-      .finally(() => clearTimeout(timer))
-      .catch((error: unknown) => {
-        done();
-        throw error;
-      });
+    let giveBack: () => void;
+    try {
+      giveBack = await this.#quota.acquire(depth, waiting);
+    } catch (error) {
+      done();
+      throw error;
+    } finally {
+      clearTimeout(timer);
+    }
     const onOver = (): void => {
       giveBack();
       done();
     };
-    return this.#connect(onOver, signal);
+    return await this.#connect(onOver, signal);
   }
 
   /** It counts as out of use until `probe` succeeds. */

@@ -82,19 +82,7 @@ function poolDriver(pool: Pool, logger: Logger): Driver {
   return {
     size: pool.options.max,
     connectTimeoutMs: pool.options.connectionTimeoutMillis || undefined,
-    async connect() {
-      const client = await pool.connect();
-      client.on('error', ignore);
-      return {
-        query: (args) => client.query(...args),
-        run: async (sql) => [await client.query(sql)].flat().flatMap(({ rows }) => rows),
-        cancel: () => cancelStatement(client),
-        release(broken) {
-          client.release(broken);
-          if (!broken) client.off('error', ignore);
-        },
-      };
-    },
+    connect: () => pool.connect().then(pooledConnection),
     listen(channel, notified) {
       const changes = new Conditions();
       let stopped = false;
@@ -136,6 +124,24 @@ function poolDriver(pool: Pool, logger: Logger): Driver {
   };
 }
 
+function pooledConnection(client: PooledClient): DriverConnection {
+  client.on('error', ignore);
+  return {
+    query: (args) => client.query(...args),
+    run: (sql) => client.query(sql).then(rowsOf),
+    cancel: () => cancelStatement(client),
+    release(broken) {
+      client.release(broken);
+      if (!broken) client.off('error', ignore);
+    },
+  };
+}
+
+function rowsOf(results: { rows: Row[] } | { rows: Row[] }[]): Row[] {
+  if (!Array.isArray(results)) return results.rows;
+  return ([] as Row[]).concat(...results.map(({ rows }) => rows));
+}
+
 /** PostgreSQL's CancelRequest, which pg has no public way to send. It goes on a connection of its own. */
 function cancelStatement({ host, port, processID, secretKey }: PooledClient): void {
   if (typeof processID !== 'number' || typeof secretKey !== 'number') return;
@@ -167,7 +173,7 @@ function pgliteDriver(pglite: PGlite): Driver {
                   : locked.query(...args));
                 return { ...result, rowCount: result.affectedRows || result.rows.length };
               },
-              run: async (sql) => (await locked.exec(sql)).flatMap(({ rows }) => rows),
+              run: (sql) => locked.exec(sql).then(rowsOf),
               release,
             });
           });

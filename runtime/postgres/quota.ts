@@ -69,9 +69,11 @@ export class ConnectionQuota {
   }
 
   #admitNext(): void {
-    const ready = this.#waiting.filter(({ size }, depth) => size > 0 && this.#hasRoom(depth));
-    const turnOf = ({ oldest }: LinkedList<Waiter>): number => (oldest as Waiter).number;
-    const [first] = ready.sort((a, b) => turnOf(a) - turnOf(b));
+    let [first, turn]: [LinkedList<Waiter> | undefined, number] = [undefined, Infinity];
+    for (const [depth, waiting] of this.#waiting.entries()) {
+      const number = waiting.oldest?.number ?? Infinity;
+      if (number < turn && this.#hasRoom(depth)) [first, turn] = [waiting, number];
+    }
     if (first === undefined) return;
     (first.takeOldest() as Waiter).admit();
     this.#admitNext();

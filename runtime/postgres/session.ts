@@ -1,12 +1,13 @@
+import { LinkedList } from '../support/linked-list.js';
 import type { DriverConnection, Row } from './drivers.js';
 
 /** A connection while it is out of the pool. Its statements take turns. */
 export class Session {
   readonly #connection: DriverConnection;
   readonly #onReleased: () => void;
-  #last: Promise<unknown> = Promise.resolve();
+  readonly #waiting = new LinkedList<() => void>();
   /** Set while a statement runs. */
-  #interrupt: ((reason: Error) => void) | undefined;
+  #interrupt: ((reason: unknown) => void) | undefined;
   #endedBy: Error | undefined;
 
   constructor(connection: DriverConnection, onReleased: () => void) {
@@ -50,28 +51,36 @@ export class Session {
     this.#endedBy = reason;
     if (this.#interrupt !== undefined) this.#connection.cancel?.();
     this.#interrupt?.(reason);
+    while (this.#waiting.size > 0) this.#waiting.takeOldest()?.();
     this.#connection.release(broken);
     this.#onReleased();
   }
 
+  /** With few promises, since each costs dearly under AsyncLocalStorage. */
   #inTurn<Result>(send: () => Promise<Result>, timeoutMs: number | undefined): Promise<Result> {
-    const start = (): Promise<Result> =>
-      new Promise((resolve, reject) => {
-        if (this.#endedBy !== undefined) throw this.#endedBy;
-        const sent = send();
+    return new Promise((resolve, reject) => {
+      const start = (): void => {
+        if (this.#endedBy !== undefined) return reject(this.#endedBy);
         const giveUp = (): void => this.destroy(new Error(`no answer within ${timeoutMs} ms`));
         const timer = timeoutMs === undefined ? undefined : setTimeout(giveUp, timeoutMs).unref();
-        const answered = (): void => {
-          clearTimeout(timer);
-          this.#interrupt = undefined;
-        };
-        this.#interrupt = reject;
-        sent.then(answered, answered);
-        sent.then(resolve, reject);
-      });
-    const result = this.#last.then(start, start);
-    this.#last = result;
-    return result;
+        const ending =
+          <Value>(settle: (value: Value) => void) =>
+          (value: Value): void => {
+            clearTimeout(timer);
+            this.#interrupt = undefined;
+            settle(value);
+            this.#waiting.takeOldest()?.();
+          };
+        const fail = (this.#interrupt = ending(reject));
+        try {
+          send().then(ending(resolve), fail);
+        } catch (error) {
+          queueMicrotask(() => fail(error));
+        }
+      };
+      if (this.#interrupt === undefined) start();
+      else this.#waiting.add(start);
+    });
   }
 }
 

@@ -221,9 +221,11 @@ export async function commit(
   scope.stage = 'ended';
   if (transaction.doom) throw transaction.doom;
   // On its own, COMMIT would roll a failed transaction back without a word.
-  await session
-    .run(`${last}; COMMIT`, timeoutMs)
-    .catch((error: unknown) => refuseCommit(error, transaction));
+  try {
+    await session.run(`${last}; COMMIT`, timeoutMs);
+  } catch (error) {
+    refuseCommit(error, transaction);
+  }
   scope.stage = 'committed';
   session.release();
   for (const observer of transaction.onCommit ?? []) observer();
