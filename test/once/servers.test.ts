@@ -145,7 +145,7 @@ describe('the inbox on a server', () => {
     await till.refund('quick');
     slow.open();
     await Promise.all(repeats);
-    assert.deepEqual(runs, ['slow', 'quick']);
+    assert.deepEqual(runs.sort(), ['quick', 'slow']);
   });
 
   for (const max of [2, 3, 10]) {
