@@ -117,12 +117,13 @@ export class Setup {
     if (this.#mayCheck(name)) this.repeat(async () => this.channel.consumes(name) || check());
     await this.#bind(spec);
     // Last, so that a refusal of the main queue leaves nothing behind.
-    if (companion && counts) {
-      await this.#keep(async () =>
-        this.#counts.set(companion.name, await this.#declareQueue(companion)),
-      );
-    }
+    if (companion && counts) await this.companion(companion);
     return counts;
+  }
+
+  /** A queue that others dead-letter to. If it is deleted, it is restored on the same channel. */
+  async companion(spec: QueueSpec): Promise<void> {
+    await this.#keep(async () => this.#counts.set(spec.name, await this.#declareQueue(spec)));
   }
 
   /** A queue that lasts as long as this channel, and whose messages need no acknowledgement. */

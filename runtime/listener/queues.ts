@@ -2,12 +2,14 @@ import type { BrokerInfo, Channel } from '../connection/channel.js';
 import type { Refusal } from '../connection/refusal.js';
 import type { Setup } from '../connection/setup.js';
 import { mayBeQuorum, sideName, sideQueue, type QueueSpec } from '../connection/topology.js';
+import { oncePerMessage } from '../support/logger.js';
 import type { ConsumedQueue } from './consumer-channel.js';
 import type { ListenerSettings } from './settings.js';
 
 /** The queues that a listener consumes: declares them, and finds out what became of them. */
 export class ListenerQueues {
   readonly #settings: ListenerSettings;
+  readonly #warnOnce: (message: string) => void;
   #spec: QueueSpec;
   #broker: BrokerInfo | undefined;
   #lacksSides = false;
@@ -17,6 +19,7 @@ export class ListenerQueues {
   constructor(settings: ListenerSettings) {
     this.#settings = settings;
     this.#spec = settings.queue();
+    this.#warnOnce = oncePerMessage(settings.logger, { listener: settings.name });
   }
 
   get spec(): QueueSpec {
@@ -66,6 +69,8 @@ export class ListenerQueues {
     }
     this.#hasSideQueues = consumed.length > 1;
     this.#hasDeadLetterRoute = isAsSpecified && spec.companion !== undefined;
+    if (this.#hasSideQueues && spec.type === 'quorum' && !this.#hasDeadLetterRoute)
+      await this.#declareDeadForSides(setup);
     return consumed;
   }
 
@@ -102,5 +107,14 @@ export class ListenerQueues {
   async deleteIfTemporary(): Promise<void> {
     if (!this.#spec.temporary || this.#broker === undefined) return;
     await this.#settings.connection.deleteQueue(this.#spec.name);
+  }
+
+  /** Quorum side queues route to it even if the main queue does not. A user who may not declare it still starts. */
+  async #declareDeadForSides(setup: Setup): Promise<void> {
+    const dead = sideQueue(this.#spec, 'dead', 'quorum');
+    if (await setup.optional('dead queue', () => setup.companion(dead))) return;
+    this.#warnOnce(
+      `${dead.name} is missing and cannot be declared. Until it exists, the broker deletes what passes the delivery limit of the retry and suspect queues.`,
+    );
   }
 }
