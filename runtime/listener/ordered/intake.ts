@@ -2,7 +2,7 @@ import type { Channel } from '../../connection/channel.js';
 import { Refusal } from '../../connection/refusal.js';
 import type { Setup } from '../../connection/setup.js';
 import { sideName } from '../../connection/topology.js';
-import { Conditions } from '../../support/waiting.js';
+import { Conditions, settlesBy } from '../../support/waiting.js';
 import type { ConsumedQueue } from '../consumer-channel.js';
 import { Intake, type IntakeOwner } from '../intake.js';
 import type { ListenerQueues } from '../queues.js';
@@ -21,12 +21,15 @@ const graceMs = 1500;
 const abortAfterMs = 1000;
 /** How long a hand-over waits for anything but handlers, such as a copy that the broker does not take. */
 const patienceMs = 1000;
+/** And how long for what is only slow. */
+const longPatienceMs = 30_000;
 
 /** The intake of a listener with `orderBy`. It stands by until no other instance consumes, and hands over when it must. */
 export class OrderedIntake extends Intake {
   readonly #settings: ListenerSettings;
   readonly #owner: IntakeOwner;
   readonly #queues: QueueNames;
+  readonly #mayBeQuorum: boolean;
   readonly #changes = new Conditions();
   readonly #runs = new Runs(() => this.#proceed());
   /** The listener's own channel, on which it only looks. */
@@ -57,6 +60,7 @@ export class OrderedIntake extends Intake {
     const { spec } = queues;
     this.#settings = settings;
     this.#owner = owner;
+    this.#mayBeQuorum = queues.mayBeQuorum;
     this.#queues = {
       main: spec.name,
       retry: sideName(spec, 'retry'),
@@ -190,6 +194,7 @@ export class OrderedIntake extends Intake {
       unfinished: this.#unfinished,
       isContinued: this.#wasLast,
       isExclusive: this.#isExclusive,
+      mayBeQuorum: this.#mayBeQuorum,
       mayStart: () => this.#wantsMessages,
       changed: () => this.#proceed(),
     }));
@@ -206,7 +211,8 @@ export class OrderedIntake extends Intake {
     clearTimeout(this.#abortTimer);
     void channel.closed.then(() => this.#ended(term));
     this.#log('info', 'is the active instance.');
-    await term.proceed();
+    const taking = term.proceed();
+    while (!(await settlesBy(performance.now() + lookEveryMs.active, taking))) this.#proceed();
     this.#proceed();
     if (channel.refusal?.lasting && channel.refusal.kind !== 'exclusive') throw channel.refusal;
   }
@@ -214,7 +220,7 @@ export class OrderedIntake extends Intake {
   #proceed(): void {
     const term = this.#term;
     if (term?.channel.open) {
-      const { lanes, line } = term;
+      const { lanes } = term;
       void term.proceed();
       const waitedMs = performance.now() - lanes.waitsForPeerSince;
       if (waitedMs >= patienceMs && !this.#mustLeave) {
@@ -226,8 +232,10 @@ export class OrderedIntake extends Intake {
       }
       const mayLeave = !this.#wantsMessages && this.#runs.size === 0;
       this.#leavingSince = mayLeave ? (this.#leavingSince ?? performance.now()) : undefined;
-      const hasWaited = performance.now() - (this.#leavingSince ?? Infinity) >= patienceMs;
-      if (mayLeave && (hasWaited || (lanes.isIdle && !line.isWriting))) void term.channel.close();
+      const isWorthWaiting = term.isRenewing && this.republisher.problem === undefined;
+      const limitMs = isWorthWaiting ? longPatienceMs : patienceMs;
+      const hasWaited = performance.now() - (this.#leavingSince ?? Infinity) >= limitMs;
+      if (mayLeave && (hasWaited || (lanes.isIdle && !term.isRenewing))) void term.channel.close();
     }
     this.#owner.changed();
   }

@@ -230,7 +230,8 @@ export class Line {
 }
 
 /** A copy that was only passed on, and has no crashes, does not tell its handler that it may have run. */
-function storedHistory({ delivery, history, place }: Entry): History {
+export function storedHistory(entry: Pick<Entry, 'delivery' | 'history' | 'place'>): History {
+  const { delivery, history, place } = entry;
   if (!delivery.message.properties.messageId) delivery.identify();
   const mayHaveRun = delivery.message.fields.redelivered && history.error === undefined;
   return { ...history, place, passes: 1, crashes: history.crashes || Number(mayHaveRun) };

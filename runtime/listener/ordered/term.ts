@@ -1,13 +1,14 @@
 import type { Channel } from '../../connection/channel.js';
 import { Conditions } from '../../support/waiting.js';
 import { Delivery, type DeliveryChannel, type QueueRole } from '../delivery.js';
+import type { History } from '../history.js';
 import type { Republisher } from '../republisher.js';
 import type { ListenerSettings } from '../settings.js';
 import { suspectFrom } from '../suspects.js';
 import type { Ordering } from '../worker.js';
 import { activeConsumers, contend, type QueueNames } from './election.js';
 import { Lanes } from './lanes.js';
-import { Line, maxAside, type Entry } from './line.js';
+import { Line, maxAside, storedHistory, type Entry } from './line.js';
 import type { Runs } from './runs.js';
 
 /**
@@ -21,6 +22,8 @@ const prefetches: Record<QueueRole, number> = {
   retry: 3 * maxAside.messages,
   suspect: 16,
 };
+/** How many of the retry queue it holds while it renews them, and so the most that its death charges twice. */
+const renewalStep = 128;
 /** A quorum queue has no exclusive consumers, but at least prefers this one to any other. */
 const priority = 1000;
 /** Messages that have filled half the prefetch for this long are keeping other keys waiting. */
@@ -42,6 +45,7 @@ export interface TermSettings {
   /** This listener was the last to be active, so no crash is why messages come back. */
   readonly isContinued: boolean;
   readonly isExclusive: boolean;
+  readonly mayBeQuorum: boolean;
   readonly mayStart: () => boolean;
   readonly changed: () => void;
 }
@@ -58,6 +62,9 @@ export class Term implements DeliveryChannel {
   #found: Delivery[] | undefined = [];
   #foundBytes = 0;
   #retriesToCome = 0;
+  #isStepping = false;
+  #renewing = 0;
+  #renewedAt = -Infinity;
   #mainCount = 0;
   #stage: 'elected' | 'reading' | 'sides' | 'opening' | 'all' = 'elected';
   #isRunning = false;
@@ -90,6 +97,11 @@ export class Term implements DeliveryChannel {
       this.#changes.changed();
       return channel.close();
     });
+  }
+
+  /** Messages are on their way here or being replaced. To leave now would count against their delivery limit. */
+  get isRenewing(): boolean {
+    return this.#stage === 'reading' || this.#stage === 'opening' || this.line.isWriting;
   }
 
   /** Resolves to whether this instance is now the active one. */
@@ -135,8 +147,8 @@ export class Term implements DeliveryChannel {
       await this.#readSideQueues();
       this.#stage = 'sides';
     }
-    // Or else each change of instance would set aside more.
-    if (this.line.hasRoom) {
+    // Without room, each change of instance would set aside more.
+    if (this.line.hasRoom && this.#settings.mayStart()) {
       this.#stage = 'opening';
       await this.#consume('main');
       await this.channel.checkQueue(this.#settings.queues.main);
@@ -148,23 +160,60 @@ export class Term implements DeliveryChannel {
 
   async #readSideQueues(): Promise<void> {
     const { channel, line } = this;
+    if (this.#settings.mayBeQuorum && this.#retriesToCome > 0) await this.#renewInSteps();
     await this.#consume('retry');
-    const hasAll = (): boolean => this.#retriesToCome <= 0 || !channel.open;
-    for (let before = this.#retriesToCome; !(await this.#changes.until(hasAll, quietMs));) {
-      // The next term counts again.
-      if (before === this.#retriesToCome) await channel.close();
-      before = this.#retriesToCome;
-    }
+    await this.#untilRetriesLeft(0);
     const found = channel.open ? (this.#found ?? []) : [];
     this.#found = undefined;
     for (const entry of line.inherit(found.filter(hasPlace))) this.#admit(entry, true);
     for (const delivery of found) if (!hasPlace(delivery)) this.#admit(line.append(delivery), true);
   }
 
-  #consume(role: QueueRole): Promise<string> {
+  /**
+   * What has come back is first in the retry queue, and goes to its back as fresh copies, a few at a
+   * time. That is over once this consumer is full of fresh ones, so none is on its way when it is cancelled.
+   */
+  async #renewInSteps(): Promise<void> {
+    const beyondStep = Math.max(0, this.#retriesToCome - renewalStep);
+    this.#isStepping = true;
+    const consumer = await this.#consume('retry', renewalStep);
+    await this.#untilRetriesLeft(beyondStep);
+    this.#isStepping = false;
+    await this.channel.cancel(consumer);
+    // A copy that was sent twice is ahead of others now, and must not be counted in their place.
+    const { messageCount } = await this.channel.checkQueue(this.#settings.queues.retry);
+    this.#retriesToCome = Math.max(this.#retriesToCome, messageCount);
+  }
+
+  async #renew(delivery: Delivery): Promise<void> {
+    const history = storedHistory({
+      delivery,
+      history: this.#historyOnReturn(delivery) ?? delivery.history,
+      place: delivery.history.place,
+    });
+    this.#renewing++;
+    await this.#settings.republisher.move(delivery, 'retry', history);
+    this.#renewing--;
+    this.#renewedAt = performance.now();
+    this.#changes.changed();
+  }
+
+  async #untilRetriesLeft(count: number): Promise<void> {
+    const { channel } = this;
+    const isOver = (): boolean =>
+      (this.#retriesToCome <= count && this.#renewing === 0) || !channel.open;
+    for (let before = this.#retriesToCome; !(await this.#changes.until(isOver, quietMs));) {
+      const hasRenewed = this.#renewing > 0 || performance.now() - this.#renewedAt < quietMs;
+      // The next term counts again.
+      if (before === this.#retriesToCome && !hasRenewed) await channel.close();
+      before = this.#retriesToCome;
+    }
+  }
+
+  #consume(role: QueueRole, prefetch = prefetches[role]): Promise<string> {
     return this.channel.consumeWithReceipts(
       this.#settings.queues[role],
-      prefetches[role],
+      prefetch,
       (message, receipt) => this.#receive(new Delivery(message, receipt, role, this)),
       role === 'suspect' ? {} : { priority, exclusive: this.#settings.isExclusive },
     );
@@ -178,7 +227,11 @@ export class Term implements DeliveryChannel {
     if (role === 'main')
       return this.#admit(line.append(delivery), this.#mainCount++ < mainPrefetch);
     const found = this.#found;
-    if (role === 'retry' && --this.#retriesToCome === 0) this.#changes.changed();
+    if (role === 'retry' && found !== undefined) {
+      if (this.#isStepping && delivery.deliveryCount > 0) return void this.#renew(delivery);
+      this.#retriesToCome--;
+      this.#changes.changed();
+    }
     if (found === undefined && hasPlace(delivery) && line.takeCopy(delivery)) return;
     const hasRoom = found
       ? hasPlace(delivery) ||
@@ -201,16 +254,24 @@ export class Term implements DeliveryChannel {
 
   /** Counts a crash against one that came back, and starts it anew against a delivery limit. */
   #admit(entry: Entry, mayHaveBeenHeld: boolean): void {
-    const { delivery, history } = entry;
-    const wasHeld = mayHaveBeenHeld && delivery.delivered.fields.redelivered;
-    const isBlamed = wasHeld && !history.waits && !this.#settings.isContinued;
-    if (isBlamed || delivery.deliveryCount > 0) {
-      const crashes = history.crashes + Number(isBlamed);
-      entry.history = { ...history, crashes, waits: crashes >= suspectFrom };
-      this.line.save(entry, wasHeld);
+    const { delivery } = entry;
+    const history = this.#historyOnReturn(delivery, mayHaveBeenHeld);
+    if (history !== undefined) {
+      entry.history = history;
+      this.line.save(entry, mayHaveBeenHeld && delivery.delivered.fields.redelivered);
     }
     this.lanes.add(entry);
     this.#watchForClog();
+  }
+
+  /** The history for its copy. Undefined if it needs none. */
+  #historyOnReturn(delivery: Delivery, mayHaveBeenHeld = true): History | undefined {
+    const { history, delivered, deliveryCount } = delivery;
+    const wasHeld = mayHaveBeenHeld && delivered.fields.redelivered;
+    const isBlamed = wasHeld && !history.waits && !this.#settings.isContinued;
+    if (!isBlamed && deliveryCount === 0) return undefined;
+    const crashes = history.crashes + Number(isBlamed);
+    return { ...history, crashes, waits: crashes >= suspectFrom };
   }
 
   #watchForClog(): void {
