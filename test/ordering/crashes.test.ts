@@ -1,9 +1,10 @@
 import assert from 'node:assert/strict';
+import { currentCall } from 'amqp-remoting';
 import { ScratchProject } from '../support/project.js';
 import { numbers, takeParked } from '../support/messaging.js';
 import { startTs } from '../support/processes.js';
 import { until } from '../support/waiting.js';
-import { assertInOrder, idOf, startLedger } from './support.js';
+import { assertInOrder, idOf, roleOf, startLedger } from './support.js';
 
 const interleaved = (keys, count) =>
   numbers(keys * count).map((n) => idOf(n % keys, Math.floor(n / keys)));
@@ -65,5 +66,24 @@ describe('orderBy, when processes die', () => {
       [[poison, 'crashed']],
     );
     assert.equal(deaths, 4);
+  });
+
+  it('counts no crash against a message that only waited behind another', async () => {
+    const { join, publish } = await startLedger();
+    const runs = [];
+    const handler = (id) => {
+      runs.push([id, currentCall().redelivered]);
+      return id === 2 || new Promise(() => {});
+    };
+    const instances = await Promise.all(numbers(7).map(() => join(handler)));
+    await publish([0, 1, 2]);
+    // To the next instance, this is a crash.
+    for (let ended = 0; ended < 6; ended++) {
+      await until(() => runs.length > ended);
+      const { listener } = instances.find((each) => roleOf(each) === 'active');
+      await listener.close({ timeoutMs: 0 });
+    }
+    await until(() => runs.length === 7);
+    assert.deepEqual(runs, [[0, false], ...[0, 0, 0, 1, 1, 1].map((id) => [id, true])]);
   });
 });

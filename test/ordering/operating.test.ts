@@ -110,6 +110,25 @@ describe("orderBy, and the broker's rules", () => {
     assert.deepEqual([...new Set(seen)], numbers(50));
   });
 
+  for (const queueType of ['classic', 'quorum']) {
+    it(`puts back what it had set aside when a ${queueType} retry queue is deleted`, async () => {
+      const { join, publish, ledger } = await startLedger({ queueType, retry: { delayMs: 2000 } });
+      const seen = [];
+      const { logger } = await join((id) => seen.push(id) === 1 && assert.fail('not yet'));
+      await publish([...idsOf(0, 200), ...idsOf(1, 1)]);
+      await until(() => seen.length === 2);
+      // Time to set them aside, which cannot be seen from outside.
+      await sleep(1000);
+      await (await bareChannel()).deleteQueue(`${ledger}.retry`);
+      await until(() => seen.includes(199), 10_000);
+      assert.deepEqual(seen.slice(2), idsOf(0, 200));
+      assert.equal(
+        logger.warnings(/retry, as when that queue is deleted. It has put back/).length,
+        1,
+      );
+    });
+  }
+
   it('renews what it holds ahead of the consumer timeout', async () => {
     const conditions = { consumerTimeoutMs: 2000 };
     const broker = await startBrokerWith(conditions);

@@ -9,7 +9,8 @@ export type QueueNames = Readonly<Record<QueueRole, string>>;
 /** The winner consumes the suspect queue twice, which tells it from an instance without `orderBy`. */
 export const activeConsumers = 2;
 
-export type Occupant = 'nobody' | 'ordered' | 'unordered';
+/** One that is `stuck` should hand over and cannot, which it shows by a further consumer. */
+export type Occupant = 'nobody' | 'ordered' | 'stuck' | 'unordered';
 
 export interface Survey {
   readonly occupant: Occupant;
@@ -22,6 +23,7 @@ export async function survey(channel: Channel, queues: QueueNames): Promise<Surv
   const main = await channel.checkQueue(queues.main);
   if (main.consumerCount > Number(suspect.consumerCount >= activeConsumers))
     return { occupant: 'unordered', isEmpty: false };
+  if (suspect.consumerCount > activeConsumers) return { occupant: 'stuck', isEmpty: false };
   if (suspect.consumerCount > 0) return { occupant: 'ordered', isEmpty: false };
   const retry = await channel.checkQueue(queues.retry);
   return {

@@ -12,6 +12,7 @@ import type { ListenerStats } from '../types.js';
 import type { Ordering } from '../worker.js';
 import { survey, type QueueNames } from './election.js';
 import { Runs } from './runs.js';
+import { Stall } from './stall.js';
 import { Term } from './term.js';
 
 const lookEveryMs = { standby: 200, returning: 25, active: 1000 };
@@ -23,6 +24,8 @@ const abortAfterMs = 1000;
 const patienceMs = 1000;
 /** And how long for what is only slow. */
 const longPatienceMs = 30_000;
+const heldBack =
+  'its group is stalled, since it cannot hand over until its handlers have returned. If one never does, end this process.';
 
 /** The intake of a listener with `orderBy`. It stands by until no other instance consumes, and hands over when it must. */
 export class OrderedIntake extends Intake {
@@ -32,6 +35,7 @@ export class OrderedIntake extends Intake {
   readonly #mayBeQuorum: boolean;
   readonly #changes = new Conditions();
   readonly #runs = new Runs(() => this.#proceed());
+  readonly #stall = new Stall((text) => this.#log('warn', text));
   /** The listener's own channel, on which it only looks. */
   #channel: Channel | undefined;
   #term: Term | undefined;
@@ -53,6 +57,7 @@ export class OrderedIntake extends Intake {
   #vacantSince: number | undefined;
   #unorderedSince: number | undefined;
   #leavingSince: number | undefined;
+  #heldBackSince: number | undefined;
   #abortTimer: NodeJS.Timeout | undefined;
 
   constructor(settings: ListenerSettings, queues: ListenerQueues, owner: IntakeOwner) {
@@ -82,7 +87,7 @@ export class OrderedIntake extends Intake {
   }
 
   override get problem(): string | undefined {
-    return this.#refusal ?? super.problem;
+    return this.#refusal ?? super.problem ?? (this.#term?.isStuck ? heldBack : this.#stall.problem);
   }
 
   override get warning(): string | undefined {
@@ -127,7 +132,8 @@ export class OrderedIntake extends Intake {
   }
 
   get #wantsMessages(): boolean {
-    const isWanted = this.#owner.wants('main') && this.#settings.handlers.autoPause !== 'on';
+    const { autoPause, problem } = this.#settings.handlers;
+    const isWanted = this.#owner.wants('main') && autoPause !== 'on' && problem === undefined;
     return isWanted && !this.#mustLeave && !this.#closed;
   }
 
@@ -157,12 +163,14 @@ export class OrderedIntake extends Intake {
       this.#mustLeave = true;
       this.#warnOfUnordered();
     }
+    this.#stall.saw(term.lanes.isHeldUp ? 'nobody' : 'ordered');
     this.#proceed();
   }
 
   async #look(channel: Channel): Promise<void> {
     const { occupant, isEmpty } = await survey(channel, this.#queues);
     const now = performance.now();
+    this.#stall.saw(occupant);
     // An instance that comes or goes can look like one without `orderBy` for a moment.
     this.#unorderedSince = occupant === 'unordered' ? (this.#unorderedSince ?? now) : undefined;
     if (now - (this.#unorderedSince ?? now) >= lookEveryMs.standby) this.#warnOfUnordered();
@@ -175,6 +183,7 @@ export class OrderedIntake extends Intake {
       if (occupant === 'ordered' && now > this.#awayUntil) this.#refusal = undefined;
       return this.#owner.changed();
     }
+    this.#owner.changed();
     this.#vacantSince ??= now;
     const isFree = isEmpty || this.#wasLast || now - this.#vacantSince >= graceMs;
     // Even one that is paused or closing keeps the others from what it is still running.
@@ -210,7 +219,7 @@ export class OrderedIntake extends Intake {
     this.#refusal = undefined;
     clearTimeout(this.#abortTimer);
     void channel.closed.then(() => this.#ended(term));
-    this.#log('info', 'is the active instance.');
+    if (this.#stall.problem === undefined) this.#log('info', 'is the active instance.');
     const taking = term.proceed();
     while (!(await settlesBy(performance.now() + lookEveryMs.active, taking))) this.#proceed();
     this.#proceed();
@@ -225,11 +234,9 @@ export class OrderedIntake extends Intake {
       const waitedMs = performance.now() - lanes.waitsForPeerSince;
       if (waitedMs >= patienceMs && !this.#mustLeave) {
         this.#mustLeave = true;
-        this.#log(
-          'warn',
-          'hands over, since the next event is one that only another instance handles.',
-        );
+        this.#stall.leavesForPeer(lanes.idForPeer);
       }
+      this.#watchHandlers(term);
       const mayLeave = !this.#wantsMessages && this.#runs.size === 0;
       this.#leavingSince = mayLeave ? (this.#leavingSince ?? performance.now()) : undefined;
       const isWorthWaiting = term.isRenewing && this.republisher.problem === undefined;
@@ -240,17 +247,33 @@ export class OrderedIntake extends Intake {
     this.#owner.changed();
   }
 
+  /** Says so, here and to the standbys, if its handlers keep it from handing over. */
+  #watchHandlers(term: Term): void {
+    const now = performance.now();
+    const isHeldBack = !this.#wantsMessages && this.#runs.size > 0;
+    this.#heldBackSince = isHeldBack ? (this.#heldBackSince ?? now) : undefined;
+    const waitedMs = now - (this.#heldBackSince ?? now);
+    const isStuck =
+      waitedMs >= longPatienceMs ||
+      (waitedMs >= patienceMs && (term.isStuck || this.#settings.handlers.stats().overdue > 0));
+    if (isStuck === term.isStuck) return;
+    term.showStuck(isStuck);
+    if (isStuck) this.#log('warn', `cannot go on: ${heldBack}`);
+  }
+
   #ended({ line, channel }: Term): void {
     const now = performance.now();
     const hasLeft = this.#leavingSince !== undefined;
     // Another instance may do better, so that goes first.
     if (hasLeft && (this.#mustLeave || this.#settings.handlers.autoPause === 'on'))
       this.#awayUntil = now + graceMs + 3 * lookEveryMs.standby;
-    this.#term = this.#leavingSince = this.#vacantSince = undefined;
+    this.#term = this.#leavingSince = this.#heldBackSince = this.#vacantSince = undefined;
     this.#mustLeave = false;
     this.#unfinished = line.unfinished;
     this.#runs.forgetHandled();
     this.republisher.channelClosed();
+    const { problem } = this.#settings.handlers;
+    if (hasLeft && problem !== undefined) this.#log('warn', `has handed over: ${problem}`);
     if (channel.refusal?.kind === 'exclusive') this.#isExclusive = false;
     else if (!hasLeft && !this.#closed) {
       this.#lostAt = now;

@@ -38,6 +38,8 @@ interface Turn {
 export class Lanes {
   /** Since when all has waited behind a message that only another instance handles. */
   waitsForPeerSince = Infinity;
+  /** That message's id. */
+  idForPeer: string | undefined;
   readonly #settings: LanesSettings;
   readonly #unsorted = new LinkedList<Entry>();
   readonly #lanes = new Map<string, LinkedList<Entry>>();
@@ -54,6 +56,11 @@ export class Lanes {
   /** No message is running, or on its way from its handler to its acknowledgement. */
   get isIdle(): boolean {
     return this.#turns.size === 0;
+  }
+
+  /** It is asking who handles the next message, or has found that only another instance does. */
+  get isHeldUp(): boolean {
+    return this.#isSorting;
   }
 
   get hasFreeSlot(): boolean {
@@ -95,6 +102,7 @@ export class Lanes {
       const isForPeer = ordering.isForPeer?.(entry.delivery);
       if (isForPeer !== undefined && (await isForPeer)) {
         this.waitsForPeerSince = performance.now();
+        this.idForPeer = entry.delivery.message.properties.messageId;
         return changed();
       }
       // One that has failed is never skipped, since some instance did handle it.
@@ -111,8 +119,21 @@ export class Lanes {
   #join(entry: Entry, key: string | Error | undefined): void {
     if (typeof key !== 'string') return void this.#seeThrough(entry, key);
     const lane = this.#lanes.get(key) ?? new LinkedList<Entry>();
+    if (lane.oldest !== undefined) this.#acquit(entry, lane.oldest);
     lane.add(entry);
     if (lane.size === 1) void this.#work(key, lane);
+  }
+
+  /**
+   * One crash may be its own, with the acknowledgement of the one before it lost. A second cannot
+   * be, since nothing follows a message with a crash until the broker has that acknowledgement.
+   */
+  #acquit(entry: Entry, firstOfKey: Entry): void {
+    const { history } = entry;
+    if (history.crashes === 0) return;
+    if (Math.max(history.crashes, firstOfKey.history.crashes) < suspectFrom) return;
+    entry.history = { ...history, crashes: 0, waits: false, passes: 0 };
+    this.#settings.line.save(entry);
   }
 
   async #work(key: string, lane: LinkedList<Entry>): Promise<void> {
@@ -122,6 +143,7 @@ export class Lanes {
     for (let entry; channel.open && (entry = lane.oldest); lane.takeOldest()) {
       if (runs.wasHandled(key, entry.delivery)) await line.remove(entry);
       else await this.#seeThrough(entry, key);
+      if (entry.history.crashes > 0) await channel.roundTrip().catch(() => {});
     }
     this.#lanes.delete(key);
   }

@@ -63,6 +63,7 @@ export class Line {
   #writing: Write | undefined;
   #nextWrite: Write | undefined;
   #awaitedCopies = 0;
+  #isRestoring = false;
 
   constructor(settings: LineSettings) {
     this.#settings = settings;
@@ -85,6 +86,11 @@ export class Line {
 
   get isWriting(): boolean {
     return this.#writing !== undefined || this.#nextWrite !== undefined;
+  }
+
+  get fromRetryQueue(): Entry[] {
+    const held = [...this.#placed.values(), ...this.#unplaced];
+    return held.filter(({ delivery }) => delivery.role === 'retry');
   }
 
   get unfinished(): number[] {
@@ -148,6 +154,20 @@ export class Line {
     this.setAside(before);
   }
 
+  /**
+   * For when the retry queue has gone: copies to a new one what was held from it, and stores nothing
+   * after that. Resolves to whether all are there.
+   */
+  async restore(): Promise<boolean> {
+    this.#isRestoring = true;
+    const [first, ...rest] = this.fromRetryQueue;
+    if (first === undefined) return true;
+    // The first declares the queue.
+    const { republisher } = this.#settings;
+    const isBack = await republisher.copy(first.delivery, 'retry', storedHistory(first));
+    return isBack && this.#copyInOrder(rest);
+  }
+
   /** Undefined if nothing of it is waiting to be stored. */
   saving(entry: Entry): Promise<void> | undefined {
     if (this.#nextWrite?.entries.has(entry)) return this.#nextWrite.done;
@@ -184,6 +204,7 @@ export class Line {
     (this.#nextWrite ??= {
       entries: new Set(),
       done: Promise.resolve(this.#writing?.done).then(async () => {
+        if (this.#isRestoring) return this.#settings.channel.closed;
         const { entries } = (this.#writing = this.#nextWrite as Write);
         this.#nextWrite = undefined;
         const isDone = await this.#replace([...entries]);
@@ -201,7 +222,9 @@ export class Line {
     this.#awaitedCopies = entries.length;
     if (!(await this.#copyInOrder(entries))) return false;
     await this.#changes.until(() => this.#awaitedCopies === 0 || !channel.open, comeBackMs);
-    if (this.#awaitedCopies > 0) return false;
+    // These copies may have gone with their queue, so their originals stay.
+    if (this.#isRestoring) await channel.closed;
+    if (this.#awaitedCopies > 0 || !channel.open) return false;
     for (const entry of entries) {
       entry.delivery.done();
       entry.delivery = entry.copy as Delivery;
@@ -233,6 +256,8 @@ export class Line {
 export function storedHistory(entry: Pick<Entry, 'delivery' | 'history' | 'place'>): History {
   const { delivery, history, place } = entry;
   if (!delivery.message.properties.messageId) delivery.identify();
+  // Its copy says without a crash that it may have run.
+  if (history.passes === 0) return { ...history, place };
   const mayHaveRun = delivery.message.fields.redelivered && history.error === undefined;
   return { ...history, place, passes: 1, crashes: history.crashes || Number(mayHaveRun) };
 }

@@ -68,7 +68,9 @@ export class Term implements DeliveryChannel {
   #mainCount = 0;
   #stage: 'elected' | 'reading' | 'sides' | 'opening' | 'all' = 'elected';
   #isRunning = false;
+  #isRestoring = false;
   #clogTimer: NodeJS.Timeout | undefined;
+  #stuckSign: Promise<string> | undefined;
 
   constructor(settings: TermSettings) {
     const { listener, channel, queues } = (this.#settings = settings);
@@ -90,18 +92,25 @@ export class Term implements DeliveryChannel {
       line: this.line,
       handlers: listener.handlers,
       retry: listener.retry ?? {},
-      mayStart: () => this.#isRunning && settings.mayStart(),
+      mayStart: () => this.#isRunning && !this.#isRestoring && settings.mayStart(),
     });
-    void channel.ended.then(() => {
+    void channel.ended.then(async () => {
       clearTimeout(this.#clogTimer);
+      if (channel.cancelledQueue === queues.retry || channel.refusal?.misses(queues.retry))
+        await this.#restoreRetries();
+      void channel.close();
       this.#changes.changed();
-      return channel.close();
     });
   }
 
   /** Messages are on their way here or being replaced. To leave now would count against their delivery limit. */
   get isRenewing(): boolean {
-    return this.#stage === 'reading' || this.#stage === 'opening' || this.line.isWriting;
+    const isTaking = this.#stage === 'reading' || this.#stage === 'opening';
+    return isTaking || this.#isRestoring || this.line.isWriting;
+  }
+
+  get isStuck(): boolean {
+    return this.#stuckSign !== undefined;
   }
 
   /** Resolves to whether this instance is now the active one. */
@@ -126,6 +135,7 @@ export class Term implements DeliveryChannel {
   async review(): Promise<boolean> {
     const { channel } = this;
     const { queues } = this.#settings;
+    if (this.#isRestoring) return true;
     if (this.#stage !== 'elected') this.line.renew(performance.now() - renewAfterMs);
     const isConsuming = this.#stage === 'all';
     const { consumerCount: onMain } = await channel.checkQueue(queues.main);
@@ -135,11 +145,37 @@ export class Term implements DeliveryChannel {
     return onMain <= Number(this.#stage === 'opening' || this.#stage === 'all');
   }
 
+  /** Lets the standbys see whether a handler keeps it from handing over. */
+  showStuck(isStuck: boolean): void {
+    const sign = this.#stuckSign;
+    this.#stuckSign = isStuck ? this.#consume('suspect') : undefined;
+    // A failure has closed the channel.
+    (this.#stuckSign ?? sign?.then((consumer) => this.channel.cancel(consumer)))?.catch(() => {});
+  }
+
   stillOpen(): Promise<void> {
     return this.channel.roundTrip().catch(() => this.channel.closed);
   }
 
   released(): void {}
+
+  /** The broker has deleted what this instance holds, so these are the only ones left. */
+  async #restoreRetries(): Promise<void> {
+    const { listener, queues } = this.#settings;
+    const { logger, name } = listener;
+    const isReading = this.#stage === 'reading';
+    const count = this.line.fromRetryQueue.length;
+    if (count === 0 && !isReading) return;
+    this.#isRestoring = true;
+    const isWhole = !isReading && (await this.line.restore());
+    const outcome = isWhole
+      ? `It has put back the messages that it held there (${count}).`
+      : `It could not put back all that was set aside there${isReading ? '' : ` (${count})`}. Those messages may be lost, and their keys go on without them.`;
+    logger[isWhole ? 'warn' : 'error'](
+      { listener: name },
+      `Listener ${name} has lost ${queues.retry}, as when that queue is deleted. ${outcome}`,
+    );
+  }
 
   async #take(): Promise<void> {
     if (this.#stage === 'elected') {
