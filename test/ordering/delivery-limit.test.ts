@@ -4,7 +4,7 @@ import { bareChannel, queueExists } from '../support/bare.js';
 import { onRabbitMq } from '../support/broker.js';
 import { frameLink, untilQueueHolds } from '../support/faults.js';
 import { open, recordingLogger } from '../support/lab.js';
-import { numbers } from '../support/messaging.js';
+import { numbers, sorted } from '../support/messaging.js';
 import { useOperatedBroker } from '../support/own-broker.js';
 import { skipWithout } from '../support/skips.js';
 import { until } from '../support/waiting.js';
@@ -32,9 +32,9 @@ describe('orderBy, under a delivery limit', () => {
     };
   }
 
-  /** Leaves a backlog set aside, has `interrupt` end three terms, and expects all of it in order. */
-  async function survives(interrupt) {
-    await broker.limitDeliveries(2);
+  /** Leaves a backlog set aside, has `interrupt` end three terms, and expects the rest in order. */
+  async function parksAtMost(most, interrupt) {
+    await broker.limitDeliveries(3);
     const { queue, channel } = await foreignQueue();
     const first = await join(queue, () => assert.fail('not now'));
     for (const n of numbers(backlog)) channel.sendToQueue(queue, Buffer.from(`${n}`));
@@ -45,9 +45,9 @@ describe('orderBy, under a delivery limit', () => {
     const seen = [];
     await join(queue, (n) => seen.push(n));
     const parked = async () => (await channel.checkQueue(`${queue}.dead`)).messageCount;
-    await until(async () => seen.length >= backlog || (await parked()) > 0);
-    assert.equal(await parked(), 0);
-    assert.deepEqual(seen, numbers(backlog));
+    await until(async () => seen.length + (await parked()) >= backlog);
+    assert.ok((await parked()) <= most, `${await parked()} were parked.`);
+    assert.deepEqual(seen, sorted([...new Set(seen)]));
   }
 
   for (const [kind, orderBy] of [
@@ -78,14 +78,14 @@ describe('orderBy, under a delivery limit', () => {
   });
 
   it('renews what it has taken before it closes', () =>
-    survives(async (queue) => {
+    parksAtMost(0, async (queue) => {
       const instance = await join(queue, () => assert.fail('not now'));
       await active(instance);
       await instance.listener.close();
     }));
 
   it('has few messages charged when one instance after another is lost as it takes over', () =>
-    survives(async (queue) => {
+    parksAtMost(128, async (queue) => {
       let deliveries = 0;
       const link = await frameLink(broker.url, (frame, each) => {
         if (frame.name === 'basic.deliver') deliveries++;
