@@ -1,11 +1,12 @@
+import { randomUUID } from 'node:crypto';
 import type { HandledEntry, Inbox, InboxEntry, InboxRecord, StopSignal } from '../store.js';
 import { describeThrown, quote, type Logger } from '../support/logger.js';
 import { RpcError } from '../support/rpc-error.js';
 import { backoffMs } from '../support/waiting.js';
 import { answerMs, type Database } from './database.js';
 import { InboxHealth } from './inbox-health.js';
-import type { Session } from './session.js';
-import { digest, isBadData, isConflict, literal, sqlStateOf } from './sql.js';
+import { Session } from './session.js';
+import { digest, isConflict, literal, sqlStateOf } from './sql.js';
 import type { Tables } from './tables.js';
 import { commit, FailedTransactionError, type Transactions } from './transactions.js';
 
@@ -17,21 +18,16 @@ export interface InboxSettings {
   readonly logger: Logger;
 }
 
-/** A transaction that has inserted a record, and where that is. */
-interface Claim {
-  readonly session: Session;
-  readonly place: string;
-}
-
 const sweepEveryMs = 60_000;
 const sweepRows = 5000;
 const longWaitMs = 30_000;
-/** `lock_timeout` and `statement_timeout`, which end the wait for another node's run. */
-const impatientStates = ['55P03', '57014'];
+const fingerprintLength = 32;
+/** Read-only, out of resources, or a table or a right that is missing. */
+const outOfUse = /^(25006|53|42)/;
 
 /**
- * A run starts by inserting its record. Until that commits, the primary key makes any repeat wait, on
- * whatever node, and then shows it the record, or lets it run if the first has rolled back.
+ * A run starts by locking its key, and commits the key's record. A repeat, on whatever node, waits for that lock,
+ * and then finds the record, or runs if the first has rolled back.
  */
 export class PostgresInbox implements Inbox {
   readonly health: InboxHealth;
@@ -93,10 +89,9 @@ export class PostgresInbox implements Inbox {
     handle: () => Promise<HandledEntry>,
     onAbandoned: () => void,
   ): Promise<InboxRecord | undefined> {
-    const { database, transactions, tables } = this.#settings;
-    const claim = await this.#claim(id, entry);
-    if (!('session' in claim)) return claim;
-    const { session, place } = claim;
+    const { database, transactions } = this.#settings;
+    const session = await this.#claim(id, entry);
+    if (!(session instanceof Session)) return session;
     const scope = transactions.scopeOn(session);
     const stopWatching = this.health.watch(entry.signal);
     let isAbandoned = false;
@@ -110,7 +105,7 @@ export class PostgresInbox implements Inbox {
     let handled: HandledEntry | undefined;
     try {
       const { outcome } = (handled = await scope.run(handle));
-      const last = outcome && `CALL ${tables.record}(${literal(place)}, ${literal(outcome)})`;
+      const last = this.#record(id, entry, outcome);
       await commit(scope, session, { last, timeoutMs: answerMs });
       return undefined;
     } catch (error) {
@@ -123,6 +118,10 @@ export class PostgresInbox implements Inbox {
       }
       if (isConflict(error) || isConflict(scope.transaction.failure))
         throw unavailable('its transaction lost to another, and was rolled back', error);
+      if (handled !== undefined && outOfUse.test(sqlStateOf(error))) {
+        database.failed(error, this.#probe());
+        throw unavailable('its database cannot be used just now', error);
+      }
       // The handler has turned a failed statement into a declared error, which is all that is left to keep.
       const declared = handled;
       if (!(error instanceof FailedTransactionError) || !declared?.isError) throw error;
@@ -132,60 +131,71 @@ export class PostgresInbox implements Inbox {
     }
   }
 
-  /** Resolves with the record that was there, if any was. */
-  async #claim(id: string, entry: InboxEntry): Promise<Claim | InboxRecord> {
+  /** Resolves with a session whose transaction has the key's lock, or with the key's record. */
+  async #claim(id: string, entry: InboxEntry): Promise<Session | InboxRecord> {
     const { database, logger } = this.#settings;
     let warnAt = performance.now() + longWaitMs;
     for (let attempt = 0; ; attempt++) {
       try {
-        return await this.#tryToClaim(id, entry);
+        const claimed = await this.#tryToClaim(id, entry);
+        if (claimed !== 'busy') return claimed;
       } catch (error) {
         entry.signal.throwIfAborted();
-        if (isBadData(error)) throw error;
-        if (isContention(error) && performance.now() > warnAt) {
-          warnAt = Infinity;
-          logger.warn(
-            {},
-            `${entry.queue} has waited ${longWaitMs} ms for another node's run of the key ${quote(entry.key)}. If that node is stuck, end its database connection.`,
-          );
-        }
-        if (isContention(error)) await database.sleep(backoffMs(attempt - 2, 500));
-        else if (entry.isPatient) await database.recovered(entry.signal);
-        else throw unavailable('its database cannot be used just now', error);
+        if (!entry.isPatient) throw unavailable('its database cannot be used just now', error);
+        await database.recovered(entry.signal);
+        continue;
       }
+      if (performance.now() > warnAt) {
+        warnAt = Infinity;
+        logger.warn(
+          {},
+          `${entry.queue} has waited ${longWaitMs} ms for another node's run of the key ${quote(entry.key)}. If that node is stuck, end its database connection.`,
+        );
+      }
+      // Here and not in PostgreSQL, so that it holds no connection meanwhile.
+      await database.sleep(backoffMs(attempt - 2, 250));
     }
   }
 
-  async #tryToClaim(id: string, entry: InboxEntry): Promise<Claim | InboxRecord> {
-    const { database, tables, keepMs } = this.#settings;
-    const { inbox: table } = tables;
-    const { queue, method, userId, key, fingerprint } = entry;
-    const values = [id, queue, method, userId, key, fingerprint].map(literal).join(', ');
-    const claim = `SELECT ${tables.claim}(${values}, ${keepMs})::text AS place`;
+  async #tryToClaim(id: string, entry: InboxEntry): Promise<Session | InboxRecord | 'busy'> {
+    const { database, tables } = this.#settings;
+    entry.signal.throwIfAborted();
     const session = await database.hold(entry.transactionDepth, entry.signal);
+    const lock = BigInt(`0x${id.slice(0, 15)}`);
     try {
-      const place = (await session.run(`BEGIN; ${claim}`, answerMs))[0]?.['place'];
-      if (place) return { session, place };
-      // The conflict has locked the record, so no sweep can take it in between.
-      const read = `SELECT fingerprint::text, outcome FROM ${table} WHERE id = '${id}'; ROLLBACK`;
-      const [row] = await session.run(read, answerMs);
-      session.release();
+      const [row] = await session.run(
+        `BEGIN; SELECT ${tables.claim}('${id}', ${lock}) AS found`,
+        answerMs,
+      );
+      const found = row?.['found'];
+      if (found === null) return session;
+      await session.rollBack(answerMs);
+      if (found === 'busy' || found === undefined) return 'busy';
       return {
-        fingerprint: String(row?.['fingerprint']).replaceAll('-', ''),
-        outcome: row?.['outcome'] ?? undefined,
+        fingerprint: found.slice(0, fingerprintLength),
+        outcome: found.slice(fingerprintLength) || undefined,
       };
     } catch (error) {
       await session.rollBack(answerMs);
-      const probe = `${claim} WHERE false; INSERT INTO ${table} SELECT * FROM ${table} WHERE false;
-        UPDATE ${table} SET outcome = NULL WHERE false`;
-      if (!isBadData(error) && !isContention(error)) database.failed(error, probe);
+      if (isConflict(error)) return 'busy';
+      database.failed(error, this.#probe());
       throw error;
     }
   }
-}
 
-function isContention(error: unknown): boolean {
-  return isConflict(error) || impatientStates.includes(sqlStateOf(error));
+  #record(id: string, entry: InboxEntry, outcome: string | undefined): string {
+    const { tables, keepMs } = this.#settings;
+    const { queue, method, userId, key, fingerprint } = entry;
+    const values = [id, queue, method, userId, key, fingerprint, outcome].map(literal).join(', ');
+    return `SELECT ${tables.record}(${values}, ${keepMs})`;
+  }
+
+  /** Succeeds once records can be written. */
+  #probe(): string {
+    const { claim, record } = this.#settings.tables;
+    const id = `'${randomUUID()}'`;
+    return `BEGIN; SELECT ${claim}(${id}, 0); SELECT ${record}(${id}, '', '', NULL, '', ${id}, NULL, 0); ROLLBACK`;
+  }
 }
 
 /** Its message goes to the caller, and so says nothing of the database's address or users. */

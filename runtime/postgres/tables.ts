@@ -150,28 +150,35 @@ INSERT INTO ${versions}
 function createRoutines({ inbox, claim, record }: Tables): string {
   let quote = '$body$';
   while (inbox.includes(quote)) quote = `$_${quote.slice(1)}`;
-  const insert = `INSERT INTO ${inbox} AS kept (id, queue, method, user_id, key, fingerprint, expires_at)
-    VALUES ($1, $2, $3, $4, $5, $6, now() + $7 * interval '1 ms')`;
-  return `-- Inserts a record and returns its place, or returns NULL and locks the one that is there. It waits
--- for another run only briefly, since PostgreSQL would not notice its caller giving up.
-CREATE OR REPLACE FUNCTION ${claim}(uuid, text, text, text, text, uuid, bigint) RETURNS tid
-LANGUAGE plpgsql SET lock_timeout = '1s' AS ${quote}
-DECLARE place tid;
+  const columns = 'id, queue, method, user_id, key, fingerprint, outcome, expires_at';
+  return `-- Locks a key for this transaction. Returns 'busy' if another has it, or else any record's fingerprint and outcome.
+CREATE OR REPLACE FUNCTION ${claim}(uuid, bigint) RETURNS text LANGUAGE plpgsql AS ${quote}
 BEGIN
-  ${insert}
-    ON CONFLICT DO NOTHING RETURNING ctid INTO place;
-  IF FOUND THEN RETURN place; END IF;
-  ${insert}
-    ON CONFLICT (id) DO UPDATE SET outcome = NULL, fingerprint = $6, expires_at = excluded.expires_at
-    WHERE kept.expires_at < now() RETURNING ctid INTO place;
-  RETURN place;
+  IF NOT pg_try_advisory_xact_lock($2) THEN RETURN 'busy'; END IF;
+  -- Where a search could miss a record or cause conflicts, a write decides. It also fails early on a replica.
+  IF current_setting('transaction_isolation') <> 'read committed'
+      OR current_setting('transaction_read_only') = 'on' THEN
+    INSERT INTO ${inbox} (${columns})
+    VALUES ($1, '', '', NULL, '', $1, NULL, '-infinity') ON CONFLICT DO NOTHING;
+    IF FOUND THEN RETURN NULL; END IF;
+  END IF;
+  RETURN (SELECT replace(fingerprint::text, '-', '') || coalesce(outcome, '')
+    FROM ${inbox} WHERE id = $1 AND expires_at >= now());
 END ${quote};
 
--- Adds the outcome. A search for the record would make serializable handlers conflict with each other.
-CREATE OR REPLACE PROCEDURE ${record}(tid, text)
-LANGUAGE plpgsql SET enable_seqscan = off AS ${quote}
+-- Writes a record, over an expired one if need be.
+CREATE OR REPLACE FUNCTION ${record}(uuid, text, text, text, text, uuid, text, bigint)
+RETURNS void LANGUAGE plpgsql AS ${quote}
 BEGIN
-  UPDATE ${inbox} SET outcome = $2 WHERE ctid = $1;
+  INSERT INTO ${inbox} (${columns})
+    VALUES ($1, $2, $3, $4, $5, $6, $7, now() + $8 * interval '1 ms')
+    ON CONFLICT DO NOTHING;
+  IF FOUND THEN RETURN; END IF;
+  INSERT INTO ${inbox} AS kept (${columns})
+    VALUES ($1, $2, $3, $4, $5, $6, $7, now() + $8 * interval '1 ms')
+    ON CONFLICT (id) DO UPDATE SET (queue, method, user_id, key, fingerprint, outcome, expires_at)
+      = ($2, $3, $4, $5, $6, $7, excluded.expires_at) WHERE kept.expires_at < now();
+  IF NOT FOUND THEN RAISE serialization_failure; END IF;
 END ${quote};
 `;
 }

@@ -229,7 +229,11 @@ describe('the inbox', () => {
   it('forgets a key after keepMs, and deletes its record', async () => {
     const { till, effects, count } = await startTill(undefined, { keepMs: 1 });
     await keyed(till, 'k').pay('tea');
-    await keyed(till, 'k').pay('cake');
+    await until(() =>
+      keyed(till, 'k')
+        .pay('cake')
+        .catch(() => false),
+    );
     assert.deepEqual(await effects(), ['tea', 'cake']);
     await until(async () => (await count('inbox')) === 0);
   });

@@ -27,6 +27,13 @@ function linkToDatabase() {
   return linkTo(url.href);
 }
 
+/** The first time, the key must have been locked. */
+function askedTwice(link) {
+  let claims = 0;
+  link.onDataToBroker((data) => (claims += Number(/rpc_claim/.test(data))));
+  return until(() => claims >= 2);
+}
+
 const goDown = (link) => (link.refuse(), link.cut());
 
 describe('the inbox on a server', () => {
@@ -38,7 +45,7 @@ describe('the inbox on a server', () => {
       it(title, async () => {
         const slow = gate();
         const pool = { options: `-c default_transaction_isolation=${isolation}` };
-        const { till, runs, addNode, listener, effects, rows, schema } = await startTill(
+        const { till, runs, addNode, listener, effects } = await startTill(
           (_db, write) => ({
             async pay() {
               const run = runs.length;
@@ -53,10 +60,10 @@ describe('the inbox on a server', () => {
         const first = keyed(till, 'k').pay('tea').catch(String);
         await until(() => runs.length === 1);
         await listener.pause();
-        await addNode({ pool });
+        const link = await linkToDatabase();
+        await addNode({ pool: { ...pool, connectionString: link.url } });
         const repeat = keyed(till, 'k').pay('tea');
-        const blocked = `SELECT FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND query LIKE $1`;
-        await until(async () => (await rows(blocked, [`%${schema}%`])).length === 1);
+        await askedTwice(link);
         slow.open();
         await first;
         assert.deepEqual(await repeat, receipt);
@@ -66,28 +73,49 @@ describe('the inbox on a server', () => {
     }
   }
 
-  it('leaves no connection waiting for a repeat that gave up, and keeps the lock_timeout', async () => {
+  it('stops waiting for another node when its caller gives up', async () => {
     const slow = gate();
-    const { till, runs, addNode, listener, rows, schema } = await startTill((db, write) => ({
+    const { till, runs, addNode, listener } = await startTill((_db, write) => ({
       pay: async () => (await write('slow'), await slow.opened, receipt),
-      refund: async () => runs.push((await db.current().query('SHOW lock_timeout')).rows[0]),
     }));
     const first = keyed(till, 'k').pay('tea');
     await until(() => runs.length === 1);
     await listener.pause();
-    const other = await addNode({ pool: { options: '-c lock_timeout=7s' } });
-    const blocked = `SELECT FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND query LIKE $1`;
-    const waiting = async () => (await rows(blocked, [`%${schema}%`])).length;
+    const link = await linkToDatabase();
+    const other = await addNode({ pool: { connectionString: link.url } });
     const controller = new AbortController();
     const repeat = keyed(till, 'k', { signal: controller.signal }).pay('tea');
-    await until(waiting);
+    await askedTwice(link);
     controller.abort();
     await failure(repeat, 'cancelled');
-    await until(async () => other.listener.stats().running === 0 && (await waiting()) === 0);
-    await till.refund('a');
-    assert.deepEqual(runs[1], { lock_timeout: '7s' });
+    await until(() => other.listener.stats().running === 0);
     slow.open();
     await first;
+  });
+
+  it('stops, before any handler runs, while its connections can only read', async () => {
+    const { till, addNode, listener, runs } = await startTill();
+    await listener.pause();
+    const replica = await addNode({ pool: { options: '-c default_transaction_read_only=on' } });
+    assert.equal((await failure(till.pay('tea'), 'unavailable')).mayHaveRun, false);
+    assert.deepEqual([replica.listener.state, runs], ['recovering', []]);
+  });
+
+  it('runs a key again once it has expired, in any isolation level', async () => {
+    const { till, effects } = await startTill(undefined, {
+      pool: { options: '-c default_transaction_isolation=serializable' },
+      keepMs: 1,
+    });
+    await keyed(till, 'k').refund('a');
+    await until(() =>
+      keyed(till, 'k')
+        .refund('b')
+        .then(
+          () => true,
+          () => false,
+        ),
+    );
+    assert.deepEqual(await effects(), ['a', 'b']);
   });
 
   it('does not deadlock under an interceptor that holds a transaction of its own', async () => {

@@ -13,28 +13,34 @@ CREATE TABLE IF NOT EXISTS "stored".rpc_inbox (
 );
 CREATE INDEX IF NOT EXISTS rpc_inbox_expiry ON "stored".rpc_inbox (expires_at);
 
--- Inserts a record and returns its place, or returns NULL and locks the one that is there. It waits
--- for another run only briefly, since PostgreSQL would not notice its caller giving up.
-CREATE OR REPLACE FUNCTION "stored".rpc_claim(uuid, text, text, text, text, uuid, bigint) RETURNS tid
-LANGUAGE plpgsql SET lock_timeout = '1s' AS $body$
-DECLARE place tid;
+-- Locks a key for this transaction. Returns 'busy' if another has it, or else any record's fingerprint and outcome.
+CREATE OR REPLACE FUNCTION "stored".rpc_claim(uuid, bigint) RETURNS text LANGUAGE plpgsql AS $body$
 BEGIN
-  INSERT INTO "stored".rpc_inbox AS kept (id, queue, method, user_id, key, fingerprint, expires_at)
-    VALUES ($1, $2, $3, $4, $5, $6, now() + $7 * interval '1 ms')
-    ON CONFLICT DO NOTHING RETURNING ctid INTO place;
-  IF FOUND THEN RETURN place; END IF;
-  INSERT INTO "stored".rpc_inbox AS kept (id, queue, method, user_id, key, fingerprint, expires_at)
-    VALUES ($1, $2, $3, $4, $5, $6, now() + $7 * interval '1 ms')
-    ON CONFLICT (id) DO UPDATE SET outcome = NULL, fingerprint = $6, expires_at = excluded.expires_at
-    WHERE kept.expires_at < now() RETURNING ctid INTO place;
-  RETURN place;
+  IF NOT pg_try_advisory_xact_lock($2) THEN RETURN 'busy'; END IF;
+  -- Where a search could miss a record or cause conflicts, a write decides. It also fails early on a replica.
+  IF current_setting('transaction_isolation') <> 'read committed'
+      OR current_setting('transaction_read_only') = 'on' THEN
+    INSERT INTO "stored".rpc_inbox (id, queue, method, user_id, key, fingerprint, outcome, expires_at)
+    VALUES ($1, '', '', NULL, '', $1, NULL, '-infinity') ON CONFLICT DO NOTHING;
+    IF FOUND THEN RETURN NULL; END IF;
+  END IF;
+  RETURN (SELECT replace(fingerprint::text, '-', '') || coalesce(outcome, '')
+    FROM "stored".rpc_inbox WHERE id = $1 AND expires_at >= now());
 END $body$;
 
--- Adds the outcome. A search for the record would make serializable handlers conflict with each other.
-CREATE OR REPLACE PROCEDURE "stored".rpc_record(tid, text)
-LANGUAGE plpgsql SET enable_seqscan = off AS $body$
+-- Writes a record, over an expired one if need be.
+CREATE OR REPLACE FUNCTION "stored".rpc_record(uuid, text, text, text, text, uuid, text, bigint)
+RETURNS void LANGUAGE plpgsql AS $body$
 BEGIN
-  UPDATE "stored".rpc_inbox SET outcome = $2 WHERE ctid = $1;
+  INSERT INTO "stored".rpc_inbox (id, queue, method, user_id, key, fingerprint, outcome, expires_at)
+    VALUES ($1, $2, $3, $4, $5, $6, $7, now() + $8 * interval '1 ms')
+    ON CONFLICT DO NOTHING;
+  IF FOUND THEN RETURN; END IF;
+  INSERT INTO "stored".rpc_inbox AS kept (id, queue, method, user_id, key, fingerprint, outcome, expires_at)
+    VALUES ($1, $2, $3, $4, $5, $6, $7, now() + $8 * interval '1 ms')
+    ON CONFLICT (id) DO UPDATE SET (queue, method, user_id, key, fingerprint, outcome, expires_at)
+      = ($2, $3, $4, $5, $6, $7, excluded.expires_at) WHERE kept.expires_at < now();
+  IF NOT FOUND THEN RAISE serialization_failure; END IF;
 END $body$;
 
 -- Messages that are due.
@@ -106,8 +112,8 @@ INSERT INTO "stored".rpc_inbox (id, queue, method, user_id, key, fingerprint, ou
 INSERT INTO "stored".rpc_inbox (id, queue, method, user_id, key, fingerprint, outcome, expires_at)
   VALUES ('d37cd942-f27a-5991-2478-e58d75d26ec3', 'amqp-remoting-stored-tables', 'refund', 'guest', 'void', 'f7555cd1-906a-6f7d-8633-23f8eee79050', NULL, '2999-01-01 00:00:00+00');
 INSERT INTO "stored".rpc_outbox (namespace, kind, service, method, message_id, caller, body, waits_for_service, due_at, transaction_id, failures, error, retry_at)
-  VALUES ('', 'oneway', 'amqp-remoting-stored-tables', 'file', '46c4e15d3e57a993-2', 'shop', '{"jsonrpc":"2.0","method":"file","params":["due é"],"meta":{"v":1,"idempotencyKey":"due"}}', 'f', '2026-12-24 19:32:20.704925+00', '287536', '0', NULL, NULL);
+  VALUES ('', 'oneway', 'amqp-remoting-stored-tables', 'file', '26be5384cf2fe1f5-2', 'shop', '{"jsonrpc":"2.0","method":"file","params":["due é"],"meta":{"v":1,"idempotencyKey":"due"}}', 'f', '2026-12-24 19:53:56.878353+00', '768606', '0', NULL, NULL);
 INSERT INTO "stored".rpc_scheduled (namespace, kind, service, method, message_id, caller, body, waits_for_service, due_at)
-  VALUES ('', 'oneway', 'amqp-remoting-stored-tables', 'file', '46c4e15d3e57a993-3', 'shop', '{"jsonrpc":"2.0","method":"file","params":["scheduled é"],"meta":{"v":1,"idempotencyKey":"scheduled"}}', 'f', '2026-12-24 19:32:20.707452+00');
+  VALUES ('', 'oneway', 'amqp-remoting-stored-tables', 'file', '26be5384cf2fe1f5-3', 'shop', '{"jsonrpc":"2.0","method":"file","params":["scheduled é"],"meta":{"v":1,"idempotencyKey":"scheduled"}}', 'f', '2026-12-24 19:53:56.882213+00');
 INSERT INTO "stored".rpc_parked (id, namespace, kind, service, method, message_id, caller, body, waits_for_service, due_at, transaction_id, failures, error, parked_at)
-  VALUES ('1', '', 'oneway', 'amqp-remoting-stored-tables', 'file', '46c4e15d3e57a993-1', 'shop', '{"jsonrpc":"2.0","method":"file","params":["parked é"],"meta":{"v":1,"idempotencyKey":"parked"}}', 'f', '2026-12-24 19:32:20.681117+00', '287534', '1', 'the broker has no queue "amqp-remoting-stored-tables" for this service. Start a node that exports it, check the name, the namespace and the vhost, or pass waitForService: true.', '2026-12-24 19:32:20.683672+00');
+  VALUES ('1', '', 'oneway', 'amqp-remoting-stored-tables', 'file', '26be5384cf2fe1f5-1', 'shop', '{"jsonrpc":"2.0","method":"file","params":["parked é"],"meta":{"v":1,"idempotencyKey":"parked"}}', 'f', '2026-12-24 19:53:56.830413+00', '768604', '1', 'the broker has no queue "amqp-remoting-stored-tables" for this service. Start a node that exports it, check the name, the namespace and the vhost, or pass waitForService: true.', '2026-12-24 19:53:56.833457+00');
