@@ -5,7 +5,7 @@ import { describeThrown, oncePerMessage, type Logger } from '../support/logger.j
 import { libraryError } from '../support/rpc-error.js';
 import { backoffMs, Conditions } from '../support/waiting.js';
 import { driverOf, type Driver, type DriverConnection, type Row } from './drivers.js';
-import { ConnectionQuota } from './quota.js';
+import { ConnectionQuota, type Heir } from './quota.js';
 import { Session } from './session.js';
 
 /** For this library's own statements, and their wait for a connection. */
@@ -86,7 +86,14 @@ export class Database implements StoreHealth {
   }
 
   /** For a transaction that runs user code. */
-  async hold(depth: number, signal: StopSignal | undefined): Promise<Session> {
+  hold(depth: number, signal: StopSignal | undefined): Promise<Session>;
+  /** Undefined once `takeHeir` has given the heir out. */
+  hold(depth: number, signal: StopSignal, heir: Heir): Promise<Session | undefined>;
+  async hold(
+    depth: number,
+    signal: StopSignal | undefined,
+    heir?: Heir,
+  ): Promise<Session | undefined> {
     // A nested one may be what an open transaction is waiting for.
     if (this.isDraining && depth === 0) throw closedError();
     const done = this.#countBusy();
@@ -95,20 +102,25 @@ export class Database implements StoreHealth {
       if (depth > 0) timer = setTimeout(() => this.#warnOfNesting(), 1000).unref();
       return signal;
     };
-    let giveBack: () => void;
+    let giveBack: (() => void) | undefined;
     try {
-      giveBack = await this.#quota.acquire(depth, waiting);
+      giveBack = await this.#quota.acquire(depth, waiting, heir);
     } catch (error) {
       done();
       throw error;
     } finally {
       clearTimeout(timer);
     }
+    if (giveBack === undefined) return void done();
     const onOver = (): void => {
       giveBack();
       done();
     };
     return await this.#connect(onOver, signal);
+  }
+
+  takeHeir(depth: number, owner: object): Heir | undefined {
+    return this.#quota.takeHeir(depth, owner);
   }
 
   /** It counts as out of use until `probe` succeeds. */

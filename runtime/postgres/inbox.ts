@@ -4,11 +4,13 @@ import { describeThrown, quote, type Logger } from '../support/logger.js';
 import { RpcError } from '../support/rpc-error.js';
 import { backoffMs } from '../support/waiting.js';
 import { answerMs, type Database } from './database.js';
+import type { Row } from './drivers.js';
 import { InboxHealth } from './inbox-health.js';
+import type { Heir } from './quota.js';
 import { Session } from './session.js';
 import { digest, isConflict, literal, sqlStateOf } from './sql.js';
 import type { Tables } from './tables.js';
-import { commit, FailedTransactionError, type Transactions } from './transactions.js';
+import { commit, FailedTransactionError, type Scope, type Transactions } from './transactions.js';
 
 export interface InboxSettings {
   readonly database: Database;
@@ -18,6 +20,19 @@ export interface InboxSettings {
   readonly logger: Logger;
 }
 
+interface Claimed {
+  readonly session: Session;
+  readonly rows: readonly Row[];
+}
+
+interface WaitingClaim extends Heir {
+  readonly sql: string;
+  /** Set as it becomes an heir. Gives nothing if the commit before it fails. */
+  inherited: Promise<Claimed | undefined> | undefined;
+}
+
+/** After these, a connection goes back to its pool, which may want to renew it. */
+const maxHandOvers = 100;
 const sweepEveryMs = 60_000;
 const sweepRows = 5000;
 const longWaitMs = 30_000;
@@ -105,8 +120,7 @@ export class PostgresInbox implements Inbox {
     let handled: HandledEntry | undefined;
     try {
       const { outcome } = (handled = await scope.run(handle));
-      const last = this.#record(id, entry, outcome);
-      await commit(scope, session, { last, timeoutMs: answerMs });
+      await this.#commit(scope, session, this.#record(id, entry, outcome), entry.transactionDepth);
       return undefined;
     } catch (error) {
       scope.stage = 'ended';
@@ -160,27 +174,45 @@ export class PostgresInbox implements Inbox {
   async #tryToClaim(id: string, entry: InboxEntry): Promise<Session | InboxRecord | 'busy'> {
     const { database, tables } = this.#settings;
     entry.signal.throwIfAborted();
-    const session = await database.hold(entry.transactionDepth, entry.signal);
     const lock = BigInt(`0x${id.slice(0, 15)}`);
+    const sql = `BEGIN; SELECT ${tables.claim}('${id}', ${lock}) AS found`;
+    const claim: WaitingClaim = { owner: this, sql, inherited: undefined };
+    const own = await database.hold(entry.transactionDepth, entry.signal, claim);
+    const claimed = own ? await this.#runClaim(own, sql) : await claim.inherited;
+    if (claimed === undefined) return 'busy';
+    const found = claimed.rows.at(-1)?.['found'];
+    if (found === null) return claimed.session;
+    await claimed.session.rollBack(answerMs);
+    if (found === 'busy' || found === undefined) return 'busy';
+    return {
+      fingerprint: found.slice(0, fingerprintLength),
+      outcome: found.slice(fingerprintLength) || undefined,
+    };
+  }
+
+  async #runClaim(session: Session, sql: string): Promise<Claimed> {
     try {
-      const [row] = await session.run(
-        `BEGIN; SELECT ${tables.claim}('${id}', ${lock}) AS found`,
-        answerMs,
-      );
-      const found = row?.['found'];
-      if (found === null) return session;
-      await session.rollBack(answerMs);
-      if (found === 'busy' || found === undefined) return 'busy';
-      return {
-        fingerprint: found.slice(0, fingerprintLength),
-        outcome: found.slice(fingerprintLength) || undefined,
-      };
+      return { session, rows: await session.run(sql, answerMs) };
     } catch (error) {
       await session.rollBack(answerMs);
-      if (isConflict(error)) return 'busy';
-      database.failed(error, this.#probe());
+      this.#settings.database.failed(error, this.#probe());
       throw error;
     }
+  }
+
+  /** While others wait for a connection, the next one's claim goes with the commit, which saves it a round trip. */
+  #commit(scope: Scope, session: Session, last: string, depth: number): Promise<unknown> {
+    const mayPassOn = ++session.handOvers <= maxHandOvers && !scope.transaction.failure;
+    const heir = mayPassOn
+      ? (this.#settings.database.takeHeir(depth, this) as WaitingClaim | undefined)
+      : undefined;
+    const committed = commit(scope, session, { last, next: heir?.sql, timeoutMs: answerMs });
+    if (heir)
+      heir.inherited = committed.then(
+        (rows) => ({ session, rows }),
+        () => undefined,
+      );
+    return committed;
   }
 
   #record(id: string, entry: InboxEntry, outcome: string | undefined): string {

@@ -3,7 +3,13 @@ import { LinkedList } from '../support/linked-list.js';
 
 interface Waiter {
   readonly number: number;
-  readonly admit: () => void;
+  readonly heir: Heir | undefined;
+  readonly admit: (inherits: boolean) => void;
+}
+
+/** A waiter that can take over the very connection of another of its `owner`'s transactions. */
+export interface Heir {
+  readonly owner: object;
 }
 
 const maxReserve = 3;
@@ -29,8 +35,15 @@ export class ConnectionQuota {
     this.#waiting = this.#held.map(() => new LinkedList());
   }
 
-  /** Resolves with what gives the connection back, or rejects with the reason of the signal that `ifWaiting` gives. */
-  acquire(givenDepth: number, ifWaiting: () => StopSignal | undefined): Promise<() => void> {
+  /**
+   * Resolves with what gives the connection back, or with nothing once `heir` has been taken. Rejects
+   * with the reason of the signal that `ifWaiting` gives.
+   */
+  acquire(
+    givenDepth: number,
+    ifWaiting: () => StopSignal | undefined,
+    heir?: Heir,
+  ): Promise<(() => void) | undefined> {
     const depth = Math.min(givenDepth, this.#reserve);
     if (this.#hasRoom(depth)) return Promise.resolve(this.#take(depth));
     return new Promise((resolve, reject) => {
@@ -41,13 +54,24 @@ export class ConnectionQuota {
         waiting.remove(node);
         reject(signal?.reason as Error);
       };
-      const admit = (): void => {
+      const admit = (inherits: boolean): void => {
         signal?.removeEventListener('abort', giveUp);
-        resolve(this.#take(depth));
+        resolve(inherits ? undefined : this.#take(depth));
       };
-      const node = waiting.add({ number: ++this.#asked, admit });
+      const node = waiting.add({ number: ++this.#asked, heir, admit });
       signal?.addEventListener('abort', giveUp);
     });
+  }
+
+  /** The waiter that a connection of this depth would go to next, if it is an heir of `owner`'s. */
+  takeHeir(depth: number, owner: object): Heir | undefined {
+    const waiting = this.#waiting[Math.min(depth, this.#reserve)] as LinkedList<Waiter>;
+    const next = waiting.oldest;
+    if (next?.heir?.owner !== owner) return undefined;
+    if (this.#waiting.some((other) => other !== waiting && other.size > 0)) return undefined;
+    waiting.takeOldest();
+    next.admit(true);
+    return next.heir;
   }
 
   /** For each depth, those up to it together may hold `capacity` and that many more. */
@@ -75,7 +99,7 @@ export class ConnectionQuota {
       if (number < turn && this.#hasRoom(depth)) [first, turn] = [waiting, number];
     }
     if (first === undefined) return;
-    (first.takeOldest() as Waiter).admit();
+    (first.takeOldest() as Waiter).admit(false);
     this.#admitNext();
   }
 }

@@ -3,6 +3,8 @@ import type { DriverConnection, Row } from './drivers.js';
 
 /** A connection while it is out of the pool. Its statements take turns. */
 export class Session {
+  /** How many transactions have passed it on to another. */
+  handOvers = 0;
   readonly #connection: DriverConnection;
   readonly #onReleased: () => void;
   readonly #waiting = new LinkedList<() => void>();

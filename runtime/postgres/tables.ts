@@ -151,6 +151,8 @@ function createRoutines({ inbox, claim, record }: Tables): string {
   let quote = '$body$';
   while (inbox.includes(quote)) quote = `$_${quote.slice(1)}`;
   const columns = 'id, queue, method, user_id, key, fingerprint, outcome, expires_at';
+  const find = `SELECT replace(fingerprint::text, '-', '') || coalesce(outcome, '')
+      FROM ${inbox} WHERE id = $1 AND expires_at >= now()`;
   return `-- Locks a key for this transaction. Returns 'busy' if another has it, or else any record's fingerprint and outcome.
 CREATE OR REPLACE FUNCTION ${claim}(uuid, bigint) RETURNS text LANGUAGE plpgsql AS ${quote}
 BEGIN
@@ -158,12 +160,15 @@ BEGIN
   -- Where a search could miss a record or cause conflicts, a write decides. It also fails early on a replica.
   IF current_setting('transaction_isolation') <> 'read committed'
       OR current_setting('transaction_read_only') = 'on' THEN
-    INSERT INTO ${inbox} (${columns})
-    VALUES ($1, '', '', NULL, '', $1, NULL, '-infinity') ON CONFLICT DO NOTHING;
-    IF FOUND THEN RETURN NULL; END IF;
+    BEGIN
+      INSERT INTO ${inbox} (${columns})
+      VALUES ($1, '', '', NULL, '', $1, NULL, '-infinity') ON CONFLICT DO NOTHING;
+      IF FOUND THEN RETURN NULL; END IF;
+      RETURN (${find});
+    EXCEPTION WHEN serialization_failure THEN RETURN 'busy';
+    END;
   END IF;
-  RETURN (SELECT replace(fingerprint::text, '-', '') || coalesce(outcome, '')
-    FROM ${inbox} WHERE id = $1 AND expires_at >= now());
+  RETURN (${find});
 END ${quote};
 
 -- Writes a record, over an expired one if need be.

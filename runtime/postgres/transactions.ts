@@ -8,6 +8,7 @@ import { isError } from '../support/is-error.js';
 import { isRecord } from '../support/options.js';
 import { libraryError } from '../support/rpc-error.js';
 import { answerMs, type Database } from './database.js';
+import type { Row } from './drivers.js';
 import type { Session } from './session.js';
 import { controlsTransaction, sqlStateOf } from './sql.js';
 import type { ForeignTransaction, Transaction } from './types.js';
@@ -211,24 +212,34 @@ export class Transactions {
   }
 }
 
-/** Runs `last` and commits, and releases the session. If it throws, that is still to be rolled back. */
+interface CommitOptions {
+  /** A statement to run before. */
+  readonly last?: string;
+  /** Statements to run after. With them, the session is not released. */
+  readonly next?: string | undefined;
+  readonly timeoutMs?: number;
+}
+
+/** Commits, and releases the session. If it throws, that is still to be rolled back. */
 export async function commit(
   scope: Scope,
   session: Session,
-  { last = 'SELECT', timeoutMs }: { last?: string | undefined; timeoutMs?: number } = {},
-): Promise<void> {
+  { last = 'SELECT', next, timeoutMs }: CommitOptions = {},
+): Promise<Row[]> {
   const { transaction } = scope;
   scope.stage = 'ended';
   if (transaction.doom) throw transaction.doom;
-  // On its own, COMMIT would roll a failed transaction back without a word.
+  let rows: Row[];
   try {
-    await session.run(`${last}; COMMIT`, timeoutMs);
+    // On its own, COMMIT would roll a failed transaction back without a word.
+    rows = await session.run(`${last}; COMMIT; ${next ?? ''}`, timeoutMs);
   } catch (error) {
     refuseCommit(error, transaction);
   }
   scope.stage = 'committed';
-  session.release();
+  if (next === undefined) session.release();
   for (const observer of transaction.onCommit ?? []) observer();
+  return rows;
 }
 
 function refuseCommit(error: unknown, { failure }: OpenTransaction): never {

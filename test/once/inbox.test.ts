@@ -6,7 +6,7 @@ import { createTillProxy, exportTill } from '../contracts/till.rpc.js';
 import { bareChannel, bareClient } from '../support/bare.js';
 import { uniqueQueue } from '../support/broker.js';
 import { startDatabase } from '../support/database.js';
-import { quickly, sale, sides, startSales, takeParked } from '../support/messaging.js';
+import { numbers, quickly, sale, sides, startSales, takeParked } from '../support/messaging.js';
 import { failure, gate, rejection, until } from '../support/waiting.js';
 import { keyed, startTill } from './till.js';
 
@@ -96,6 +96,35 @@ describe('the inbox', () => {
       assert.deepEqual(await effects(), ['run 1']);
     });
   }
+
+  it('keeps the runs apart that follow each other on one connection', async () => {
+    const { till, effects } = await startTill(
+      (db, write) => ({
+        async refund(item) {
+          await write(item);
+          if (item % 5 === 1) throw new Error('no');
+          if (item % 5 === 2)
+            db.current()
+              .query('SELECT 1/0')
+              .catch(() => {});
+        },
+      }),
+      { pool: { max: 1 } },
+    );
+    const items = numbers(150).map(String);
+    const kept = items.filter((item) => ![1, 2].includes(item % 5));
+    for (let round = 0; round < 2; round++) {
+      const ends = await Promise.allSettled(items.map((item) => keyed(till, item).refund(item)));
+      assert.deepEqual(
+        items.filter((_, index) => ends[index].status === 'fulfilled'),
+        kept,
+      );
+      assert.deepEqual(
+        (await effects()).sort((a, b) => a - b),
+        kept,
+      );
+    }
+  });
 
   it('refuses the same key with other arguments', async () => {
     const { till, effects, queue } = await startTill();

@@ -20,12 +20,17 @@ BEGIN
   -- Where a search could miss a record or cause conflicts, a write decides. It also fails early on a replica.
   IF current_setting('transaction_isolation') <> 'read committed'
       OR current_setting('transaction_read_only') = 'on' THEN
-    INSERT INTO "stored".rpc_inbox (id, queue, method, user_id, key, fingerprint, outcome, expires_at)
-    VALUES ($1, '', '', NULL, '', $1, NULL, '-infinity') ON CONFLICT DO NOTHING;
-    IF FOUND THEN RETURN NULL; END IF;
+    BEGIN
+      INSERT INTO "stored".rpc_inbox (id, queue, method, user_id, key, fingerprint, outcome, expires_at)
+      VALUES ($1, '', '', NULL, '', $1, NULL, '-infinity') ON CONFLICT DO NOTHING;
+      IF FOUND THEN RETURN NULL; END IF;
+      RETURN (SELECT replace(fingerprint::text, '-', '') || coalesce(outcome, '')
+      FROM "stored".rpc_inbox WHERE id = $1 AND expires_at >= now());
+    EXCEPTION WHEN serialization_failure THEN RETURN 'busy';
+    END;
   END IF;
   RETURN (SELECT replace(fingerprint::text, '-', '') || coalesce(outcome, '')
-    FROM "stored".rpc_inbox WHERE id = $1 AND expires_at >= now());
+      FROM "stored".rpc_inbox WHERE id = $1 AND expires_at >= now());
 END $body$;
 
 -- Writes a record, over an expired one if need be.
@@ -112,8 +117,8 @@ INSERT INTO "stored".rpc_inbox (id, queue, method, user_id, key, fingerprint, ou
 INSERT INTO "stored".rpc_inbox (id, queue, method, user_id, key, fingerprint, outcome, expires_at)
   VALUES ('d37cd942-f27a-5991-2478-e58d75d26ec3', 'amqp-remoting-stored-tables', 'refund', 'guest', 'void', 'f7555cd1-906a-6f7d-8633-23f8eee79050', NULL, '2999-01-01 00:00:00+00');
 INSERT INTO "stored".rpc_outbox (namespace, kind, service, method, message_id, caller, body, waits_for_service, due_at, transaction_id, failures, error, retry_at)
-  VALUES ('', 'oneway', 'amqp-remoting-stored-tables', 'file', '26be5384cf2fe1f5-2', 'shop', '{"jsonrpc":"2.0","method":"file","params":["due é"],"meta":{"v":1,"idempotencyKey":"due"}}', 'f', '2026-12-24 19:53:56.878353+00', '768606', '0', NULL, NULL);
+  VALUES ('', 'oneway', 'amqp-remoting-stored-tables', 'file', 'ddfcf3586317c03f-2', 'shop', '{"jsonrpc":"2.0","method":"file","params":["due é"],"meta":{"v":1,"idempotencyKey":"due"}}', 'f', '2026-12-24 20:02:19.848849+00', '1194669', '0', NULL, NULL);
 INSERT INTO "stored".rpc_scheduled (namespace, kind, service, method, message_id, caller, body, waits_for_service, due_at)
-  VALUES ('', 'oneway', 'amqp-remoting-stored-tables', 'file', '26be5384cf2fe1f5-3', 'shop', '{"jsonrpc":"2.0","method":"file","params":["scheduled é"],"meta":{"v":1,"idempotencyKey":"scheduled"}}', 'f', '2026-12-24 19:53:56.882213+00');
+  VALUES ('', 'oneway', 'amqp-remoting-stored-tables', 'file', 'ddfcf3586317c03f-3', 'shop', '{"jsonrpc":"2.0","method":"file","params":["scheduled é"],"meta":{"v":1,"idempotencyKey":"scheduled"}}', 'f', '2026-12-24 20:02:19.852691+00');
 INSERT INTO "stored".rpc_parked (id, namespace, kind, service, method, message_id, caller, body, waits_for_service, due_at, transaction_id, failures, error, parked_at)
-  VALUES ('1', '', 'oneway', 'amqp-remoting-stored-tables', 'file', '26be5384cf2fe1f5-1', 'shop', '{"jsonrpc":"2.0","method":"file","params":["parked é"],"meta":{"v":1,"idempotencyKey":"parked"}}', 'f', '2026-12-24 19:53:56.830413+00', '768604', '1', 'the broker has no queue "amqp-remoting-stored-tables" for this service. Start a node that exports it, check the name, the namespace and the vhost, or pass waitForService: true.', '2026-12-24 19:53:56.833457+00');
+  VALUES ('1', '', 'oneway', 'amqp-remoting-stored-tables', 'file', 'ddfcf3586317c03f-1', 'shop', '{"jsonrpc":"2.0","method":"file","params":["parked é"],"meta":{"v":1,"idempotencyKey":"parked"}}', 'f', '2026-12-24 20:02:19.799474+00', '1194667', '1', 'the broker has no queue "amqp-remoting-stored-tables" for this service. Start a node that exports it, check the name, the namespace and the vhost, or pass waitForService: true.', '2026-12-24 20:02:19.802701+00');
