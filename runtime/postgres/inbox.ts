@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { HandledEntry, Inbox, InboxEntry, InboxRecord, StopSignal } from '../store.js';
-import { describeThrown, quote, type Logger } from '../support/logger.js';
+import { quote, type Logger } from '../support/logger.js';
 import { RpcError } from '../support/rpc-error.js';
 import { backoffMs } from '../support/waiting.js';
 import { answerMs, type Database } from './database.js';
@@ -33,8 +33,6 @@ interface WaitingClaim extends Heir {
 
 /** After these, a connection goes back to its pool, which may want to renew it. */
 const maxHandOvers = 100;
-const sweepEveryMs = 60_000;
-const sweepRows = 5000;
 const longWaitMs = 30_000;
 const fingerprintLength = 32;
 /** Read-only, out of resources, or a table or a right that is missing. */
@@ -72,29 +70,6 @@ export class PostgresInbox implements Inbox {
       return await this.#run(id, entry, handle, endTurn);
     } finally {
       endTurn();
-    }
-  }
-
-  /** Deletes expired records until the database closes. Every node does, each those that no other has. */
-  async keepSweeping(): Promise<void> {
-    const { database, tables, keepMs, logger } = this.#settings;
-    const table = tables.inbox;
-    const sweep = `WITH swept AS (DELETE FROM ${table} WHERE ctid = ANY (ARRAY(
-        SELECT ctid FROM ${table} WHERE expires_at < now()
-        ORDER BY expires_at LIMIT ${sweepRows} FOR UPDATE SKIP LOCKED)) RETURNING 1)
-      SELECT count(*)::text FROM swept`;
-    let hasWarned = false;
-    while (!database.isClosed) {
-      const [row] = await database
-        .use((run) => run(sweep))
-        .catch((error: unknown) => {
-          if (hasWarned || database.problem !== undefined || isConflict(error)) return [];
-          logger.warn({}, `The inbox cannot delete expired records: ${describeThrown(error)}`);
-          hasWarned = true;
-          return [];
-        });
-      if (Number(row?.['count']) !== sweepRows)
-        await database.sleep(Math.min(Math.max(keepMs, 1000), sweepEveryMs));
     }
   }
 

@@ -9,6 +9,7 @@ import type { Rpc } from '../types.js';
 import { causeOf, Database } from './database.js';
 import { PostgresInbox } from './inbox.js';
 import { PostgresOutbox } from './outbox.js';
+import { keepSweeping } from './sweep.js';
 import { aSchema, defaultSchema, setUpTables, tablesOf } from './tables.js';
 import { Transactions } from './transactions.js';
 import type { PGlite, PgPool, Postgres, PostgresOptions } from './types.js';
@@ -42,7 +43,8 @@ export async function openPostgres(
 
   const transactions = new Transactions(database);
   const tables = tablesOf(schema);
-  const inbox = new PostgresInbox({ database, transactions, tables, keepMs, logger });
+  const settings = { database, transactions, tables, keepMs, logger };
+  const inbox = new PostgresInbox(settings);
   const outbox = new PostgresOutbox({ database, transactions, schema, namespace, logger });
   const stopListening = database.driver.listen(outbox.channel, () => outbox.localRelay?.wake());
   const stop = async (): Promise<void> => {
@@ -55,7 +57,7 @@ export async function openPostgres(
     throw error;
   });
   outbox.localRelay = relay;
-  void inbox.keepSweeping();
+  void keepSweeping(settings);
 
   return {
     '~hooks': { inbox, outbox } satisfies StoreHooks,
