@@ -62,7 +62,7 @@ export interface InboxEntry {
 /** As much of an `AbortSignal` as a store needs, since a real one is costly. */
 export interface StopSignal {
   readonly aborted: boolean;
-  readonly reason: unknown;
+  readonly reason: Error | undefined;
   throwIfAborted(): void;
   addEventListener(type: 'abort', listener: () => void): void;
   removeEventListener(type: 'abort', listener: () => void): void;

@@ -100,7 +100,7 @@ export class PostgresInbox implements Inbox {
     } catch (error) {
       scope.stage = 'ended';
       const isLost = !(await session.rollBack(answerMs));
-      if (isAbandoned) throw entry.signal.reason;
+      if (isAbandoned) entry.signal.throwIfAborted();
       if (isLost) {
         database.failed(scope.transaction.failure ?? error);
         throw unavailable('its database connection was lost', error);

@@ -25,7 +25,8 @@ describe(`uploads and ${withoutUploads.name}, which has none`, () => {
       const source = rowSource(1);
       const { message, mayHaveRun } = await failure(call(source), 'unimplemented');
       assert.match(message, /takes no uploads\. Upgrade amqp-remoting/);
-      assert.deepEqual([mayHaveRun, source.made], [false, 0]);
+      // The first item is taken at the call.
+      assert.deepEqual([mayHaveRun, source.made], [false, 1]);
     }
     assert.deepEqual(ran, []);
     assert.equal(await vault.note('without one'), 1);
