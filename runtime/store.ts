@@ -62,7 +62,8 @@ export interface InboxEntry {
 /** As much of an `AbortSignal` as a store needs, since a real one is costly. */
 export interface StopSignal {
   readonly aborted: boolean;
-  readonly reason: Error | undefined;
+  /** Read it only once it has aborted. */
+  readonly reason: Error;
   throwIfAborted(): void;
   addEventListener(type: 'abort', listener: () => void): void;
   removeEventListener(type: 'abort', listener: () => void): void;

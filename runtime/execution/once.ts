@@ -65,15 +65,15 @@ class CallSignal implements StopSignal {
   }
 
   get aborted(): boolean {
-    return this.reason !== undefined;
+    return this.#call.abortReason !== undefined;
   }
 
-  get reason(): Error | undefined {
-    return this.#call.abortReason;
+  get reason(): Error {
+    return this.#call.abortReason as Error;
   }
 
   throwIfAborted(): void {
-    if (this.reason !== undefined) throw this.reason;
+    if (this.aborted) throw this.reason;
   }
 
   addEventListener(_type: 'abort', listener: () => void): void {

@@ -215,7 +215,7 @@ function unavailable(problem: string, cause: unknown): RpcError {
 function unlessAborted(turn: Promise<unknown>, signal: StopSignal): Promise<void> {
   signal.throwIfAborted();
   return new Promise((resolve, reject) => {
-    const aborted = (): void => reject(signal.reason as Error);
+    const aborted = (): void => reject(signal.reason);
     signal.addEventListener('abort', aborted);
     void turn.then(() => {
       signal.removeEventListener('abort', aborted);

@@ -52,7 +52,7 @@ export class ConnectionQuota {
       signal?.throwIfAborted();
       const giveUp = (): void => {
         waiting.remove(node);
-        reject(signal?.reason as Error);
+        reject((signal as StopSignal).reason);
       };
       const admit = (inherits: boolean): void => {
         signal?.removeEventListener('abort', giveUp);
