@@ -41,7 +41,8 @@ export interface WatchdogSettings {
   readonly changed: () => void;
 }
 
-const cleanUpMs = 1000;
+/** What a handler may take to end once its signal has aborted. */
+export const cleanUpMs = 1000;
 
 /** Keeps track of the runs that wait for something: it aborts them at their deadline, and sees which do not end. */
 export class Watchdog {

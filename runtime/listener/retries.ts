@@ -25,6 +25,10 @@ export const retryChecks = {
 
 export const aRetry: Check = (retry) => checkOptions('retry', retry as RetryOptions, retryChecks);
 
+export function hasAttemptsLeft(failures: number, { attempts = 5 }: RetryOptions): boolean {
+  return failures < attempts;
+}
+
 export function retryDelayMs(
   failures: number,
   { delayMs = 500, maxDelayMs }: RetryOptions,
@@ -191,7 +195,7 @@ export class Retries {
     } else if (
       hasSideQueues() &&
       reason === 'failed' &&
-      history.failures < (options.attempts ?? 5)
+      hasAttemptsLeft(history.failures, options)
     ) {
       const delayMs = retryDelayMs(history.failures, options);
       const due = { ...history, delayMs, dueAt: Date.now() + delayMs };

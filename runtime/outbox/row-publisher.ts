@@ -1,7 +1,7 @@
 import { Refusal } from '../connection/refusal.js';
 import type { ExchangeSpec } from '../connection/topology.js';
 import type { Endpoint } from '../endpoint.js';
-import { retryDelayMs } from '../listener/retries.js';
+import { hasAttemptsLeft, retryDelayMs } from '../listener/retries.js';
 import type { RetryOptions } from '../listener/types.js';
 import { notificationOf } from '../rpc/client/notification.js';
 import { UnroutableCauses } from '../rpc/client/unroutable.js';
@@ -157,7 +157,7 @@ export class RowPublisher {
 
   #failed(row: OutboxRow, error: string, isForGood = false): RowFate {
     const failures = row.failures + 1;
-    const isParked = isForGood || failures >= (this.#retry.attempts ?? 5);
+    const isParked = isForGood || !hasAttemptsLeft(failures, this.#retry);
     return isParked ? { fate: 'parked', failures, error } : this.#later(row, error);
   }
 

@@ -1,9 +1,7 @@
+import { cleanUpMs } from '../execution/watchdog.js';
 import type { StopSignal, StoreHealth } from '../store.js';
 import type { Logger } from '../support/logger.js';
 import type { Database } from './database.js';
-
-/** What a handler may take to end once its signal has aborted. */
-const cleanUpMs = 1000;
 
 /** Whether an inbox can start a handler. Its listeners take no messages while it cannot. */
 export class InboxHealth implements StoreHealth {

@@ -45,7 +45,12 @@ export class Conditions {
   }
 }
 
-/** Doubles from 50 ms to `maxMs`, jittered so that a fleet does not retry in step. */
+/** Takes off up to half at random, so that a fleet does not retry in step. */
+export function jittered(ms: number): number {
+  return ms * (0.5 + Math.random() / 2);
+}
+
+/** Doubles from 50 ms to `maxMs`, jittered. */
 export function backoffMs(attempt: number, maxMs = 5000): number {
-  return Math.min(maxMs, 50 * 2 ** attempt) * (0.5 + Math.random() / 2);
+  return jittered(Math.min(maxMs, 50 * 2 ** attempt));
 }

@@ -4,7 +4,13 @@ import { crashedError, maxCrashes } from '../crash-guard.js';
 import type { HandlerPool } from '../handler-pool.js';
 import type { History, ParkReason } from '../history.js';
 import type { Republisher } from '../republisher.js';
-import { msUntilDue, retryDelayMs, type Failure, type Outcome } from '../retries.js';
+import {
+  hasAttemptsLeft,
+  msUntilDue,
+  retryDelayMs,
+  type Failure,
+  type Outcome,
+} from '../retries.js';
 import { suspectFrom } from '../suspects.js';
 import type { RetryOptions } from '../types.js';
 import type { Ordering } from '../worker.js';
@@ -193,7 +199,7 @@ export class Lanes {
     const history = { failures, crashes: 0, error };
     if (isExcused) {
       entry.history = history;
-    } else if (reason === 'failed' && failures < (retry.attempts ?? 5)) {
+    } else if (reason === 'failed' && hasAttemptsLeft(failures, retry)) {
       const delayMs = retryDelayMs(failures, retry);
       entry.history = { ...history, delayMs, dueAt: Date.now() + delayMs };
       handlers.counts.retried++;

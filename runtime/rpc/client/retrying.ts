@@ -7,6 +7,7 @@ import {
   type RpcError,
   type RpcErrorCode,
 } from '../../support/rpc-error.js';
+import { jittered } from '../../support/waiting.js';
 import type { CallRetryOptions } from '../types.js';
 import type { OutgoingCall } from './outgoing-call.js';
 import type { Settle } from './outgoing-message.js';
@@ -75,8 +76,7 @@ export function retrying(
     reject(error) {
       const isRepeated =
         isLibraryError(error) && !call.abortReason && isWorthRepeating(error as RpcError);
-      // Jittered, so that callers who failed together do not come back together.
-      const waitMs = retryDelayMs(attempt, { delayMs, maxDelayMs }) * (0.5 + Math.random() / 2);
+      const waitMs = jittered(retryDelayMs(attempt, { delayMs, maxDelayMs }));
       if (isRepeated && waitMs < call.remainingMs()) repeatAfter(waitMs);
       else settle.reject(error);
     },
